@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..scenarios.errors import InputError
-    from ..scenarios.study import Study
-    from .results import Results, load
-    from .runner import run
+    from ..scenarios.study.study import Study
+    from .interface import run
+    from .results.results import Results, load
 
 __all__ = ["InputError", "Results", "Study", "load", "run"]
 
 # Imported on first use, so that `shoal --help` does not wait for JAX and pandas.
 _HOMES = {
     "InputError": "..scenarios.errors",
-    "Study": "..scenarios.study",
-    "Results": ".results",
-    "load": ".results",
-    "run": ".runner",
+    "Study": "..scenarios.study.study",
+    "Results": ".results.results",
+    "load": ".results.results",
+    "run": ".interface",
 }
 
 

@@ -2,28 +2,45 @@
 
 import contextlib
 import os
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..scenarios.errors import InputError
-from ..scenarios.prepare import Prepared, prepare
-from ..scenarios.study import Study
-from .assembly import assess
-from .engine.batches import Engine
-from .engine.cluster import Cluster, connect
-from .engine.devices import Hardware
+from ..scenarios.preparation.prepare import Prepared, prepare
+from ..scenarios.study.study import Study
+from .appraisal.diagnostics.recovery import ensemble_recovery_rows
+from .appraisal.scenario import appraise
+from .engine.cluster import Cluster
+from .engine.engine import Engine
 from .engine.fit import CHAINS, Fit, Reporting
-from .engine.fitter import Fitter
+from .engine.local_fitter import LocalFitter
+from .engine.ray_session import connect
 from .engine.store import Store
-from .output.folder import check_version
-from .output.lock import CHUNKS, claimed
-from .output.terminal import progress_bar
-from .results import Results, write_results
-from .weights.rules import check_weights
+from .hardware.devices import Hardware
+from .pooling.weight_rules import check_weights
+from .pooling.weighted_ensemble import weighted_ensemble
+from .pooling.weighting import Weighting
+from .results.draws import as_dataset
+from .results.folder import check_version
+from .results.lock import CHUNKS, claimed
+from .results.manifest import manifest_of
+from .results.results import Results, write_results
+from .results.tables import result_tables
+from .runs.plan import fit_bases, fit_refits
+from .uncertainty.distributions import ENSEMBLE
+
+Progress = Callable[[int], contextlib.AbstractContextManager[Callable[[Fit], None]]]
+"""Given the number of fits to come, yields a function to call with each one that is finished."""
 
 
-def run(
+def no_progress(_: int) -> contextlib.AbstractContextManager[Callable[[Fit], None]]:
+    return contextlib.nullcontext(lambda _: None)
+
+
+def run_study(
     study: Study | str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
     *,
@@ -32,15 +49,9 @@ def run(
     worker_cores: int | None = None,
     worker_timeout: float = 3600.0,
     report: bool = True,
-    progress: bool = False,
+    progress: Progress = no_progress,
 ) -> Results:
-    """Fit every member of a study, and write the results to the folder `out` if it is given.
-
-    Fits that `out` already holds for the same data and settings are not made again. Bad input
-    raises `InputError` before any fit. A fit that fails raises nothing: it has a status in
-    `Results.fits`. The other arguments are the options of `shoal run`; with `progress`, a bar is
-    drawn on standard error.
-    """
+    """What `shoal.ensemble.run` does."""
     prepared = prepare(study if isinstance(study, Study) else Study.from_file(study))
     notices = [*prepared.notices, *check_weights(prepared)]
     if worker_timeout <= 0 or (worker_cores is not None and worker_cores < 1):
@@ -54,14 +65,12 @@ def run(
             check_version(Path(out))
             store = Store(Path(out, CHUNKS))
         fitter = fitter_for(prepared, hardware)
-        if ray:
+        if joined:
             options = (device, worker_cores, worker_timeout, fitter.reporting, fitter.expected)
             cluster = Cluster(joined, *options)
             stack.callback(cluster.close)
-        finished: Callable[[Fit], None] = stack.enter_context(
-            progress_bar(prepared.study.n_fits, progress)
-        )
-        results = assess(Engine(prepared, fitter, cluster, store, finished), notices)
+        finished: Callable[[Fit], None] = stack.enter_context(progress(prepared.study.n_fits))
+        results = fit_and_pool(Engine(prepared, fitter, cluster, store, finished), notices)
         events: list[Any] = [
             *(store.notices if store else ()),
             *(cluster.notices if cluster else ()),
@@ -73,6 +82,46 @@ def run(
     return results
 
 
-def fitter_for(prepared: Prepared, hardware: Hardware) -> Fitter:
+def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> Results:
+    timings: dict[str, float] = {}
+    fitter, reporting = engine.local, engine.local.reporting
+    with _timed(timings, "base_fits"):
+        fits = fit_bases(engine)
+    with _timed(timings, "refits"):
+        fit_refits(engine, fits)
+    with _timed(timings, "advice_and_diagnostics"):
+        scenarios = fitter.in_parallel([partial(appraise, one, fitter) for one in fits])
+    with _timed(timings, "ensemble"):
+        weighting = Weighting(engine.prepared, scenarios)
+        ensemble = weighted_ensemble(scenarios, weighting, reporting)
+        tested = ensemble_recovery_rows(fits, weighting.of_refits, reporting.interval)
+        others = {"weights": weighting.rows(), "self_test": list(tested) if len(fits) > 1 else []}
+        tables = result_tables(scenarios, ensemble, others)
+        distributions = {one.name: one.distributions for one in scenarios} | {
+            ENSEMBLE: ensemble.distributions
+        }
+        draws = as_dataset(distributions, weighting.weights, reporting.n_draws)
+    notices = [
+        *notices,
+        *(n for one in fits for n in one.notices),
+        *weighting.notices(),
+        *ensemble.notices,
+    ]
+    found = {
+        "notices": list(dict.fromkeys(notices)),
+        "weighting": weighting.label,
+        "timings": timings,
+    }
+    return Results(manifest_of(engine) | found, tables, draws)
+
+
+@contextlib.contextmanager
+def _timed(timings: dict[str, float], name: str) -> Iterator[None]:
+    began = time.perf_counter()
+    yield
+    timings[name] = round(time.perf_counter() - began, 3)
+
+
+def fitter_for(prepared: Prepared, hardware: Hardware) -> LocalFitter:
     reporting = Reporting(prepared.ensemble.interval, -(-prepared.n_draws // CHAINS) * CHAINS)
-    return Fitter(hardware, reporting, prepared.study.n_fits)
+    return LocalFitter(hardware, reporting, prepared.study.n_fits)

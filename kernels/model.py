@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from .advice.dynamics import AbstractDynamics, Window
+from .dynamics import AbstractDynamics, Window
 from .roots import crossing
 
 Values = dict[str, Array]

@@ -12,7 +12,7 @@ from ..kernels.model import AbstractModel, Observations
 from ..kernels.parameters import Free, free_parameters, parameter_map, to_theta
 from ..kernels.priors import stack_priors
 from ..kernels.problem import Problem
-from .study import Scenario
+from .study.scenario import Scenario
 
 MIN_INDEX_YEARS = 3
 
@@ -62,6 +62,13 @@ class Tuning:
     values: tuple[float, ...]
     quantity: str
     peels: int
+
+
+def positive(name: str, values: np.ndarray, notices: list[str]) -> np.ndarray:
+    """Values with NaN for those that have no logarithm."""
+    if count := np.count_nonzero(values <= 0):
+        notices.append(f"{name}: {count} zero or negative values count as missing.")
+    return np.where(values > 0, values, np.nan)
 
 
 def observed(values: Float[np.ndarray, "channel year"]) -> Observations:

@@ -14,7 +14,7 @@ from ..kernels.priors import make_prior
 from .schema.fields import Table
 from .schema.priors import PriorSetting
 from .schema.study import Settings
-from .study import Scenario
+from .study.scenario import Scenario
 
 SD_LIMITS = (1e-3, 20.0)
 RHO_LIMIT = 0.9999

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from .errors import InputError
-from .origin import Origin
 from .schema.fields import File
+from .study.origin import Origin
 from .tables import AgeTable, Series, Source, read_age_table, read_catch, read_indices
 
 

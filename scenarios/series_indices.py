@@ -8,12 +8,11 @@ import numpy as np
 from jaxtyping import Float
 
 from ..kernels.parameters import Entry, Free
-from .assessment import MIN_INDEX_YEARS
+from .assessment import MIN_INDEX_YEARS, positive
 from .entries import NEAR_ONE, Entries, Setting, rows_of, scaled, sd
-from .index_channels import positive
 from .library import Library, path_of
 from .schema.fields import suggestion
-from .study import Scenario
+from .study.scenario import Scenario
 from .tables import Series
 from .tables.labels import name_key
 from .years import on_years, span

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Float
 
-from .study import Scenario
+from .study.scenario import Scenario
 from .tables import Series
 
 _MOST_LATE = 5  # years by which an index may outlast the catch

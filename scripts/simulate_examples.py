@@ -11,7 +11,7 @@ import pandas as pd
 
 from shoal.ensemble import Study
 from shoal.scenarios.examples import example_path
-from shoal.scenarios.prepare import prepare
+from shoal.scenarios.preparation.prepare import prepare
 
 YEARS, AGES = range(1985, 2025), range(7)
 FIRST_INDEX_YEAR = {"recruit_survey": 1995, "acoustic_survey": 2000, "egg_survey": 1990}

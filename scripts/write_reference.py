@@ -7,10 +7,10 @@ from typing import Any, get_args
 
 from pydantic.json_schema import GenerateJsonSchema
 
-from shoal.scenarios.models import family, model_names
 from shoal.scenarios.schema.fields import File, Range, Table
 from shoal.scenarios.schema.priors import PriorSetting
 from shoal.scenarios.schema.study import Outline, Settings
+from shoal.scenarios.study.families import family, model_names
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 Schema = dict[str, Any]

@@ -8,6 +8,7 @@ import pytest
 from helpers import SHARED, example, run_study
 
 from shoal.scenarios import models
+from shoal.scenarios.study.families import family
 
 hypothesis.settings.register_profile("shoal", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("shoal")
@@ -50,7 +51,7 @@ def linear(monkeypatch, tmp_path):
     monkeypatch.setattr(
         models, "__path__", [*models.__path__, str(Path(__file__).parent / "models")]
     )
-    return models.family("linear").build.__globals__["studies"](tmp_path)
+    return family("linear").build.__globals__["studies"](tmp_path)
 
 
 @pytest.fixture(scope="session")

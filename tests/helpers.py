@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from shoal.ensemble import Study, run
-from shoal.ensemble.engine.batches import Engine
-from shoal.ensemble.engine.devices import Hardware
+from shoal.ensemble.engine.engine import Engine
 from shoal.ensemble.engine.members import base_member
-from shoal.ensemble.output.digest import where
+from shoal.ensemble.hardware.devices import Hardware
+from shoal.ensemble.results.columns import where
 from shoal.ensemble.runner import fitter_for
-from shoal.scenarios.grid import patched
-from shoal.scenarios.prepare import prepare
+from shoal.scenarios.preparation.prepare import prepare
+from shoal.scenarios.study.grid import patched
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

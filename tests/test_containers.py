@@ -12,10 +12,10 @@ from pathlib import Path
 
 import pytest
 import typer.main
+from helpers import ROOT
 
 from shoal.ensemble import cli
 
-ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="runs shell scripts")

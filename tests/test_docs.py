@@ -13,10 +13,10 @@ import typer.main
 from helpers import ROOT, column, run_study, sam, saury
 
 from shoal.ensemble import Study, cli
-from shoal.ensemble.output.formats import COLUMNS
-from shoal.ensemble.weights.rules import check_weights
+from shoal.ensemble.pooling.weight_rules import check_weights
+from shoal.ensemble.results.columns import COLUMNS
 from shoal.scenarios import models
-from shoal.scenarios.prepare import prepare
+from shoal.scenarios.preparation.prepare import prepare
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -3,8 +3,6 @@
 Members travel to the workers with their data, and records travel back, so no file system is shared.
 """
 
-import contextlib
-import importlib
 import os
 import time
 from collections import deque
@@ -13,10 +11,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...scenarios.errors import InputError
-from .devices import CPU_LANES, Hardware, core_count
+from ..hardware.devices import CPU_LANES, Hardware
 from .fit import Fit, Reporting
-from .fitter import Deliver, Fitter
+from .local_fitter import Deliver, LocalFitter
 from .members import Member
+from .ray_session import Environment, Session, set_environment
 from .records import Record, from_record, to_record
 
 _TRIES = 3
@@ -25,9 +24,12 @@ _GPU_CHUNK = 4096
 
 
 class Worker:
-    def __init__(self, kind: str, cores: int, reporting: Reporting, expected: int) -> None:
+    def __init__(
+        self, environment: Environment, kind: str, cores: int, reporting: Reporting, expected: int
+    ) -> None:
+        set_environment(environment)
         os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-        self._fitter = Fitter(Hardware.find(kind, cores), reporting, expected)
+        self._fitter = LocalFitter(Hardware.find(kind, cores), reporting, expected)
 
     def fit(self, members: list[Member]) -> list[Record]:
         records = {}
@@ -47,13 +49,14 @@ class Cluster:
 
     def __init__(
         self,
-        ray: Any,
+        session: Session,
         kind: str,
         cores: int | None,
         timeout: float,
         reporting: Reporting,
         expected: int,
     ) -> None:
+        ray = session.ray
         nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
         gpus = sum(int(node.get("GPU", 0)) for node in nodes) * (kind != "cpu")
         if kind == "gpu" and not gpus:
@@ -65,7 +68,13 @@ class Cluster:
             raise InputError(f"No node of this cluster has {cores} cores. Lower `--worker-cores`.")
         self._ray, self._timeout, self.notices = ray, timeout, []
         self._actor = ray.remote(num_cpus=0 if gpus else cores, num_gpus=min(gpus, 1))(Worker)
-        self._arguments = ("gpu" if gpus else "cpu", cores, reporting, -(-expected // count))
+        self._arguments = (
+            session.environment,
+            "gpu" if gpus else "cpu",
+            cores,
+            reporting,
+            -(-expected // count),
+        )
         self._size = _GPU_CHUNK if gpus else 8 * CPU_LANES * cores
         self._sampled_size = _GPU_CHUNK // 64 if gpus else cores
         self._workers: list[Any] = [None] * count
@@ -123,33 +132,3 @@ class Cluster:
         )
         for member in chunk.members:
             deliver(Fit(member, "worker_lost", message))
-
-
-@contextlib.contextmanager
-def connect(address: str) -> Iterator[Any]:
-    """Ray, joined to the cluster at `address`; `local` starts a private one on the loopback."""
-    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-    if address == "local":  # as on a laptop: one node, known by its loopback address
-        os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
-    try:
-        ray: Any = importlib.import_module("ray")
-    except ImportError:
-        raise InputError("`--ray` needs Ray. Install Shoal with the extra `ray`.") from None
-    if ray.is_initialized():
-        yield ray
-        return
-    private = {
-        "num_cpus": core_count(),
-        "include_dashboard": False,
-        "_node_ip_address": "127.0.0.1",
-    }
-    try:
-        options = private if address == "local" else {}
-        ray.init(address, log_to_driver=False, logging_level="error", **options)
-    except (ConnectionError, ValueError, RuntimeError, OSError) as error:
-        message = f"No Ray cluster answers at {address} ({error})."
-        raise InputError(f"{message} Check the address, or use `--ray local`.") from None
-    try:
-        yield ray
-    finally:
-        ray.shutdown()

@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
-from ..output.digest import where
+from ..results.columns import where
 from . import fit_figures as fits
 from . import parameter_figures as parameters
 from . import refit_figures as refits
@@ -18,7 +18,7 @@ from . import stock_figures as stock
 from .canvas import COLOURS, View
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..results.results import Results
 
 _OTHER_SCRIPTS = (
     "Noto Sans CJK JP",

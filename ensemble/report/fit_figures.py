@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..output.digest import where
+from ..results.columns import where
 from .canvas import (
     COLOURS,
     MOST_PANELS,

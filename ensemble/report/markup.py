@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..output.terminal import number
+from .summary import number
 
 MOST_ROWS = 40
 

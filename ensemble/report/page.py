@@ -3,37 +3,36 @@
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from ..output import digest
-from ..output.digest import where
+from ..results.columns import where
+from . import summary
+from .figures import FIGURES, heaviest, pictures
 from .markup import MOST_ROWS, STYLE, grid, items, paragraph, picture
 
 if TYPE_CHECKING:
-    from ..results import Results
+    from ..results.results import Results
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def opening(results: "Results") -> str:
     """What a reader needs first. A notebook shows this too."""
-    status = [*digest.status_sentences(results)] or ["There is no status for the ensemble."]
+    status = [*summary.status_sentences(results)] or ["There is no status for the ensemble."]
     parts = {
         "Status": status,
-        "Risk": [*digest.risk_sentences(results)],
-        "Weights": [*digest.weight_sentences(results)],
-        "Fits": [*digest.failure_sentences(results, MOST_ROWS)],
+        "Risk": [*summary.risk_sentences(results)],
+        "Weights": [*summary.weight_sentences(results)],
+        "Fits": [*summary.failure_sentences(results, MOST_ROWS)],
         "Notices": results.notices,
     }
     text = "".join(f"<h3>{title}</h3>{items(own)}" for title, own in parts.items() if own)
     return text + grid(
-        digest.scenario_table(results, 20),
+        summary.scenario_table(results, 20),
         "A scenario's estimate is its optimum unless it is sampled. That of several pooled is the "
         "median of their draws. Rho, where there are peels, is Mohn's rho of the stock.",
     )
 
 
 def report_files(results: "Results") -> dict[str, bytes]:
-    from .figures import FIGURES, heaviest, pictures
-
     drawn = pictures(results)
     shown = {name: picture(name, png, FIGURES[name].caption) for name, png in drawn.items()}
     sections = _sections(results, shown, heaviest(results))
@@ -166,7 +165,7 @@ def _sections(
 
 def _matrix(rows: Any) -> Any:
     words = rows["probability"].str.replace("_", " ")
-    return rows.round(2).assign(probability=words, option=rows["option"].map(digest.option_name))
+    return rows.round(2).assign(probability=words, option=rows["option"].map(summary.option_name))
 
 
 def _rhos(mohn: Any) -> Any:

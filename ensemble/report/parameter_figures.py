@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..output.digest import where
+from ..results.columns import where
 from .canvas import COLOURS, MOST_PANELS, View, compact, finish, line, panels, shorten
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..output.digest import where
+from ..results.columns import where
 from .canvas import COLOURS, MOST_PANELS, View, band, by_channel, finish, line, panels, shorten
 
 _PEELED = ("ssb", "fbar", "recruitment", "biomass", "harvest_rate", "b_over_bmsy")

@@ -7,8 +7,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from ..output.digest import option_name, percent, where
+from ..results.columns import where
 from .canvas import COLOURS, View, band, finish, line, panels, shorten
+from .summary import option_name, percent
 
 _QUADRANTS = {  # overfished, overfishing, colour
     "green": (False, False, "#009E73"),

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine.attempts import SAME_OBJECTIVE
-from ..engine.batches import Engine
+from ..engine.engine import Engine
 from ..engine.fit import Fit
 from ..engine.members import Member, Start
+from ..engine.optimising.attempts import SAME_OBJECTIVE
 from .scenario_fits import ScenarioFits
 
 

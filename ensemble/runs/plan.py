@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 from functools import partial
 
-from ..engine.batches import Engine
+from ..engine.engine import Engine
 from ..engine.fit import Fit
 from ..engine.members import Member, base_member
 from . import refits, simulation

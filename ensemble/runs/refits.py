@@ -14,10 +14,10 @@ from ...kernels.parameters import to_theta
 from ...kernels.problem import Problem
 from ...scenarios.assessment import Assessment
 from ...scenarios.library import Library
-from ...scenarios.prepare import profiled
-from ..engine import programs
+from ...scenarios.preparation.prepare import profiled
 from ..engine.fit import Fit
 from ..engine.members import Member, Start, base_member, holding, observing, peel, with_values
+from ..hardware import programs
 
 SIMULATED_AT_ONCE = 32
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from ...scenarios.assessment import Assessment
 from ..engine.fit import Fit
 from ..engine.members import Member
-from ..output.formats import Block
+from ..rows import Block
 
 
 class Truth(NamedTuple):

@@ -9,13 +9,13 @@ from jaxtyping import Array, Float, Int
 
 from ...kernels.problem import Problem, Quantities
 from ...scenarios.errors import InputError
-from ...scenarios.prepare import build_assessment
-from ...scenarios.simulated import SimulatedLibrary
-from ..engine import programs
-from ..engine.batches import Engine
+from ...scenarios.preparation.prepare import build_assessment
+from ...scenarios.preparation.simulated import SimulatedLibrary
+from ..engine.engine import Engine
 from ..engine.estimates import named_parameters, named_series
 from ..engine.fit import Fit
 from ..engine.members import Member, peel, with_values
+from ..hardware import programs
 from .refits import SIMULATED_AT_ONCE, child, rebuilt
 from .scenario_fits import ScenarioFits, Truth
 

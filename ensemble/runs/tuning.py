@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..diagnostics.retrospective import mohn_rho
-from ..engine.batches import Engine
+from ..engine.engine import Engine
 from ..engine.fit import Fit
 from ..engine.members import Member, base_member, peel
+from .mohn import mohn_rho
 from .scenario_fits import ScenarioFits
 
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..biology import AtAge, Biology, aged, caught_share
-from .dynamics import Scalar, Window, mean_over
+from ..ages.biology import AtAge, Biology, aged, caught_share
+from ..dynamics import Scalar, Window, mean_over
 from .per_recruit import AbstractPerRecruit, PerRecruit, Recruits
 
 ByAge = Float[Array, " age"]

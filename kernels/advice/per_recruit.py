@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from ..recruitment import Curve
+from ..ages.recruitment import Curve
+from ..dynamics import AbstractDynamics, Points, Scalar, Window, mean_over
 from ..roots import crossing
-from .dynamics import AbstractDynamics, Points, Scalar, Window, mean_over
 
 
 class PerRecruit(NamedTuple):

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from ..dynamics import AbstractDynamics, Points, Scalar
 from ..roots import crossing
-from .dynamics import AbstractDynamics, Points, Scalar
 
 EVENTS = ("overfished", "overfishing", "not_green")
 

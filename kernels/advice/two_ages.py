@@ -12,7 +12,7 @@ import numpy as np
 from jax.scipy.special import logit
 from jaxtyping import Array, Bool, Float
 
-from .dynamics import Scalar
+from ..dynamics import Scalar
 from .per_recruit import AbstractPerRecruit, PerRecruit, Recruits
 
 Pair = Float[Array, " 2"]

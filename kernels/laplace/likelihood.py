@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..lanewise import lanes_last, lanewise
+from ..batching.lanewise import lanes_last, lanewise
 from ..model import LOG_ROOT_TWO_PI
 from ..problem import Problem
 from . import tridiagonal

@@ -15,7 +15,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, Bool, Float, Int
 
-from ..lanewise import lanes_first, lanes_last
+from ..batching.lanewise import lanes_first, lanes_last
 from ..model import States
 from ..problem import Problem
 from . import quasi_newton, tridiagonal

@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..loops import as_one_kernel
+from ..batching.loops import as_one_kernel
 
 Block = Float[Array, "size size lane"]
 Blocks = Float[Array, "block size size lane"]

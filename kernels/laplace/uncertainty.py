@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..lanewise import lanes_first
+from ..batching.lanewise import lanes_first
 from ..model import States
 from ..problem import Problem
 from . import tridiagonal

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from ...kernels.models.production import Production
 from ...kernels.parameters import Entry, Free
-from ...kernels.production import Production
 from ..assessment import Assessment, Channel, Quantity, observed
 from ..entries import Entries, Setting, rows_of, sd
 from ..library import Library, path_of
 from ..schema.priors import PriorSetting
 from ..schema.production import ProductionSettings
 from ..series_indices import SeriesIndices, Table
-from ..study import Scenario
+from ..study.families import Family
+from ..study.scenario import Scenario
 from ..years import model_years, on_years, span
-from . import Family
 
 ProductionScenario = Scenario[ProductionSettings]
 Yearly = Float[np.ndarray, " year"]

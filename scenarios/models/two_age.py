@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from ...kernels.models.two_age import TwoAge
 from ...kernels.parameters import Entry, Free
-from ...kernels.two_age import TwoAge
-from ..assessment import Assessment, Channel, Quantity, StateLabel, observed
-from ..cohorts import filled
+from ..ages.cohorts import filled
+from ..ages.stock import Stock, age_quantities
+from ..ages.stock_tables import read_stock
+from ..assessment import Assessment, Channel, Quantity, StateLabel, observed, positive
 from ..entries import Entries, Setting, correlation, scaled, sd
-from ..index_channels import positive
 from ..library import Library
 from ..schema.priors import PriorSetting
 from ..schema.two_age import TwoAgeSettings
 from ..series_indices import SeriesIndices
-from ..stock import Stock, age_quantities, read_stock
-from ..study import Scenario
+from ..study.families import Family
+from ..study.scenario import Scenario
 from ..years import span
-from . import Family
 
 TwoAgeScenario = Scenario[TwoAgeSettings]
 

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.ages.recruitment import CURVES
+from ...kernels.models.vpa import VPA
 from ...kernels.parameters import Free
-from ...kernels.recruitment import CURVES
-from ...kernels.vpa import VPA
+from ..ages.cohorts import back_calculate, filled
+from ..ages.index_channels import age_indices, index_channels, index_entries
+from ..ages.stock import AtAge, Stock, age_quantities
+from ..ages.stock_tables import read_stock
 from ..assessment import Assessment, StateLabel, Tuning, observed
-from ..cohorts import back_calculate, filled
 from ..entries import Entries
-from ..index_channels import age_indices, index_channels, index_entries
 from ..library import Library, path_of
 from ..schema.vpa import PENALTIES, VpaSettings
-from ..stock import AtAge, Stock, age_quantities, read_stock
-from ..study import Scenario
-from . import Family
+from ..study.families import Family
+from ..study.scenario import Scenario
 
 _F_LIMITS = (1e-6, 5.0)
 _OTHER_STARTS = (0.2, 3.0)  # multiples of the usual starting F

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from shoal.ensemble import Study
-from shoal.ensemble.engine.batches import Engine
-from shoal.ensemble.engine.devices import Hardware
+from shoal.ensemble.engine.engine import Engine
+from shoal.ensemble.hardware.devices import Hardware
 from shoal.ensemble.runner import fitter_for
 from shoal.scenarios.examples import example_path
-from shoal.scenarios.prepare import prepare
+from shoal.scenarios.preparation.prepare import prepare
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -9,11 +9,10 @@ import numpy as np
 from baselines import jags
 
 from shoal.ensemble import Study
-from shoal.ensemble.engine.chains import diagnose
-from shoal.ensemble.engine.devices import core_count
+from shoal.ensemble.engine.sampling.chains import diagnose
+from shoal.ensemble.hardware.devices import core_count
 from shoal.ensemble.runs.plan import fit_bases, fit_refits
-
-from .common import changed, engine_for
+from shoal.scripts.workloads.common import changed, engine_for
 
 _MEDIANS = ("carrying_capacity", "growth_rate", "msy")
 

@@ -10,11 +10,17 @@ import numpy as np
 from baselines import tmb
 
 from shoal.ensemble import Study
-from shoal.ensemble.engine.attempts import SAME_OBJECTIVE
-from shoal.ensemble.engine.devices import core_count
+from shoal.ensemble.engine.optimising.attempts import SAME_OBJECTIVE
+from shoal.ensemble.hardware.devices import core_count
 from shoal.ensemble.runs.plan import fit_bases, planned_refits
-
-from .common import ROOT, changed, command, engine_for, study_path, write_study
+from shoal.scripts.workloads.common import (
+    ROOT,
+    changed,
+    command,
+    engine_for,
+    study_path,
+    write_study,
+)
 
 _BUILD = ROOT / "build" / "tmb"
 _TURNS = 4

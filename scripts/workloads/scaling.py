@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from shoal.ensemble import Study
-from shoal.ensemble.engine import programs
-from shoal.ensemble.engine.devices import CPU_LANES, Hardware
 from shoal.ensemble.engine.members import base_member
+from shoal.ensemble.hardware import programs
+from shoal.ensemble.hardware.devices import CPU_LANES, Hardware
 from shoal.ensemble.runs.plan import fit_bases, planned_refits
 from shoal.kernels.laplace.optimiser import advance, start
-
-from .common import changed, command, engine_for, study_path, write_study
+from shoal.scripts.workloads.common import changed, command, engine_for, study_path, write_study
 
 _WIDE = 512
 

@@ -15,11 +15,11 @@ from shoal.kernels.model import normal
 from shoal.kernels.parameters import Free
 from shoal.scenarios.assessment import Assessment, Channel, Quantity, observed
 from shoal.scenarios.entries import Entries, Setting, sd
-from shoal.scenarios.grid import patched
 from shoal.scenarios.models import Family
 from shoal.scenarios.schema.fields import Table
 from shoal.scenarios.schema.priors import Parameter
 from shoal.scenarios.schema.study import Data, Index, Settings
+from shoal.scenarios.study.grid import patched
 
 YEARS = range(2001, 2021)
 LAGS = np.array([[[0.6, 0], [0.3, 0.5]], [[0.2, 0], [0, 0]]])

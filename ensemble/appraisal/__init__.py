@@ -1,0 +1,1 @@
+"""All that is said of one scenario: its diagnostics and its advice."""

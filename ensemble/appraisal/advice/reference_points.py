@@ -1,0 +1,177 @@
+"""Reference points on every draw, and the choice between MSY and its proxy."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, UInt32
+
+from ....kernels.advice.projection import stochastic_msy
+from ....kernels.batching.lanewise import each_draw
+from ....kernels.dynamics import Points, Window
+from ....kernels.problem import Problem
+from ....scenarios.preparation.windows import reference_window
+from ...engine.fit import Fit, Joint
+from ...hardware import programs
+from ...uncertainty.distributions import Distribution, Distributions
+
+MSY = "msy"
+BLOCK = 201  # the point and 200 draws, which is all that the points of single years get
+
+_FROM_CURVE = ("r0", "b0", "steepness", "msy", "f_msy", "b_msy", "percent_spr_msy")
+_IN_WEIGHT = ("msy", "yield_proxy", "stochastic_msy")
+_MOST_UNDEFINED = 0.05
+_WIDEST_RATIO = 100.0  # of the ends of the 90% interval of Bmsy
+
+
+class Found(NamedTuple):
+    """`stock` and `f` each hold one series, under the model's name for it."""
+
+    points: dict[str, Any]
+    stock: dict[str, Any]
+    f: dict[str, Any]
+
+
+class Targets(NamedTuple):
+    f: Float[np.ndarray, " draw"]
+    stock: Float[np.ndarray, " draw"]
+    catch: Float[np.ndarray, " draw"]
+    unfished: Float[np.ndarray, " draw"]
+
+
+@dataclass(frozen=True)
+class Basis:
+    """What status is measured against. `label` is `msy`, or names the proxy."""
+
+    label: str
+    reason: str = ""  # why a curve that was fitted gives no sound MSY
+
+    def targets(self, points: dict[str, Any]) -> Targets:
+        """The few draws that have no MSY use their own proxy."""
+        msy = [points[name] for name in ("f_msy", "b_msy", "msy", "b0")]
+        if "f_proxy" not in points:
+            return Targets(*msy)
+        proxy = [points[name] for name in ("f_proxy", "b_proxy", "yield_proxy", "b0_proxy")]
+        return Targets(*np.where((self.label == MSY) & np.isfinite(msy).all(0), msy, proxy))
+
+
+def reference_points(
+    problem: Problem, window: Window, spr: Float[Array, " level"], joint: Joint
+) -> Found | None:
+    def one(theta: Array, states: Array) -> Found | None:
+        p = problem.parameters(theta)
+        if (dynamics := problem.model.dynamics(p, states, window)) is None:
+            return None
+        series = problem.model.series(p, states)
+        stock, f = ({name: series[name]} for name in (dynamics.stock_name, dynamics.f_name))
+        return Found(dynamics.reference_points(spr), stock, f)
+
+    return each_draw(one, *joint)
+
+
+def long_runs(
+    problem: Problem, window: Window, drawn: tuple[Joint, Array, UInt32[Array, "draw 2"]]
+) -> Points:
+    def one(joint: Any, f_msy: Array, seed: Array) -> Points:
+        dynamics = problem.model.dynamics(problem.parameters(joint.theta), joint.states, window)
+        assert dynamics
+        return stochastic_msy(dynamics, f_msy, jax.random.wrap_key_data(seed))
+
+    return jax.vmap(one)(*drawn)
+
+
+def find_points(fit: Fit, joint: Joint, device: Any, year: int | None = None) -> Found | None:
+    """None for a model that gives no advice. The windows of a peel end where it does."""
+    member = fit.member
+    table = member.assessment.scenario.settings.reference_points
+    window = reference_window(
+        member.assessment, year, len(member.assessment.years) - len(member.years)
+    )
+    shared = (member.problem, window, np.array([table.proxy_spr, *table.spr]))
+    found = programs.in_blocks(reference_points, device, shared, joint, BLOCK)
+    if found and "f_spr" in found.points:
+        levels = zip([table.proxy_spr, *table.spr], found.points.pop("f_spr").T, strict=True)
+        found.points.update(
+            {f"f_spr_{100 * level:g}": f for level, f in sorted(levels, key=lambda x: x[0])}
+        )
+    return found
+
+
+def choose_basis(fit: Fit, found: Found) -> Basis:
+    table = fit.member.assessment.scenario.settings.reference_points
+    b_msy, (stock,) = found.points["b_msy"], found.stock.values()
+    centre = np.median(np.nan_to_num(b_msy, nan=np.inf)) if fit.member.sampled else b_msy[0]
+    largest = np.median(stock[:, : len(fit.member.years)].max(1))
+    reason = ""
+    if np.isnan(b_msy[0]) and np.isnan(b_msy).mean() > _MOST_UNDEFINED:
+        reason = "the stock-recruit curve gives no MSY" if "r0" in found.points else ""
+    elif not centre <= table.max_extrapolation * largest and "f_proxy" in found.points:
+        reason = (
+            f"the stock-recruit curve puts Bmsy at over {table.max_extrapolation:g} times the "
+            "largest stock in the data"
+        )
+    elif np.isnan(b_msy).mean() > _MOST_UNDEFINED:
+        reason = f"{np.isnan(b_msy).mean():.0%} of the draws have no MSY"
+    elif not np.nanquantile(b_msy, 0.95) < _WIDEST_RATIO * np.nanquantile(b_msy, 0.05):
+        reason = f"the 90% interval of Bmsy spans over a factor of {_WIDEST_RATIO:g}"
+    needs_proxy = bool(reason) or "r0" not in found.points or table.basis == "proxy"
+    if needs_proxy and "f_proxy" in found.points:
+        level = f"{100 * table.proxy_spr:g}"
+        if np.isnan(found.points[f"f_spr_{level}"][0]):
+            return Basis("proxy at the highest F", f"no F leaves as little as {level}% of SPR0")
+        return Basis(f"proxy F{level}%SPR", reason)
+    return Basis(MSY, reason)
+
+
+def point_distributions(
+    fit: Fit, joint: Joint, found: Found, basis: Basis, device: Any
+) -> Distributions:
+    """The points of the window, and those of each year's own biology and selectivity."""
+    member, assessment = fit.member, fit.member.assessment
+    table, points = assessment.scenario.settings.reference_points, dict(found.points)
+    if table.stochastic and basis.label == MSY:
+        seeds = member.generator("long run").integers(2**32, size=(len(joint.theta), 2), dtype="u4")
+        shared, drawn = (
+            (member.problem, reference_window(assessment)),
+            (joint, basis.targets(points).f, seeds),
+        )
+        points |= programs.in_blocks(long_runs, device, shared, drawn, BLOCK)
+    unsound = _FROM_CURVE if basis.reason and basis.label != MSY else ()
+
+    def meaning(name: str) -> str | None:
+        if name == "steepness":  # the curves define it differently
+            return None
+        (series,) = found.f if name.removeprefix("stochastic_").startswith("f") else found.stock
+        own = "" if name in _IN_WEIGHT else f"{series} {assessment.quantities[series].meaning}"
+        return f"{own} {table.proxy_spr}" if "proxy" in name else own
+
+    names = [name for name in points if name not in unsound]
+    distributions: Distributions = {
+        ("point", n): Distribution.of(fit, points[n], meaning(n)) for n in names
+    }
+    if "spr0" in points:
+        rows = np.unique(np.linspace(0, len(joint.theta) - 1, BLOCK).astype(int))
+        years, few = member.years[: assessment.n_caught], programs.take(joint, rows)
+        yearly: list[Any] = [find_points(fit, few, device, year) for year in years]
+        for name in (name for name in names if name in found.points):
+            values = np.stack([one.points[name] for one in yearly], 1)
+            distributions["yearly", name] = Distribution.of(fit, values, meaning(name), years.start)
+    return distributions
+
+
+def status_distributions(fit: Fit, found: Found, basis: Basis) -> Distributions:
+    """Fishing has a status only up to the last catch."""
+    member, targets = fit.member, basis.targets(found.points)
+    (stock,), (f,) = found.stock.values(), found.f.values()
+    late = len(member.assessment.years) - member.assessment.n_caught
+    with np.errstate(all="ignore"):
+        ratios = {
+            "b_over_bmsy": stock[:, : len(member.years)] / targets.stock[:, None],
+            "f_over_fmsy": f[:, : len(member.years) - late] / targets.f[:, None],
+            "depletion": stock[:, : len(member.years)] / targets.unfished[:, None],
+        }
+    return {
+        ("series", n): Distribution.of(fit, rows, "", member.years.start)
+        for n, rows in ratios.items()
+    }

@@ -1,0 +1,101 @@
+"""Stock status and risk: the probability of each quadrant of the Kobe plot."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from ...rows import Block
+from ...uncertainty.distributions import Distribution, Distributions, of_kind
+
+RATIOS = ("b_over_bmsy", "f_over_fmsy", "depletion")
+
+_MARGIN = 1e-6  # fishing at the target is not overfishing, whatever the rounding
+
+Rows = dict[tuple[Any, ...], Block]
+"""Single rows by what they are of, so that those of several scenarios can be averaged."""
+
+
+def quadrants(b: Float[np.ndarray, " draw"], f: Float[np.ndarray, " draw"] | None) -> Block:
+    """Yellow is overfished without overfishing, and orange the reverse. One draw gives none."""
+    low = b < 1 - _MARGIN
+    events = {"p_overfished": low}
+    if f is not None:
+        high = f > 1 + _MARGIN
+        events |= {"p_overfishing": high, "p_green": ~low & ~high, "p_yellow": low & ~high}
+        events |= {"p_orange": ~low & high, "p_red": low & high}
+    defined = np.isfinite(b) if f is None else np.isfinite(b) & ~np.isnan(f)
+    usable = len(b) > 1 and defined.mean() > 0.99
+    return {name: event[defined].mean() if usable else np.nan for name, event in events.items()}
+
+
+def mean_over(distribution: Distribution, years: range) -> tuple[Any, float] | None:
+    """The draws of the mean over these years, and its estimate; None if a year is missing."""
+    if years.start < distribution.years.start or years.stop > distribution.years.stop:
+        return None
+    draws = distribution.over(years).mean(1, dtype=float)
+    if distribution.point is None:
+        return draws, float(np.median(draws))
+    return draws, distribution.point[years.start - distribution.years.start :][: len(years)].mean()
+
+
+def status_rows(distributions: Distributions, recent: int) -> Rows:
+    """Each year, and the mean of the `recent` years up to the last catch."""
+    series = of_kind(distributions, "series")
+    if not set(RATIOS[:2]) <= series.keys():
+        return {}
+    spans = [range(year, year + 1) for year in series["b_over_bmsy"].years]
+    rows = {}
+    for years in (*spans, series["f_over_fmsy"].years[-recent:]):
+        means = {n: found for n in RATIOS if n in series and (found := mean_over(series[n], years))}
+        b, f = (means[name][0] if name in means else None for name in RATIOS[:2])
+        assert b is not None
+        estimates = {name: estimate for name, (_, estimate) in means.items()}
+        rows[years[-1], len(years)] = {
+            "year": years[-1],
+            "n_years": len(years),
+            **estimates,
+            **quadrants(b, f),
+        }
+    return rows
+
+
+def risk_rows(distributions: Distributions) -> Rows:
+    rows = {}
+    for option in dict.fromkeys(key[1] for key in distributions if key[0] == "projection"):
+        paths = of_kind(distributions, "projection", option)
+        b, f, short = (paths[name].draws for name in (*RATIOS[:2], "shortfall"))
+        for t, year in enumerate(paths["catch"].years):
+            shortfall = {"p_shortfall": (short[:, t] > 0).mean() if len(b) > 1 else np.nan}
+            rows[option, year] = {
+                "option": option,
+                "year": year,
+                **quadrants(b[:, t], f[:, t]),
+                **shortfall,
+            }
+    return rows
+
+
+def averaged(own: Rows, scenarios: Mapping[str, Rows], weights: Mapping[str, float]) -> Rows:
+    """The ensemble's rows with the weighted mean of the scenarios' probabilities.
+
+    That has less Monte Carlo error than a count of the pooled draws, which use few of each.
+    """
+    used = [(weight, scenarios[name]) for name, weight in sorted(weights.items()) if weight]
+    for key, row in own.items():
+        for column in [c for c in row if c.startswith("p_")]:
+            parts = [weight * rows[key][column] for weight, rows in used if key in rows]
+            row[column] = sum(parts) if len(parts) == len(used) else row[column]
+    return own
+
+
+def kobe_matrix(risk: Rows) -> Iterator[Block]:
+    """Options by years: the probability of the green quadrant, and of each of its conditions."""
+    for probability in ("green", "not_overfished", "not_overfishing"):
+        matrix: dict[str, Block] = {}
+        for (option, year), row in risk.items():
+            p = row[f"p_{probability.removeprefix('not_')}"]
+            cells = matrix.setdefault(option, {"probability": probability, "option": option})
+            cells[str(year)] = p if probability == "green" else 1 - p
+        yield from matrix.values()

@@ -1,0 +1,108 @@
+"""The advice of one scenario, or of the ensemble, as rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....scenarios.schema.study import Settings
+from ...engine.estimates import of_draws
+from ...rows import Block, values
+from ...uncertainty.distributions import Distribution, Distributions, of_kind
+from .reference_points import MSY
+from .status import mean_over
+
+_STOCK = ("ssb", "biomass", "depletion", "b_over_bmsy")
+_FISHING = (
+    "catch",
+    "fbar",
+    "harvest_rate",
+    "f_over_fmsy",
+    "instantaneous_f",
+    "instantaneous_f_over_fmsy",
+)
+_MSY_POINTS = ("f_msy", "instantaneous_f_msy", "msy", "b_msy", "b0")
+_PROXY_POINTS = ("f_proxy", "yield_proxy", "b_proxy", "b0_proxy")
+_LEAST_DEFINED = 0.95  # the share of draws that an interval needs
+
+
+def advice_rows(
+    distributions: Distributions, settings: Settings, basis: str, interval: float
+) -> dict[str, list[Block]]:
+    recent = settings.reference_points.recent_years
+    return {
+        "reference_points": list(_reference_points(distributions, interval)),
+        "summary": list(_summary(distributions, basis, recent)),
+        "projections": [
+            {
+                "option": key[1],
+                "quantity": key[2],
+                "year": one.years,
+                **values(one.interval(interval)),
+            }
+            for key, one in distributions.items()
+            if key[0] == "projection"
+        ],
+        "catch_limits": list(_catch_limits(distributions, settings)),
+    }
+
+
+def _reference_points(distributions: Distributions, interval: float) -> Iterator[Block]:
+    """A point that does not exist, such as Fmax of a flat-topped yield curve, has no row."""
+    for kind in ("point", "yearly"):
+        for name, one in of_kind(distributions, kind).items():
+            draws = one.draws.reshape(len(one.draws), -1)
+            share, result = np.isfinite(draws).mean(0), of_draws(draws, interval)
+            for t in np.flatnonzero((share >= 0.5) & (share < 1)):
+                result[:, t] = of_draws(draws[np.isfinite(draws[:, t]), t], interval)
+            result[0] = result[0] if one.point is None else one.point
+            result[1:, (share < _LEAST_DEFINED) | (not one.uncertain)] = np.nan
+            kept = np.isfinite(result[0])
+            year = np.array(one.years)[kept] if kind == "yearly" else None
+            yield {
+                "quantity": name,
+                "year": year,
+                **values(result[:, kept]),
+                "share_defined": share[kept],
+            }
+
+
+def _summary(distributions: Distributions, basis: str, recent: int) -> Iterator[Block]:
+    """The table that NPFC's saury assessments give."""
+    series = of_kind(distributions, "series")
+    points = of_kind(distributions, "parameter") | of_kind(distributions, "point")
+    if "f_over_fmsy" not in series:
+        return
+
+    def row(name: str, draws: np.ndarray, years: range | None = None) -> Block:
+        draws = draws[np.isfinite(draws)]
+        q10, median, q90 = np.quantile(draws, [0.1, 0.5, 0.9]) if draws.size else [np.nan] * 3
+        spread = {"mean": draws.mean(), "q10": q10, "q90": q90} if draws.size > 1 else {}
+        span = {"first_year": years[0], "last_year": years[-1]} if years else {}
+        return {"quantity": name, **span, "median": median, **spread}
+
+    caught = series["f_over_fmsy"].years
+    for name in (name for name in (*_FISHING, *_STOCK) if name in series):
+        last = series[name].years if name in _STOCK else caught
+        for years in dict.fromkeys([caught[-1:], last[-1:], last[-recent:]]):
+            if found := mean_over(series[name], years):
+                yield row(name, found[0], years)
+    names = _MSY_POINTS if basis == MSY else _PROXY_POINTS
+    yield from (row(name, points[name].draws) for name in names if name in points)
+    if basis == MSY and "b_msy" in points and "b0" in points:
+        with np.errstate(all="ignore"):
+            yield row("b_msy_over_b0", points["b_msy"].draws / points["b0"].draws)
+
+
+def _catch_limits(distributions: Distributions, settings: Settings) -> Iterator[Block]:
+    """A draw meets its event if the catch is over that draw's own limit, so risks are quantiles."""
+    limits: dict[str, Distribution] = of_kind(distributions, "limit")
+    for event, one in limits.items():
+        if settings.projection and one.uncertain:
+            risks = settings.projection.risks
+            catch = np.quantile(one.draws[:, 0], risks, method="lower")
+            yield {
+                "event": event,
+                "year": one.first_year,
+                "risk": risks,
+                "catch": np.where(catch > 0, catch, np.nan),
+            }

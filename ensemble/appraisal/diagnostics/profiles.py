@@ -1,0 +1,45 @@
+"""Likelihood profiles, split by the parts of the objective."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....kernels.model import LOG_ROOT_TWO_PI
+from ...engine.fit import Fit
+from ...rows import Block
+from ...runs.refits import profile_points
+from ...runs.scenario_fits import ScenarioFits
+
+
+def components(fit: Fit) -> dict[str, float]:
+    """Each series and process at the mode. `other` is what remains of the total."""
+    assert fit.estimates
+    details, member = fit.estimates.details, fit.member
+    z = (member.values[:, : len(member.years)] - details["expected"]) / details["expected_sd"]
+    density = np.nansum(z**2 / 2 + np.log(details["expected_sd"]) + LOG_ROOT_TWO_PI, 1)
+    parts: dict[str, float] = defaultdict(float)
+    for channel, value in zip(member.assessment.channels, density, strict=True):
+        parts[f"data: {channel.label}"] += value
+    parts |= {f"process: {name}": float(value) for name, value in details["terms"].items()}
+    return {"total": fit.objective, **parts, "other": fit.objective - sum(parts.values())}
+
+
+def profile_rows(one: ScenarioFits) -> Iterator[Block]:
+    """`change` is from the base fit."""
+    fits = one.of("profile")
+    usual = components(one.base) if fits else {}
+    for fit, (key, value) in zip(fits, profile_points(one.assessment), strict=False):
+        row = {
+            "parameter": key,
+            "value": value,
+            "replicate": fit.member.replicate,
+            "status": fit.status,
+        }
+        for name, part in (components(fit) if fit.converged else {"total": np.nan}).items():
+            yield {
+                **row,
+                "component": name,
+                "objective": part,
+                "change": part - usual.get(name, np.nan),
+            }

@@ -1,0 +1,58 @@
+"""Tests of each series' residuals."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from jaxtyping import Float
+
+from ...engine.estimates import z_score
+from ...engine.fit import Fit
+from ...rows import Block
+from .fitted import Fitted
+from .normality import shapiro_p
+
+
+def runs_p(residuals: Float[np.ndarray, " year"]) -> float:
+    """The exact probability of so few runs of one sign (Wald and Wolfowitz 1940)."""
+    signs = residuals > 0
+    a, b = int(signs.sum()), int((~signs).sum())
+    if not a or not b:
+        return 0.5 ** max(len(signs) - 1, 0)
+
+    def ways(runs: int) -> int:
+        fewer, more = runs // 2 - 1, (runs + 1) // 2 - 1
+        return sum(
+            math.comb(a - 1, i) * math.comb(b - 1, j) for i, j in ((fewer, more), (more, fewer))
+        )
+
+    return sum(map(ways, range(2, 2 + int((signs[1:] != signs[:-1]).sum())))) / math.comb(a + b, a)
+
+
+def at_most(count: int, n: int, probability: float) -> float:
+    """The binomial distribution function."""
+    k = np.arange(count + 1)
+    log_ways = np.append(0, np.log((n - k[:-1]) / k[1:]).cumsum())
+    return np.exp(log_ways + k * np.log(probability) + (n - k) * np.log1p(-probability)).sum()
+
+
+def residual_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block]:
+    """RMSE and Shapiro-Wilk are of the plain log residuals, as in NPFC's reports.
+
+    The rest need independent residuals, so they use the one-step-ahead ones where there are any.
+    """
+    plain = result.observed - result.mean
+    independent = result.one_step if np.isfinite(result.one_step).any() else plain / result.sd
+    for row, channel in enumerate(fit.member.assessment.channels):
+        residual, z = (x[row, np.isfinite(x[row])] for x in (plain, independent))
+        if len(residual) < 3:
+            continue
+        found = {"index": channel.label, "age": channel.age, "n": len(residual)}
+        found |= {"rmse": np.sqrt(np.mean(residual**2)), "predictive_p": result.predictive_p[row]}
+        if np.ptp(residual) > 1e-9:
+            found["shapiro_p"] = shapiro_p(residual)
+        if len(z) > 2 and np.ptp(z) > 0:
+            centred = z - z.mean()
+            found["autocorrelation"] = centred[1:] @ centred[:-1] / (centred @ centred)
+            found |= {"runs_p": runs_p(z), "coverage": np.mean(np.abs(z) < z_score(interval))}
+        yield found

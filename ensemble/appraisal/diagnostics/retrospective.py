@@ -1,0 +1,39 @@
+"""Mohn's rho, and how large it is by chance."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ....scenarios.schema.runs import MIN_SIMULATIONS
+from ...rows import Block
+from ...runs.mohn import mohn_rho
+from ...runs.scenario_fits import ScenarioFits
+
+_STATUS = ("b_over_bmsy", "f_over_fmsy")
+
+
+def chance(observed: float, null: Sequence[float]) -> float:
+    """The two-sided Monte Carlo p-value: the rank of a distance from the median of all."""
+    every = np.array([observed, *(value for value in null if np.isfinite(value))])
+    if len(every) <= MIN_SIMULATIONS or not np.isfinite(observed):
+        return np.nan
+    distance = np.abs(every - np.median(every))
+    return float((distance >= distance[0]).mean())
+
+
+def mohn_rows(one: ScenarioFits, interval: float) -> Iterator[Block]:
+    base, peels, quantities = one.base, one.peels, one.assessment.quantities
+    if not peels or not base.estimates:
+        return
+    names = [name for name, quantity in quantities.items() if quantity.informed_by is not None]
+    studies = one.null_studies(len(peels))
+    for name in (*names, *(n for n in _STATUS if n in base.estimates.series and n not in names)):
+        rho, count = mohn_rho(base, peels, name)
+        row = {"quantity": name, "rho": rho, "n_peels": count, "n_failed": len(peels) - count}
+        null = np.array([mohn_rho(*study, name)[0] for study in studies if name in names])
+        if np.isfinite(p := chance(np.log1p(rho), np.log1p(null).tolist())):
+            lower, upper = np.nanquantile(
+                null, [0.5 - interval / 2, 0.5 + interval / 2], method="weibull"
+            )
+            row |= {"null_lower": lower, "null_upper": upper, "p_value": p}
+        yield row

@@ -1,0 +1,111 @@
+"""All that is reported of one scenario, apart from its weight."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..engine.fit import Joint
+from ..engine.local_fitter import LocalFitter
+from ..rows import Block
+from ..runs.scenario_fits import ScenarioFits
+from ..uncertainty.distributions import Distribution, Distributions, of_kind
+from ..uncertainty.joint_draws import joint_draws, model_distributions
+from .advice.scenario_advice import advise
+from .advice.status import RATIOS, Rows, kobe_matrix, risk_rows, status_rows
+from .advice.tables import advice_rows
+from .diagnostics.checks import check_rows
+from .diagnostics.curves import prior_rows, stock_recruit_rows
+from .diagnostics.fitted import fitted, observation_rows, process_rows, state_rows
+from .diagnostics.hindcast import Hindcast, forecast_rows, hindcast, hindcast_rows
+from .diagnostics.profiles import profile_rows
+from .diagnostics.recovery import recovery_rows
+from .diagnostics.residuals import residual_rows
+from .diagnostics.retrospective import mohn_rows
+
+
+@dataclass(eq=False)
+class Appraisal:
+    """`rows` are by table. They lack the scenario's name and the basis of its status."""
+
+    fits: ScenarioFits
+    distributions: Distributions = field(default_factory=dict)
+    basis: str = ""
+    status: Rows = field(default_factory=dict)
+    risk: Rows = field(default_factory=dict)
+    hindcast: Hindcast = field(default_factory=Hindcast)
+    rows: dict[str, list[Block]] = field(default_factory=lambda: defaultdict(list))
+
+    @property
+    def name(self) -> str:
+        return self.fits.name
+
+
+def appraise(one: ScenarioFits, fitter: LocalFitter) -> Appraisal:
+    found, interval = Appraisal(one), fitter.reporting.interval
+    found.rows["tuning"] = one.tuning
+    if one.base.converged:
+        joint = joint_draws(one.base, one.of("bootstrap"), fitter, one.notices)
+        _add_advice(found, joint, fitter)
+        _add_diagnostics(found, joint, fitter)
+    found.rows["checks"] = list(check_rows(one, found.rows, found.hindcast, interval))
+    return found
+
+
+def status_tables(status: Rows, risk: Rows) -> dict[str, list[Block]]:
+    tables = {"status": status.values(), "risk": risk.values(), "kobe_matrix": kobe_matrix(risk)}
+    return {name: list(rows) for name, rows in tables.items()}
+
+
+def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
+    one, device, interval = found.fits, fitter.device, fitter.reporting.interval
+    settings, estimates = one.assessment.scenario.settings, one.base.estimates
+    assert estimates
+    found.distributions = model_distributions(one.base, joint, device)
+    if one.assessment.bootstrapped:
+        for kind, intervals in (("series", estimates.series), ("parameter", estimates.parameters)):
+            intervals |= {
+                n: v.interval(interval) for n, v in of_kind(found.distributions, kind).items()
+            }
+    advice, found.basis = advise(one, joint, device, interval)
+    found.distributions |= advice
+    if one.assessment.bootstrapped:
+        one.notices += _off_centre(one.name, of_kind(found.distributions, "series"))
+    found.status = status_rows(found.distributions, settings.reference_points.recent_years)
+    found.risk = risk_rows(found.distributions)
+    found.rows |= advice_rows(found.distributions, settings, found.basis, interval)
+    found.rows |= status_tables(found.status, found.risk)
+
+
+def _off_centre(scenario: str, series: dict[str, Distribution]) -> list[str]:
+    """A penalty acts again in every refit, so a bootstrap need not be centred on the estimate."""
+    names = [name for name in (next(iter(series)), *RATIOS[:2]) if name in series]
+    ratios = {name: np.median(series[name].draws[:, -1]) / series[name].point[-1] for name in names}
+    name = max(ratios, key=lambda name: abs(np.log(ratios[name])))
+    notice = (
+        f"{scenario}: the bootstrap's median of the last year's {name} is {ratios[name]:.2f} times "
+        "the estimate. Its intervals, probabilities and draws lean the same way."
+    )
+    return [] if 1 / 1.15 < ratios[name] < 1.15 else [notice]
+
+
+def _add_diagnostics(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
+    one, base, interval = found.fits, found.fits.base, fitter.reporting.interval
+    by_observation = fitted(base, joint, fitter)
+    if base.member.sampled:
+        base.sampling["dic"] = by_observation.dic
+    found.hindcast = hindcast(one, fitter.device)
+    tables = {
+        "states": state_rows(base, by_observation, interval),
+        "observations": observation_rows(base, by_observation),
+        "residuals": residual_rows(base, by_observation, interval),
+        "process_residuals": process_rows(base, by_observation),
+        "stock_recruit": stock_recruit_rows(base, joint, fitter.device),
+        "priors": prior_rows(base, found.distributions),
+        "mohn": mohn_rows(one, interval),
+        "hindcast": hindcast_rows(found.hindcast),
+        "forecasts": forecast_rows(found.hindcast),
+        "profile": profile_rows(one),
+        "self_test": recovery_rows(one),
+    }
+    found.rows |= {name: list(rows) for name, rows in tables.items()}

@@ -1,0 +1,56 @@
+"""The `shoal` program, one file a command. Heavy imports wait until a command needs them."""
+
+import gc
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ...scenarios.errors import InputError
+from . import check, doctor, import_sam, init, report, run
+from .options import BAD_INPUT, BASE_FAILED
+
+__all__ = ["BAD_INPUT", "BASE_FAILED", "app", "main"]
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"shoal {version('shoal')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _shoal(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Fit an ensemble of fish stock assessments."""
+
+
+app.command()(run.run)
+app.command("report")(report.redraw)
+app.command()(doctor.doctor)
+app.command()(check.check)
+app.command()(init.init)
+app.command("import-sam")(import_sam.import_sam)
+
+
+def main() -> None:
+    # Python's collector would spend a second going over the objects that the imports make.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="shoal")
+    except InputError as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT)
+    finally:
+        gc.freeze()

@@ -1,0 +1,130 @@
+"""What `shoal check` prints: each table as the models will see it, and the fits to come."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from jaxtyping import Float
+from rich.console import Console
+
+from .terminal import MOST_ROWS, console, plain_table, show_notices
+
+if TYPE_CHECKING:
+    from ...scenarios.assessment import Assessment
+    from ...scenarios.preparation.prepare import Prepared
+
+_EDGE_YEARS = 3
+_MOST_TABLES = 40
+_CELL_WIDTH = 11
+
+
+@dataclass(frozen=True)
+class View:
+    """A table from its first year with a value to its last. `ages` is empty if it has none."""
+
+    name: str
+    years: range
+    ages: tuple[str, ...]
+    values: Float[np.ndarray, "age year"]
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return self.name, self.years, self.ages, self.values.tobytes()
+
+
+def show_check(prepared: "Prepared", notices: list[str]) -> None:
+    out, assessments = console(), prepared.assessments
+    out.print(prepared.study.name, style="bold")
+    shown: set[tuple[object, ...]] = set()
+    for position, assessment in enumerate(assessments):
+        if len(shown) >= _MOST_TABLES:
+            out.print(
+                f"\nThe tables of {len(assessments) - position} more scenarios are not shown."
+            )
+            break
+        if new := [view for view in views(assessment) if view.identity not in shown]:
+            out.print(f"\nAs read for {assessment.name}{', where it differs' if shown else ''}:")
+            shown.update(view.identity for view in new)
+            for view in new:
+                _show_view(out, view)
+    table = plain_table("Scenario", "Model", "Years", "Parameters", "Fits", text=3)
+    for one in assessments[:MOST_ROWS]:
+        count = one.estimable(np.asarray(one.model.observations.seen), len(one.free)).sum()
+        model = one.scenario.settings.model
+        table.add_row(one.name, model, _span(one.years), str(count), str(one.scenario.n_fits))
+    if len(assessments) > MOST_ROWS:
+        table.add_row(f"and {len(assessments) - MOST_ROWS} more")
+    out.print(table)
+    show_notices(out, notices)
+    out.print(f"The study is valid. Scenarios: {len(assessments)}. Fits: {prepared.study.n_fits}.")
+
+
+def views(assessment: "Assessment") -> Iterator[View]:
+    """The observations and the known tables of a scenario, taken from the model's own arrays."""
+    observations = assessment.model.observations
+    observed = np.where(observations.seen, np.exp(np.asarray(observations.value)), np.nan)
+    rows: dict[str | None, list[int]] = {}
+    for row, channel in enumerate(assessment.channels):
+        rows.setdefault(channel.series, []).append(row)
+    tables = []
+    for series, own in rows.items():
+        own.sort(key=lambda row: assessment.channels[row].age or 0)
+        channels = [assessment.channels[row] for row in own]
+        spans = [c.ages or ([] if c.age is None else [c.age]) for c in channels]
+        ages = [_span(span) for span in spans if span]
+        tables.append(("catch" if series is None else f"index {series}", observed[own], ages))
+    tables += [(name, *table) for name, table in assessment.inputs.items()]
+    for name, values, ages in tables:
+        values = np.asarray(values, float)[:, : len(assessment.years)]
+        if (filled := np.flatnonzero(np.isfinite(values).any(0))).size:
+            kept = slice(filled[0], filled[-1] + 1)
+            yield View(name, assessment.years[kept], tuple(map(str, ages)), values[:, kept])
+
+
+def _show_view(out: Console, view: View) -> None:
+    known = view.values[np.isfinite(view.values)]
+    ages = [age for label in view.ages for age in label.split("-")]
+    facts = [_span(view.years)]
+    facts += [f"age{'s' * (len(set(ages)) > 1)} {_span(ages)}"] if ages else []
+    facts += [f"{known.size} values from {_cell(known.min())} to {_cell(known.max())}"]
+    facts += [f"{gaps} missing"] if (gaps := view.values.size - known.size) else []
+    out.print(f"\n{view.name}: {', '.join(facts)}", style="bold", soft_wrap=True)
+
+    years = _ends(len(view.years), _EDGE_YEARS)
+    if len(view.values) == 1:
+        lines = [
+            ["year", *("..." if t is None else str(view.years[t]) for t in years)],
+            ["value", *("..." if t is None else _cell(view.values[0, t]) for t in years)],
+        ]
+    else:
+        columns = _ends(len(view.values), max((out.width - _CELL_WIDTH) // _CELL_WIDTH // 2, 2))
+        labels = [f"age {age}" for age in view.ages] or [""] * len(view.values)
+        lines = [["year", *("..." if a is None else labels[a] for a in columns)]]
+        constant = (view.values == view.values[:, :1]).all()
+        for t in [0] if constant else years:
+            label = "all" if constant else "..." if t is None else str(view.years[t])
+            cells = ("" if a is None or t is None else _cell(view.values[a, t]) for a in columns)
+            lines.append([label, *cells])
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        padded = (cell.rjust(width + 2) for cell, width in zip(line, widths, strict=True))
+        out.print("".join(padded).rstrip(), soft_wrap=True)
+
+
+def _ends(count: int, each: int) -> list[int | None]:
+    """The first and last few positions, with None for those left out."""
+    if count <= 2 * each + 1:
+        return list(range(count))
+    return [*range(each), None, *range(count - each, count)]
+
+
+def _span(labels: Sequence[int] | Sequence[str]) -> str:
+    return str(labels[0]) if labels[0] == labels[-1] else f"{labels[0]}-{labels[-1]}"
+
+
+def _cell(value: float) -> str:
+    """No thousands separators, since a misread one is among the slips to be seen."""
+    if np.isnan(value):
+        return "-"
+    return f"{value:.0f}" if 1e5 <= abs(value) < 1e10 else f"{value:.6g}"

@@ -1,0 +1,61 @@
+"""`shoal run`."""
+
+import os
+import signal
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import BASE_FAILED, Example, StudyFile, chosen_study
+
+
+def run(
+    study: StudyFile = None,
+    example: Example = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The result folder. Default: results/NAME.")
+    ] = None,
+    device: Annotated[
+        str, typer.Option(metavar="auto|cpu|gpu", help="auto uses the GPUs if there are any.")
+    ] = "auto",
+    ray: Annotated[
+        str | None, typer.Option(metavar="local|ADDRESS", help="Fit on a Ray cluster.")
+    ] = None,
+    worker_cores: Annotated[
+        int | None, typer.Option(metavar="N", help="The cores of each Ray worker without a GPU.")
+    ] = None,
+    worker_timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", help="When a silent Ray worker is replaced.")
+    ] = 3600.0,
+    report: Annotated[bool, typer.Option(help="Whether to draw the report and figures.")] = True,
+) -> None:
+    """Fit every scenario, peel and replicate of a study, and pool them. Run it again to resume.
+
+    Exit status: 0 if every base fit converged, 2 for bad input, 3 if a base fit failed.
+    """
+    chosen = chosen_study(study, example)
+    out = out or Path("results", example or Path(str(study)).stem)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or JAX takes most of a GPU
+
+    from .. import runner
+    from .terminal import progress_bar, show_summary
+
+    workers = {"ray": ray, "worker_cores": worker_cores, "worker_timeout": worker_timeout}
+    results = runner.run_study(
+        chosen, out, device=device, report=report, progress=progress_bar, **workers
+    )
+    show_summary(results)
+    typer.echo(f"Results are in {out}" + (f". Open {out / 'report.html'}" if report else ""))
+    if not results.converged:
+        raise typer.Exit(BASE_FAILED)
+
+
+def _stop(number: int, _: object) -> None:
+    """The exit unwinds the run, which writes the fits that it has finished."""
+    signal.signal(number, signal.SIG_DFL)
+    typer.echo("\nStopping. Finished fits are kept: run the same command to go on.", err=True)
+    sys.exit(128 + number)

@@ -1,0 +1,65 @@
+"""What the command line prints: progress, notices and a summary."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+if TYPE_CHECKING:
+    from ..results.results import Results
+
+MOST_ROWS = 20
+
+
+def console() -> Console:
+    """Names are the user's own, so nothing in them is markup."""
+    plain = Console(markup=False, highlight=False, emoji=False)
+    if not plain.is_terminal:
+        plain.width = 160
+    return plain
+
+
+@contextlib.contextmanager
+def progress_bar(total: int) -> Iterator[Callable[[Any], None]]:
+    """Gives a function to call with each finished fit."""
+    label = TextColumn("{task.description}")
+    columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as bar:
+        task = bar.add_task("Compiling", total=total)
+        yield lambda _: bar.update(task, advance=1, description="Fitting")
+        bar.update(task, total=bar.tasks[task].completed)  # a failed base has no refits
+
+
+def plain_table(*columns: str, text: int = 1) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for i, name in enumerate(columns):
+        table.add_column(name, justify="left" if i < text else "right", overflow="fold")
+    return table
+
+
+def show_notices(out: Console, notices: list[str]) -> None:
+    for notice in notices:
+        out.print(f"Notice: {notice}", soft_wrap=True)
+
+
+def show_summary(results: "Results") -> None:
+    from ..report.summary import failure_sentences, scenario_table, status_sentences
+
+    out, rows = console(), scenario_table(results, MOST_ROWS)
+    table = plain_table(*rows.columns, text=2)
+    for row in rows.itertuples(index=False):
+        table.add_row(*row, style="bold" if row[0] == "ensemble" else None)
+    out.print(results.manifest["name"], table)
+    for sentence in (*status_sentences(results), *failure_sentences(results, MOST_ROWS)):
+        out.print(sentence, soft_wrap=True)
+    if reused := results.manifest["fits_reused"]:
+        out.print(
+            f"{reused} fits were already in the folder; {results.manifest['fits_made']} are new."
+        )
+    notices = [*results.manifest["events"], *results.notices]
+    more = [f"{len(notices) - MOST_ROWS} more are in the report."] * (len(notices) > MOST_ROWS)
+    show_notices(out, notices[:MOST_ROWS] + more)

@@ -1,0 +1,1 @@
+"""Maximum likelihood: starts, batches of searches, and whether each converged."""

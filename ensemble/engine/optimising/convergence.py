@@ -1,0 +1,85 @@
+"""What a finished search amounts to: a status, and a message with the remedy."""
+
+import numpy as np
+from jaxtyping import Float
+
+from ....kernels.laplace.optimiser import Lane, Stage
+from ..fit import CONVERGED, Fit
+from ..members import Member
+
+MAX_GRADIENT = 1e-3
+_MAX_NEWTON_STEP = 0.05
+_MAX_SE = 30.0
+_LEAST_EIGENVALUE = 5e-5  # of the Hessian scaled to a unit diagonal; its error is of this order
+
+
+def judge(member: Member, lane: Lane, plausible: bool) -> Fit:
+    estimated = member.estimated
+    hessian = np.where(np.outer(estimated, estimated), lane.hessian, np.eye(len(estimated)))
+    hessian = (hessian + hessian.T) / 2
+    status, message = _status(member, lane, plausible, hessian)
+    if status == "no_mode":
+        return Fit(member, status, message, evaluations=int(lane.ticks))
+    return Fit(
+        member=member,
+        status=status,
+        message=message,
+        objective=float(lane.search.objective),
+        max_gradient=float(np.abs(lane.search.gradient).max()),
+        evaluations=int(lane.ticks),
+        theta=lane.search.theta,
+        states=lane.states,
+        hessian=hessian,
+    )
+
+
+def _status(
+    member: Member, lane: Lane, plausible: bool, hessian: Float[np.ndarray, "free free"]
+) -> tuple[str, str]:
+    """The first cause of failure that applies."""
+    free, problem = member.assessment.free, member.problem
+    theta, gradient = np.asarray(lane.search.theta), np.asarray(lane.search.gradient)
+    if lane.stage == Stage.NO_MODE:
+        return "no_mode", "No start gave a mode of the states. Check the data, and any fixed sd."
+    if not plausible:
+        return "implausible", (
+            "The stock or its fishing mortality collapsed or ran away. The indices may not say "
+            "enough about scale: check them, fix a q or a power, or raise a VPA's `ridge`."
+        )
+    if lane.stage == Stage.OUT_OF_TICKS:
+        return "iteration_limit", "The search did not settle. Estimate fewer parameters."
+    at_limit = member.estimated & ((theta <= problem.lower) | (theta >= problem.upper))
+    if at_limit.any():
+        where = [
+            f"{free[i].name} = {free[i].constrain(theta[i]):.4g}" for i in at_limit.nonzero()[0]
+        ]
+        remedy = "Fix it at a number, share it with another group, or choose a simpler option."
+        return "boundary", f"The search ended at a limit: {', '.join(where)}. {remedy}"
+    steepest = int(np.argmax(np.abs(gradient)))
+    if abs(gradient[steepest]) > MAX_GRADIENT:
+        return "gradient", (
+            f"The gradient in {free[steepest].name} is still {gradient[steepest]:.2g}. "
+            "The likelihood may not be smooth there. Fix that parameter, or simplify the model."
+        )
+    if (weak := _undetermined(hessian)) is not None:
+        return "hessian", (
+            f"The Hessian is not clearly positive definite: the data do not determine "
+            f"{free[weak].name}, alone or with another parameter. Fix it, or share it."
+        )
+    step = np.abs(np.linalg.solve(hessian, gradient))
+    if step.max() > _MAX_NEWTON_STEP:
+        name = free[int(np.argmax(step))].name
+        return "gradient", f"The likelihood is nearly flat in {name} and still falls. Fix it."
+    return CONVERGED, ""
+
+
+def _undetermined(hessian: Float[np.ndarray, "free free"]) -> int | None:
+    """The parameter that has most part in a flat or falling direction, if there is one."""
+    diagonal = np.where(np.isfinite(hessian).all(0), np.diag(hessian), -1.0)
+    if diagonal.min() <= 0:
+        return int(np.argmin(diagonal))
+    values, vectors = np.linalg.eigh(hessian / np.sqrt(np.outer(diagonal, diagonal)))
+    if values[0] < _LEAST_EIGENVALUE:
+        return int(np.argmax(np.abs(vectors[:, 0])))
+    variances = np.diag(np.linalg.inv(hessian))
+    return int(np.argmax(variances)) if variances.max() > _MAX_SE**2 else None

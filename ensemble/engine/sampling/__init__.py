@@ -1,0 +1,1 @@
+"""NUTS: warm-up, sampling until it is enough, and the marginal likelihood."""

@@ -1,0 +1,119 @@
+"""Compiled programs, one for each function and structure of arguments, shared by all threads."""
+
+import collections
+import threading
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+from ...kernels.batching.loops import marking_loops
+from . import cache
+from .devices import compiler_options, known_options
+
+BLOCK = 512  # draws in one call
+
+_HOT = ("advance", "sample")  # the programs that run for longer than they take to compile
+
+T = TypeVar("T")
+
+traces: collections.Counter[str] = collections.Counter()
+"""How often each function has been traced in this process."""
+
+_programs: dict[Hashable, Any] = {}
+_locks: dict[Hashable, threading.Lock] = {}
+
+
+def structure(tree: Any) -> Hashable:
+    """All that a program depends on: static fields, shapes and types."""
+    leaves, definition = jax.tree.flatten(tree)
+    return definition, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+
+
+def compiled(function: Callable[..., T], device: Any, *arguments: Any) -> Callable[..., T]:
+    """The float64 program for arguments like these. It takes and returns NumPy arrays."""
+    program, result = _program(function, device, arguments)
+
+    def run(*arguments: Any) -> T:
+        with jax.enable_x64(True), jax.default_device(device):
+            return result.unflatten(map(np.array, program(*jax.tree.leaves(arguments))))
+
+    return run
+
+
+def call(function: Callable[..., T], device: Any, *arguments: Any) -> T:
+    return compiled(function, device, *arguments)(*arguments)
+
+
+def in_blocks(
+    function: Callable[..., T], device: Any, shared: Sequence[Any], drawn: Any, block: int = BLOCK
+) -> T:
+    """`function(*shared, drawn)` for any number of draws, by a program for `block` of them."""
+    count = len(jax.tree.leaves(drawn)[0])
+    parts = []
+    for first in range(0, count, block):
+        rows = np.minimum(np.arange(first, first + block), count - 1)
+        parts.append(call(function, device, *shared, jax.tree.map(lambda x, r=rows: x[r], drawn)))
+    return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)
+
+
+def memory(function: Callable[..., Any], device: Any, *arguments: Any) -> int:
+    """The bytes that the compiled program needs on its device."""
+    sizes = _program(function, device, arguments)[0].memory_analysis()
+    return sizes.temp_size_in_bytes + sizes.argument_size_in_bytes + sizes.output_size_in_bytes
+
+
+def _program(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
+    key = (function, device, structure(arguments))
+    with _locks.setdefault(key, threading.Lock()):
+        if key not in _programs:
+            with jax.enable_x64(True), jax.default_device(device):
+                _programs[key] = _load_or_compile(function, device, arguments)
+    return _programs[key]
+
+
+def _load_or_compile(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
+    """A program from leaves to leaves, and the tree structure of its result."""
+    options = compiler_options(device.platform, function.__name__ in _HOT)
+    modules = [function.__module__, *_modules(jax.tree.structure(arguments))]
+    description = repr((function.__qualname__, structure(arguments), options))
+    path = cache.entry(description, modules, device)
+    if path and (stored := cache.load(path, device)):
+        return stored
+    (leaves, given), results = jax.tree.flatten(arguments), []
+
+    def flat(*leaves: Any) -> list[Any]:
+        found, result = jax.tree.flatten(function(*given.unflatten(leaves)))
+        results.append(result)
+        return found
+
+    with marking_loops(options := known_options(options)):
+        program = jax.jit(flat, keep_unused=True).lower(*leaves).compile(options)
+    traces[function.__name__] += 1
+    if path:
+        cache.save(path, program, results[0])
+    return program, results[0]
+
+
+def _modules(definition: Any) -> Iterator[str]:
+    """Where the classes of a tree are defined, apart from Python's own."""
+    if node := definition.node_data():
+        yield from (c.__module__ for c in node[0].__mro__ if c.__module__ != "builtins")
+    for child in definition.children():
+        yield from _modules(child)
+
+
+def stack(trees: Sequence[T], width: int) -> T:
+    """A batch of exactly `width`, in which the last member fills the spare lanes."""
+    filled = [*trees, *[trees[-1]] * (width - len(trees))]
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *filled)
+
+
+def take(batch: T, lane: Any) -> T:
+    return jax.tree.map(lambda leaf: leaf[lane].copy(), batch)
+
+
+def put(batch: T, lane: int, member: T) -> None:
+    for into, leaf in zip(jax.tree.leaves(batch), jax.tree.leaves(member), strict=True):
+        into[lane] = leaf

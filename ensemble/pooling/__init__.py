@@ -1,0 +1,1 @@
+"""The weight of each scenario, and their mixture."""

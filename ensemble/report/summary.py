@@ -1,0 +1,145 @@
+"""The results in a few plain sentences and one table, for the terminal and the report."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..results.columns import where
+
+if TYPE_CHECKING:
+    from ..results.results import Results
+
+
+def number(value: float, style: str = ".4g") -> str:
+    if np.isnan(value):
+        return ""
+    return f"{value:,.0f}" if style == ".4g" and 1000 <= abs(value) < 1e15 else format(value, style)
+
+
+def targets(basis: str) -> tuple[str, str]:
+    """The names of the biomass and the fishing level that status is measured against."""
+    if basis == "msy":
+        return "Bmsy", "Fmsy"
+    return ("Bmsy or its proxy", "Fmsy or its proxy") if "msy" in basis else ("Bproxy", "Fproxy")
+
+
+def percent(p: float) -> str:
+    """Draws cannot show that something is certain."""
+    return "under 1%" if p < 0.005 else "over 99%" if p > 0.995 else f"{p:.0%}"
+
+
+def scenario_table(results: "Results", most: int) -> pd.DataFrame:
+    """As text: the scenarios with most weight, and the ensemble."""
+    series = where(results.series, run="base")
+    has_ssb = set(where(series, quantity="ssb")["scenario"])
+    quantity = "ssb" if has_ssb >= set(series["scenario"]) - {"ensemble"} else "biomass"
+    stock = where(series, quantity=quantity).groupby("scenario").tail(1).set_index("scenario")
+    status = where(results.status, n_years=1).groupby("scenario").last()  # F may end earlier
+    rho = where(results.mohn, quantity=quantity).set_index("scenario")["rho"]
+    bases = where(results.fits, run="base").merge(results.weights[["scenario", "weight"]])
+    shown = bases.nlargest(most, "weight").sort_index().to_dict("records")
+    shown += [{"scenario": f"and {len(bases) - most} more"}] * (len(bases) > most)
+    shown += [{"scenario": "ensemble"}] * ("ensemble" in set(series["scenario"]))
+    interval = f"{100 * results.manifest['ensemble']['interval']:g}% interval"
+
+    def cells(base: dict[str, Any]) -> dict[str, str]:
+        name = base["scenario"]
+        row = {"Scenario": name, "Status": base.get("status", "")}
+        row |= {
+            "AIC": number(base.get("aic", np.nan), ".2f"),
+            "Weight": number(base.get("weight", np.nan), ".3f"),
+        }
+        row |= {"Rho": number(rho.get(name, np.nan), ".2f")}
+        if name in stock.index:
+            last = stock.loc[name]
+            limits = f"{number(last['lower'])} - {number(last['upper'])}".strip(" -")
+            label = "SSB" if quantity == "ssb" else "Biomass"
+            row |= {"Year": str(last["year"]), label: number(last["estimate"]), interval: limits}
+        if name in status.index:
+            last = status.loc[name]
+            row |= {"B/target": f"{last['b_over_bmsy']:.2f}"}
+            row |= {"Last F/target": f"{last['f_over_fmsy']:.2f}"}
+            row |= {"Target": last["basis"].replace("msy", "MSY")}
+        return row
+
+    table = pd.DataFrame([cells(base) for base in shown]).fillna("")
+    return table.loc[:, (table != "").any()]
+
+
+def status_sentences(results: "Results") -> Iterator[str]:
+    rows = where(results.status, scenario="ensemble", n_years=1)
+    if rows.empty:
+        return
+    stock, fishing = rows.iloc[-1], rows.dropna(subset="f_over_fmsy").iloc[-1]
+    b, f = targets(stock["basis"])
+
+    def chance(p: float, event: str) -> str:
+        return (
+            f", and the probability that it was {event} is {percent(p)}." if np.isfinite(p) else "."
+        )
+
+    yield f"In {stock['year']} the stock was {stock['b_over_bmsy']:.2f} times {b}" + chance(
+        stock["p_overfished"], "below that"
+    )
+    yield f"In {fishing['year']} fishing was {fishing['f_over_fmsy']:.2f} times {f}" + chance(
+        fishing["p_overfishing"], "above that"
+    )
+    if stock["basis"] != "msy":
+        proxy = stock["basis"].replace("msy and ", "")
+        yield f"Where there is no sound MSY, the target is the {proxy} with mean recruitment."
+
+
+def risk_sentences(results: "Results") -> Iterator[str]:
+    risk = where(results.risk, scenario="ensemble").dropna(subset="p_red")
+    for option, rows in risk.groupby("option", sort=False):
+        last, worst = rows.iloc[-1], rows.loc[rows["p_shortfall"].idxmax()]
+        (b, f), name = targets(last["basis"]), option_name(option)
+        if not isinstance(option, str):
+            asked, units = results.manifest.get("recent_catch"), results.manifest["units"]
+            name += f" ({number(option * asked)} {units['biomass']})" if asked else ""
+        yield (
+            f"Under {name}, the probability in {last['year']} of a stock below {b} is "
+            f"{percent(last['p_overfished'])}, and of fishing above {f}, "
+            f"{percent(last['p_overfishing'])}."
+        ) + (
+            f" The chance that the catch cannot all be taken is highest in {worst['year']}, at "
+            f"{percent(worst['p_shortfall'])}."
+        ) * bool(worst["p_shortfall"] >= 0.005)
+
+
+def option_name(option: Any) -> str:
+    try:
+        return f"{100 * float(option):g}% of the recent catch"
+    except ValueError:
+        return str(option).replace("control rule", "the control rule")
+
+
+def weight_sentences(results: "Results") -> Iterator[str]:
+    used: Any = results.weights[results.weights["weight"] > 0]
+    if len(results.weights) > 1 and len(used):
+        top, effective = used.loc[used["weight"].idxmax()], 1 / (used["weight"] ** 2).sum()
+        lead = f" The heaviest is {top['scenario']}, with {top['weight']:.0%}."
+        yield (
+            f"The ensemble pools {len(used)} of {len(results.weights)} scenarios (weights: "
+            f"{results.manifest['weighting']}), which count as {effective:.1f} effective models."
+        ) + lead * bool(np.ptp(used["weight"]) > 1e-9)
+
+
+def failure_sentences(results: "Results", most: int) -> Iterator[str]:
+    fits: Any = results.fits
+    failed = fits[fits["status"] != "converged"]
+    causes = [
+        f"{n} {run} ({status})"
+        for (run, status), n in failed.value_counts(["run", "status"]).items()
+    ]
+    failures = f" Failed: {', '.join(causes)}; see fits.csv." if causes else ""
+    yield f"{len(fits) - len(failed)} of {len(fits)} fits converged.{failures}"
+    for base in where(failed, run="base").head(most).itertuples():
+        yield f"{base.scenario} failed, so it has no results and no refits. {base.message}"
+    doubts = where(results.checks, verdict="fail")
+    for check, rows in doubts[doubts["check"] != "convergence"].groupby("check", sort=False):
+        names = list(rows["scenario"])
+        listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+        yield f"The check `{check}` fails for {listed}; see checks.csv."

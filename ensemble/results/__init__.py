@@ -1,0 +1,1 @@
+"""The `Results` class, its tables, and the folder that holds them."""

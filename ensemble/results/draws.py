@@ -1,0 +1,52 @@
+"""The draws of every scenario and of the ensemble on common axes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..engine.fit import CHAINS
+from ..uncertainty.distributions import ENSEMBLE, Distribution, Distributions, sources
+
+_KINDS = ("series", "parameter", "point")
+
+
+def as_dataset(
+    scenarios: Mapping[str, Distributions], weights: Mapping[str, float], count: int
+) -> xr.Dataset:
+    """NaN where a scenario has no such distribution or year.
+
+    ArviZ wants chains, so independent draws are dealt into as many as a sampler has.
+    """
+    named: dict[str, dict[int, Distribution]] = {}
+    scenarios = {name: distributions for name, distributions in scenarios.items() if distributions}
+    for column, distributions in enumerate(scenarios.values()):
+        for key, distribution in distributions.items():
+            if key[0] in _KINDS:
+                named.setdefault(key[1].replace("/", "|"), {}).setdefault(column, distribution)
+    spans = [v.years for own in named.values() for v in own.values() if v.first_year is not None]
+    if not spans:
+        return xr.Dataset()
+    years = range(min(span.start for span in spans), max(span.stop for span in spans))
+
+    axes, shape, arrays = ("chain", "draw", "scenario", "year"), (CHAINS, count // CHAINS), {}
+    for name, own in named.items():
+        first = next(iter(own.values())).draws
+        values = np.full((count, len(scenarios), len(years))[: first.ndim + 1], np.nan, first.dtype)
+        for column, one in own.items():
+            at = (
+                ()
+                if one.first_year is None
+                else (slice(one.years.start - years.start, one.years.stop - years.start),)
+            )
+            values[:, column, *at] = one.draws
+        if np.isfinite(values).any():
+            arrays[name] = (axes[: values.ndim + 1], values.reshape(*shape, *values.shape[1:]))
+    coordinates: dict[str, Any] = dict(
+        zip(axes, (*map(range, shape), list(scenarios), years), strict=True)
+    )
+    if ENSEMBLE in scenarios:
+        names, source = sources(weights, count)
+        coordinates["ensemble_source"] = (axes[:2], np.array(names)[source].reshape(shape))
+    return xr.Dataset(arrays, coordinates)

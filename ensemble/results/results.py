@@ -1,0 +1,110 @@
+"""The results of a study."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from . import folder as files
+from .columns import COLUMNS
+from .lock import claimed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Results:
+    """What `run` and `load` return.
+
+    Each table is the CSV file of the same name, and is empty if the study gave it no rows. Only
+    converged fits have estimates. docs/results.md describes the columns.
+    """
+
+    fits: pd.DataFrame
+    series: pd.DataFrame
+    parameters: pd.DataFrame
+    states: pd.DataFrame
+    weights: pd.DataFrame
+    weightings: pd.DataFrame
+    variance: pd.DataFrame
+    reference_points: pd.DataFrame
+    status: pd.DataFrame
+    summary: pd.DataFrame
+    projections: pd.DataFrame
+    risk: pd.DataFrame
+    kobe_matrix: pd.DataFrame
+    catch_limits: pd.DataFrame
+    stock_recruit: pd.DataFrame
+    priors: pd.DataFrame
+    mohn: pd.DataFrame
+    hindcast: pd.DataFrame
+    forecasts: pd.DataFrame
+    observations: pd.DataFrame
+    residuals: pd.DataFrame
+    process_residuals: pd.DataFrame
+    profile: pd.DataFrame
+    self_test: pd.DataFrame
+    tuning: pd.DataFrame
+    checks: pd.DataFrame
+
+    def __init__(
+        self, manifest: dict[str, Any], tables: Mapping[str, pd.DataFrame], draws: xr.Dataset
+    ) -> None:
+        self.manifest, self.draws = manifest, draws
+        vars(self).update(tables)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every base fit converged."""
+        return bool((self.weights["status"] == "converged").all())
+
+    @property
+    def notices(self) -> list[str]:
+        """What a reader of these results should know about the data and the ensemble."""
+        return list(self.manifest["notices"])
+
+    def figure(self, name: str, scenarios: str | Sequence[str] | None = None) -> "Figure":
+        """A figure by its name under `figures/`, for these scenarios or those with most weight.
+
+        Raises `KeyError` if these results have no such figure.
+        """
+        return _rendering().draw(
+            self, name, [scenarios] if isinstance(scenarios, str) else scenarios
+        )
+
+    def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
+        """Write a result folder. It must be new, be empty, or hold earlier results to replace."""
+        with claimed(Path(folder)):
+            write_results(self, Path(folder), report)
+
+    def __repr__(self) -> str:
+        converged = list(self.fits["status"]).count("converged")
+        return (
+            f"<Results {self.manifest['name']!r}: {converged} of {len(self.fits)} fits converged>"
+        )
+
+    def _repr_html_(self) -> str:
+        return _rendering().opening(self)
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Open a result folder."""
+    return Results(*files.read(Path(folder)))
+
+
+def write_results(results: Results, folder: Path, report: bool, data: bool = True) -> None:
+    """The caller has claimed the folder."""
+    pages = _rendering().report_files(results) if report else {}
+    tables = {name: getattr(results, name) for name in COLUMNS}
+    files.write(folder, results.manifest, (tables, results.draws) if data else None, pages)
+
+
+def _rendering() -> ModuleType:
+    """The one import against the flow, so that results can draw themselves."""
+    from ..report import rendering
+
+    return rendering

@@ -1,0 +1,1 @@
+"""Joint draws of a fit, and the distributions of what follows from them."""

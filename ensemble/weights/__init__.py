@@ -1,1 +1,0 @@
-"""The weight of each scenario in the ensemble."""

@@ -1,0 +1,1 @@
+"""What age-structured models share: recruitment, biology, indices and correlations."""

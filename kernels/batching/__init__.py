@@ -1,0 +1,1 @@
+"""How one member's code is mapped over a batch and compiled."""

@@ -1,0 +1,63 @@
+"""The catch at age, which sets the ages of a model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jaxtyping import Float
+
+from ..library import Library, path_of
+from ..study.scenario import Scenario
+from ..years import span
+
+_PLUS_GROUP_YEARS = 3
+
+
+def read_catch_at_age(
+    scenario: Scenario, library: Library, notices: list[str], plus_group: bool
+) -> tuple[range, tuple[int, ...], Float[np.ndarray, "year age"]]:
+    data, origin = scenario.settings.data, scenario.origin
+    table = library.age_table(origin, "catch_at_age", data.catch_at_age)
+    notices.extend(table.notices)
+    path = path_of(origin, data.catch_at_age)
+    if table.years is None or table.ages is None or len(table.ages) < 2:
+        message = f"{path} must give the catch by year and for at least two ages."
+        raise origin.error("data.catch_at_age", message)
+    ages = range(table.ages[0], table.ages[-1] + 1)
+    if absent := sorted(set(ages) - set(table.ages)):
+        message = (
+            f"{path} has ages {span(ages)} but not {absent[0]}. Add it, with blanks if unknown."
+        )
+        raise origin.error("data.catch_at_age", message)
+    if getattr(data, "ages", None) is None:
+        return ages, table.years, table.values
+    low, high = data.ages
+    if low < 0 or high not in ages[1:] or low == high:
+        raise origin.error("data.ages", f"choose two or more of the ages of {path}, {span(ages)}.")
+    values = table.values[:, max(low - ages.start, 0) : high + 1 - ages.start]
+    values = np.pad(values, ((0, 0), (max(ages.start - low, 0), 0)), constant_values=np.nan)
+    older = np.maximum(table.values[:, high - ages.start :], 0)
+    if plus_group:
+        values[:, -1] = np.where(np.isnan(older).all(1), np.nan, np.nansum(older, 1))
+    return range(low, high + 1), table.years, values
+
+
+def refuse_changing_plus_group(
+    scenario: Scenario, ages: range, labels: Sequence[int], catch: Float[np.ndarray, "year age"]
+) -> None:
+    """The sign of one is a run of blanks at the oldest age that starts or ends the table."""
+    data, years = scenario.settings.data, np.array(labels)
+    used = (
+        np.isfinite(catch).any(1)
+        & (years >= (data.first_year or years[0]))
+        & (years <= (data.last_year or years[-1]))
+    )
+    blank, years = np.isnan(catch[used, -1]), years[used]
+    for run in (np.logical_and.accumulate(blank), np.logical_and.accumulate(blank[::-1])[::-1]):
+        if _PLUS_GROUP_YEARS <= run.sum() < len(run):
+            oldest = ages[np.flatnonzero(np.isfinite(catch[used][run]).any(0))[-1]]
+            raise scenario.origin.error(
+                "data.catch_at_age",
+                f"in {span(years[run].tolist())} the catch ends at age {oldest}, so its plus group "
+                f"seems to change. Set `data.ages` to [{ages[0]}, {oldest}], which adds the older "
+                "ages to it, or cut those years. If older fish were not caught, write 0.",
+            )

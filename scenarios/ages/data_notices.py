@@ -1,0 +1,66 @@
+"""Notices of age-structured data that can be fitted, but are probably not what was meant."""
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from ..tables.grid import listing
+from .stock import Stock
+
+_WEIGHT_RATIO = 5
+_CATCH_RATIO = 1.2
+
+
+def biology_notices(stock: Stock) -> list[str]:
+    """Maturity above 1, and catch weights that are far from the stock's."""
+    notices = []
+    maturity = stock.maturity[:, : len(stock.years)]
+    if (over := maturity > 1 + 1e-9).any():
+        notices.append(
+            f"maturity_at_age: maturity is above 1 {_where(stock, over)}, up to "
+            f"{maturity.max():g}. SSB is scaled by it, so give shares, not percentages."
+        )
+    caught, alive = (w[:, : len(stock.years)] for w in (stock.catch_weight, stock.weight))
+    known = (caught > 0) & (alive > 0)
+    ratio = np.divide(caught, alive, out=np.ones_like(caught), where=known)
+    # The youngest fish grow so fast that they are caught at many times their weight in January.
+    allowed = np.where(np.arange(len(ratio))[:, None] == 0, 100, _WEIGHT_RATIO)
+    if (far := (ratio > allowed) | (ratio < 1 / _WEIGHT_RATIO)).any():
+        worst = ratio[far][np.abs(np.log(ratio[far])).argmax()]
+        notices.append(
+            f"catch_weight_at_age: the catch weight is far from the stock weight "
+            f"{_where(stock, far)}, at worst {worst:,.4g} times it. Check the units of both."
+        )
+    return notices
+
+
+def total_catch_notices(stock: Stock, total: Float[np.ndarray, " year"]) -> list[str]:
+    """Years in which the total catch is not the sum of numbers times weight, in some unit."""
+    catch = stock.catch[:, : len(stock.years)]
+    products = np.nansum(np.maximum(catch, 0) * stock.catch_weight[:, : len(stock.years)], 0)
+    known = np.isfinite(total) & np.isfinite(catch).any(0)
+    both = known & (total > 0) & (products > 0)
+    if not both.any():
+        return ["catch: no year has both a total and a catch at age, so they were not compared."]
+    unit = 10.0 ** np.round(np.median(np.log10(products[both]) - np.log10(total[both])))
+    notices = []
+    if unit != 1:
+        notices.append(
+            f"catch: numbers x weight is about {unit:,g} times the total catch. "
+            "Check that their units differ by that much."
+        )
+    total = total * unit
+    far = known & ((products > _CATCH_RATIO * total) | (total > _CATCH_RATIO * products))
+    if far.any():
+        years, first = np.array(stock.years)[far].tolist(), far.argmax()
+        notices.append(
+            f"catch: the total catch is far from numbers x weight in {listing(years)} "
+            f"({total[first] / unit:g} against {products[first] / unit:g} in {years[0]}). "
+            "Check the catch at age, its weights and the total."
+        )
+    return notices
+
+
+def _where(stock: Stock, cells: Bool[np.ndarray, "age year"]) -> str:
+    year, age = np.argwhere(cells.T)[0]
+    more = f" and in {cells.sum() - 1} more cells" if cells.sum() > 1 else ""
+    return f"at age {stock.ages[age]} in {stock.years[year]}{more}"

@@ -1,0 +1,194 @@
+"""The `[indices]` table as channels of observations, with their q, power and sd."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from ...kernels.ages.indices import AgeIndices
+from ...kernels.parameters import Entry, Free
+from .. import entries as kinds
+from ..assessment import MIN_INDEX_YEARS, Channel, positive
+from ..entries import Entries, Setting
+from ..study.scenario import Scenario
+from ..tables.limits import MAX_INDEX_CHANNELS
+from ..years import on_years, span
+from .stock import AtAge, Stock
+
+
+@dataclass(frozen=True)
+class IndexChannel:
+    """One series at one age. X is the sum of `weight * N * exp(-timing * F)` over ages."""
+
+    label: Channel
+    value: Float[np.ndarray, " year"]  # NaN where missing
+    weight: AtAge
+    timing: AtAge
+    vulnerable: bool
+    parameters: dict[str, tuple[str, Setting]]  # for q, power and sd: its name and setting
+
+    @property
+    def is_single(self) -> bool:
+        assert self.label.ages
+        return self.label.ages[0] == self.label.ages[1] and not self.vulnerable
+
+    def log_abundance(self, log_n: AtAge, f: AtAge) -> Float[np.ndarray, " year"]:
+        selectivity = f / f.max(0) if self.vulnerable else 1
+        return np.log((self.weight * selectivity * np.exp(log_n - self.timing * f)).sum(0))
+
+
+def index_channels(
+    scenario: Scenario, stock: Stock, entries: Entries, notices: list[str]
+) -> list[IndexChannel]:
+    """Every channel of every index, single ages first."""
+    count = sum(len(series.ages or [None]) for series in stock.indices.values())
+    if count > MAX_INDEX_CHANNELS:
+        message = f"{count:,} series by age is over the limit of {MAX_INDEX_CHANNELS:,}. Use fewer."
+        raise scenario.origin.error("indices", message)
+    channels = [c for name in stock.indices for c in _read(scenario, stock, name, entries, notices)]
+    return sorted(channels, key=lambda channel: not channel.is_single)
+
+
+def _read(
+    scenario: Scenario, stock: Stock, name: str, entries: Entries, notices: list[str]
+) -> list[IndexChannel]:
+    index, series = scenario.settings.indices[name], stock.indices[name]
+
+    def error(key: str, message: str) -> Exception:
+        return scenario.origin.error(["indices", name, key], message)
+
+    if series.ages is None and index.measures is None:
+        raise error("measures", "say what it is: numbers, biomass, ssb or vulnerable_biomass.")
+    available = series.ages or stock.ages
+    low, high = index.ages or (available[0], available[-1])
+    if not {low, high} <= set(available) & set(stock.ages):
+        whose = f"The survey has ages {span(available)}, and the" if series.ages else "The"
+        message = f"{whose} catch has ages {span(stock.ages)}. Set `ages` to a range within them."
+        raise error("ages", f"ages {low}-{high} do not fit. {message}")
+
+    values = on_years(series.values, series.years, stock.years, stock.length)
+    source = None if series.name == name else series.name
+    labels = [Channel(name, None, (low, high), source)]
+    if series.ages:
+        ages = [age for age in series.ages if low <= age <= high]
+        values = values[[series.ages.index(age) for age in ages]]
+        oldest = stock.ages[-1] if index.plus_group else high
+        labels = [Channel(name, age, (age, oldest if age == high else age), source) for age in ages]
+    values = positive(name, values, notices) if index.use else np.full_like(values, np.nan)
+    if index.use and (count := np.isfinite(values).any(0).sum()) < MIN_INDEX_YEARS:
+        message = f"it has {count} years of values in {span(stock.years)}, and needs 3."
+        raise scenario.origin.error(["indices", name], f"{message} Remove it, or set use = false.")
+
+    when = index.timing if index.timing is not None else series.timing or 0.0
+    weight = np.ones_like(stock.weight) if index.measures in (None, "numbers") else stock.weight
+    timing = np.full_like(weight, when)
+    weight = weight * np.exp(-when * stock.natural_mortality)
+    if index.measures == "ssb":
+        weight = (
+            weight * stock.maturity * np.exp(-stock.m_before_spawning * stock.natural_mortality)
+        )
+        timing = timing + stock.f_before_spawning
+
+    parameters = {key: _groups(scenario, name, key, len(labels), entries) for key in _KEYS}
+    channels = []
+    for i, (label, value) in enumerate(zip(labels, values, strict=True)):
+        assert label.ages
+        covered = np.array([label.ages[0] <= age <= label.ages[1] for age in stock.ages])[:, None]
+        empty = (weight * covered).sum(0) == 0
+        for t in np.flatnonzero(empty & np.isfinite(value)):
+            message = (
+                f"its ages have no weight or maturity in {stock.years[t]}, so it would be zero."
+            )
+            raise error("measures", f"{message} Check those tables, or `ages`.")
+        own = {key: parameters[key][i] for key in _KEYS}
+        vulnerable = index.measures == "vulnerable_biomass"
+        safe = np.where(empty, 1.0, weight) * covered
+        channels.append(IndexChannel(label, value, safe, timing, vulnerable, own))
+    return channels
+
+
+_KEYS = ("q", "power", "sd")
+
+
+def _groups(
+    scenario: Scenario, name: str, key: str, count: int, entries: Entries
+) -> list[tuple[str, Setting]]:
+    index, path = scenario.settings.indices[name], ("indices", name)
+    shared, groups = getattr(index, f"{key}_group"), getattr(index, f"{key}_groups")
+    if groups is not None and (shared is not None or len(groups) != count):
+        raise scenario.origin.error(
+            [*path, f"{key}_groups"],
+            f"give one entry for each of the index's {count} ages, and no `{key}_group` beside it.",
+        )
+    if shared is not None:
+        groups = [shared] * count
+    elif groups is None:
+        groups = [min(i, max(count - 2, 0)) if key == "q" else 0 for i in range(count)]
+    own = {group for group in groups if isinstance(group, int)}
+    suffixes = [
+        g if isinstance(g, str) else name if len(own) == 1 else f"{name}.{g}" for g in groups
+    ]
+    settings = entries.by_group(Setting.of(index, path, key), groups)
+    return [
+        (f"{key}.{suffix}", setting) for suffix, setting in zip(suffixes, settings, strict=True)
+    ]
+
+
+def index_entries(
+    channels: Sequence[IndexChannel],
+    first_row: int,
+    log_abundance: Sequence[Float[np.ndarray, " year"]],
+    entries: Entries,
+) -> dict[str, list[Entry]]:
+    """q, power and sd of each channel. `first_row` is the first one's place among all channels."""
+    length = len(channels[0].value) if channels else 0
+    rows = kinds.rows_of((first_row + len(channels), length))[first_row:]
+    made: dict[str, list[Entry]] = {"q": [], "power": [], "index_sd": []}
+    for channel, row, log_x in zip(channels, rows, log_abundance, strict=True):
+        seen = np.isfinite(channel.value)
+        name, setting = channel.parameters["power"]
+        power = entries.make(
+            setting, Free(name, 1.0, limits=(0.01, 20.0), informed_by=row), kinds.NEAR_ONE
+        )
+        centre = float(log_x[seen].mean()) if seen.any() else 0.0
+        level = float(np.log(channel.value[seen]).mean()) if seen.any() else 0.0
+
+        slope = power if isinstance(power, float) else 1.0
+        pivot = (power.name, centre) if isinstance(power, Free) else None
+        name, setting = channel.parameters["q"]
+        q = Free(name, float(np.exp(level - slope * centre)), informed_by=row, pivot=pivot)
+        made["q"].append(entries.make(setting, q))
+        made["power"].append(power)
+
+        residual = (np.log(channel.value) - slope * log_x)[seen]
+        scatter = float(np.clip(residual.std(), 0.2, 1.5)) if seen.any() else 0.5
+        name, setting = channel.parameters["sd"]
+        made["index_sd"].append(entries.make(setting, kinds.sd(name, scatter, row)))
+    return made
+
+
+def age_indices(channels: Sequence[IndexChannel], stock: Stock) -> AgeIndices:
+    """The kernel's view of the channels."""
+    single = [
+        (c, c.label.ages[0] - stock.ages.start) for c in channels if c.is_single and c.label.ages
+    ]
+    summed = [c for c in channels if not c.is_single]
+
+    def by_row(rows: list[np.ndarray]) -> Any:
+        return np.array(rows, float).reshape(len(rows), stock.length)
+
+    def by_age(tables: list[AtAge]) -> Any:
+        return np.array(tables, float).reshape(len(tables), *stock.weight.shape).swapaxes(0, 1)
+
+    vulnerable: Any = np.array([c.vulnerable for c in summed], bool)
+    uses_f = vulnerable.any() or any(c.timing.any() for c in summed)
+    return AgeIndices(
+        single_ages=tuple(age for _, age in single),
+        single_log_weight=by_row([np.log(c.weight[age]) for c, age in single]),
+        single_timing=by_row([c.timing[age] for c, age in single]),
+        summed_weight=by_age([c.weight for c in summed]),
+        summed_timing=by_age([c.timing for c in summed]) if uses_f else None,
+        vulnerable=vulnerable if vulnerable.any() else None,
+    )

@@ -1,0 +1,1 @@
+"""From a whole study to assessments that are ready to fit."""

@@ -1,0 +1,135 @@
+"""From a study to assessments that are ready to fit."""
+
+from dataclasses import dataclass
+
+from ..assessment import Assessment
+from ..library import Library
+from ..schema.fields import suggestion
+from ..schema.study import Ensemble, Units
+from ..study.families import family
+from ..study.origin import Origin
+from ..study.scenario import Scenario
+from ..study.study import Study
+from ..tables.limits import MAX_DRAWN_VALUES
+from .windows import check_windows
+
+_FEWEST_YEARS = 5
+
+
+@dataclass(frozen=True)
+class Prepared:
+    study: Study
+    origin: Origin
+    ensemble: Ensemble
+    assessments: list[Assessment]
+    library: Library
+    files: dict[str, list[str]]  # the paths that each scenario reads
+
+    @property
+    def notices(self) -> list[str]:
+        notices = [notice for one in self.assessments for notice in one.notices]
+        for scenario in (one.scenario for one in self.assessments if one.scenario.sampled):
+            runs = scenario.settings.runs
+            skipped = [key for key in ("bootstrap", "jitter", "profile") if getattr(runs, key)]
+            notices += [
+                f"runs.{key} is for optimised fits. Sampled ones skip it." for key in skipped
+            ]
+        tables = filter(None, (one.scenario.settings.projection for one in self.assessments))
+        if any(fraction > 5 for table in tables for fraction in table.catch_fractions):
+            notices.append("projection.catch_fractions are multiples, not percent: 0.5 is half.")
+        return list(dict.fromkeys(notices))
+
+    @property
+    def units(self) -> Units:
+        return self.study._outline.units
+
+    @property
+    def n_draws(self) -> int:
+        sampled = all(one.scenario.sampled for one in self.assessments)
+        return self.ensemble.draws or (8000 if sampled else 2000)
+
+    def capacity(self, assessment: Assessment) -> int:
+        """The length of the parameter vector, which all scenarios of one model have in common."""
+        model = assessment.scenario.settings.model
+        most = max(len(a.free) for a in self.assessments if a.scenario.settings.model == model)
+        return max(8, -(-most // 8) * 8)
+
+
+def prepare(study: Study) -> Prepared:
+    """Read and check all data. Shorter scenarios are padded, to share the longest one's program."""
+    library, files = Library(), {}
+
+    def build(scenario: Scenario, length: int) -> Assessment:
+        library.asked.clear()
+        assessment = build_assessment(scenario, library, length)
+        files[scenario.name] = sorted(set(library.asked))
+        return assessment
+
+    assessments = [build(scenario, 0) for scenario in study._scenarios]
+    longest: dict[str, int] = {}
+    for one in assessments:
+        _check_runs(one)
+        model = one.scenario.settings.model
+        longest[model] = max(longest.get(model, 0), len(one.years))
+    for i, one in enumerate(assessments):
+        if len(one.years) < (length := longest[one.scenario.settings.model]):
+            assessments[i] = build(one.scenario, length)
+    for one in assessments:
+        for key, values in one.scenario.settings.runs.profile.items():
+            for value in values:
+                profiled(one, library, key, value)
+    prepared = Prepared(study, study._origin, study._outline.ensemble, assessments, library, files)
+    if (years := len(assessments) * max(longest.values())) * prepared.n_draws > MAX_DRAWN_VALUES:
+        message = f"scenarios x years x draws is over the limit of {MAX_DRAWN_VALUES:,}."
+        raise study._origin.error(
+            "ensemble.draws", f"{message} Use at most {MAX_DRAWN_VALUES // years}."
+        )
+    return prepared
+
+
+def build_assessment(scenario: Scenario, library: Library, length: int) -> Assessment:
+    return family(scenario.settings.model).build(scenario, library, length)
+
+
+def profiled(assessment: Assessment, library: Library, key: str, value: float) -> Assessment:
+    """The assessment with a study key set to a value; itself if the key is a free parameter."""
+    scenario, free = assessment.scenario, {free.name: free for free in assessment.free}
+    place, settings = ["runs", "profile", key], scenario.settings
+    if key in free:
+        low, high = free[key].support
+        if not low < value < high:
+            raise scenario.origin.error(
+                place, f"{value:g} is outside ({low:g}, {high:g}). Remove it."
+            )
+        return assessment
+    path = key.split(".")
+    if len(path) == 1:
+        tables = [t for t in ("data", settings.model) if hasattr(getattr(settings, t, None), key)]
+        path = [*tables[:1], key]
+    if len(path) == 1 or not hasattr(settings, path[0]):
+        message = f"`{scenario.name}` has no such parameter or key. {suggestion(key, free)}"
+        raise scenario.origin.error(place, message)
+    return build_assessment(scenario.with_value(path, value), library, assessment.model.n_years)
+
+
+def _check_runs(assessment: Assessment) -> None:
+    settings, origin = assessment.scenario.settings, assessment.scenario.origin
+    runs, most = settings.runs, assessment.n_caught - _FEWEST_YEARS
+    peels = {"runs.retrospective": runs.retrospective, "runs.hindcast": runs.hindcast}
+    if tuning := assessment.tuning:
+        peels[f"{settings.model}.{tuning.entry}_peels"] = tuning.peels
+    for key, count in peels.items():
+        if count > most:
+            message = f"{assessment.n_caught} years of catch allow at most {most} peels."
+            raise origin.error(key, f"{message} Ask for fewer.")
+    if runs.retrospective_bootstrap and not (runs.retrospective or runs.hindcast):
+        raise origin.error("runs.retrospective_bootstrap", "set `retrospective` or `hindcast` too.")
+    if runs.retrospective_bootstrap and runs.hold_in_peels:
+        message = "simulated peels cannot hold parameters. Remove this key or `hold_in_peels`."
+        raise origin.error("runs.retrospective_bootstrap", message)
+    names = [free.name for free in assessment.free]
+    for name in runs.hold_in_peels:
+        if name not in names:
+            message = f"`{assessment.name}` estimates no `{name}`. {suggestion(name, names)}"
+            raise origin.error("runs.hold_in_peels", message)
+    check_windows(assessment)

@@ -1,0 +1,72 @@
+"""Simulated observations in the place of a study's tables, for any model to fit."""
+
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float
+
+from ..assessment import Assessment
+from ..library import Library
+from ..schema.fields import File
+from ..study.origin import Origin
+from ..tables import AgeTable, Series
+from ..tables.labels import name_key
+from ..years import on_years
+
+
+class SimulatedLibrary(Library):
+    """The real tables, but with the catch and indices that the model `source` simulated.
+
+    `values` is NaN where `source` has no observation. What it did not simulate is missing.
+    """
+
+    def __init__(
+        self, real: Library, source: Assessment, values: Float[np.ndarray, "channel year"]
+    ) -> None:
+        super().__init__()
+        self._tables, self._source = real._tables, source
+        self._values = values[:, : len(source.years)]
+
+    def indices(self, origin: Origin, location: str | File) -> dict[str, Series]:
+        years, simulated = self._source.years, {}
+        for name, series in super().indices(origin, location).items():
+            ages = series.ages or (None,)
+            values = np.full((len(years), len(ages)), np.nan)
+            for channel, row in zip(self._source.channels, self._values, strict=True):
+                if channel.series and name_key(channel.source or channel.series) == name_key(name):
+                    column = ages.index(channel.age) if channel.age in ages else 0
+                    values[:, column] = np.where(np.isnan(row), values[:, column], row)
+            cvs = [
+                getattr(index, "cv", None)
+                for index in self._source.scenario.settings.indices.values()
+            ]
+            is_cv = any(isinstance(cv, str) and name_key(cv) == name_key(name) for cv in cvs)
+            simulated[name] = (
+                series if is_cv else replace(series, years=tuple(years), values=values)
+            )
+        return simulated
+
+    def age_table(self, origin: Origin, key: str, location: str | File) -> AgeTable:
+        table, source = super().age_table(origin, key, location), self._source
+        if key != "catch_at_age":
+            return table
+        if not hasattr(source.scenario.settings.data, key):
+            raise origin.error(f"data.{key}", f"`{source.name}` simulates no catch at age.")
+        if not source.is_catch.any():
+            return table
+        ages = tuple(channel.age or 0 for channel in source.channels if channel.series is None)
+        return replace(table, years=tuple(source.years), ages=ages, values=self._catch_at_age.T)
+
+    def catch(self, origin: Origin, location: str | File) -> Series:
+        """The real total, changed in the ratio of the simulated catch to the real one."""
+        series, source = super().catch(origin, location), self._source
+        if source.catch_weight is None:
+            return series
+        total = np.nansum(self._catch_at_age * source.catch_weight[:, : len(source.years)], 0)
+        ratio = np.divide(total, source.catch, out=np.ones_like(total), where=source.catch > 0)
+        values = on_years(series.values, series.years, source.years) * ratio
+        return replace(series, years=tuple(source.years), values=values.T)
+
+    @property
+    def _catch_at_age(self) -> Float[np.ndarray, "age year"]:
+        return self._values[self._source.is_catch]

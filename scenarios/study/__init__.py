@@ -1,0 +1,1 @@
+"""A study file, its grid and the scenarios that it expands to."""

@@ -1,0 +1,49 @@
+"""From a study file to its settings, with Windows paths and spaces taken as they were pasted."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..tables import read_text
+
+# Spaces that come with pasted text or an East Asian keyboard, and look like any other.
+_ODD_SPACES = "\xa0\u2009\u202f\u3000"
+# Comments and every kind of string, so that a quote inside one starts no string of its own.
+_TOKEN = re.compile(
+    r"""#[^\n]*|'''.*?(?:'''|\Z)|\"\"\".*?(?:\"\"\"|\Z)|'[^'\n]*'?|"(?:[^"\\\n]|\\[^\n])*+"?"""
+    f"|[{_ODD_SPACES}]",
+    re.DOTALL,
+)
+_FILE_ENDING = re.compile(r'\.[A-Za-z]{2,4}"\Z')
+
+
+def read_study_file(path: Path) -> dict[str, Any]:
+    text = _TOKEN.sub(_as_meant, read_text(path))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = "brackets nested too deeply" if isinstance(error, RecursionError) else error
+        remedy = (
+            "Put all the keys of a table under one heading, each once."
+            if re.search("twice|overwrite", str(cause))
+            else "Check the quotes and brackets there. Write true and false in lower case, a range "
+            "as [2, 5], and paths with / or in single quotes."
+        )
+        raise InputError(f"{path}: not valid TOML: {cause}. {remedy}") from None
+
+
+def _as_meant(match: re.Match[str]) -> str:
+    return " " if match[0] in _ODD_SPACES else _with_slashes(match[0])
+
+
+def _with_slashes(token: str) -> str:
+    r"""TOML refuses `"data\cn.dat"`, and finds a line end in `"data\nm.dat"`. Both are paths."""
+    if "\\" not in token or not token.startswith('"') or not _FILE_ENDING.search(token):
+        return token
+    try:
+        meant = not re.search(r"[\x00-\x1f]", tomllib.loads(f"path = {token}")["path"])
+    except tomllib.TOMLDecodeError:
+        meant = False
+    return token if meant else token.replace("\\", "/")

@@ -1,0 +1,54 @@
+"""Where settings came from, so that an error can point at the place."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from ..errors import InputError
+from ..schema.fields import Table
+
+T = TypeVar("T", bound=Table)
+
+
+@dataclass(frozen=True)
+class Origin:
+    label: str
+    folder: Path
+    grid: Mapping[str, Any]
+    levels: Mapping[str, str]
+
+    def error(self, key: str | Sequence[str | int], message: str) -> InputError:
+        path = key.split(".") if isinstance(key, str) else list(key)
+        place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in path)
+        for axis, level in reversed(list(self.levels.items())):
+            if _holds(self.grid[axis][level], [part for part in path if isinstance(part, str)]):
+                drawn = axis == "monte_carlo"
+                place = f".{axis}.inputs{place}" if drawn else f".grid.{axis}.{level}{place}"
+                break
+        return InputError(f"{self.label}: {place[1:]}: {message}")
+
+
+def validated(table: type[T], values: Any, origin: Origin, within: Sequence[str] = ()) -> T:
+    """Check values against a schema, and turn the first fault into one message."""
+    try:
+        return table.model_validate(values)
+    except ValidationError as error:
+        first = error.errors()[0]
+    path = [*within, *(part for part in first["loc"] if not str(part).startswith(("<", "[key]")))]
+    if first["type"] == "key":
+        raise origin.error([*path, first.get("ctx", {})["key"]], first["msg"])
+    if first["type"] == "missing":
+        raise origin.error(path, "this key is required. Add it.")
+    wanted = first["msg"].removeprefix("Value error, ").replace("Input should be", "give")
+    if first["type"] in ("model_type", "dict_type"):
+        wanted = "give a table of keys"
+    raise origin.error(path, f"{first['input']!r} is not valid here; {wanted}.")
+
+
+def _holds(table: Any, path: Sequence[str]) -> bool:
+    if not path:
+        return True
+    return isinstance(table, dict) and path[0] in table and _holds(table[path[0]], path[1:])

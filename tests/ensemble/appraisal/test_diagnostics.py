@@ -1,0 +1,224 @@
+"""The runs under `[runs]`, the tests of residuals, and ensembles across model families."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import column, engine_for, run_study, sam, value, vpa
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from shoal.ensemble.appraisal.diagnostics.hindcast import _later_catch, forecast
+from shoal.ensemble.appraisal.diagnostics.normality import shapiro_p
+from shoal.ensemble.appraisal.diagnostics.residuals import at_most, runs_p
+from shoal.ensemble.appraisal.diagnostics.retrospective import chance
+from shoal.ensemble.engine.fit import Joint
+from shoal.ensemble.hardware import programs
+from shoal.ensemble.runs.jitter import jitter
+from shoal.ensemble.runs.plan import fit_bases, fit_refits
+
+pytestmark = pytest.mark.xdist_group("sam")
+
+
+@given(st.lists(st.booleans(), min_size=3, max_size=10).filter(lambda signs: len(set(signs)) == 2))
+def test_the_runs_test_is_exact(signs):
+    def runs(order):
+        return len(list(itertools.groupby(order)))
+
+    orders = [
+        o for o in itertools.product([False, True], repeat=len(signs)) if sum(o) == sum(signs)
+    ]
+    assert runs_p(np.where(signs, 1.0, -1.0)) == pytest.approx(
+        np.mean([runs(o) <= runs(signs) for o in orders])
+    )
+
+
+@pytest.mark.parametrize("n", [*range(3, 14), 40, 400])
+def test_p_values_are_scipys(n):
+    generator = np.random.default_rng(n)
+    for values in (*generator.normal(5, 0.01, (9, n)), generator.lognormal(size=n), np.eye(n)[0]):
+        assert shapiro_p(values) == pytest.approx(stats.shapiro(values).pvalue, rel=1e-4, abs=1e-7)
+    for count in (0, 9 * n, 10 * n):
+        assert at_most(count, 10 * n, 0.95) == pytest.approx(stats.binom.cdf(count, 10 * n, 0.95))
+
+
+def test_monte_carlo_p_values_have_their_size():
+    samples = np.random.default_rng(0).gamma(3, size=(4000, 20))
+    assert np.mean([chance(row[0], row[1:]) <= 0.05 for row in samples]) == pytest.approx(
+        0.05, abs=0.012
+    )
+    assert np.isnan(chance(1.0, [0.0] * 18))
+
+
+def test_forecasts_are_those_of_the_linear_model(linear):
+    results = run_study(linear(linear={"process_sd": 0.4, "index_sd": 0.25}, runs={"hindcast": 4}))
+    covariance = linear.moments(0.4, 0.25)[2]
+    for row in results.forecasts.itertuples():
+        level = np.log(value(results.parameters, replicate=row.peel, scenario="base"))
+        known, at = (
+            linear.seen & (np.arange(40) < 40 - 2 * row.peel),
+            2 * (row.year - 2001) + (row.index == "second"),
+        )
+        expected = level + covariance[at, known] @ np.linalg.solve(
+            covariance[np.ix_(known, known)], linear.logs[known] - level
+        )
+        assert np.log([row.predicted, row.observed, row.naive]) == pytest.approx(
+            [expected, linear.logs[at], linear.logs[at - 2 * row.horizon]]
+        )
+    own = results.forecasts.query("index == 'first' and horizon == 2")
+    errors = [np.abs(np.log(own[name] / own["observed"])).mean() for name in ("predicted", "naive")]
+    assert value(results.hindcast, "mase", index="first", horizon=2) == pytest.approx(
+        errors[0] / errors[1]
+    )
+    assert list(column(results.hindcast, "n", index="first")) == [4, 3, 2]
+
+
+@pytest.mark.parametrize("model", [sam, vpa])
+def test_a_hindcast_takes_the_observed_catches(model):
+    engine = engine_for(model(runs={"hindcast": 2}))
+    (one,) = fit_bases(engine)
+    fit_refits(engine, [one])
+    peel, catch = one.peels[-1], _later_catch(one.base.member, 2)
+    joint = programs.stack([Joint(peel.theta, peel.states)], 1)
+    _, series = programs.call(forecast, engine.local.device, peel.member.problem, catch, joint)
+    assert series["catch"][0, -2:] == pytest.approx(one.assessment.catch[-2:], rel=1e-5)
+    assert series["ssb"][0, :-2] == pytest.approx(peel.series("ssb"))
+
+
+def test_a_better_optimum_from_a_jittered_start_is_adopted(linear):
+    engine = engine_for(linear(runs={"jitter": 4}))
+    (one,) = fit_bases(engine)
+    best, one.refits = one.base.objective, []
+    assert not one.notices
+    one.base.objective += 2  # as if the usual start had led to a local optimum
+    jitter(engine, [one])
+    assert one.base.objective == pytest.approx(best) and one.improvement == pytest.approx(2)
+    assert one.base.member.run == "base" and "better optimum" in one.notices[0]
+
+
+def test_profiles_and_left_out_indices_are_the_fits_with_those_settings():
+    power = {"indices": {"egg_survey": {"power": "estimate"}}}
+    runs = {"leave_one_out": True, "profile": {"natural_mortality": [0.3], "q.egg_survey": [1e-3]}}
+    grid = {
+        "all": {"runs": runs},
+        "natural_mortality = 0.3": {"data": {"natural_mortality": 0.3}},
+        "q.egg_survey = 0.001": {"indices": {"egg_survey": {"q": 1e-3}}},
+        "acoustic_survey": {"indices": {"acoustic_survey": {"use": False}}},
+    }
+    results = run_study(sam(grid={"case": grid}, **power))
+    for name in list(grid)[1:]:
+        assert value(results.fits, "objective", label=name) == pytest.approx(
+            value(results.fits, "objective", scenario=name), abs=1e-4
+        )
+    parts = results.profile[results.profile["parameter"] == "natural_mortality"].set_index(
+        "component"
+    )["change"]
+    assert parts.drop("total").sum() == pytest.approx(parts["total"])
+    assert {"data: catch", "data: egg_survey", "process: recruitment"} < set(parts.index)
+
+
+def test_new_observations_alone_understate_process_variance(linear):
+    noisy = {"index_sd": 0.45, "q": 2.0}  # so that the fitted states are smoother than true ones
+
+    def bias(kind):
+        table = run_study(linear(linear=noisy, runs={"self_test": 300, "simulate": kind})).self_test
+        assert set(table["simulated"]) == {kind}
+        return value(table, "median_bias", quantity="process_sd"), column(
+            table, "coverage", quantity="biomass"
+        )[5:].mean()
+
+    (kept, _), (anew, coverage) = bias("observations"), bias("process")
+    assert kept < -0.1 and abs(anew) < 0.1
+    assert coverage == pytest.approx(0.95, abs=0.04)
+
+
+def test_the_null_interval_of_rho(linear):
+    results = run_study(linear(runs={"retrospective": 3, "retrospective_bootstrap": 39}))
+    (row,) = results.mohn.itertuples()
+    assert (
+        row.null_lower < min(row.rho, 0) and max(row.rho, 0) < row.null_upper and row.p_value > 0.05
+    )
+    assert (results.fits["run"] == "retrospective_bootstrap").sum() == 39 * 4
+    assert "with p =" in value(results.checks, "detail", check="retrospective")
+
+
+def test_the_ridge_penalty_is_chosen_by_rho():
+    results = run_study(
+        vpa(vpa={"ridge": "retrospective", "ridge_peels": 3}, runs={"retrospective": 3})
+    )
+    curve = results.tuning
+    best = curve.loc[curve["rho"].where(curve["n_failed"] == 0).abs().idxmin()]
+    assert list(curve["value"]) == pytest.approx(np.arange(1, 100) / 100) and best["chosen"]
+    assert value(results.parameters, parameter="ridge") == best["value"]
+    assert value(results.mohn, "rho", quantity="ssb") == pytest.approx(best["rho"], abs=1e-3)
+    assert any("at the edge" in notice for notice in results.notices) == (
+        best["value"] in (0.01, 0.99)
+    )
+    assert results.figure("tuning").axes[0].get_xlabel() == "ridge"
+
+
+def test_a_vpa_has_the_intervals_of_its_bootstrap():
+    results = run_study(vpa(runs={"bootstrap": 100}))
+    last = {"scenario": "base", "quantity": "ssb", "year": 2024}
+    refits = column(results.series, run="bootstrap", **last)
+    limits = [value(results.series, name, run="base", **last) for name in ("lower", "upper")]
+    assert limits == pytest.approx(np.quantile(refits, [0.025, 0.975]), rel=0.03)
+    alone = run_study(vpa())
+    assert alone.series["lower"].isna().all() and alone.status["p_red"].isna().all()
+    assert any("no intervals or probabilities" in notice for notice in alone.notices)
+
+
+def test_three_families_are_pooled(families):
+    results, _ = families
+    weights = results.weights.set_index("scenario")["weight"]
+    assert results.converged and (weights > 0).all() and weights.sum() == pytest.approx(1)
+    assert weights["sam_ar1"] / weights["sam_equal"] == pytest.approx(
+        np.exp(np.diff(column(results.fits, "aic", run="base"))[0] / 2)
+    )
+    assert set(column(results.series, "quantity", scenario="ensemble")) == {
+        "catch",
+        "b_over_bmsy",
+        "f_over_fmsy",
+        "depletion",
+    }
+    risks = results.risk.query("option == 1.0 and year == 2029").set_index("scenario")[
+        "p_overfished"
+    ]
+    assert risks["ensemble"] == pytest.approx((risks * weights).sum())
+    assert (
+        set(results.weightings["weighting"]) >= {"equal", "hindcast"}
+        and results.weightings["used"].sum() == 1
+    )
+    truth = pd.read_csv(sam().folder / "truth.csv")["ssb"]
+    for name in ("sam_ar1", "vpa"):
+        assert np.median(
+            column(results.series, scenario=name, run="base", quantity="ssb") / truth
+        ) == pytest.approx(1, abs=0.1)
+
+
+def test_cross_tests_run_wherever_the_data_can_be_used(families):
+    results, _ = families
+    pairs = set(
+        zip(
+            *(
+                column(results.self_test, name, run="cross_test")
+                for name in ("simulated_from", "scenario")
+            ),
+            strict=True,
+        )
+    )
+    assert {("sam_ar1", other) for other in ("sam_equal", "vpa", "production", "ensemble")} < pairs
+    assert ("vpa", "sam_ar1") in pairs and ("production", "sam_ar1") not in pairs
+    assert any("sam_ar1 cannot fit what production simulates" in n for n in results.notices)
+    rows = {"simulated_from": "sam_ar1", "run": "cross_test"}
+    assert (
+        np.abs(
+            column(results.self_test, "median_bias", scenario="vpa", quantity="ssb", **rows)[:30]
+        ).mean()
+        < 0.15
+    )
+    assert not column(
+        results.self_test, "comparable", scenario="production", quantity="biomass", **rows
+    ).any()

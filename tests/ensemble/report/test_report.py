@@ -27,7 +27,9 @@ def opened(path):
         assert not os.environ.get("CI"), "CI installs Chromium"
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser).new_page(offline=True)
+        unresolved = ["--host-resolver-rules=MAP * ^NOTFOUND"]  # or it looks for its own updates
+        started = playwright.chromium.launch(executable_path=browser, args=unresolved)
+        page = started.new_page(offline=True)
         events = []
         page.on("request", lambda request: events.append(request.url))
         page.on("console", lambda message: events.append(message.text))

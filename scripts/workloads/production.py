@@ -12,7 +12,8 @@ from shoal.ensemble import Study
 from shoal.ensemble.engine.sampling.chains import diagnose
 from shoal.ensemble.hardware.devices import core_count
 from shoal.ensemble.runs.plan import fit_bases, fit_refits
-from shoal.scripts.workloads.common import changed, engine_for
+
+from .common import changed, engine_for
 
 _MEDIANS = ("carrying_capacity", "growth_rate", "msy")
 

@@ -13,7 +13,8 @@ from shoal.ensemble import Study
 from shoal.ensemble.engine.optimising.attempts import SAME_OBJECTIVE
 from shoal.ensemble.hardware.devices import core_count
 from shoal.ensemble.runs.plan import fit_bases, planned_refits
-from shoal.scripts.workloads.common import (
+
+from .common import (
     ROOT,
     changed,
     command,

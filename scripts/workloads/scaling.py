@@ -15,7 +15,8 @@ from shoal.ensemble.hardware import programs
 from shoal.ensemble.hardware.devices import CPU_LANES, Hardware
 from shoal.ensemble.runs.plan import fit_bases, planned_refits
 from shoal.kernels.laplace.optimiser import advance, start
-from shoal.scripts.workloads.common import changed, command, engine_for, study_path, write_study
+
+from .common import changed, command, engine_for, study_path, write_study
 
 _WIDE = 512
 

@@ -24,7 +24,9 @@ class Free:
     """A parameter to estimate. Entries with one name are one parameter.
 
     `support` is where the parameter is defined, and sets its transform: none, log or logit.
-    `limits`, inside the support, is where the search stops and reports a boundary.
+    `limits`, inside the support, is where the search stops. A fit that ends there has failed,
+    unless `ordinary` says so of that limit, the lower or the upper. An ordinary limit is a sound
+    model, such as a variance of zero: the parameter is held there and the fit stands.
     `informed_by` marks the observations without which it cannot be estimated (None: any).
     `pivot = (name, c)` makes the optimiser move `transform(self) + c * other` in its place, which
     takes out the correlation between an intercept and a slope.
@@ -39,6 +41,7 @@ class Free:
     pivot: tuple[str, float] | None = None
     other_starts: tuple[float, ...] = ()
     prior: Prior | None = None
+    ordinary: tuple[bool, bool] = (False, False)
 
     def unconstrain(self, value: float) -> float:
         low, high = self.support

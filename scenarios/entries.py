@@ -147,11 +147,12 @@ def default_prior(free: Free) -> PriorSetting:
 def sd(
     name: str, start: float, informed_by: Bool[np.ndarray, "channel year"] | None = None
 ) -> Free:
-    return Free(name, start, limits=SD_LIMITS, informed_by=informed_by)
+    return Free(name, start, limits=SD_LIMITS, informed_by=informed_by, ordinary=(True, False))
 
 
 def correlation(name: str, start: float, lowest: float = -1.0) -> Free:
-    return Free(name, start, support=(lowest, 1.0), limits=(RHO_LIMIT * lowest, RHO_LIMIT))
+    limits = (RHO_LIMIT * lowest, RHO_LIMIT)
+    return Free(name, start, support=(lowest, 1.0), limits=limits, ordinary=(True, True))
 
 
 def scaled(entry: Entry, factor: float) -> Entry:

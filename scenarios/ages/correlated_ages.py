@@ -54,7 +54,14 @@ def correlated_ages(
             limits = (1 - RHO_LIMIT, RHO_LIMIT)
             # An estimate is positive, but one that ends at its lower limit may be fixed at zero.
             support = (-1.0 if setting.value == 0 else 0.0, 1.0)
-            free = Free(own, 0.5, support=support, limits=limits, informed_by=informed_by)
+            free = Free(
+                own,
+                0.5,
+                support=support,
+                limits=limits,
+                informed_by=informed_by,
+                ordinary=(True, True),
+            )
             rho.append(entries.make(setting, free))
         chains.append(tuple(chain))
     return tuple(chains), rho

@@ -41,7 +41,7 @@ def detect_lowestoft(grid: Grid, text: str) -> Lowestoft | None:
         has_code = any(len(code) <= 2 and len(code[0]) <= 3 for code in codes)
         if not has_code or not following or parse_year(following[0]):
             continue
-        if any(role(field) == "year" for field in re.split(r"[,;\t]", head[0].replace('"', ""))):
+        if _has_year_column(head[0], [*head[1:position], head[position + 1]]):
             return None
         separator = next((mark for mark in ";," if mark in head[position].split(years[1])[0]), "")
         grid.delimiter = ";" if separator == ";" else " "
@@ -51,6 +51,14 @@ def detect_lowestoft(grid: Grid, text: str) -> Lowestoft | None:
         start = sum(row.number < start for row in grid.rows)
         return Lowestoft("surveys" if len(following) > 2 else "table", grid, start, lines)
     return None
+
+
+def _has_year_column(header: str, lines: list[str]) -> bool:
+    """Whether years stand under the word "year". In a title it has codes and ages under it."""
+    headings, *rows = (re.split(r"[,;\t]", line.replace('"', "")) for line in (header, *lines))
+    columns = [column for column, heading in enumerate(headings) if role(heading) == "year"]
+    rows = [row for row in rows if sum(is_number(field.strip()) for field in row) > 1]
+    return any(parse_year(row[column]) for row in rows for column in columns if column < len(row))
 
 
 def read_table(file: Lowestoft, decimal: str | None) -> AgeTable:

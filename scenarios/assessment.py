@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ..kernels.model import AbstractModel, Observations
 from ..kernels.parameters import Free, free_parameters, parameter_map, to_theta
@@ -102,6 +102,7 @@ class Assessment:
     has_penalty: bool = False
     bootstrapped: bool = False  # intervals and draws come from refits, not from the Hessian
     tuning: Tuning | None = None
+    blank_catch: Bool[np.ndarray, "catch year"] | None = None  # the cells that `catch` lacks
 
     @property
     def name(self) -> str:
@@ -133,6 +134,32 @@ class Assessment:
             if channel.series is not None:
                 rows.setdefault(channel.series, []).append(row)
         return rows
+
+    def short_indices(self, seen: Bool[np.ndarray, "channel year"]) -> dict[str, list[str]]:
+        """The indices with too few years to be fitted, and the parameters that lack them.
+
+        A parameter without a prior needs `MIN_INDEX_YEARS`, counted over all series that share it.
+        """
+        series = [*self.index_rows.values(), np.flatnonzero(self.is_catch)]
+
+        def n_years(cells: np.ndarray) -> int:
+            return sum(int((cells & seen)[rows].any(0).sum()) for rows in series)
+
+        short = {}
+        for name, rows in self.index_rows.items():
+            if 0 < seen[rows].any(0).sum() < MIN_INDEX_YEARS:
+                lacking = [
+                    free.name
+                    for free in self.free
+                    if free.prior is None
+                    and free.informed_by is not None
+                    and (free.informed_by & seen)[rows].any()
+                    and n_years(free.informed_by) < MIN_INDEX_YEARS
+                ]
+                # Without a `q`, it is not known which parameters are the index's.
+                if lacking or not hasattr(self.scenario.settings.indices.get(name), "q"):
+                    short[name] = lacking
+        return short
 
     def starts(self, capacity: int) -> list[Float[np.ndarray, " free"]]:
         """The data-driven start, and then any others that a parameter asks for."""

@@ -23,6 +23,10 @@ class Library:
         additive = key == "catch_at_age"
         return self._read(origin, key, location, lambda s: read_age_table(s, additive=additive))
 
+    def reported_catch_at_age(self, origin: Origin, location: str | File) -> AgeTable:
+        """The file itself, even where `age_table` gives a simulated catch in its place."""
+        return Library.age_table(self, origin, "catch_at_age", location)
+
     def indices(self, origin: Origin, location: str | File) -> dict[str, Series]:
         return self._read(origin, "indices", location, read_indices)
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ..kernels.parameters import Entry, Free
-from .assessment import MIN_INDEX_YEARS, positive
+from .assessment import positive
 from .entries import NEAR_ONE, Entries, Setting, rows_of, scaled, sd
 from .library import Library, path_of
 from .schema.fields import suggestion
@@ -81,8 +81,8 @@ class SeriesIndices:
             (row,) = on_years(series.values, series.years, years, length)
             if not self.scenario.settings.indices[name].use:
                 row[:] = np.nan
-            elif (count := (row > 0).sum()) < MIN_INDEX_YEARS:
-                message = f"it has {count} values in {span(years)}, and needs 3. Set use = false."
+            elif not (row > 0).any():
+                message = f"it has no values in {span(years)}. Remove it, or set use = false."
                 raise self.scenario.origin.error(["indices", name], message)
             rows.append(positive(name, row, notices))
         return np.array(rows)

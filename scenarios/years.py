@@ -26,6 +26,15 @@ def on_years(
     return placed
 
 
+def interpolated(values: Float[np.ndarray, "row year"]) -> Float[np.ndarray, "row year"]:
+    """Each row's gaps on a line between their neighbours. A row without any value stays so."""
+    years, filled = np.arange(values.shape[1]), values.copy()
+    for row in filled:
+        if (known := np.isfinite(row)).any():
+            row[~known] = np.interp(years[~known], years[known], row[known])
+    return filled
+
+
 def model_years(
     scenario: Scenario, caught: Sequence[int], indices: dict[str, Series], notices: list[str]
 ) -> range:

@@ -101,11 +101,13 @@ def peel(member: Member, cut: int) -> Member:
     seen[:, n_years:] = False
     seen[assessment.is_catch, assessment.n_caught - cut :] = False
 
-    notices = []
-    for name, rows in assessment.index_rows.items():
-        if member.seen[rows].any() and seen[rows].any(0).sum() < MIN_INDEX_YEARS:
-            seen[rows] = False
-            notices.append(f"{name} has under {MIN_INDEX_YEARS} years left and is dropped.")
+    while short := assessment.short_indices(seen):  # dropping one may leave another short
+        seen[[row for name in short for row in assessment.index_rows[name]]] = False
+    notices = [
+        f"{name} has under {MIN_INDEX_YEARS} years left and is dropped."
+        for name, rows in assessment.index_rows.items()
+        if member.seen[rows].any() and not seen[rows].any()
+    ]
     peeled = observing(member, seen, n_years).but(notices=tuple(notices))
     held = assessment.scenario.settings.runs.hold_in_peels
     return holding(peeled, held) if cut and member.start else peeled

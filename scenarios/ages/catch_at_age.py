@@ -8,8 +8,8 @@ from jaxtyping import Float
 from ..library import Library, path_of
 from ..study.scenario import Scenario
 from ..years import span
-
-_PLUS_GROUP_YEARS = 3
+from .data_notices import place
+from .plus_group import PLUS_GROUP_YEARS, added_ages
 
 
 def read_catch_at_age(
@@ -28,16 +28,23 @@ def read_catch_at_age(
             f"{path} has ages {span(ages)} but not {absent[0]}. Add it, with blanks if unknown."
         )
         raise origin.error("data.catch_at_age", message)
-    if getattr(data, "ages", None) is None:
-        return ages, table.years, table.values
-    low, high = data.ages
+    low, high = getattr(data, "ages", None) or (ages[0], ages[-1])
     if low < 0 or high not in ages[1:] or low == high:
         raise origin.error("data.ages", f"choose two or more of the ages of {path}, {span(ages)}.")
-    values = table.values[:, max(low - ages.start, 0) : high + 1 - ages.start]
+    if (negative := table.values < 0).any():
+        where = place(ages, table.years, negative.T)
+        notices.append(f"catch: the negative value {where} counts as missing.")
+    counts = np.where(negative, np.nan, table.values)
+    values = counts[:, max(low - ages.start, 0) : high + 1 - ages.start]
     values = np.pad(values, ((0, 0), (max(ages.start - low, 0), 0)), constant_values=np.nan)
-    older = np.maximum(table.values[:, high - ages.start :], 0)
     if plus_group:
-        values[:, -1] = np.where(np.isnan(older).all(1), np.nan, np.nansum(older, 1))
+        older = slice(high - ages.start, None)
+        values[:, -1] = added_ages("catch", counts.T[older], ages[older], table.years, notices)
+    for left_out in (range(ages.start, low), () if plus_group else range(high + 1, ages.stop)):
+        if left_out:
+            notices.append(
+                f"catch: age {span(left_out)} is outside `data.ages`, so its catch is in no result."
+            )
     return range(low, high + 1), table.years, values
 
 
@@ -53,7 +60,7 @@ def refuse_changing_plus_group(
     )
     blank, years = np.isnan(catch[used, -1]), years[used]
     for run in (np.logical_and.accumulate(blank), np.logical_and.accumulate(blank[::-1])[::-1]):
-        if _PLUS_GROUP_YEARS <= run.sum() < len(run):
+        if PLUS_GROUP_YEARS <= run.sum() < len(run):
             oldest = ages[np.flatnonzero(np.isfinite(catch[used][run]).any(0))[-1]]
             raise scenario.origin.error(
                 "data.catch_at_age",

@@ -1,5 +1,7 @@
 """Notices of age-structured data that can be fitted, but are probably not what was meant."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from jaxtyping import Bool, Float
 
@@ -10,8 +12,8 @@ _WEIGHT_RATIO = 5
 _CATCH_RATIO = 1.2
 
 
-def biology_notices(stock: Stock) -> list[str]:
-    """Maturity above 1, and catch weights that are far from the stock's."""
+def biology_notices(stock: Stock, has_mortality: bool = True) -> list[str]:
+    """Maturity above 1, doubtful zeros, and catch weights that are far from the stock's."""
     notices = []
     maturity = stock.maturity[:, : len(stock.years)]
     if (over := maturity > 1 + 1e-9).any():
@@ -19,6 +21,19 @@ def biology_notices(stock: Stock) -> list[str]:
             f"maturity_at_age: maturity is above 1 {_where(stock, over)}, up to "
             f"{maturity.max():g}. SSB is scaled by it, so give shares, not percentages."
         )
+    fished = stock.catch > 0
+    zeros = {
+        "weight_at_age": (stock.weight == 0) & (fished | (stock.maturity > 0)),
+        "catch_weight_at_age": (stock.catch_weight == 0) & (stock.weight > 0) & fished,
+        "maturity_at_age": (maturity == 0) & (np.maximum.accumulate(maturity) >= 0.5),
+        "natural_mortality": (stock.natural_mortality == 0) & has_mortality,
+    }
+    for key, cells in zeros.items():
+        if (cells := cells[:, : len(stock.years)]).any():
+            notices.append(
+                f"{key}: the 0 {_where(stock, cells)} is used as it stands. If it means that "
+                "nothing was measured, give a value."
+            )
     caught, alive = (w[:, : len(stock.years)] for w in (stock.catch_weight, stock.weight))
     known = (caught > 0) & (alive > 0)
     ratio = np.divide(caught, alive, out=np.ones_like(caught), where=known)
@@ -60,7 +75,14 @@ def total_catch_notices(stock: Stock, total: Float[np.ndarray, " year"]) -> list
     return notices
 
 
-def _where(stock: Stock, cells: Bool[np.ndarray, "age year"]) -> str:
+def place(ages: Sequence[int], years: Sequence[int], cells: Bool[np.ndarray, "age year"]) -> str:
+    """The first of some cells and how many more there are, with their years if those are few."""
     year, age = np.argwhere(cells.T)[0]
     more = f" and in {cells.sum() - 1} more cells" if cells.sum() > 1 else ""
-    return f"at age {stock.ages[age]} in {stock.years[year]}{more}"
+    if 1 < cells.any(0).sum() < len(years):
+        more += f" (of {listing(np.array(years)[cells.any(0)].tolist())})"
+    return f"at age {ages[age]} in {years[year]}{more}"
+
+
+def _where(stock: Stock, cells: Bool[np.ndarray, "age year"]) -> str:
+    return place(stock.ages, stock.years, cells)

@@ -10,11 +10,12 @@ from jaxtyping import Float
 from ...kernels.ages.indices import AgeIndices
 from ...kernels.parameters import Entry, Free
 from .. import entries as kinds
-from ..assessment import MIN_INDEX_YEARS, Channel, positive
+from ..assessment import Channel, positive
 from ..entries import Entries, Setting
 from ..study.scenario import Scenario
 from ..tables.limits import MAX_INDEX_CHANNELS
 from ..years import on_years, span
+from .plus_group import added_ages
 from .stock import AtAge, Stock
 
 
@@ -62,7 +63,8 @@ def _read(
     if series.ages is None and index.measures is None:
         raise error("measures", "say what it is: numbers, biomass, ssb or vulnerable_biomass.")
     available = series.ages or stock.ages
-    low, high = index.ages or (available[0], available[-1])
+    last = min(available[-1], stock.ages[-1]) if index.plus_group else available[-1]
+    low, high = index.ages or (available[0], last)
     if not {low, high} <= set(available) & set(stock.ages):
         whose = f"The survey has ages {span(available)}, and the" if series.ages else "The"
         message = f"{whose} catch has ages {span(stock.ages)}. Set `ages` to a range within them."
@@ -72,14 +74,11 @@ def _read(
     source = None if series.name == name else series.name
     labels = [Channel(name, None, (low, high), source)]
     if series.ages:
-        ages = [age for age in series.ages if low <= age <= high]
-        values = values[[series.ages.index(age) for age in ages]]
-        oldest = stock.ages[-1] if index.plus_group else high
-        labels = [Channel(name, age, (age, oldest if age == high else age), source) for age in ages]
+        values, labels = _by_age(scenario, stock, labels[0], values, notices)
     values = positive(name, values, notices) if index.use else np.full_like(values, np.nan)
-    if index.use and (count := np.isfinite(values).any(0).sum()) < MIN_INDEX_YEARS:
-        message = f"it has {count} years of values in {span(stock.years)}, and needs 3."
-        raise scenario.origin.error(["indices", name], f"{message} Remove it, or set use = false.")
+    if index.use and np.isnan(values).all():
+        message = f"it has no values in {span(stock.years)}. Remove it, or set use = false."
+        raise scenario.origin.error(["indices", name], message)
 
     when = index.timing if index.timing is not None else series.timing or 0.0
     weight = np.ones_like(stock.weight) if index.measures in (None, "numbers") else stock.weight
@@ -107,6 +106,36 @@ def _read(
         safe = np.where(empty, 1.0, weight) * covered
         channels.append(IndexChannel(label, value, safe, timing, vulnerable, own))
     return channels
+
+
+def _by_age(
+    scenario: Scenario, stock: Stock, whole: Channel, values: AtAge, notices: list[str]
+) -> tuple[AtAge, list[Channel]]:
+    """A survey's chosen ages. Where the oldest is fitted to all older fish, it holds them too."""
+    name = whole.label
+    index, series = scenario.settings.indices[name], stock.indices[name]
+    assert whole.ages and series.ages
+    (low, high), oldest, said = whole.ages, stock.ages[-1], notices if index.use else []
+    plus_group = index.plus_group or high == oldest
+    if series.ends_in_plus and high == series.ages[-1] and not plus_group:
+        plus_group = "plus_group" not in index.model_fields_set
+        covered = (
+            f"ages {high}-{oldest}" if plus_group else f"age {high} alone, as `plus_group` says"
+        )
+        said.append(f"{name}: the file's age {high}+ is fitted to {covered}.")
+    ages = [age for age in series.ages if low <= age <= high]
+    chosen = values[[series.ages.index(age) for age in ages]]
+    if plus_group:
+        older = [age for age in series.ages if age >= high and (stock.plus_group or age <= oldest)]
+        years = range(stock.years.start, stock.years.start + stock.length)
+        rows = [series.ages.index(age) for age in older]
+        chosen[-1] = added_ages(name, values[rows], older, years, said)
+        if older[-1] < series.ages[-1]:
+            said.append(f"{name}: the model has no plus group, so ages over {oldest} are not used.")
+    ends = [oldest if plus_group and age == high else age for age in ages]
+    return chosen, [
+        Channel(name, age, (age, end), whole.source) for age, end in zip(ages, ends, strict=True)
+    ]
 
 
 _KEYS = ("q", "power", "sd")

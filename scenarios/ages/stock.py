@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ...kernels.ages.biology import Biology
 from ..assessment import Channel, Quantity
@@ -31,6 +31,7 @@ class Stock:
     spawning_weight: AtAge  # per fish alive at the start of the year, if none is caught
     fbar_ages: tuple[int, int]
     indices: dict[str, Series]
+    plus_group: bool = True  # whether the oldest age holds all older fish
 
     @property
     def length(self) -> int:
@@ -56,6 +57,11 @@ class Stock:
         """Numbers times weight. An age without a value adds nothing."""
         total = np.nansum(np.maximum(self.catch, 0) * self.catch_weight, 0)
         return np.where((self.catch >= 0).any(0), total, np.nan)[: len(self.years)]
+
+    @property
+    def blank_catch(self) -> Bool[np.ndarray, "age year"]:
+        """The cells that `total_catch` lacks, at the ages that are ever caught."""
+        return np.isnan(self.catch) & (self.catch > 0).any(1, keepdims=True)
 
     def inputs(self) -> dict[str, tuple[AtAge, list[int]]]:
         """The biology without padding, for the user to check."""

@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..library import Library, path_of
-from ..schema.fields import File, suggestion
+from ..schema.fields import suggestion
 from ..study.scenario import Scenario
-from ..tables import AgeTable, Series
+from ..tables import Series
 from ..tables.labels import name_key
 from ..tables.limits import MAX_AGE_YEARS
 from ..years import model_years, on_years, span
+from .biology_tables import BiologyTables
 from .catch_at_age import read_catch_at_age, refuse_changing_plus_group
 from .data_notices import biology_notices, total_catch_notices
 from .stock import AtAge, Stock
@@ -69,38 +70,26 @@ def read_stock(
         )
     last_catch = max(year for year in caught if year in years)
 
-    def biology(key: str, gaps_from: AtAge | None = None) -> AtAge:
-        if not hasattr(data, key):
-            return np.zeros((len(ages), max(length, len(years))))
-        table = _as_table(scenario, library, key, ages, notices)
-        label = getattr(data, key)
-        name = path_of(origin, label) if isinstance(label, str | File) else "the list"
-        values = np.broadcast_to(table.values, (len(table.years or years), len(ages)))
-        values = on_years(values, table.years or years, years)
-        for t in range(last_catch + 1 - years.start, len(years)):
-            if np.isnan(values[:, t]).all():
-                values[:, t] = values[:, t - 1]
-                if gaps_from is None:
-                    notices.append(f"{name} has no {years[t]}, so {years[t] - 1} stands in for it.")
-        if gaps_from is not None and np.isnan(values).any():
-            notices.append(f"{name} has gaps, where the stock's weight stands in.")
-            values = np.where(np.isnan(values), gaps_from[:, : len(years)], values)
-        most = 1 if key.endswith("_before_spawning") else 10 if "mortality" in key else np.inf
-        for t, age in np.argwhere(~((values >= 0) & (values <= most)).T):
-            found = "no value" if np.isnan(values[age, t]) else f"the impossible {values[age, t]:g}"
-            raise origin.error(
-                f"data.{key}",
-                f"{name} has {found} for age {ages[age]} in {years[t]}, and the model covers "
-                f"{span(years)}. Correct it, or set `first_year` and `last_year`.",
-            )
-        return np.pad(values, ((0, 0), (0, max(length - len(years), 0))), "edge")
+    catch, padding = on_years(catch, labels, years, length), max(length - len(years), 0)
+    reported = library.reported_catch_at_age(origin, data.catch_at_age)
+    tables = BiologyTables(
+        scenario, library, notices, years, ages, plus_group, last_catch, reported
+    )
 
-    weight, maturity = biology("weight_at_age"), biology("maturity_at_age")
-    m = biology("natural_mortality") * getattr(data, "natural_mortality_scale", 1.0)
-    m_before_spawning, has_catch_weight = (
-        biology("m_before_spawning"),
+    def padded(table: AtAge) -> AtAge:
+        return np.pad(table, ((0, 0), (0, padding)), "edge")
+
+    maturity, has_catch_weight = (
+        tables.read("maturity_at_age"),
         data.catch_weight_at_age is not None,
     )
+    immature, weighs_catch = ~maturity.any(1), (catch > 0).any(1) & (not has_catch_weight)
+    alive = tables.read("weight_at_age", may_be_weightless=immature & ~weighs_catch)
+    weight, maturity = padded(alive), padded(maturity)
+    catch_weight = padded(tables.read("catch_weight_at_age", alive)) if has_catch_weight else weight
+    m = padded(tables.read("natural_mortality")) * getattr(data, "natural_mortality_scale", 1.0)
+    m_before_spawning = padded(tables.read("m_before_spawning"))
+    spawners = padded(tables.read("spawning_weight_at_age", may_be_weightless=immature))
     low, high = getattr(data, "fbar_ages", None) or (ages[0], ages[-1])
     if low not in ages or high not in ages:
         raise origin.error("data.fbar_ages", f"choose ages within {span(ages)}.")
@@ -108,18 +97,19 @@ def read_stock(
     stock = Stock(
         years=years,
         ages=ages,
-        catch=on_years(catch, labels, years, length),
+        catch=catch,
         weight=weight,
-        catch_weight=biology("catch_weight_at_age", weight) if has_catch_weight else weight,
+        catch_weight=catch_weight,
         maturity=maturity,
         natural_mortality=m,
-        f_before_spawning=biology("f_before_spawning"),
+        f_before_spawning=padded(tables.read("f_before_spawning")),
         m_before_spawning=m_before_spawning,
-        spawning_weight=spawning_weight + biology("spawning_weight_at_age"),
+        spawning_weight=spawning_weight + spawners,
         fbar_ages=(low, high),
         indices=indices,
+        plus_group=plus_group,
     )
-    notices.extend(biology_notices(stock))
+    notices.extend(biology_notices(stock, hasattr(data, "natural_mortality")))
     if gaps := [str(year) for year in range(years[0], last_catch) if year not in caught]:
         notices.append(f"catch: there is none for {', '.join(gaps)}. It counts as missing.")
     if m.mean() > 3:
@@ -129,40 +119,3 @@ def read_stock(
         notices.extend(total.notices)
         notices.extend(total_catch_notices(stock, on_years(total.values, total.years, years)[0]))
     return stock
-
-
-def _as_table(
-    scenario: Scenario, library: Library, key: str, ages: range, notices: list[str]
-) -> AgeTable:
-    """A number, a list or a file, with a column for each of the model's ages or one for all."""
-    value, origin = getattr(scenario.settings.data, key), scenario.origin
-    if value == "estimate":
-        message = "this is an input. Give numbers, and vary them with a grid or `runs.profile`."
-        raise origin.error(f"data.{key}", message)
-    if not isinstance(value, str | File):
-        if isinstance(value, list) and len(value) != len(ages):
-            raise origin.error(
-                f"data.{key}",
-                f"this list has {len(value)} values, but the catch has {len(ages)} ages, "
-                f"{span(ages)}. Give one value for each age.",
-            )
-        return AgeTable(None, None, np.array(value, float).reshape(1, -1))
-    table = library.age_table(origin, key, value)
-    notices.extend(table.notices)
-    if table.ages is None or table.ages == tuple(ages):
-        return table
-    chosen = getattr(scenario.settings.data, "ages", None)
-    if key == "catch_weight_at_age" and chosen and (uncaught := table.ages[0] - ages.start) > 0:
-        values = np.pad(table.values, ((0, 0), (uncaught, 0)), constant_values=np.nan)
-        table = AgeTable(table.years, (*range(ages.start, table.ages[0]), *table.ages), values)
-        assert table.ages
-    path, covers = path_of(origin, value), set(ages) <= set(table.ages)
-    if not covers or not (table.is_lowestoft or chosen):
-        raise origin.error(
-            f"data.{key}",
-            f"{path} has ages {', '.join(map(str, table.ages))}, but the catch has ages "
-            f"{span(ages)}. Give both tables the same ages, or choose some with `data.ages`.",
-        )
-    if len(table.ages) > len(ages):
-        notices.append(f"{path}: only ages {span(ages)} are used.")
-    return AgeTable(table.years, tuple(ages), table.values[:, [table.ages.index(a) for a in ages]])

@@ -104,6 +104,7 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
             **{n_ages + g: f"F at age {age}" for age, g in reversed(by_age) if g >= 0},
         },
         catch_weight=stock.catch_weight,
+        blank_catch=stock.blank_catch & fished,
         spawning_lag=_recruit_age(scenario, stock),
         n_diffuse=model.n_states + len(log_f) * int(arrays["f_break"].sum()),
         inputs=stock.inputs(),

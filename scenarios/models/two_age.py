@@ -90,6 +90,7 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
         state_labels=tuple(StateLabel(row, *kind) for row, kind in enumerate(kinds)),
         processes={0: "recruitment", 2: steps[0], 3: steps[1]},
         catch_weight=stock.catch_weight,
+        blank_catch=stock.blank_catch,
         spawning_lag=1,
         n_diffuse=4,
     )

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..assessment import Assessment
+import numpy as np
+
+from ..assessment import MIN_INDEX_YEARS, Assessment
 from ..library import Library
 from ..schema.fields import suggestion
 from ..schema.study import Ensemble, Units
@@ -11,6 +13,7 @@ from ..study.origin import Origin
 from ..study.scenario import Scenario
 from ..study.study import Study
 from ..tables.limits import MAX_DRAWN_VALUES
+from ..years import span
 from .windows import check_windows
 
 _FEWEST_YEARS = 5
@@ -88,7 +91,18 @@ def prepare(study: Study) -> Prepared:
 
 
 def build_assessment(scenario: Scenario, library: Library, length: int) -> Assessment:
-    return family(scenario.settings.model).build(scenario, library, length)
+    assessment = family(scenario.settings.model).build(scenario, library, length)
+    seen = np.asarray(assessment.model.observations.seen)
+    for name, lacking in assessment.short_indices(seen).items():
+        if lacking:
+            count = seen[assessment.index_rows[name]].any(0).sum()
+            raise scenario.origin.error(
+                ["indices", name],
+                f"it has {count} years of values in {span(assessment.years)}, and needs "
+                f"{MIN_INDEX_YEARS} to estimate {', '.join(f'`{one}`' for one in lacking)}. Fix "
+                "these, share them with another index or give them priors, or set use = false.",
+            )
+    return assessment
 
 
 def profiled(assessment: Assessment, library: Library, key: str, value: float) -> Assessment:

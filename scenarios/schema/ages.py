@@ -30,9 +30,13 @@ class AgeData(Data):
     """The share of F that comes before spawning."""
     m_before_spawning: AtAge = 0.0
     """The share of M that comes before spawning."""
+    zeros_in_biology: Literal["missing", "kept"] = "missing"
+    """`missing` takes a weight, maturity or M of 0 that cannot be true as not measured, and fills
+    it with a notice. `kept` uses every 0 as it stands, as the stockassessment package does."""
     ages: Range | None = None
-    """The ages to model. The catch of older fish is added to the plus group. The first age may be
-    below the catch's, for a survey of fish that are not yet caught."""
+    """The ages to model. The catch of older fish is added to the plus group, whose biology is the
+    catch-weighted mean of its ages. The first age may be below the catch's, for a survey of fish
+    that are not yet caught."""
     fbar_ages: Range | None = None
     """The ages over which F is averaged. Default: all."""
 
@@ -45,7 +49,8 @@ class AgeIndex(Index):
     ages: Range | None = None
     """The ages that X sums over (default: all), or the ages of a survey to use."""
     plus_group: bool = False
-    """Whether a survey's oldest age holds all older fish."""
+    """Whether the oldest of `ages` holds all older fish, so that the survey's older ages are added
+    to it. It does so anyway if it is the model's plus group, or is headed as in `5+`."""
     timing: Annotated[float, Field(ge=0, le=1)] | None = None
     """The share of the year that has passed. Default: what a Lowestoft file says, or 0."""
     q: Parameters = "estimate"

@@ -21,6 +21,9 @@ class TwoAgeData(Data):
     """Weight of a fish in the fishery. Default: `weight_at_age`."""
     spawning_weight_at_age: AtAge
     """Weight of a spawner, on 1 January."""
+    zeros_in_biology: Literal["missing", "kept"] = "missing"
+    """`missing` takes a weight of 0 that cannot be true as not measured, and fills it with a
+    notice. `kept` uses every 0 as it stands."""
 
 
 class TwoAgeIndex(SeriesIndex):

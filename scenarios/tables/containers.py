@@ -34,6 +34,7 @@ class AgeTable:
     values: Float[np.ndarray, "year age"]
     notices: tuple[str, ...] = ()
     is_lowestoft: bool = False
+    ends_in_plus: bool = False  # the oldest age has a label such as 6+
 
 
 @dataclass(frozen=True)
@@ -50,3 +51,4 @@ class Series:
     values: Float[np.ndarray, "year age"]
     timing: float | None = None
     notices: tuple[str, ...] = ()
+    ends_in_plus: bool = False  # the oldest age has a label such as 6+

@@ -8,7 +8,7 @@ from .containers import AgeTable, Series, Source
 from .delimited import split_text
 from .fleets import add_fleets
 from .grid import Grid, listing, quote
-from .jumps import jump_notices
+from .jumps import slip_notices
 from .lowestoft import Lowestoft, detect_lowestoft, read_surveys, read_table
 from .records import read_records, tabulate
 from .text import decode, read_bytes
@@ -38,7 +38,7 @@ def read_age_table(source: Source, *, additive: bool = False) -> AgeTable:
                 f"the oldest age is missing in {listing(np.array(table.years)[is_cut].tolist())}. "
                 "If the plus group was younger then, combine the oldest ages in every year.",
             )
-    notices = (*grid.notices, *jump_notices(str(source.path), table))
+    notices = (*grid.notices, *slip_notices(str(source.path), table))
     return replace(table, notices=notices, is_lowestoft=lowestoft is not None)
 
 
@@ -73,7 +73,7 @@ def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
         _check_values(grid, found[0])
     return {
         one.name: replace(
-            one, notices=(*grid.notices, *jump_notices(f"{source.path}, {quote(one.name)}", one))
+            one, notices=(*grid.notices, *slip_notices(f"{source.path}, {quote(one.name)}", one))
         )
         for one in indices
     }
@@ -95,7 +95,7 @@ def read_catch(source: Source) -> Series:
     _check_values(grid, table)
     series = _series(grid, "catch", table)
     series = replace(series, ages=None)
-    return replace(series, notices=(*grid.notices, *jump_notices(str(source.path), series)))
+    return replace(series, notices=(*grid.notices, *slip_notices(str(source.path), series)))
 
 
 def _open(source: Source) -> tuple[Grid, Lowestoft | None]:
@@ -128,7 +128,7 @@ def _lowestoft_table(file: Lowestoft, source: Source) -> AgeTable:
 def _series(grid: Grid, name: str, table: AgeTable) -> Series:
     if table.years is None:
         raise grid.error(None, f"{quote(name)} has no years. Add a column headed year.")
-    return Series(name, table.years, table.ages, table.values)
+    return Series(name, table.years, table.ages, table.values, ends_in_plus=table.ends_in_plus)
 
 
 def _check_values(grid: Grid, table: AgeTable | Series) -> None:

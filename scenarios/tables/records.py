@@ -59,11 +59,13 @@ def read_records(
 
 def tabulate(records: Iterable[Record]) -> AgeTable:
     """Arrange records by year and age."""
+    records = list(records)
     values = {(r.year, r.age.age if r.age else None): r.value for r in records}
     years = tuple(sorted({year for year, _ in values if year is not None})) or None
     ages = tuple(sorted({age for _, age in values if age is not None})) or None
     rows = [[values.get((y, a), np.nan) for a in ages or [None]] for y in years or [None]]
-    return AgeTable(years, ages, np.array(rows, dtype=np.float64))
+    plus = any(record.age.plus for record in records if record.age)
+    return AgeTable(years, ages, np.array(rows, dtype=np.float64), ends_in_plus=plus)
 
 
 def check_plus_group(grid: Grid, records: list[Record]) -> None:

@@ -54,6 +54,7 @@ def translate(folder: Folder, notes: list[str]) -> Translation:
         {} if tuple(ages) == folder.catch.ages else {"ages": ([ages[0], ages[-1]], "minAge")}
     )
     data["fbar_ages"] = (_fbar_ages(folder, ages), "fbarRange")
+    data["zeros_in_biology"] = ("kept", "the package uses a 0 as it stands")
     indices = fleets.indices(flags + [0] * (count - len(flags)))
     notes.extend(
         f"{quote(survey.name)} is total biomass at the time of the survey. Some versions of the "

@@ -1,0 +1,195 @@
+"""Weights, maturity and mortality, placed on the years and ages of a model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool
+
+from ..library import Library, path_of
+from ..schema.fields import File
+from ..study.scenario import Scenario
+from ..tables import AgeTable
+from ..years import interpolated, on_years, span
+from .data_notices import place
+from .placeholders import Cells, false_nines, false_zeros
+from .plus_group import age_shares, averaged_ages
+from .stock import AtAge
+
+
+@dataclass(frozen=True)
+class BiologyTables:
+    """Reads the keys of `[data]` that give a value by age and year."""
+
+    scenario: Scenario
+    library: Library
+    notices: list[str]
+    years: range
+    ages: range
+    plus_group: bool
+    last_catch: int
+    reported: AgeTable  # the catch at all the ages of its file
+
+    def read(
+        self,
+        key: str,
+        gaps_from: AtAge | None = None,
+        may_be_weightless: Bool[np.ndarray, " age"] | None = None,
+    ) -> AtAge:
+        """A table that the model does not have is zero."""
+        data, years, n_ages = self.scenario.settings.data, self.years, len(self.ages)
+        if not hasattr(data, key):
+            return np.zeros((n_ages, len(years)))
+        values, ages = self._on_years(key)
+        most = 1 if key.endswith("_before_spawning") else 10 if "mortality" in key else np.inf
+        self._refuse(key, values, ages, (values < 0) | (values > most) | false_nines(values))
+        if getattr(data, "zeros_in_biology", "missing") == "missing":
+            young = np.zeros(len(ages), bool)
+            young[: n_ages - 1] = False if may_be_weightless is None else may_be_weightless[:-1]
+            values = self._without_false_zeros(key, values, ages, young, gaps_from is None)
+        values = self._folded(key, values, ages)
+        for t in range(self.last_catch + 1 - years.start, len(years)):
+            if np.isnan(values[:, t]).all():
+                values[:, t] = values[:, t - 1]
+                if gaps_from is None:
+                    stand_in = f"no {years[t]}, so {years[t] - 1} stands in for it"
+                    self.notices.append(f"{self._name(key)} has {stand_in}.")
+        if gaps_from is not None and np.isnan(values).any():
+            self.notices.append(f"{self._name(key)} has gaps, where the stock's weight stands in.")
+            values = np.where(np.isnan(values), gaps_from, values)
+        self._refuse(key, values, self.ages, np.isnan(values))
+        return values
+
+    def _name(self, key: str) -> str:
+        value = getattr(self.scenario.settings.data, key)
+        is_file = isinstance(value, str | File)
+        return str(path_of(self.scenario.origin, value)) if is_file else "the list"
+
+    def _refuse(self, key: str, values: AtAge, ages: Sequence[int], wrong: Cells) -> None:
+        for t, age in np.argwhere(wrong.T):
+            found = "no value" if np.isnan(values[age, t]) else f"the impossible {values[age, t]:g}"
+            kept = ' To use the 0, set zeros_in_biology = "kept".' * bool(values[age, t] == 0)
+            raise self.scenario.origin.error(
+                f"data.{key}",
+                f"{self._name(key)} has {found} for age {ages[age]} in {self.years[t]}, and the "
+                f"model covers {span(self.years)}. Correct it, or set `first_year` and "
+                f"`last_year`.{kept}",
+            )
+
+    @property
+    def _folded_ages(self) -> list[int]:
+        """The ages of the catch's file that make up the model's oldest."""
+        older = [age for age in self.reported.ages or () if age >= self.ages[-1]]
+        return older if self.plus_group else older[:1]
+
+    def _on_years(self, key: str) -> tuple[AtAge, list[int]]:
+        """The model's ages, and then those of the table that are folded into its plus group."""
+        table, ages = self._table(key), list(self.ages)
+        values = np.broadcast_to(
+            table.values, (len(table.years or self.years), table.values.shape[1])
+        )
+        values = on_years(values, table.years or self.years, self.years)
+        if table.ages is None:
+            return values.repeat(len(ages), 0), ages
+        ages += [age for age in self._folded_ages[1:] if age in table.ages]
+        if unused := [age for age in table.ages if age not in ages]:
+            self.notices.append(f"{self._name(key)}: only ages {span(ages)} are used.")
+            oldest, older = (
+                values[table.ages.index(ages[-1])],
+                values[np.array(table.ages) > ages[-1]],
+            )
+            if self.plus_group and (np.abs(older - oldest) > 0).any():
+                self.notices.append(
+                    f"{key}: the values go on to age {unused[-1]}, but the catch has no older ages "
+                    f"to average them by, so that of age {ages[-1]} stands for all older fish. "
+                    f"Check that it is the mean of ages {ages[-1]}+, and not of that age alone."
+                )
+        return values[[table.ages.index(age) for age in ages]], ages
+
+    def _without_false_zeros(
+        self, key: str, values: AtAge, ages: list[int], young: np.ndarray, fill: bool
+    ) -> AtAge:
+        if not (false := false_zeros(key, values, young)).any():
+            return values
+        blanked = np.where(false, np.nan, values)
+        how = "counts as a blank"
+        if fill:
+            blanked = np.where(false, interpolated(blanked), values)
+            modelled = np.arange(len(ages))[:, None] < len(self.ages)
+            self._refuse(key, values, ages, false & np.isnan(blanked) & modelled)
+            how = "is replaced from the years around it"
+        self.notices.append(
+            f"{key}: the 0 {place(ages, self.years, false)} is taken as not measured, and {how}. "
+            'To use it, set data.zeros_in_biology = "kept".'
+        )
+        return blanked
+
+    def _folded(self, key: str, values: AtAge, ages: list[int]) -> AtAge:
+        """The plus group has the mean of its ages, weighted by their catch in numbers."""
+        oldest, folded = len(self.ages) - 1, self._folded_ages
+        older, group = values[oldest:], f"the plus group {folded[0]}+"
+        if len(older) == 1:
+            if len(folded) > 1 and np.ptp(np.nan_to_num(values), axis=0).any():
+                self.notices.append(f"{key}: the value at age {folded[0]} is used for {group}.")
+            return values
+        assert self.reported.years and self.reported.ages
+        counts = on_years(self.reported.values, self.reported.years, self.years)
+        shares = age_shares(counts[self.reported.ages.index(folded[0]) :])
+        # The table's oldest age holds the older fish that only the catch tells apart.
+        shares = np.add.reduceat(shares, [folded.index(age) for age in ages[oldest:]])
+        given = ~np.isnan(older).all(0)
+        if (gaps := np.isnan(older) & given & (shares > 0)).any():
+            self.notices.append(
+                f"{key}: there is no value {place(ages[oldest:], self.years, gaps)}, so in the "
+                f"mean of {group} that age's other years stand in, or else the other ages."
+            )
+        mean = averaged_ages(np.where(given, interpolated(older), np.nan), shares)
+        self.notices.append(
+            f"{key}: {group} has the mean of ages {span(ages[oldest:])}, weighted by each year's "
+            "catch in numbers, or where it has none by that of the years around it."
+        )
+        return np.vstack([values[:oldest], mean])
+
+    def _table(self, key: str) -> AgeTable:
+        """A number, a list or a file, with a column for each of the model's ages or one for all."""
+        data, origin, ages = self.scenario.settings.data, self.scenario.origin, self.ages
+        value = getattr(data, key)
+        if value == "estimate":
+            message = "this is an input. Give numbers, and vary them with a grid or `runs.profile`."
+            raise origin.error(f"data.{key}", message)
+        if not isinstance(value, str | File | list):
+            return AgeTable(None, None, np.full((1, 1), float(value)))
+        if isinstance(value, list):
+            table = AgeTable(None, self._ages_of_list(key, len(value)), np.array([value], float))
+        else:
+            table = self.library.age_table(origin, key, value)
+            self.notices.extend(table.notices)
+        if table.ages is None or table.ages == tuple(ages):
+            return table
+        chosen = getattr(data, "ages", None)
+        if key == "catch_weight_at_age" and chosen and (uncaught := table.ages[0] - ages.start) > 0:
+            values = np.pad(table.values, ((0, 0), (uncaught, 0)), constant_values=np.nan)
+            table = AgeTable(table.years, (*range(ages.start, table.ages[0]), *table.ages), values)
+            assert table.ages
+        if not set(ages) <= set(table.ages) or not (table.is_lowestoft or chosen):
+            raise origin.error(
+                f"data.{key}",
+                f"{self._name(key)} has ages {', '.join(map(str, table.ages))}, but the catch has "
+                f"ages {span(ages)}. Give both tables the same ages, or choose some with "
+                "`data.ages`.",
+            )
+        return table
+
+    def _ages_of_list(self, key: str, count: int) -> tuple[int, ...]:
+        """The model's ages, or else those of the catch's file if they include them."""
+        caught = self.reported.ages or ()
+        choices = [tuple(self.ages), *[caught] * (set(self.ages) < set(caught))]
+        for ages in choices:
+            if len(ages) == count:
+                return ages
+        others = "".join(f", or for each of ages {span(ages)}" for ages in choices[1:])
+        raise self.scenario.origin.error(
+            f"data.{key}",
+            f"this list has {count} values, but the catch has {len(self.ages)} ages, "
+            f"{span(self.ages)}. Give one value for each age{others}.",
+        )

@@ -1,6 +1,7 @@
 """Where each term's states, gradient and Hessian lie in the block-tridiagonal system.
 
-A block holds as many years as the longest lag of any term, so every model is Markov in blocks.
+A block holds at least as many years as the longest lag of any term, so every model is Markov in
+blocks; see `packing`. With one group of states the blocks are the years in order, and are reshaped.
 All positions are known while tracing, so sums into the system are written as gathers: XLA's
 scatter is many times slower on a CPU.
 """
@@ -14,6 +15,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from ..model import AbstractModel
+from .packing import packed
 from .tridiagonal import Blocks, Stacked, Tridiagonal, Vector
 
 Pieces = list[Float[Array, "... lane"]]
@@ -23,11 +25,11 @@ Pieces = list[Float[Array, "... lane"]]
 class Layout:
     def __init__(self, model: AbstractModel) -> None:
         self.n_states, self.n_years = model.n_states, model.n_years
-        cells = [np.divmod(term.touches, self.n_years) for term in model.terms()]
-        self.span = max([1, *(int(np.ptp(year, axis=0).max()) for _, year in cells if year.size)])
-        self.n_blocks = -(-self.n_years // self.span)
-        self.size = self.span * self.n_states
-        self._vector = [year * self.n_states + state for state, year in cells]
+        touches = [term.touches for term in model.terms()]
+        packing = packed(touches, self.n_states, self.n_years)
+        self.position, self._group, self.n_blocks, self.size, self.span = packing
+        self._apart = bool(self._group.any())
+        self._vector = [self.position.ravel()[cells] for cells in touches]
         self._matrix = [self._entries(position) for position in self._vector]
 
     def _entries(self, position: Int[np.ndarray, "k *rows"]) -> tuple[np.ndarray, np.ndarray]:
@@ -41,21 +43,34 @@ class Layout:
         ) * self.size + column % self.size, mirrored
 
     def to_blocks(self, states: Float[Array, "lane state year"]) -> Vector:
+        if self._apart:
+            cells = np.arange(self.position.size).reshape(self.position.shape)
+            return _pick_or_zero(states.transpose(1, 2, 0), self._placed(cells, -1))
         padding = self.n_blocks * self.span - self.n_years
         padded = jnp.pad(states.transpose(2, 1, 0), ((0, padding), (0, 0), (0, 0)))
         return padded.reshape(self.n_blocks, self.size, states.shape[0])
 
     def to_states(self, x: Vector) -> Float[Array, "lane state year"]:
+        if self._apart:
+            return _pick(x, [self.position])[0].transpose(2, 0, 1)
         by_year = x.reshape(self.n_blocks * self.span, self.n_states, x.shape[-1])
         return by_year[: self.n_years].transpose(2, 1, 0)
 
     def fitted(self, n_years: Int[Array, " lane"]) -> Bool[Array, "block size lane"]:
         """Which entries of the system are states of fitted years."""
-        year = np.repeat(np.arange(self.n_blocks * self.span), self.n_states)
-        return n_years[None, None] > year.reshape(self.n_blocks, self.size, 1)
+        return n_years[None, None] > self._placed(np.arange(self.n_years), self.n_years)[..., None]
+
+    def _placed(self, labels: Int[np.ndarray, "... year"], empty: int) -> np.ndarray:
+        """The label of the state at each place of each block."""
+        placed = np.full(self.n_blocks * self.size, empty)
+        placed[self.position] = labels
+        return placed.reshape(self.n_blocks, self.size)
 
     def year_blocks(self, diagonal: Blocks) -> Float[Array, "year state state lane"]:
         """Each year's own square of a matrix with these diagonal blocks."""
+        if self._apart:
+            entry = self.position.T[:, :, None] * self.size + self.position.T[:, None] % self.size
+            return _pick_or_zero(diagonal, np.where(self._group[:, None] == self._group, entry, -1))
         n = self.n_states
         own = [diagonal[:, i * n : (i + 1) * n, i * n : (i + 1) * n] for i in range(self.span)]
         shape = (self.n_blocks * self.span, n, n, diagonal.shape[-1])
@@ -91,6 +106,11 @@ def _pick(array: Float[Array, "... lane"], positions: Sequence[np.ndarray]) -> P
     lanes = array.shape[-1]
     table = array.reshape(array.size // lanes, lanes)
     return [_rows(table, at.ravel()).reshape(*at.shape, lanes) for at in positions]
+
+
+def _pick_or_zero(array: Float[Array, "... lane"], at: np.ndarray) -> Float[Array, "... lane"]:
+    """Zero where the position is -1."""
+    return jnp.where((at >= 0)[..., None], _pick(array, [np.maximum(at, 0)])[0], 0.0)
 
 
 def _sum_into(pieces: Pieces, targets: Sequence[np.ndarray], shape: tuple[int, ...]) -> list[Array]:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.linalg import solve_triangular
 
+from ....kernels.laplace.layout import Layout
 from ....kernels.laplace.uncertainty import Conditional
 from ....kernels.sampling.frame import Frame
 from ..fit import Fit
@@ -29,8 +30,8 @@ def first_frame(mode: Fit) -> Frame:
         centre: Any = np.zeros(n + len(tail))
         return Frame(mode.theta, states, conditional, centre, root, tail)
 
-    by_year = np.arange(states.size).reshape(states.shape).T.ravel()
-    white = _whitened(conditional, np.eye(states.size)[by_year])
+    position = Layout(mode.member.problem.model).position.ravel()
+    white = _whitened(conditional, np.eye(conditional.whiten[..., 0].size)[:, position])
     dense: Any = np.zeros((size, size))
     dense[:n, :n] = root
     dense[n:, :n] = (conditional.sensitivity.reshape(n, -1).T * estimated) @ root
@@ -40,13 +41,12 @@ def first_frame(mode: Fit) -> Frame:
 
 
 def _whitened(
-    conditional: Conditional, right: Float[np.ndarray, "state n"]
-) -> Float[np.ndarray, "state n"]:
-    """`L^-1 right`, where `H = L L'`. Rows are the states of one year after another."""
+    conditional: Conditional, right: Float[np.ndarray, "entry n"]
+) -> Float[np.ndarray, "entry n"]:
+    """`L^-1 right`, where `H = L L'`. Rows are the entries of one block after another."""
     whiten, link = np.asarray(conditional.whiten), np.asarray(conditional.link)
     n_blocks, size, _ = whiten.shape
-    white = np.zeros((n_blocks * size, right.shape[1]))
-    white[: len(right)] = right
+    white = np.array(right, order="C")
     blocks, carried = white.reshape(n_blocks, size, -1), 0.0
     for t in range(n_blocks):
         blocks[t] = whiten[t] @ (blocks[t] - carried)

@@ -25,6 +25,7 @@ class Channel:
     age: int | None = None
     ages: tuple[int, int] | None = None
     source: str | None = None  # its name in the file, if an index renames or splits it
+    is_table: bool = False  # of biology, which the model takes as measured with error
 
     @property
     def label(self) -> str:
@@ -122,6 +123,10 @@ class Assessment:
         return np.array([channel.series is None for channel in self.channels])
 
     @property
+    def is_table(self) -> np.ndarray:
+        return np.array([channel.is_table for channel in self.channels], bool)
+
+    @property
     def n_caught(self) -> int:
         """The number of years up to the last catch."""
         return int(np.flatnonzero(np.isfinite(self.catch))[-1]) + 1
@@ -131,7 +136,7 @@ class Assessment:
         """The channels of each index."""
         rows: dict[str, list[int]] = {}
         for row, channel in enumerate(self.channels):
-            if channel.series is not None:
+            if channel.series is not None and not channel.is_table:
                 rows.setdefault(channel.series, []).append(row)
         return rows
 

@@ -73,7 +73,8 @@ def views(assessment: "Assessment") -> Iterator[View]:
         channels = [assessment.channels[row] for row in own]
         spans = [c.ages or ([] if c.age is None else [c.age]) for c in channels]
         ages = [_span(span) for span in spans if span]
-        tables.append(("catch" if series is None else f"index {series}", observed[own], ages))
+        name = channels[0].label if series is None or channels[0].is_table else f"index {series}"
+        tables.append((name, observed[own], ages))
     tables += [(name, *table) for name, table in assessment.inputs.items()]
     for name, values, ages in tables:
         values = np.asarray(values, float)[:, : len(assessment.years)]

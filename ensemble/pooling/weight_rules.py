@@ -117,7 +117,8 @@ def _no_skill(members: Sequence[Assessment]) -> str | None:
         return "held parameters have seen the years to forecast. Remove `runs.hold_in_peels`."
     shared = set.intersection(*map(_observations, members))
     first = max(one.years.stop - one.scenario.settings.runs.hindcast for one in members)
-    if not any(name != "the catch" and year >= first for name, _, year, _ in shared):
+    others = {"the catch", *(c.series for c in members[0].channels if c.is_table)}
+    if not any(name not in others and year >= first for name, _, year, _ in shared):
         return (
             "hindcast weights need an index that all scenarios fit in the peeled years. "
             'Add one, raise `runs.hindcast`, or use "equal" or a table of numbers.'

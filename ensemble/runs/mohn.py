@@ -12,9 +12,9 @@ def last_informed(peel: Fit, name: str) -> int:
     member, last = peel.member, len(peel.series(name)) - 1
     assessment, quantity = member.assessment, member.assessment.quantities.get(name)
     rows = list(quantity.informed_by or ()) if quantity else []
-    seen = np.flatnonzero(member.seen[rows or slice(None)].any(0))
+    seen = np.flatnonzero(member.seen[rows or ~assessment.is_table].any(0))
     caught = assessment.n_caught - 1 - (len(assessment.years) - len(member.years))
-    if len(rows) in (0, len(assessment.channels)):
+    if len(rows) in (0, np.count_nonzero(~assessment.is_table)):
         return min(int(seen.max(initial=caught)), last)
     return min(int(seen[-1]), last) if seen.size else last
 

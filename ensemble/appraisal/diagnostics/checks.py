@@ -47,7 +47,8 @@ def check_rows(
         )
         name = f"Forecast rho of {stock}"
         yield _pattern("forecast_bias", hindcast.rho(1), hindcast.p_value, name)
-    if tested := [row for row in rows["residuals"] if "runs_p" in row]:
+    tables = {channel.label for channel in one.assessment.channels if channel.is_table}
+    if tested := [r for r in rows["residuals"] if "runs_p" in r and r["index"] not in tables]:
         yield _runs(tested)
         yield _coverage(tested, interval)
     if one.of("self_test"):

@@ -113,7 +113,10 @@ def _hindcast(base: Fit, peels: Sequence[Fit], device: Any) -> Hindcast:
             t = n_years - 1 + horizon
             result.stock_errors.setdefault(horizon, []).append(size[t] / base.series(stock)[t] - 1)
             for row in np.flatnonzero(
-                whole.seen[:, t] & peel.member.seen.any(1) & ~assessment.is_catch
+                whole.seen[:, t]
+                & peel.member.seen.any(1)
+                & ~assessment.is_catch
+                & ~assessment.is_table
             ):
                 logs = (values[row, t], mean[row, t], values[row, peel.member.seen[row]][-1])
                 result.forecasts.append(

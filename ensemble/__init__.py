@@ -7,15 +7,17 @@ if TYPE_CHECKING:
     from ..scenarios.errors import InputError
     from ..scenarios.study.study import Study
     from .interface import run
+    from .model_checks.check import check_model
     from .results.results import Results, load
 
-__all__ = ["InputError", "Results", "Study", "load", "run"]
+__all__ = ["InputError", "Results", "Study", "check_model", "load", "run"]
 
 # Imported on first use, so that `shoal --help` does not wait for JAX and pandas.
 _HOMES = {
     "InputError": "..scenarios.errors",
     "Study": "..scenarios.study.study",
     "Results": ".results.results",
+    "check_model": ".model_checks.check",
     "load": ".results.results",
     "run": ".interface",
 }

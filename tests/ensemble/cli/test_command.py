@@ -99,7 +99,7 @@ print(settings() == before)
 
 
 def test_the_public_names():
-    assert public.__all__ == ["InputError", "Results", "Study", "load", "run"]
+    assert public.__all__ == ["InputError", "Results", "Study", "check_model", "load", "run"]
     assert kernels.__all__ == [
         "SAM",
         "VPA",

@@ -1,0 +1,1 @@
+"""Checks of a model's mathematics, for its author."""

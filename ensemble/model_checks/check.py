@@ -1,0 +1,71 @@
+"""`check_model`, which runs every check on each scenario of a study."""
+
+import os
+from collections.abc import Iterator
+
+import jax
+import numpy as np
+import pandas as pd
+
+from ...kernels.parameters import to_theta
+from ...scenarios.assessment import Assessment
+from ...scenarios.errors import InputError
+from ...scenarios.library import Library
+from ...scenarios.preparation.prepare import build_assessment
+from ...scenarios.study.study import Study
+from ..engine.members import base_member
+from .densities import observation_density, own_rows, simulator
+from .laplace import laplace
+from .peels import peeled
+from .point import Outcome, Point, described
+
+
+def check_model(study: Study | str | os.PathLike[str], *, peel: int = 2) -> pd.DataFrame:
+    """Check the mathematics of each scenario's model, near its starting values. Nothing is fitted.
+
+    Raises `AssertionError`, which says what is wrong, if a check fails. Otherwise returns the
+    largest `error` of each `scenario` and `check`, with its `tolerance`. `peel` is the number of
+    years that the check of peels takes off. docs/new-model.md lists the checks.
+    """
+    study = study if isinstance(study, Study) else Study.from_file(study)
+    if peel < 1:
+        raise InputError(f"A peel of {peel} years checks nothing. Give 1 or more.")
+    library, rows, faults = Library(), [], {}
+    for scenario in study._scenarios:
+        if getattr(scenario.settings.runs, "peel", "by_year") != "by_year":
+            scenario = scenario.with_value(["runs", "peel"], "by_year")
+        assessment = build_assessment(scenario, library, 0)
+        with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
+            outcomes = list(_outcomes(assessment, peel))
+        for one in outcomes:
+            rows.append((scenario.name, one.check, float(one.error), one.tolerance))
+            if not one.passed:
+                size = f" (off by {one.error:.2g})" if np.isfinite(one.error) else ""
+                faults.setdefault(one.fault, f"{scenario.name}: {one.check}{size}: {one.fault}")
+    if faults:
+        raise AssertionError("\n".join(["The model fails its checks.", *faults.values()]))
+    table = pd.DataFrame(rows, columns=["scenario", "check", "error", "tolerance"])
+    return table.groupby(["scenario", "check"], sort=False).max().reset_index()
+
+
+def _outcomes(assessment: Assessment, cut: int) -> Iterator[Outcome]:
+    """Starts are often equal or round, which would hide a mix-up, so all are moved a little."""
+    generator, free = np.random.default_rng(assessment.scenario.settings.seed), assessment.free
+    values = {
+        one.name: one.constrain(one.unconstrain(one.start) + generator.uniform(-0.05, 0.05))
+        for one in free
+    }
+    member = base_member(assessment, capacity := max(len(free), 1))
+    start = Point(member.problem, to_theta(free, values, capacity), assessment.states)
+    point = start._replace(states=start.states + generator.normal(0, 0.01, start.states.shape))
+    for term, rows in zip(assessment.model.terms(), described(point).rows, strict=True):
+        if not np.isfinite(rows).all():
+            fault = f"the term `{term.name}` is not finite at the starting values."
+            yield Outcome("rows", np.nan, 0.0, fault)
+            return
+    yield from own_rows(point, generator)
+    if not assessment.has_penalty:  # which may weight the likelihood
+        yield from observation_density(point)
+    yield from simulator(point, generator)
+    yield from laplace(start, [one.name for one in free])
+    yield from peeled(member, values, point.states, cut)

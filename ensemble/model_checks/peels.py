@@ -1,0 +1,78 @@
+"""A peel, which masks the last years, against the model that is built from cut tables."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...kernels.parameters import to_theta
+from ...scenarios.assessment import Assessment
+from ...scenarios.library import Library
+from ...scenarios.preparation.prepare import build_assessment
+from ..engine.members import Member, base_member, peel
+from .laplace import dense_laplace
+from .point import Outcome, Point, described, difference
+
+_TOLERANCE = 1e-6
+
+
+class _CutLibrary(Library):
+    """The real tables, without the catches after a year."""
+
+    def __init__(self, last_catch: int) -> None:
+        super().__init__()
+        self._last_catch = last_catch
+
+    def _read(self, origin: Any, key: str, *rest: Any, **named: Any) -> Any:
+        table = super()._read(origin, key, *rest, **named)
+        if key not in ("catch", "catch_at_age"):
+            return table
+        count = sum(year <= self._last_catch for year in table.years)
+        return replace(table, years=table.years[:count], values=table.values[:count])
+
+
+def peeled(
+    base: Member, values: dict[str, float], states: np.ndarray, cut: int
+) -> Iterator[Outcome]:
+    """Both must have one density and the same series, at the same parameter `values` and states."""
+    member = peel(base, cut)
+    short, n_years = _from_cut_tables(member, cut), len(member.years)
+    if short.years != member.years:
+        fault = (
+            f"with `data.last_year = {member.years[-1]}` the model ends in {short.years[-1]}. "
+            "Make the builder heed that key, or choose a `peel` that ends in a year with data."
+        )
+        yield Outcome("peel", np.nan, _TOLERANCE, fault)
+        return
+    capacity = len(base.estimated)
+    masked = Point(member.problem, to_theta(base.assessment.free, values, capacity), states)
+    own = {free.name: values.get(free.name, free.start) for free in short.free}
+    problem = base_member(short, capacity).problem
+    alike = len(short.states) == len(states)
+    start = states[:, : short.model.n_years] if alike else short.states
+    whole = Point(problem, to_theta(short.free, own, capacity), start)
+    fault = (
+        f"a peel to {member.years[-1]} and tables cut there differ in {{}}. Something is taken "
+        "from later years, such as a mean of the data: compute it again in `observing`."
+    )
+    if alike:
+        first, second = described(masked).joint, described(whole).joint
+    else:  # a state is there for the peeled years alone
+        (first, masked), (second, whole) = dense_laplace(masked), dense_laplace(whole)
+    yield Outcome("peel", difference(first, second), _TOLERANCE, fault.format("their density"))
+    found, expected = described(masked), described(whole)
+    for name, quantity in short.quantities.items():
+        key, years = quantity.key or name, slice(n_years - quantity.ends_early)
+        error = difference(found.series[key][years], expected.series[key][years])
+        yield Outcome("peel", error, _TOLERANCE, fault.format(f"`{name}`"))
+
+
+def _from_cut_tables(member: Member, cut: int) -> Assessment:
+    assessment = member.assessment
+    scenario = assessment.scenario.with_value(["data", "last_year"], member.years[-1])
+    for name, rows in assessment.index_rows.items():
+        if name in scenario.settings.indices and not member.seen[rows].any():
+            scenario = scenario.with_value(["indices", name, "use"], False)
+    library = _CutLibrary(assessment.years[assessment.n_caught - 1 - cut])
+    return build_assessment(scenario, library, 0)

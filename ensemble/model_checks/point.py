@@ -1,0 +1,84 @@
+"""A model at some parameters and states, and the small programs that the checks evaluate there."""
+
+from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from ...kernels.model import Series, States, Term
+from ...kernels.problem import Problem
+from ..hardware.devices import known_options
+
+
+class Point(NamedTuple):
+    problem: Problem
+    theta: Float[np.ndarray, " free"]
+    states: Float[np.ndarray, "state year"]
+
+
+class Outcome(NamedTuple):
+    """`fault` is what to tell the author if `error` is not within `tolerance`."""
+
+    check: str
+    error: float
+    tolerance: float
+    fault: str
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.error <= self.tolerance)
+
+
+def difference(found: Any, expected: Any) -> float:
+    """The largest, relative to the expected value where that is above 1. NaN passes nothing."""
+    with np.errstate(invalid="ignore"):
+        return float(np.max(np.abs(found - expected) / np.maximum(np.abs(expected), 1), initial=0))
+
+
+def program(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compiled without optimisation, which is faster for a few calls. It returns NumPy arrays."""
+
+    @cache
+    def compiled() -> Any:
+        options = known_options({"xla_backend_optimization_level": 0})
+        return jax.jit(function, compiler_options=options)
+
+    return wraps(function)(lambda *arguments: jax.tree.map(np.asarray, compiled()(*arguments)))
+
+
+def touched(point: Point) -> tuple[list[Term], list[np.ndarray]]:
+    """The model's terms, and the states that each of them reads."""
+    terms = point.problem.model.terms()
+    return terms, [point.states.ravel()[term.touches] for term in terms]
+
+
+class Described(NamedTuple):
+    rows: list[np.ndarray]  # the density of each row of each term
+    joint: float
+    expected: tuple[np.ndarray, np.ndarray]
+    series: Series
+
+
+def described(point: Point, values: list[np.ndarray] | None = None) -> Described:
+    """`values` are given to the terms in place of the states that they read."""
+    return _described(*point, values or touched(point)[1])
+
+
+@program
+def _described(problem: Problem, theta: Array, states: States, values: list[Array]) -> Described:
+    model, p = problem.model, problem.parameters(theta)
+    terms = model.terms()
+    rows = [term.density(p, x) for term, x in zip(terms, values, strict=True)]
+    for term, density in zip(terms, rows, strict=True):
+        if density.shape != term.touches.shape[1:]:
+            raise AssertionError(
+                f"The term `{term.name}` has rows of shape {term.touches.shape[1:]}, and its "
+                f"density has shape {density.shape}. Return one value for each row."
+            )
+    pairs = zip(terms, rows, strict=True)
+    joint = sum(jax.numpy.where(problem.within(term), row, 0).sum() for term, row in pairs)
+    parts: Any = (rows, joint, model.expected(p, states), model.series(p, states))
+    return Described(*parts)

@@ -1,0 +1,25 @@
+"""The built-in models pass the checks that a plug-in's author runs."""
+
+import pytest
+from helpers import sam, saury, two_age, vpa
+
+from shoal.ensemble import check_model
+
+EVERY = {"rows", "series", "simulate", "innovations", "laplace", "gradient", "peel"}
+RICKER = {"recruitment": "ricker", "recruitment_rho": "estimate", "f_break_years": [2010]}
+WALK = {"Japan": {"q_walk_years": [1985, 1995]}}
+
+
+@pytest.mark.parametrize(
+    ("study", "checks"),
+    [
+        pytest.param(sam, EVERY, id="sam", marks=pytest.mark.slow),
+        pytest.param(lambda: sam(sam=RICKER), EVERY, id="sam_ricker", marks=pytest.mark.slow),
+        pytest.param(two_age, EVERY, id="two_age", marks=pytest.mark.slow),
+        pytest.param(lambda: saury(indices=WALK), EVERY, id="production"),
+        pytest.param(vpa, EVERY - {"simulate", "innovations"}, id="vpa", marks=pytest.mark.slow),
+    ],
+)
+def test_a_built_in_model_passes(study, checks):
+    table = check_model(study())
+    assert set(table["check"]) >= checks and (table["error"] <= table["tolerance"]).all()

@@ -186,6 +186,10 @@ class AbstractModel(eqx.Module):
         """The model for a fit to the first `n_years` and these observations. Runs on the host."""
         return eqx.tree_at(lambda model: model.observations.seen, self, seen)
 
+    def stand_ins(self, name: str) -> Bool[np.ndarray, " year"]:
+        """Years in which a series rests on an assumed value, and has no rho. Runs on the host."""
+        return np.zeros(self.n_years, bool)
+
     def plausible(self, p: Values, states: States) -> Bool[Array, " year"]:
         """False in years where the fit has collapsed or run away."""
         return jnp.ones(self.n_years, bool)

@@ -26,7 +26,8 @@ class Free:
     `support` is where the parameter is defined, and sets its transform: none, log or logit.
     `limits`, inside the support, is where the search stops. A fit that ends there has failed,
     unless `ordinary` says so of that limit, the lower or the upper. An ordinary limit is a sound
-    model, such as a variance of zero: the parameter is held there and the fit stands.
+    model, such as a variance of zero: the parameter is held there and the fit stands, if
+    the likelihood has flattened out. At a limit that the user `imposed`, it need not have.
     `informed_by` marks the observations without which it cannot be estimated (None: any).
     `pivot = (name, c)` makes the optimiser move `transform(self) + c * other` in its place, which
     takes out the correlation between an intercept and a slope.
@@ -42,6 +43,7 @@ class Free:
     other_starts: tuple[float, ...] = ()
     prior: Prior | None = None
     ordinary: tuple[bool, bool] = (False, False)
+    imposed: tuple[bool, bool] = (False, False)
 
     def unconstrain(self, value: float) -> float:
         low, high = self.support

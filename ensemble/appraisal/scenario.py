@@ -21,7 +21,7 @@ from .diagnostics.hindcast import Hindcast, forecast_rows, hindcast, hindcast_ro
 from .diagnostics.profiles import profile_rows
 from .diagnostics.recovery import recovery_rows
 from .diagnostics.residuals import residual_rows
-from .diagnostics.retrospective import mohn_rows
+from .diagnostics.retrospective import mohn_rows, peel_notices
 
 
 @dataclass(eq=False)
@@ -44,6 +44,12 @@ class Appraisal:
 def appraise(one: ScenarioFits, fitter: LocalFitter) -> Appraisal:
     found, interval = Appraisal(one), fitter.reporting.interval
     found.rows["tuning"] = one.tuning
+    if held := one.base.at_limit:
+        listed = ", ".join(f"{name} = {value:.4g}" for name, value in held.items())
+        one.notices.append(
+            f"{one.name}: the best fit is at a limit, with {listed}. That value is held, and all "
+            "errors and draws take it as known."
+        )
     if one.base.converged:
         joint = joint_draws(one.base, one.of("bootstrap"), fitter, one.notices)
         _add_advice(found, joint, fitter)
@@ -80,6 +86,9 @@ def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
 def _off_centre(scenario: str, series: dict[str, Distribution]) -> list[str]:
     """A penalty acts again in every refit, so a bootstrap need not be centred on the estimate."""
     names = [name for name in (next(iter(series)), *RATIOS[:2]) if name in series]
+    names = [name for name in names if series[name].point[-1] > 0]
+    if not names:
+        return []
     ratios = {name: np.median(series[name].draws[:, -1]) / series[name].point[-1] for name in names}
     name = max(ratios, key=lambda name: abs(np.log(ratios[name])))
     notice = (
@@ -109,3 +118,4 @@ def _add_diagnostics(found: Appraisal, joint: Joint, fitter: LocalFitter) -> Non
         "self_test": recovery_rows(one),
     }
     found.rows |= {name: list(rows) for name, rows in tables.items()}
+    one.notices += peel_notices(one, found.rows["mohn"])

@@ -1,5 +1,6 @@
 """Estimates with their intervals, by the delta method or from draws."""
 
+from collections.abc import Collection
 from statistics import NormalDist
 from typing import Any
 
@@ -50,8 +51,10 @@ def named_parameters(member: Member, natural: Any, derived: dict[str, Any]) -> d
     return {one.name: natural[..., i] for i, one in free if member.estimated[i]} | derived
 
 
-def from_summary(member: Member, summary: Summary, interval: float) -> Estimates | None:
-    """None if a value or a standard error is not finite."""
+def from_summary(
+    member: Member, summary: Summary, interval: float, at_limit: Collection[str] = ()
+) -> Estimates | None:
+    """None if a value or a standard error is not finite. A parameter `at_limit` has no error."""
     given: Any = summary
     series, errors = named_series(member, given.series), named_series(member, given.series_se)
     if not all(np.isfinite(values).all() for values in (*series.values(), *errors.values())):
@@ -61,6 +64,8 @@ def from_summary(member: Member, summary: Summary, interval: float) -> Estimates
         free, half = member.assessment.free[i], z_score(interval) * given.transformed_se[i]
         limits = [free.constrain(given.transformed[i] + side) for side in (-half, half)]
         parameters[free.name] = np.array([given.natural[i], given.natural_se[i], *limits])
+    for name in at_limit:
+        parameters[name][1:] = np.nan
     for name, value in given.derived.items():
         parameters[name] = lognormal(value, given.derived_se[name], interval)
     intervals = {name: lognormal(series[name], errors[name], interval) for name in series}

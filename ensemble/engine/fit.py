@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ...kernels.laplace.uncertainty import Conditional
 from .members import Member, Start
@@ -56,6 +56,7 @@ class Fit:
     sampling: dict[str, float] = field(default_factory=dict)
     posterior: Joint | None = field(default=None, repr=False)
     conditional: Conditional | None = field(default=None, repr=False)
+    held: Bool[np.ndarray, " free"] | None = None  # at a limit
 
     @property
     def name(self) -> str:
@@ -70,14 +71,28 @@ class Fit:
         return Start(self.theta, self.states, positive_definite(self.hessian))
 
     @property
+    def varied(self) -> Bool[np.ndarray, " free"]:
+        """The parameters that were estimated and are not held at a limit."""
+        return self.member.estimated if self.held is None else self.member.estimated & ~self.held
+
+    @property
+    def at_limit(self) -> dict[str, float]:
+        """The parameters of a converged fit that are held at a limit, with their values."""
+        if self.held is None or not self.converged or self.posterior:
+            return {}
+        free = self.member.assessment.free
+        return {free[i].name: free[i].constrain(self.theta[i]) for i in np.flatnonzero(self.held)}
+
+    @property
     def covariance(self) -> Float[np.ndarray, "free free"]:
-        """Of theta; zero for parameters that were not estimated."""
-        estimated, hessian = self.member.estimated, positive_definite(self.hessian)
-        inverse = 0.1 * np.eye(len(estimated)) if hessian is None else np.linalg.inv(hessian)
-        return inverse * np.outer(estimated, estimated)
+        """Of theta; zero for parameters that were not varied."""
+        varied, hessian = self.varied, positive_definite(self.hessian)
+        inverse = 0.1 * np.eye(len(varied)) if hessian is None else np.linalg.inv(hessian)
+        return inverse * np.outer(varied, varied)
 
     @property
     def n_parameters(self) -> int:
+        """One at a limit counts, as in SAM: the data chose its value."""
         return int(self.member.estimated.sum())
 
     @property

@@ -163,7 +163,9 @@ class LocalFitter:
                 fit.conditional = programs.take(conditionals, lane)
             if not fit.member.sampled:
                 summary = programs.take(summaries, lane)
-                fit.estimates = from_summary(fit.member, summary, self.reporting.interval)
+                fit.estimates = from_summary(
+                    fit.member, summary, self.reporting.interval, fit.at_limit
+                )
                 if fit.estimates is None:
                     fit.status = "hessian"
                     fit.message = "A standard error is not finite. Estimate fewer parameters."

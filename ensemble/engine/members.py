@@ -100,6 +100,9 @@ def peel(member: Member, cut: int) -> Member:
     n_years = len(member.years) - cut
     seen[:, n_years:] = False
     seen[assessment.is_catch, assessment.n_caught - cut :] = False
+    for rows in _series_rows(assessment) if cuts_by_series(member) else ():
+        stop = np.flatnonzero(member.seen[rows].any(0)).max(initial=-1) + 1
+        seen[rows, max(stop - cut, 0) :] = False
 
     while short := assessment.short_indices(seen):  # dropping one may leave another short
         seen[[row for name in short for row in assessment.index_rows[name]]] = False
@@ -111,6 +114,16 @@ def peel(member: Member, cut: int) -> Member:
     peeled = observing(member, seen, n_years).but(notices=tuple(notices))
     held = assessment.scenario.settings.runs.hold_in_peels
     return holding(peeled, held) if cut and member.start else peeled
+
+
+def cuts_by_series(member: Member) -> bool:
+    """Whether a peel cuts each series from its own last year."""
+    return member.assessment.scenario.settings.runs.peel == "by_series"
+
+
+def _series_rows(assessment: Assessment) -> list[list[int]]:
+    """The channels of each series that has a last year of its own."""
+    return list(assessment.index_rows.values())
 
 
 def with_values(member: Member, values: Float[np.ndarray, "channel year"]) -> Member:

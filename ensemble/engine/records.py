@@ -19,6 +19,8 @@ def to_record(fit: Fit) -> Record:
     if fit.theta is not None:
         record["mode"] = {"theta": fit.theta[:n], "states": fit.states[:, :n_years]}
         record["hessian"] = fit.hessian[:n, :n]
+    if fit.held is not None:
+        record["held"] = fit.held[:n]
     if fit.posterior:
         theta, states = fit.posterior
         record["posterior"] = {"theta": theta[:, :n], "states": states[..., :n_years]}
@@ -42,6 +44,8 @@ def from_record(member: Member, record: Record) -> Fit:
         fit.theta, fit.states = padded(**record["mode"])
         n, fit.hessian = len(record["hessian"]), np.eye(capacity)
         fit.hessian[:n, :n] = record["hessian"]
+    if "held" in record:
+        fit.held = np.pad(record["held"] > 0, (0, capacity - len(record["held"])))
     if "posterior" in record:
         fit.posterior = Joint(*padded(**record["posterior"]))
     if "estimates" in record:

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from ...scenarios.schema.study import Ensemble
 from ..appraisal.diagnostics.hindcast import Hindcast
 from ..engine.fit import Fit
+from ..runs.mohn import loses_data
 from .weight_rules import AKAIKE, method_within
 
 Weights = Float[np.ndarray, " member"]
@@ -28,6 +29,7 @@ class Evidence:
     @classmethod
     def of(cls, base: Fit, peels: Sequence[Fit], hindcast: Hindcast) -> "Evidence":
         steps = [(a, b) for a, b in pairwise([base, *peels]) if a.converged and b.converged]
+        steps = [(a, b) for a, b in steps if loses_data(a, b)]
         predictive = {a.member.years[-1]: b.objective - a.objective for a, b in steps}
         errors = {
             f.identity: (f.predicted - f.observed, f.naive - f.observed) for f in hindcast.ahead(1)

@@ -101,6 +101,12 @@ def objection(method: str | Mapping[str, float], members: Sequence[Assessment]) 
             not settings.runs.retrospective or settings.runs.hold_in_peels
         ):
             return f"stacking needs `runs.retrospective` for `{one.name}`, without `hold_in_peels`."
+        if method == "stacking" and settings.runs.peel == "by_year":
+            peeled = one.years.stop - settings.runs.retrospective
+            if all(year < peeled for _, _, year, _ in observed):
+                return (
+                    "stacking needs observations in the peeled years. Raise `runs.retrospective`."
+                )
         pair = f"`{first.name}` and `{one.name}`"
         if differing := sorted({key[0] for key in observed ^ _observations(one)}):
             rule = f"{title} weights compare fits to the same observations"

@@ -8,6 +8,7 @@ import numpy as np
 from ...kernels.priors import Prior
 from ...scenarios.preparation.prepare import Prepared
 from ...scenarios.schema.study import Ensemble
+from ..appraisal.diagnostics.checks import UNTESTED
 from ..appraisal.scenario import Appraisal
 from ..engine.fit import Fit
 from ..rows import Block
@@ -25,6 +26,13 @@ class Weighting:
         self._groups = {g: [one.name for one in own] for g, own in groups(prepared).items()}
         self._bases = {one.name: one.fits.base for one in scenarios}
         self._reasons = {one.name: self._left_out(one) for one in scenarios}
+        self._untested = [
+            f"The screen keeps {one.name} without its check of {row['check']}. {row['detail']}."
+            for one in scenarios
+            for row in one.rows["checks"]
+            if row["check"] in self._settings.screen and not self._reasons[one.name]
+            if row["detail"].startswith(UNTESTED)
+        ]
         self._evidence = {
             one.name: Evidence.of(one.fits.base, one.fits.of("retrospective"), one.hindcast)
             for one in scenarios
@@ -38,7 +46,9 @@ class Weighting:
                 if ("hindcast" in methods and not own.errors) or (
                     "stacking" in methods and not own.predictive
                 ):
-                    self._reasons[name] = "too few of its peels converged to weight it"
+                    self._reasons[name] = (
+                        "too few of its peels converged and predicted an observation"
+                    )
 
     @property
     def label(self) -> str:
@@ -94,6 +104,7 @@ class Weighting:
         for name, reason in self._reasons.items():
             if reason:
                 yield f"The ensemble leaves out {name}: {reason}."
+        yield from self._untested
         if not any(self.weights.values()):
             yield "There is no ensemble: no converged scenario has any weight."
         for fits in self._bayes_groups():

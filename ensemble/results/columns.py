@@ -13,7 +13,7 @@ _KOBE = "p_overfished p_overfishing p_green p_yellow p_orange p_red"
 _COLUMNS = {
     "fits": "scenario run replicate status objective n_parameters aic max_gradient label aicc "
     "n_observations evaluations attempts r_hat ess_bulk ess_tail divergences draws stationary "
-    "objective_se dic message",
+    "objective_se dic message at_limit",
     "series": f"scenario run replicate quantity year {_VALUES} basis",
     "parameters": f"scenario run replicate parameter {_VALUES}",
     "states": f"scenario quantity age year {_VALUES}",
@@ -34,7 +34,8 @@ _COLUMNS = {
     "forecasts": "scenario index age peel horizon year observed predicted naive",
     "observations": "scenario index age year observed expected lower upper residual standardised "
     "one_step one_step_sd",
-    "residuals": "scenario index age n rmse shapiro_p runs_p autocorrelation coverage predictive_p",
+    "residuals": "scenario index age n rmse shapiro_p runs_p autocorrelation coverage predictive_p "
+    "n_independent",
     "process_residuals": "scenario process year residual",
     "profile": "scenario parameter value replicate status component objective change",
     "self_test": "scenario run simulated_from simulated quantity year n n_failed median_bias "
@@ -48,11 +49,11 @@ ALWAYS_WRITTEN = ("fits", "series", "parameters", "weights", "mohn", "risk")
 _TEXT = (
     "scenario run status label message quantity basis parameter group reason weighting source "
     "option probability event kind index process component simulated_from simulated setting check "
-    "verdict detail"
+    "verdict detail at_limit"
 )
 _WHOLE = (
     "replicate year age first_year last_year n_years peel horizon n n_peels n_failed n_parameters "
-    "n_observations evaluations attempts divergences draws"
+    "n_observations evaluations attempts divergences draws n_independent"
 )
 TEXT, WHOLE = set(_TEXT.split()), set(_WHOLE.split())
 FLAGS = {"used", "chosen", "comparable"}

@@ -14,8 +14,9 @@ from ...scenarios.errors import InputError
 from . import csv_files
 from .columns import ALWAYS_WRITTEN, COLUMNS, table
 from .lock import read_manifest
+from .migrations import columns_in, migrated
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _ASIDE = ".writing"
 
@@ -45,6 +46,7 @@ def write(
         for name, content in report.items():
             (aside / name).write_bytes(content)
         manifest |= {"files": files, "report_files": list(report)}
+        manifest |= {"format_version": FORMAT_VERSION} if data else {}
         text = json.dumps(manifest, indent=2, ensure_ascii=False)
         (aside / "manifest.json").write_text(text, encoding="utf-8")
 
@@ -75,11 +77,12 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame], xr.Data
             f"{folder}: no manifest.json of Shoal's is here. Give a result folder, and if its run "
             "was stopped, run the same command again."
         )
-    path, tables = folder / "manifest.json", {}
+    path, tables, version = folder / "manifest.json", {}, manifest["format_version"]
     try:
         for name, written in [(name, f"{name}.csv" in manifest["files"]) for name in COLUMNS]:
             path = folder / f"{name}.csv"
-            tables[name] = csv_files.read(path, COLUMNS[name]) if written else table(name)
+            frame = csv_files.read(path, columns_in(version, name)) if written else table(name)
+            tables[name] = migrated(version, name, frame)
         path = folder / "draws.nc"
         return manifest, tables, xr.load_dataset(path, group="posterior", engine="h5netcdf")
     except (OSError, ValueError, KeyError) as error:

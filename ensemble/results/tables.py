@@ -65,6 +65,7 @@ def _fit_row(fit: Fit) -> Block:
         "attempts": fit.attempts,
         **{key: value for key, value in fit.sampling.items() if key in COLUMNS["fits"]},
         "message": " ".join(filter(None, [fit.message, *fit.member.notices])),
+        "at_limit": ", ".join(fit.at_limit),
     }
 
 

@@ -8,6 +8,7 @@ from ..engine.engine import Engine
 from ..engine.fit import Fit
 from ..engine.members import Member, Start
 from ..engine.optimising.attempts import SAME_OBJECTIVE
+from ..engine.optimising.limits import off_limits
 from .scenario_fits import ScenarioFits
 
 
@@ -39,8 +40,9 @@ def _jittered(base: Fit) -> list[Member]:
     runs, estimated = assessment.scenario.settings.runs, member.estimated
     if member.sampled or assessment.tuning:
         return []
-    centre = base.theta if base.converged else assessment.starts(len(estimated))[0]
-    states = base.states if base.converged else assessment.states
+    centre, states = assessment.starts(len(estimated))[0], assessment.states
+    if base.converged:  # a start near a limit would stay on its flat part, and test nothing
+        centre, states, _ = off_limits(member, base.start) or base.start
     members = []
     for replicate in range(1, runs.jitter + 1):
         one = member.but(run="jitter", replicate=replicate, retried=False)

@@ -56,10 +56,12 @@ def _chosen(base: Member, trials: list[list[Fit]]) -> ScenarioFits:
         "value": list(tuning.values),
         "rho": rho,
         "n_peels": used,
-        "n_failed": tuning.peels - used,
+        "n_failed": [
+            sum(not (t[0].converged and peel.converged) for peel in t[1:]) for t in trials
+        ],
         "chosen": np.arange(len(rho)) == best,
     }
-    message = f"No value of {tuning.entry} gave a converged fit with a converged peel. Fix it."
+    message = f"No value of {tuning.entry} gave a converged fit and peel with a rho. Fix it."
     result = ScenarioFits(Fit(base, "tuning", message), [f for t in trials for f in t], {}, [curve])
     if best >= 0:
         value = tuning.values[best]

@@ -59,10 +59,10 @@ def with_point(fit: Fit, draws: Joint | None) -> Joint:
 def _normal_draws(fit: Fit, count: int, fitter: LocalFitter) -> Joint:
     fitter.condition(fit)
     assert fit.conditional
-    member, estimated = fit.member, fit.member.estimated
-    root = np.linalg.cholesky(fit.covariance[np.ix_(estimated, estimated)])
-    offsets = np.zeros((count, len(estimated)))
-    offsets[:, estimated] = member.generator("parameters").normal(size=(count, len(root))) @ root.T
+    member, varied = fit.member, fit.varied
+    root = np.linalg.cholesky(fit.covariance[np.ix_(varied, varied)])
+    offsets = np.zeros((count, len(varied)))
+    offsets[:, varied] = member.generator("parameters").normal(size=(count, len(root))) @ root.T
     noise = member.generator("states").standard_normal((*fit.conditional.whiten.shape[:2], count))
     shared, drawn = (
         (member.problem, fit.states, fit.conditional),

@@ -11,6 +11,7 @@ a known part plus an estimated one. An index taken within the year sees the geom
 bracket and P, weighted by its timing. Limits: one biomass pool, one step a year, known catches.
 """
 
+import dataclasses
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
@@ -50,6 +51,7 @@ class Production(AbstractModel):
     known_variance: Float[Array, "index year"] | None
     walks: Float[Array, "index walk"]  # 1 where the index follows the walk
     walking: Bool[Array, "walk year"]  # whether the step into the year is free
+    years_after_catch: Int[ArrayLike, ""] = 0
 
     @property
     def n_states(self) -> int:
@@ -183,13 +185,23 @@ class Production(AbstractModel):
 
     def observing(self, seen: Bool[np.ndarray, "channel year"], n_years: int) -> Self:
         """A tied variance follows the mean CV of the years that are left, or else of all."""
+        model = super().observing(seen, n_years)._with_catches_to(n_years)
         if self.known_variance is None:
-            return super().observing(seen, n_years)
+            return model
         left_out = ~seen.any(1, keepdims=True) & (np.asarray(self.own_variance) > 0)
         used = np.asarray(self.averaged) & (seen | left_out)
         mean = (used * np.asarray(self.own_variance)).sum(1) / np.maximum(used.sum(1), 1)
         known: Any = self.own_variance + (np.asarray(self.tie) @ mean)[:, None]
-        return eqx.tree_at(lambda m: m.known_variance, super().observing(seen, n_years), known)
+        return eqx.tree_at(lambda m: m.known_variance, model, known)
+
+    def forecast(
+        self, p: Values, states: States, n_years: Int[Array, ""], catch: Yearly
+    ) -> tuple[Float[Array, "channel year"], Series]:
+        given = ~jnp.isnan(catch)
+        missing = None if self.catch_missing is None else self.catch_missing & ~given
+        taken = jnp.where(given, catch, self.catch)
+        model = dataclasses.replace(self, catch=taken, catch_missing=missing)
+        return AbstractModel.forecast(model, p, states, n_years, catch)
 
     def grown(self, p: Values, log_biomass: Array) -> Array:
         """Biomass plus the year's surplus production."""
@@ -201,6 +213,18 @@ class Production(AbstractModel):
         """Next year's log biomass before process error."""
         left = self.grown(p, log_biomass) - catch
         return jnp.log(jnp.maximum(left, FLOOR * p["carrying_capacity"]))
+
+    def _with_catches_to(self, n_years: int) -> Self:
+        """As many last years lack a catch as in the base fit, and no later catch fills a gap."""
+        years, catch = np.arange(self.n_years), np.asarray(self.catch)
+        gaps = np.zeros(len(years), bool) if self.catch_missing is None else self.catch_missing
+        known = ~np.asarray(gaps) & (years < n_years - np.asarray(self.years_after_catch))
+        if not known.any():
+            return self
+        filled = np.where(years < n_years, np.interp(years, years[known], catch[known]), catch)
+        acting = years < n_years - (self.timing is None)
+        missing = None if self.catch_missing is None else np.where(acting, ~known, gaps)
+        return dataclasses.replace(self, catch=filled, catch_missing=missing)
 
     def _roots(self, p: Values, share: Yearly) -> Float[Array, "2 year"]:
         """Where the bracket is zero, as log P, for a catch that is `share` of K.

@@ -45,7 +45,9 @@ def build_production(scenario: ProductionScenario, library: Library, length: int
             raise scenario.origin.error(["indices", name, "q_walk_years"], message)
     timing = np.array([index.timing for index in indices])
     own_variance = reader.known_variance(values, years)
+    late = years[-1] - max(y for y in caught if y in years)
     arrays: dict[str, Any] = {
+        "years_after_catch": np.int32(late),
         "catch": catch,
         "catch_missing": missing if missing.any() else None,
         "is_fox": np.bool_(settings.production.curve == "fox"),
@@ -82,7 +84,7 @@ def build_production(scenario: ProductionScenario, library: Library, length: int
             if name in walkers
         ],
     }
-    every, late = tuple(range(len(used))), years[-1] - max(y for y in caught if y in years)
+    every = tuple(range(len(used)))
     return Assessment(
         scenario=scenario,
         model=model,

@@ -15,8 +15,8 @@ class Runs(Table):
     retrospective: Count = 0
     """The number of peels."""
     peel: Literal["by_year", "by_series"] = "by_year"
-    """What a retrospective's peel cuts: the last years of the assessment, or as SAM does the last
-    years of each series, even of one that ended earlier. Hindcasts always cut by year."""
+    """What a peel cuts: the last years of the assessment, or as SAM does the last years of each
+    series, even of one that ended earlier."""
     hold_in_peels: list[str] = Field(default_factory=list)
     """Parameters, named as in `parameters.csv`, that peels keep at the base estimate."""
     retrospective_bootstrap: Count = 0

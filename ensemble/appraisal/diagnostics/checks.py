@@ -1,11 +1,13 @@
 """One verdict for each diagnostic that a scenario ran. docs/diagnostics.md has the thresholds."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ...engine.fit import Fit
 from ...engine.optimising.attempts import SAME_OBJECTIVE
 from ...rows import Block
+from ...runs.mohn import loses_data
 from ...runs.scenario_fits import ScenarioFits
 from .hindcast import Hindcast, mase
 from .residuals import at_most
@@ -13,6 +15,10 @@ from .residuals import at_most
 # Hurtado-Ferro et al. (2015): their bounds for long-lived stocks warn, and for short-lived fail.
 _RHO_WARNS, _RHO_FAILS = (-0.15, 0.20), (-0.22, 0.30)
 _REFITS = ("retrospective", "hindcast", "bootstrap", "leave_one_out", "self_test")
+_FEWEST_FOR_RUNS = 6  # fewer residuals of one sign have a probability over 0.05
+_FEWEST_FOR_COVERAGE = 12  # with their sd estimated, fewer cannot put enough outside to warn
+
+UNTESTED = "Not tested: "
 
 
 def check_rows(
@@ -24,7 +30,9 @@ def check_rows(
         return
     assert base.estimates
     estimate, se, *_ = base.estimates.series[stock][:, -1]
-    if not np.isnan(cv := se / estimate):
+    if (cv := se / estimate) == 0:
+        yield _untested("precision", f"nothing that is estimated moves the last year's {stock}")
+    elif not np.isnan(cv):
         yield _row(
             "precision", cv, cv > 0.5, cv > 1, f"The CV of the last year's {stock} is {cv:.2f}"
         )
@@ -37,27 +45,21 @@ def check_rows(
             "refits", share, share > 0.05, share > 0.2, f"{failed} of {len(refits)} refits failed"
         )
     for row in (row for row in rows["mohn"] if row["quantity"] == stock):
-        yield _pattern(
-            "retrospective", row["rho"], row.get("p_value", np.nan), f"Mohn's rho of {stock}"
+        name, p = f"Mohn's rho of {stock}", row.get("p_value", np.nan)
+        yield _idle("retrospective", base, one.peels) or _pattern(
+            "retrospective", row["rho"], p, name
         )
-    if one.of("hindcast"):
-        skill = mase(hindcast.ahead(1))
-        yield _row(
-            "hindcast", skill, skill > 1, not skill <= 1.5, f"MASE one year ahead is {skill:.2f}"
+    if peels := one.of("hindcast"):
+        yield _idle("hindcast", base, peels) or _skill(hindcast, peels)
+        yield _idle("forecast_bias", base, peels) or _pattern(
+            "forecast_bias", hindcast.rho(1), hindcast.p_value, f"Forecast rho of {stock}"
         )
-        name = f"Forecast rho of {stock}"
-        yield _pattern("forecast_bias", hindcast.rho(1), hindcast.p_value, name)
     tables = {channel.label for channel in one.assessment.channels if channel.is_table}
-    if tested := [r for r in rows["residuals"] if "runs_p" in r and r["index"] not in tables]:
-        yield _runs(tested)
-        yield _coverage(tested, interval)
+    tested = [row for row in rows["residuals"] if "runs_p" in row and row["index"] not in tables]
+    yield _runs(tested)
+    yield _coverage(tested, interval)
     if one.of("self_test"):
-        own = [
-            r for r in rows["self_test"] if (r["run"], r.get("quantity")) == ("self_test", stock)
-        ]
-        error = own[0]["median_bias"][-1] if own else np.nan
-        detail = f"Median bias of the last year's {stock} is {error:+.0%}"
-        yield _row("self_test", error, abs(error) > 0.1, not abs(error) <= 0.2, detail)
+        yield _self_test(one, rows["self_test"], stock)
 
 
 def _row(check: str, value: float, warns: bool, fails: bool, detail: str) -> Block:
@@ -65,7 +67,45 @@ def _row(check: str, value: float, warns: bool, fails: bool, detail: str) -> Blo
     return {"check": check, "verdict": verdict, "value": value, "detail": detail}
 
 
+def _untested(check: str, reason: str) -> Block:
+    """A check with nothing to judge neither passes nor fails."""
+    return _row(check, np.nan, True, False, UNTESTED + reason)
+
+
+def _idle(check: str, base: Fit, peels: Sequence[Fit]) -> Block | None:
+    """The verdict, if no peel gives anything to judge."""
+    cutting = [peel for peel in peels if loses_data(base, peel)]
+    if not cutting:
+        return _untested(check, "no peel removes an observation")
+    if not any(peel.converged for peel in cutting):
+        return _row(check, np.nan, True, True, "Every peel that removes an observation failed")
+    return None
+
+
+def _skill(hindcast: Hindcast, peels: Sequence[Fit]) -> Block:
+    if not (forecasts := hindcast.ahead(1)):
+        converged = "" if all(peel.converged for peel in peels) else " that converged"
+        return _untested("hindcast", f"no index has a value in the year after a peel{converged}")
+    if np.isnan(skill := mase(forecasts)) and all(f.observed == f.naive for f in forecasts):
+        return _untested("hindcast", "the indices do not change, so MASE has no scale")
+    detail = f"MASE one year ahead is {skill:.2f}"
+    return _row("hindcast", skill, skill > 1, not skill <= 1.5, detail)
+
+
+def _self_test(one: ScenarioFits, rows: Sequence[Block], stock: str) -> Block:
+    if not any(fit.converged for fit in one.of("self_test")):
+        return _row("self_test", np.nan, True, True, "Every refit to a simulated stock failed")
+    own = [row for row in rows if (row["run"], row.get("quantity")) == ("self_test", stock)]
+    if not own:
+        return _untested("self_test", f"the model does not say which data inform {stock}")
+    error = own[0]["median_bias"][-1]
+    detail = f"Median bias of the last year's {stock} is {error:+.0%}"
+    return _row("self_test", error, abs(error) > 0.1, not abs(error) <= 0.2, detail)
+
+
 def _jitter(one: ScenarioFits) -> Block:
+    if not one.base.n_parameters:
+        return _untested("jitter", "no parameter is estimated")
     gaps = np.array([fit.objective - one.base.objective for fit in one.of("jitter")])
     same, lower = int((np.abs(gaps) < SAME_OBJECTIVE).sum()), int((gaps < -SAME_OBJECTIVE).sum())
     detail = f"{same} of {len(gaps)} starts reached the optimum"
@@ -83,6 +123,9 @@ def _pattern(check: str, value: float, p: float, name: str) -> Block:
 
 
 def _runs(tested: list[Block]) -> Block:
+    tested = [row for row in tested if row["n_independent"] >= _FEWEST_FOR_RUNS]
+    if not any(0.5 ** (row["n_independent"] - 1) * len(tested) < 0.05 for row in tested):
+        return _untested("runs", "no series is long enough for any pattern to stand out")
     worst = min(tested, key=lambda row: row["runs_p"])
     p = min(worst["runs_p"] * len(tested), 1.0)
     name = worst["index"] + ("" if worst["age"] is None else f" at age {worst['age']}")
@@ -92,8 +135,10 @@ def _runs(tested: list[Block]) -> Block:
 
 
 def _coverage(tested: list[Block], interval: float) -> Block:
-    n = sum(row["n"] for row in tested)
-    share = sum(row["n"] * row["coverage"] for row in tested) / n
+    n = sum(row["n_independent"] for row in tested)
+    if n < _FEWEST_FOR_COVERAGE:
+        return _untested("coverage", f"there are only {n} residuals to judge")
+    share = sum(row["n_independent"] * row["coverage"] for row in tested) / n
     p = at_most(round(share * n), n, interval)
     detail = f"{share:.0%} of the observations are within their {interval:.0%} prediction intervals"
     return _row("coverage", share, p < 0.05, p < 0.01, detail)

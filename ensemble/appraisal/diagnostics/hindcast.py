@@ -15,6 +15,7 @@ from ...engine.fit import Fit, Joint
 from ...engine.members import Member
 from ...hardware import programs
 from ...rows import Block
+from ...runs.mohn import loses_data
 from ...runs.scenario_fits import ScenarioFits
 from .retrospective import chance
 
@@ -102,7 +103,7 @@ def forecast_rows(result: Hindcast) -> Iterator[Block]:
 def _hindcast(base: Fit, peels: Sequence[Fit], device: Any) -> Hindcast:
     result, whole, assessment = Hindcast(), base.member, base.member.assessment
     stock, values = next(iter(assessment.quantities)), whole.values
-    for peel in (peel for peel in peels if peel.converged):
+    for peel in (peel for peel in peels if peel.converged and loses_data(base, peel)):
         n_years, cut = len(peel.member.years), len(whole.years) - len(peel.member.years)
         joint = peel.posterior or programs.stack([Joint(peel.theta, peel.states)], 1)
         drawn: Any = programs.call(

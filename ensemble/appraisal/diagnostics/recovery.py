@@ -115,16 +115,18 @@ def _mixed(mixture: Mapping[Fit, float], name: str, years: range, interval: floa
 
 
 def _errors(found: Sequence[Interval], true: Sequence[Any]) -> Block:
-    """Errors are relative to the truth."""
+    """Errors are relative to the truth, so a truth of zero has none.
+
+    Coverage is among the fits that have an interval, which a parameter at a limit does not.
+    """
     own, truth = values(np.stack(found, 1)), np.array(true)
+    truth = np.where(truth == 0, np.nan, truth)
     with np.errstate(all="ignore"):
         error = own["estimate"] / truth - 1
-        covered = np.where(
-            np.isnan(own["lower"]), np.nan, (own["lower"] <= truth) & (truth <= own["upper"])
-        )
+        covered = (own["lower"] <= truth) & (truth <= own["upper"])
         return {
             "median_bias": np.median(error, 0),
             "mean_bias": error.mean(0),
             "rmse": np.sqrt((error**2).mean(0)),
-            "coverage": covered.mean(0),
+            "coverage": covered.sum(0) / (~np.isnan(own["lower"] + truth)).sum(0),
         }

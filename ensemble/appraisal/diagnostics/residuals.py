@@ -54,5 +54,6 @@ def residual_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block]:
         if len(z) > 2 and np.ptp(z) > 0:
             centred = z - z.mean()
             found["autocorrelation"] = centred[1:] @ centred[:-1] / (centred @ centred)
+            found["n_independent"] = len(z)
             found |= {"runs_p": runs_p(z), "coverage": np.mean(np.abs(z) < z_score(interval))}
         yield found

@@ -1,11 +1,12 @@
 """What a finished search amounts to: a status, and a message with the remedy."""
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ....kernels.laplace.optimiser import Lane, Stage
 from ..fit import CONVERGED, Fit
 from ..members import Member
+from .limits import held_at_limits
 
 MAX_GRADIENT = 1e-3
 _MAX_NEWTON_STEP = 0.05
@@ -14,10 +15,11 @@ _LEAST_EIGENVALUE = 5e-5  # of the Hessian scaled to a unit diagonal; its error 
 
 
 def judge(member: Member, lane: Lane, plausible: bool) -> Fit:
-    estimated = member.estimated
-    hessian = np.where(np.outer(estimated, estimated), lane.hessian, np.eye(len(estimated)))
+    held, theta = held_at_limits(member, lane, MAX_GRADIENT)
+    varied = member.estimated & ~held
+    hessian = np.where(np.outer(varied, varied), lane.hessian, np.eye(len(varied)))
     hessian = (hessian + hessian.T) / 2
-    status, message = _status(member, lane, plausible, hessian)
+    status, message = _status(member, lane, plausible, varied, hessian)
     if status == "no_mode":
         return Fit(member, status, message, evaluations=int(lane.ticks))
     return Fit(
@@ -25,20 +27,25 @@ def judge(member: Member, lane: Lane, plausible: bool) -> Fit:
         status=status,
         message=message,
         objective=float(lane.search.objective),
-        max_gradient=float(np.abs(lane.search.gradient).max()),
+        max_gradient=float(np.abs(np.where(held, 0, lane.search.gradient)).max()),
         evaluations=int(lane.ticks),
-        theta=lane.search.theta,
+        theta=theta,
         states=lane.states,
         hessian=hessian,
+        held=held if held.any() else None,
     )
 
 
 def _status(
-    member: Member, lane: Lane, plausible: bool, hessian: Float[np.ndarray, "free free"]
+    member: Member,
+    lane: Lane,
+    plausible: bool,
+    varied: Bool[np.ndarray, " free"],
+    hessian: Float[np.ndarray, "free free"],
 ) -> tuple[str, str]:
     """The first cause of failure that applies."""
     free, problem = member.assessment.free, member.problem
-    theta, gradient = np.asarray(lane.search.theta), np.asarray(lane.search.gradient)
+    theta, gradient = np.asarray(lane.search.theta), np.where(varied, lane.search.gradient, 0)
     if lane.stage == Stage.NO_MODE:
         return "no_mode", "No start gave a mode of the states. Check the data, and any fixed sd."
     if not plausible:
@@ -48,7 +55,7 @@ def _status(
         )
     if lane.stage == Stage.OUT_OF_TICKS:
         return "iteration_limit", "The search did not settle. Estimate fewer parameters."
-    at_limit = member.estimated & ((theta <= problem.lower) | (theta >= problem.upper))
+    at_limit = varied & ((theta <= problem.lower) | (theta >= problem.upper))
     if at_limit.any():
         where = [
             f"{free[i].name} = {free[i].constrain(theta[i]):.4g}" for i in at_limit.nonzero()[0]

@@ -21,7 +21,7 @@ _WIDEST = 2.0  # the largest starting sd of a parameter, on its transformed scal
 def first_frame(mode: Fit) -> Frame:
     conditional: Any = mode.conditional
     estimated, states = mode.member.estimated, mode.states
-    covariance = mode.covariance + np.diag(~estimated)
+    covariance = mode.covariance + np.diag(~mode.varied)
     shrink = np.minimum(_WIDEST / np.sqrt(np.diag(covariance)), 1)
     root: Any = np.linalg.cholesky(covariance * np.outer(shrink, shrink))
     n, size = len(root), len(root) + states.size

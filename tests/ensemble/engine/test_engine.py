@@ -163,7 +163,7 @@ def test_a_program_is_traced_once_and_then_read_from_the_cache(tmp_path, monkeyp
 
 def test_a_stored_program_with_linear_algebra_runs_in_a_new_process(tmp_path):
     (tmp_path / "script.py").write_text(
-        "import jax, numpy\nfrom shoal.ensemble.engine import programs\n"
+        "import jax, numpy\nfrom shoal.ensemble.hardware import programs\n"
         "def root(x): return jax.numpy.linalg.cholesky(x)\n"
         "print(programs.call(root, jax.devices()[0], 4 * numpy.eye(2))[0, 0], len(programs.traces))"
     )

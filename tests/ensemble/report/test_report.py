@@ -84,7 +84,7 @@ def test_a_folder_opens_as_it_was_written(families):
     xr.testing.assert_equal(loaded.draws, results.draws)
     with xr.open_dataset(folder / "draws.nc") as root:
         assert root["b_over_bmsy"].dims == ("chain", "draw", "year")
-    assert loaded.manifest["format_version"] == 1 and len(loaded.manifest["input_hashes"]) == 5
+    assert loaded.manifest["format_version"] == 2 and len(loaded.manifest["input_hashes"]) == 5
 
 
 def test_the_report_is_drawn_again_without_fitting(families, tmp_path):

@@ -14,7 +14,9 @@ COPY . /opt/shoal-source
 RUN sh /opt/shoal-source/containers/install.sh "$DEVICE"
 
 # MPLCONFIGDIR serves `--user`, whose account has no home in the image.
+# GKE mounts the driver's libraries in /usr/local/nvidia, and leaves the path to the image.
 ENV PATH=/opt/shoal/bin:$PATH \
+    LD_LIBRARY_PATH=/usr/local/nvidia/lib64 \
     SHOAL_CACHE=/cache \
     MPLCONFIGDIR=/tmp/matplotlib \
     PYTHONUNBUFFERED=1

@@ -41,6 +41,7 @@ spec:
               cpu: "4"
               memory: 16Gi
             limits:
+              cpu: "4" # or Shoal starts a thread for every core of the node
               memory: 16Gi
               nvidia.com/gpu: 1
           securityContext:

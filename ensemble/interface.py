@@ -23,10 +23,10 @@ def run(
     Fits that `out` already holds for the same data and settings are not made again. Bad input
     raises `InputError` before any fit. A fit that fails raises nothing: it has a status in
     `Results.fits`. The other arguments are the options of `shoal run`; with `progress`, a bar is
-    drawn on standard error.
+    drawn on standard error. Ctrl-C raises `KeyboardInterrupt` at once, and keeps the finished fits.
     """
     bar = no_progress
     if progress:
-        from .cli.terminal import progress_bar as bar
+        from .cli.progress import progress_bar as bar
     workers = {"ray": ray, "worker_cores": worker_cores, "worker_timeout": worker_timeout}
     return run_study(study, out, device=device, report=report, progress=bar, **workers)

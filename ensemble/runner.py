@@ -64,6 +64,7 @@ def run_study(
             stack.enter_context(claimed(Path(out)))
             check_version(Path(out))
             store = Store(Path(out, CHUNKS))
+            stack.callback(store.close)
         fitter = fitter_for(prepared, hardware)
         if joined:
             options = (device, worker_cores, worker_timeout, fitter.reporting, fitter.expected)

@@ -41,7 +41,7 @@ def main() -> None:
     text = json.dumps(results, indent=2)
     print(text)
     if options.json:
-        options.json.write_text(text + "\n")
+        options.json.write_text(text + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -135,3 +135,10 @@ def test_commands_in_the_manual_parse():
     image = r"(?:shoal:\w+|\.sif)"
     for line in found(rf"^(?!.*\b(?:build|sbatch)\b).*{image} ([a-z].*)$", "docs/containers.md"):
         parse(shlex.split(line, comments=True))
+
+
+def test_the_job_limits_its_cores_and_the_image_finds_gkes_driver():
+    job = "containers/kubernetes.yaml"
+    assert found(r"limits:\n +cpu: (\S+)", job) == found(r"requests:\n +cpu: (\S+)", job)
+    [path] = found(r"LD_LIBRARY_PATH=(\S+)", "containers/Dockerfile")
+    assert "/usr/local/nvidia/lib64" in path.split(":")

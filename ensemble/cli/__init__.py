@@ -10,6 +10,7 @@ import typer
 from ...scenarios.errors import InputError
 from . import check, doctor, import_sam, init, report, run
 from .options import BAD_INPUT, BASE_FAILED
+from .process import print_any_name, stopping_at_once
 
 __all__ = ["BAD_INPUT", "BASE_FAILED", "app", "main"]
 
@@ -47,8 +48,10 @@ app.command("import-sam")(import_sam.import_sam)
 def main() -> None:
     # Python's collector would spend a second going over the objects that the imports make.
     gc.set_threshold(200_000)
+    print_any_name()
     try:
-        app(prog_name="shoal")
+        with stopping_at_once():
+            app(prog_name="shoal")
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(BAD_INPUT)

@@ -13,6 +13,7 @@ from ...scenarios.study.study import Study
 from ..engine.members import base_member
 from ..engine.optimising.attempts import SAME_OBJECTIVE
 from ..hardware import cache, programs
+from ..hardware.backends import gpu_advice
 from ..hardware.devices import Hardware
 from ..runner import fitter_for
 from ..runs.refits import bootstraps
@@ -26,9 +27,10 @@ def check_machine(say: Callable[[str], Any], accelerator: Hardware | None = None
     say(f"Cache: {_cache_state()}")
     found, cpu = accelerator or Hardware.find(), Hardware.find("cpu")
     if found.notice:
-        say(f"{found.notice} For an NVIDIA card, install the extra `cuda12` or `cuda13`.")
+        say(f"{found.notice} {gpu_advice()}")
     count = 64 if found.notice else 1024 if found.workers[0].platform == "gpu" else 128
     objectives = []
+    say("Timing some fits. The first time, compiling them takes a minute or two.")
     for hardware in [cpu] if found.notice else [cpu, found]:
         double, single = (
             _gigaflops(hardware.workers[0], kind) for kind in (np.float64, np.float32)

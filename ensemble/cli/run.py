@@ -1,8 +1,5 @@
 """`shoal run`."""
 
-import os
-import signal
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -37,25 +34,24 @@ def run(
     """
     chosen = chosen_study(study, example)
     out = out or Path("results", example or Path(str(study)).stem)
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _stop)
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # or JAX takes most of a GPU
+
+    import jax
 
     from .. import runner
-    from .terminal import progress_bar, show_summary
+    from .progress import progress_bar
+    from .terminal import show_summary
 
+    if device == "cpu":  # so that no card is opened at all
+        jax.config.update("jax_platforms", "cpu")
     workers = {"ray": ray, "worker_cores": worker_cores, "worker_timeout": worker_timeout}
-    results = runner.run_study(
-        chosen, out, device=device, report=report, progress=progress_bar, **workers
-    )
+    try:
+        results = runner.run_study(
+            chosen, out, device=device, report=report, progress=progress_bar, **workers
+        )
+    except KeyboardInterrupt:
+        typer.echo("\nStopped. Finished fits are kept: run the same command to go on.", err=True)
+        raise
     show_summary(results)
     typer.echo(f"Results are in {out}" + (f". Open {out / 'report.html'}" if report else ""))
     if not results.converged:
         raise typer.Exit(BASE_FAILED)
-
-
-def _stop(number: int, _: object) -> None:
-    """The exit unwinds the run, which writes the fits that it has finished."""
-    signal.signal(number, signal.SIG_DFL)
-    typer.echo("\nStopping. Finished fits are kept: run the same command to go on.", err=True)
-    sys.exit(128 + number)

@@ -1,12 +1,9 @@
-"""What the command line prints: progress, notices and a summary."""
+"""What the command line prints: tables, notices and a summary."""
 
-import contextlib
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 if TYPE_CHECKING:
@@ -21,17 +18,6 @@ def console() -> Console:
     if not plain.is_terminal:
         plain.width = 160
     return plain
-
-
-@contextlib.contextmanager
-def progress_bar(total: int) -> Iterator[Callable[[Any], None]]:
-    """Gives a function to call with each finished fit."""
-    label = TextColumn("{task.description}")
-    columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as bar:
-        task = bar.add_task("Compiling", total=total)
-        yield lambda _: bar.update(task, advance=1, description="Fitting")
-        bar.update(task, total=bar.tasks[task].completed)  # a failed base has no refits
 
 
 def plain_table(*columns: str, text: int = 1) -> Table:

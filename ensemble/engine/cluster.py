@@ -3,49 +3,53 @@
 Members travel to the workers with their data, and records travel back, so no file system is shared.
 """
 
-import os
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...scenarios.errors import InputError
-from ..hardware.devices import CPU_LANES, Hardware
+from ..hardware import activity
+from ..hardware.devices import CPU_LANES
 from .fit import Fit, Reporting
-from .local_fitter import Deliver, LocalFitter
+from .local_fitter import Deliver
 from .members import Member
-from .ray_session import Environment, Session, set_environment
-from .records import Record, from_record, to_record
+from .ray_resources import Places
+from .ray_session import Session
+from .ray_worker import Report, Worker, installed
+from .records import from_record
 
 _TRIES = 3
-_MOST_CORES = 4
 _GPU_CHUNK = 4096
-
-
-class Worker:
-    def __init__(
-        self, environment: Environment, kind: str, cores: int, reporting: Reporting, expected: int
-    ) -> None:
-        set_environment(environment)
-        os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-        self._fitter = LocalFitter(Hardware.find(kind, cores), reporting, expected)
-
-    def fit(self, members: list[Member]) -> list[Record]:
-        records = {}
-        self._fitter.fit(members, lambda fit: records.update({fit.member: to_record(fit)}))
-        return [records[member] for member in members]
+_SAME_SHOAL = "Install the same Shoal on every node, and run the same command again."
 
 
 @dataclass
 class Chunk:
-    members: list[Member]
+    members: dict[int, Member]  # those that are not finished, by their places
     tries: int = 0
-    deadline: float = 0.0
+
+
+@dataclass
+class Slot:
+    """A worker goes through the stages `queued`, `opening`, and `ready` or `unusable`.
+
+    Only one that is ready gets a chunk, so one that waits in Ray's queue holds up no fit.
+    """
+
+    worker: Any = None
+    stage: str = "queued"
+    node: str = ""
+    answer: Any = None  # Ray's reference to the answer that is awaited
+    heard: float = 0.0
+    chunk: Chunk | None = None
+    compiling: list[str] = field(default_factory=list)
+    failed_starts: int = 0
 
 
 class Cluster:
-    """A chunk whose worker dies or hangs goes to a new one. After three tries it has a status."""
+    """A worker that dies or hangs is replaced. Fits that lose three workers get a status."""
 
     def __init__(
         self,
@@ -56,79 +60,154 @@ class Cluster:
         reporting: Reporting,
         expected: int,
     ) -> None:
-        ray = session.ray
-        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
-        gpus = sum(int(node.get("GPU", 0)) for node in nodes) * (kind != "cpu")
-        if kind == "gpu" and not gpus:
-            raise InputError("A GPU was asked for, and this cluster has none. Use `--device cpu`.")
-        sizes = [int(node.get("CPU", 0)) for node in nodes]
-        cores = 1 if gpus else cores or max(min(max(sizes) // 2, _MOST_CORES), 1)
-        count = gpus or sum(size // cores for size in sizes)
-        if not count:
-            raise InputError(f"No node of this cluster has {cores} cores. Lower `--worker-cores`.")
-        self._ray, self._timeout, self.notices = ray, timeout, []
-        self._actor = ray.remote(num_cpus=0 if gpus else cores, num_gpus=min(gpus, 1))(Worker)
-        self._arguments = (
-            session.environment,
-            "gpu" if gpus else "cpu",
-            cores,
-            reporting,
-            -(-expected // count),
-        )
-        self._size = _GPU_CHUNK if gpus else 8 * CPU_LANES * cores
-        self._sampled_size = _GPU_CHUNK // 64 if gpus else cores
-        self._workers: list[Any] = [None] * count
-        self.description = (
-            f"{count} Ray workers with {'1 GPU' if gpus else f'{cores} CPU cores'} each"
-        )
+        self._ray, self._environment = session.ray, session.environment
+        self._kind, self._cores, self._timeout = kind, cores, timeout
+        self._reporting, self._expected = reporting, expected
+        self._interval = min(1.0, timeout / 4)  # between a worker's reports
+        self._queue: deque[Chunk] = deque()
+        self.notices: list[str] = []
+        self._choose(kind)
+
+    @property
+    def description(self) -> str:
+        count = sum(slot.stage != "unusable" for slot in self._slots)
+        return f"{count} Ray workers with {self._places.description} each"
 
     def fit(self, members: Sequence[Member], deliver: Deliver) -> None:
-        ray, queue = self._ray, deque(self._chunks(members))
-        running: dict[Any, tuple[int, Chunk]] = {}
-        while queue or running:
-            idle = set(range(len(self._workers))) - {slot for slot, _ in running.values()}
-            for slot in sorted(idle)[: len(queue)]:
-                chunk = queue.popleft()
-                chunk.tries, chunk.deadline = chunk.tries + 1, time.monotonic() + self._timeout
-                self._workers[slot] = self._workers[slot] or self._actor.remote(*self._arguments)
-                running[self._workers[slot].fit.remote(chunk.members)] = slot, chunk
-            ready, _ = ray.wait(list(running), timeout=1.0)
-            late = [task for task, (_, one) in running.items() if time.monotonic() > one.deadline]
-            for task in ready or late:
-                slot, chunk = running.pop(task)
-                try:
-                    records = ray.get(task, timeout=0 if task not in ready else None)
-                except ray.exceptions.RayTaskError:
-                    raise
-                except ray.exceptions.RayError:
-                    cause = "died" if ready else f"gave no answer in {self._timeout:g} s"
-                    self._replace(slot, chunk, cause, queue, deliver)
-                    continue
-                for member, record in zip(chunk.members, records, strict=True):
-                    deliver(from_record(member, record))
+        self._grow()
+        self._queue = deque(self._chunks(members))
+        while self._queue or any(slot.chunk for slot in self._slots):
+            self._give_work()
+            asked = [slot for slot in self._slots if slot.answer is not None]
+            answers = [slot.answer for slot in asked]
+            with activity.compiling(*(name for slot in asked for name in slot.compiling)):
+                self._ray.wait(answers, timeout=self._interval / 4)
+            ready, _ = self._ray.wait(answers, num_returns=len(answers), timeout=0)
+            now = time.monotonic()
+            for slot in asked:
+                if slot.answer in ready:
+                    self._listen(slot, deliver)
+                if slot.answer and slot.stage != "queued" and now > slot.heard + self._timeout:
+                    self._replace(slot, f"gave no answer in {self._timeout:g} s", deliver)
+            if all(slot.stage == "unusable" for slot in self._slots):
+                self._give_up_gpus()
 
     def close(self) -> None:
-        for worker in filter(None, self._workers):
-            self._ray.kill(worker)
+        for slot in self._slots:
+            if slot.worker is not None:
+                self._ray.kill(slot.worker)
+
+    def _choose(self, kind: str) -> None:
+        self._places = Places.find(self._ray, kind, self._cores)
+        self._actor = self._ray.remote(**self._places.request)(Worker)
+        self._slots = [Slot()]
+        if not self._places.free(self._ray):
+            self.notices.append("The cluster had no room for a worker, so the run had to wait.")
+        self._grow()
+
+    def _grow(self) -> None:
+        """Takes up what other jobs leave free."""
+        placed = sum(slot.stage != "queued" for slot in self._slots)
+        count = min(placed + self._places.free(self._ray), self._places.most)
+        self._slots += [Slot() for _ in range(count - len(self._slots))]
 
     def _chunks(self, members: Sequence[Member]) -> Iterator[Chunk]:
-        for sampled, most in ((True, self._sampled_size), (False, self._size)):
+        gpu, cores = self._places.kind == "gpu", self._places.cores
+        sizes = (_GPU_CHUNK // 64, _GPU_CHUNK) if gpu else (cores, 8 * CPU_LANES * cores)
+        for sampled, most in zip((True, False), sizes, strict=True):
             own = [member for member in members if member.sampled == sampled]
-            size = max(min(most, -(-len(own) // len(self._workers))), 1)
-            yield from (Chunk(own[first : first + size]) for first in range(0, len(own), size))
+            size = max(min(most, -(-len(own) // len(self._slots))), 1)
+            for first in range(0, len(own), size):
+                yield Chunk(dict(enumerate(own[first : first + size])))
 
-    def _replace(
-        self, slot: int, chunk: Chunk, cause: str, queue: deque[Chunk], deliver: Deliver
-    ) -> None:
-        self._ray.kill(self._workers[slot])
-        self._workers[slot] = None
-        if chunk.tries < _TRIES:
-            self.notices.append(f"A Ray worker {cause}. Its fits were given to a new one.")
-            queue.appendleft(chunk)
+    def _give_work(self) -> None:
+        for slot in self._slots:
+            if self._queue and slot.worker is None:
+                slot.worker = self._actor.remote(self._environment)
+                slot.answer = slot.worker.identify.remote()
+            elif self._queue and slot.stage == "ready" and slot.chunk is None:
+                slot.chunk, slot.heard = self._queue.popleft(), time.monotonic()
+                members = list(slot.chunk.members.values())
+                slot.answer = slot.worker.fit.remote(members, self._interval)
+
+    def _listen(self, slot: Slot, deliver: Deliver) -> None:
+        try:
+            answer, slot.answer = self._ray.get(slot.answer), None
+        except self._ray.exceptions.RayError as error:
+            if slot.stage != "ready":
+                self._replace(slot, f"could not start ({_cause(error)})", deliver)
+            elif isinstance(error, self._ray.exceptions.RayTaskError):
+                raise
+            else:
+                self._replace(slot, "died", deliver)
             return
-        message = (
-            f"Its worker {cause}, {_TRIES} times. Check the memory of the nodes and that Shoal is "
-            "installed there, or raise `--worker-timeout`, and run the same command again."
-        )
-        for member in chunk.members:
-            deliver(Fit(member, "worker_lost", message))
+        if slot.stage == "queued":
+            self._open(slot, *answer)
+        elif slot.stage == "ready":
+            self._take(slot, answer, deliver)
+        elif answer:  # it stays alive, or Ray would offer the same card again
+            slot.stage = "unusable"
+            self.notices.append(f"Ray sees a GPU on {slot.node} that JAX cannot use: {answer}.")
+        else:
+            slot.stage, slot.failed_starts = "ready", 0
+
+    def _open(self, slot: Slot, node: str, version: str) -> None:
+        if version != installed():
+            raise InputError(
+                f"The node {node} has Shoal {version}, and this one {installed()}. {_SAME_SHOAL}"
+            )
+        slot.stage, slot.node, slot.heard = "opening", node, time.monotonic()
+        kind, cores, _ = self._places
+        expected = -(-self._expected // len(self._slots))
+        slot.answer = slot.worker.open.remote(kind, cores, self._reporting, expected)
+
+    def _take(self, slot: Slot, report: Report, deliver: Deliver) -> None:
+        assert slot.chunk
+        for place, record in report.records:
+            deliver(from_record(slot.chunk.members.pop(place), record))
+            slot.chunk.tries = 0
+        if report.active:
+            slot.heard = time.monotonic()
+        if slot.chunk.members:
+            slot.answer = slot.worker.fit.remote([], self._interval)
+            slot.compiling = report.compiling
+        else:
+            slot.chunk, slot.compiling = None, []
+
+    def _replace(self, slot: Slot, cause: str, deliver: Deliver) -> None:
+        self._ray.kill(slot.worker)
+        chunk, slot.chunk, slot.compiling = slot.chunk, None, []
+        slot.worker, slot.answer, slot.stage = None, None, "queued"
+        if chunk is None:
+            slot.failed_starts += 1
+            if slot.failed_starts == _TRIES:
+                raise InputError(
+                    f"A Ray worker {cause}, {_TRIES} times. Check `shoal doctor` on the nodes. "
+                    f"{_SAME_SHOAL}"
+                )
+        elif chunk.tries + 1 < _TRIES:
+            self.notices.append(f"A Ray worker {cause}. Its fits were given to a new one.")
+            self._queue.appendleft(Chunk(dict(enumerate(chunk.members.values())), chunk.tries + 1))
+        else:
+            message = (
+                f"Its worker {cause}, {_TRIES} times. Check the memory of the nodes, or raise "
+                "`--worker-timeout`, and run the same command again."
+            )
+            for member in chunk.members.values():
+                deliver(Fit(member, "worker_lost", message))
+
+    def _give_up_gpus(self) -> None:
+        if self._kind == "gpu":
+            raise InputError(
+                f"{self.notices[-1]} Run `shoal doctor` on that node, or use `--device cpu`."
+            )
+        self.close()
+        self._choose("cpu")
+        self.notices.append("No GPU of the cluster can be used, so its CPUs are.")
+        waiting = [member for chunk in self._queue for member in chunk.members.values()]
+        self._queue = deque(self._chunks(waiting))
+
+
+def _cause(error: Exception) -> str:
+    """Ray's text holds the worker's traceback, which ends with the cause."""
+    return (str(error).strip().splitlines() or [type(error).__name__])[-1].strip()

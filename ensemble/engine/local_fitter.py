@@ -3,22 +3,24 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ...kernels.laplace.optimiser import advance
 from ...kernels.laplace.uncertainty import summarise
-from ..hardware import programs
+from ..hardware import activity, environment, programs
 from ..hardware.devices import Hardware, out_of_memory
 from .estimates import from_summary
 from .fit import Fit, Reporting
 from .members import Member
 from .optimising.attempts import attempts
 from .optimising.lanes import Effort, Job, run_lanes
+
+with environment.restored():  # it sets KMP_DUPLICATE_LIB_OK
+    from threadpoolctl import threadpool_limits
 
 Deliver = Callable[[Fit], None]
 
@@ -103,17 +105,22 @@ class LocalFitter:
     def in_parallel(
         self, tasks: Sequence[Callable[[], Any]], stop: threading.Event | None = None
     ) -> list[Any]:
-        """Each task has a core, so BLAS must start no threads: they would spin while they wait."""
-        with threadpool_limits(1, "blas"), ThreadPoolExecutor(len(self.hardware.workers)) as pool:
-            futures = [pool.submit(task) for task in tasks]
+        """Each task has a core, so BLAS must start no threads: they would spin while they wait.
+
+        An interruption does not wait for the running tasks, since a compilation cannot be stopped.
+        """
+        pool = ThreadPoolExecutor(len(self.hardware.workers))
+        with threadpool_limits(1, "blas"):
             try:
-                for future in as_completed(futures):
-                    future.result()
-            except BaseException:
+                activity.wait_for(futures := [pool.submit(task) for task in tasks])
+            except BaseException as error:
                 if stop:
                     stop.set()
-                pool.shutdown(cancel_futures=True)
+                pool.shutdown(wait=False, cancel_futures=True)
+                if isinstance(error, Exception):
+                    activity.interruptibly(pool.shutdown)
                 raise
+            pool.shutdown()
         return [future.result() for future in futures]
 
     def _run_queues(

@@ -1,19 +1,20 @@
 """Joins a Ray cluster, or starts a private one that stays on this machine."""
 
 import contextlib
+import faulthandler
 import importlib
-import os
+import signal
 import site
+import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...scenarios.errors import InputError
 from ..hardware.devices import core_count
-
-Environment = Mapping[str, str | None]
-"""Variables by name. None is one that is not set."""
+from ..hardware.environment import Environment, changed, restored, set_environment
 
 
 class Session(NamedTuple):
@@ -23,25 +24,6 @@ class Session(NamedTuple):
     environment: Environment
 
 
-def set_environment(values: Environment) -> None:
-    for name, value in values.items():
-        if value is None:
-            os.environ.pop(name, None)
-        else:
-            os.environ[name] = value
-
-
-@contextlib.contextmanager
-def _changed(values: Environment) -> Iterator[Environment]:
-    """Yields the earlier values, which are put back at the end."""
-    earlier = {name: os.environ.get(name) for name in values}
-    set_environment(values)
-    try:
-        yield earlier
-    finally:
-        set_environment(earlier)
-
-
 @contextlib.contextmanager
 def private_home(folder: Path) -> Iterator[Environment]:
     """Processes started within have `folder` as their home. Yields the user's own variables.
@@ -49,9 +31,9 @@ def private_home(folder: Path) -> Iterator[Environment]:
     Even with usage statistics off, Ray's head asks the cloud providers' metadata addresses where it
     is running, unless its home holds this file.
     """
-    (folder / "ray_bootstrap_config.yaml").write_text("provider: {type: local}\n")
+    (folder / "ray_bootstrap_config.yaml").write_bytes(b"provider: {type: local}\n")
     home = {"HOME": str(folder), "USERPROFILE": str(folder)}
-    with _changed(home | {"PYTHONUSERBASE": site.getuserbase()}) as own:  # for `pip --user`
+    with changed(home | {"PYTHONUSERBASE": site.getuserbase()}) as own:  # for `pip --user`
         yield own
 
 
@@ -60,29 +42,79 @@ def connect(address: str) -> Iterator[Session]:
     """Ray, joined to the cluster at `address`; `local` starts a private one on the loopback."""
     local = address == "local"
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_changed({"RAY_USAGE_STATS_ENABLED": "0"}))
-        if local:  # as on a laptop: one node, known by its loopback address
-            stack.enter_context(_changed({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}))
+        stack.enter_context(restored())
+        set_environment({"RAY_USAGE_STATS_ENABLED": "0"})
         try:
-            ray: Any = importlib.import_module("ray")
+            with _handlers_kept():
+                ray: Any = importlib.import_module("ray")
         except ImportError:
             raise InputError("`--ray` needs Ray. Install Shoal with the extra `ray`.") from None
         own: Environment = {}
-        if not ray.is_initialized():
-            if local:
-                folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-                with private_home(Path(stack.enter_context(folder))) as own:
-                    options = {"include_dashboard": False, "_node_ip_address": "127.0.0.1"}
-                    _join(ray, address, num_cpus=core_count(), **options)
-            else:
-                _join(ray, address)
-            stack.callback(ray.shutdown)
+        if ray.is_initialized():
+            if local and sum(node["Alive"] for node in ray.nodes()) > 1:
+                raise InputError(
+                    "`local` stays on this machine, but this program has joined a cluster of "
+                    "several. Call `ray.shutdown()` first, or give `auto` to use that cluster."
+                )
+        elif local:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+            stack.enter_context(_one_node())
+            stack.callback(_leave, ray)
+            with private_home(Path(folder)) as own:
+                options = {"include_dashboard": False, "_node_ip_address": "127.0.0.1"}
+                _join(ray, address, num_cpus=core_count(), **options)
+        else:
+            stack.callback(_leave, ray)
+            _join(ray, address)
         yield Session(ray, own)
+
+
+@contextlib.contextmanager
+def _one_node() -> Iterator[None]:
+    """As on a laptop, where Ray knows its node by the loopback address.
+
+    Ray reads the variable as it is imported, which the caller may have done long ago.
+    """
+    constants: Any = importlib.import_module("ray._private.ray_constants")
+    earlier, constants.ENABLE_RAY_CLUSTER = constants.ENABLE_RAY_CLUSTER, False
+    try:
+        with changed({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}):
+            yield
+    finally:
+        constants.ENABLE_RAY_CLUSTER = earlier
+
+
+@contextlib.contextmanager
+def _handlers_kept() -> Iterator[None]:
+    """Ray puts in handlers of its own when it is imported, when it starts and when it ends."""
+    main = threading.current_thread() is threading.main_thread()
+    handler, hook, traced = (
+        signal.getsignal(signal.SIGTERM),
+        sys.excepthook,
+        faulthandler.is_enabled(),
+    )
+    try:
+        yield
+    finally:
+        sys.excepthook = hook
+        if not traced:
+            faulthandler.disable()
+        if main and handler is not None:
+            signal.signal(signal.SIGTERM, handler)
 
 
 def _join(ray: Any, address: str, **options: Any) -> None:
     try:
-        ray.init(address, log_to_driver=False, logging_level="error", **options)
+        with _handlers_kept():
+            ray.init(address, log_to_driver=False, logging_level="error", **options)
+    except SystemExit:  # Ray's handler took a SIGTERM that was meant for the caller's
+        signal.raise_signal(signal.SIGTERM)
+        raise
     except (ConnectionError, ValueError, RuntimeError, OSError) as error:
         message = f"No Ray cluster answers at {address} ({error})."
         raise InputError(f"{message} Check the address, or use `--ray local`.") from None
+
+
+def _leave(ray: Any) -> None:
+    with _handlers_kept():
+        ray.shutdown()

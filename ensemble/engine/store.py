@@ -4,6 +4,7 @@ A chunk is a NumPy archive of JSON text and one array of numbers. It holds no pi
 archive's checksums show any damage.
 """
 
+import contextlib
 import json
 import os
 import threading
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...scenarios.errors import InputError
+from ..hardware.files import patiently
 from .records import Record
 
 _SECONDS, _FITS = 2.0, 256  # a chunk is written when either has passed
@@ -27,8 +29,9 @@ class Store:
         self._stored: dict[str, tuple[Any, np.ndarray]] = {}
         self._new: dict[str, Record] = {}
         self._lock, self._written = threading.Lock(), time.monotonic()
+        self._writing, self._closed = threading.Lock(), False
         for path in folder.glob("*.partial"):
-            path.unlink()
+            _discard(path)
         for path in sorted(folder.glob("*.npz")):
             self._read(path)
 
@@ -43,10 +46,24 @@ class Store:
             self.flush()
 
     def flush(self) -> None:
-        with self._lock:
-            records, self._new, self._written = self._new, {}, time.monotonic()
-        if not records:
-            return
+        """A fit stays in memory until it is on disk, so a write that is interrupted loses none."""
+        with self._writing:
+            with self._lock:
+                records, self._written = dict(self._new), time.monotonic()
+            if records and not self._closed:
+                self._write(records)
+            with self._lock:
+                self._new = {key: one for key, one in self._new.items() if key not in records}
+
+    def close(self) -> None:
+        """Threads may outlive an interrupted run, and must not write once the folder is free."""
+        try:
+            self.flush()
+        finally:
+            with self._writing:
+                self._closed = True
+
+    def _write(self, records: dict[str, Record]) -> None:
         arrays, offset = [np.zeros(0)], 0
 
         def packed(value: Any) -> Any:
@@ -62,9 +79,9 @@ class Store:
                 np.savez(file, text=text, numbers=np.concatenate(arrays))
                 file.flush()
                 os.fsync(file.fileno())
-            path.replace(path.with_suffix(".npz"))
+            patiently(path.replace, path.with_suffix(".npz"))
         except OSError as error:
-            path.unlink(missing_ok=True)
+            _discard(path)
             raise InputError(
                 f"{self.folder}: finished fits could not be written ({error.strerror}). Free some "
                 "space and run the same command again: those written so far are kept."
@@ -72,9 +89,14 @@ class Store:
 
     def _read(self, path: Path) -> None:
         try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            with (
+                patiently(lambda: path.open("rb")) as file,
+                np.load(file, allow_pickle=False) as archive,
+            ):
                 records, numbers = json.loads(archive["text"].tobytes()), archive["numbers"]
             self._stored |= {key: (record, numbers) for key, record in records.items()}
+        except PermissionError:
+            self.notices.append(f"{path} could not be opened, so its fits are made again.")
         except (
             OSError,
             ValueError,
@@ -84,10 +106,16 @@ class Store:
             RuntimeError,
             zipfile.BadZipFile,
         ):
-            aside = path.replace(path.with_suffix(".damaged"))
-            self.notices.append(
-                f"{path} is damaged. Its fits are made again; it is now {aside.name}."
-            )
+            notice = f"{path} is damaged. Its fits are made again"
+            with contextlib.suppress(OSError):
+                notice += f"; it is now {path.replace(path.with_suffix('.damaged')).name}"
+            self.notices.append(f"{notice}.")
+
+
+def _discard(path: Path) -> None:
+    """One that another program holds is left for the next run."""
+    with contextlib.suppress(OSError):
+        path.unlink()
 
 
 def _unpacked(value: Any, numbers: np.ndarray) -> Any:

@@ -117,6 +117,6 @@ def _environment() -> tuple[str, ...]:
     """A program uses the instructions of the processor that compiled it."""
     processor = platform.processor()
     with contextlib.suppress(OSError, StopIteration):
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        lines = Path("/proc/cpuinfo").read_text(encoding="utf-8").splitlines()
         processor = next(line for line in lines if line.startswith(("flags", "Features")))
     return (platform.machine(), processor, platform.python_version(), *map(version, _PACKAGES))

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from ...scenarios.errors import InputError
+from . import backends
 
 CPU_LANES = 8  # one 512-bit vector of float64; wider batches fall out of the cache
 _MOST_LANES = 512
@@ -40,15 +41,17 @@ class Hardware:
     def find(cls, kind: str = "auto", cores: int | None = None) -> "Hardware":
         if kind not in ("auto", "cpu", "gpu"):
             raise InputError(f"There is no device `{kind}`. Use auto, cpu or gpu.")
-        if kind != "cpu" and (gpus := _gpus()):
+        if kind != "cpu" and (gpus := backends.gpus()):
             return cls(gpus)
+        failure = backends.gpu_failure()
+        cause = f" The GPU did not start: {failure}." if failure else ""
         if kind == "gpu":
             raise InputError(
-                "A GPU was asked for, and JAX finds none. Install Shoal with the extra `cuda12` or "
-                "`cuda13` and check the driver with `shoal doctor`, or use `--device cpu`."
+                f"A GPU was asked for, and JAX finds none.{cause} {backends.gpu_advice()} "
+                "Check with `shoal doctor`, or use `--device cpu`."
             )
-        notice = "No GPU was found, so the CPU is used." if kind == "auto" else ""
-        return cls((jax.local_devices(backend="cpu")[0],) * (cores or core_count()), None, notice)
+        notice = f"No GPU was found, so the CPU is used.{cause}" if kind == "auto" else ""
+        return cls((backends.cpu(),) * (cores or core_count()), None, notice)
 
     @property
     def is_narrow(self) -> bool:
@@ -70,13 +73,6 @@ class Hardware:
         return max(width, 1)
 
 
-def _gpus() -> tuple[Any, ...]:
-    try:
-        return tuple(jax.local_devices(backend="gpu"))
-    except RuntimeError:
-        return ()
-
-
 def out_of_memory(error: BaseException) -> bool:
     return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
 
@@ -85,7 +81,7 @@ def core_count() -> int:
     """The cores that this process may use, within a container's quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text(encoding="utf-8").split()
         return max(1, min(cores or 1, -(-int(quota) // int(period))))
     except (OSError, ValueError):
         return cores or 1

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from ...kernels.batching.loops import marking_loops
-from . import cache
+from . import activity, cache
 from .devices import compiler_options, known_options
 
 BLOCK = 512  # draws in one call
@@ -37,7 +37,9 @@ def compiled(function: Callable[..., T], device: Any, *arguments: Any) -> Callab
 
     def run(*arguments: Any) -> T:
         with jax.enable_x64(True), jax.default_device(device):
-            return result.unflatten(map(np.array, program(*jax.tree.leaves(arguments))))
+            found = result.unflatten(map(np.array, program(*jax.tree.leaves(arguments))))
+        activity.step()
+        return found
 
     return run
 
@@ -66,11 +68,15 @@ def memory(function: Callable[..., Any], device: Any, *arguments: Any) -> int:
 
 def _program(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
     key = (function, device, structure(arguments))
-    with _locks.setdefault(key, threading.Lock()):
-        if key not in _programs:
-            with jax.enable_x64(True), jax.default_device(device):
-                _programs[key] = _load_or_compile(function, device, arguments)
-    return _programs[key]
+
+    def make() -> Any:
+        with _locks.setdefault(key, threading.Lock()):
+            if key not in _programs:
+                with jax.enable_x64(True), jax.default_device(device):
+                    _programs[key] = _load_or_compile(function, device, arguments)
+        return _programs[key]
+
+    return _programs.get(key) or activity.interruptibly(make)
 
 
 def _load_or_compile(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
@@ -88,7 +94,7 @@ def _load_or_compile(function: Callable[..., Any], device: Any, arguments: tuple
         results.append(result)
         return found
 
-    with marking_loops(options := known_options(options)):
+    with activity.compiling(function.__name__), marking_loops(options := known_options(options)):
         program = jax.jit(flat, keep_unused=True).lower(*leaves).compile(options)
     traces[function.__name__] += 1
     if path:

@@ -1,7 +1,6 @@
 """How a result folder is written and read."""
 
 import json
-import os
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,10 +10,12 @@ import pandas as pd
 import xarray as xr
 
 from ...scenarios.errors import InputError
+from ..hardware.files import in_use
 from . import csv_files
 from .columns import ALWAYS_WRITTEN, COLUMNS, table
 from .lock import read_manifest
 from .migrations import columns_in, migrated
+from .replacing import replace_files
 
 FORMAT_VERSION = 2
 
@@ -41,7 +42,7 @@ def write(
     earlier, aside = check_version(folder) or {}, folder / _ASIDE
     try:
         shutil.rmtree(aside, ignore_errors=True)
-        (aside / "figures").mkdir(parents=True)
+        (aside / "figures").mkdir(parents=True, exist_ok=True)
         files = _write_data(aside, *data) if data else manifest["files"]
         for name, content in report.items():
             (aside / name).write_bytes(content)
@@ -50,17 +51,9 @@ def write(
         text = json.dumps(manifest, indent=2, ensure_ascii=False)
         (aside / "manifest.json").write_text(text, encoding="utf-8")
 
-        if data and earlier:  # a folder that is half old and half new must not open
-            (folder / "manifest.json").unlink()
-        for name in {*earlier.get("files", ()), *earlier.get("report_files", ())} - {
-            *files,
-            *report,
-        }:
-            if (folder / name).resolve().is_relative_to(folder.resolve()):
-                (folder / name).unlink(missing_ok=True)
-        for name in (*(files if data else ()), *report, "manifest.json"):
-            (folder / name).parent.mkdir(exist_ok=True)
-            os.replace(aside / name, folder / name)
+        stale = {*earlier.get("files", ()), *earlier.get("report_files", ())} - {*files, *report}
+        new = [*(files if data else ()), *report]
+        replace_files(folder, aside, new, stale, hide=bool(data and earlier))
     except OSError as error:
         raise InputError(
             f"{folder}: the results could not be written ({error.strerror or error}). Free some "
@@ -85,6 +78,8 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame], xr.Data
             tables[name] = migrated(version, name, frame)
         path = folder / "draws.nc"
         return manifest, tables, xr.load_dataset(path, group="posterior", engine="h5netcdf")
+    except PermissionError:
+        raise InputError(in_use(path)) from None
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path}: missing or damaged ({error}). Run the study again.") from None
 

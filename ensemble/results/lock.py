@@ -9,6 +9,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...scenarios.errors import InputError
+from ..hardware.files import in_use, patiently
 
 CHUNKS = "chunks"
 
@@ -30,7 +31,8 @@ def claimed(folder: Path) -> Iterator[None]:
                 "Choose a new or empty folder."
             )
         lock.acquire()
-        (folder / _MARK).touch()
+        if _MARK not in others:
+            (folder / _MARK).touch()
         (folder / CHUNKS).mkdir(exist_ok=True)
     except Timeout:
         message = f"{folder}: another run is writing here. Wait for it, or choose another folder."
@@ -47,8 +49,11 @@ def claimed(folder: Path) -> Iterator[None]:
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
     """None unless Shoal wrote it."""
+    path = folder / "manifest.json"
     try:
-        manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
+        manifest = json.loads(patiently(path.read_bytes))
+    except PermissionError:
+        raise InputError(in_use(path)) from None
     except (OSError, ValueError):
         return None
     ours = isinstance(manifest, dict) and manifest.get("program") == "shoal"

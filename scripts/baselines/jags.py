@@ -26,7 +26,9 @@ def sample_all(
     members: Sequence[Member], folder: Path, cores: int, iterations: int
 ) -> list[tuple[float, dict[str, np.ndarray]]]:
     """Each member's processor seconds, and its draws by chain. Each core runs one chain of each."""
-    (jobs := folder / "jobs.json").write_text(json.dumps([_job(m, iterations) for m in members]))
+    (jobs := folder / "jobs.json").write_text(
+        json.dumps([_job(m, iterations) for m in members]), encoding="utf-8"
+    )
     script = ["Rscript", _HERE / "saury.R", _HERE / "saury.jags", jobs]
     processes = [subprocess.Popen([*script, folder / f"{c}-", str(c + 1)]) for c in range(cores)]
     if any([process.wait() for process in processes]):  # noqa: C419

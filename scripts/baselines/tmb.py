@@ -23,14 +23,16 @@ def compile_template(folder: Path) -> None:
     if shutil.which("Rscript") is None:
         raise SystemExit("The benchmark needs R: apt-get install r-cran-tmb r-cran-jsonlite")
     folder.mkdir(parents=True, exist_ok=True)
-    source = (_HERE / "sam.cpp").read_text()
+    source = (_HERE / "sam.cpp").read_text(encoding="utf-8")
     copy = folder / "sam.cpp"
-    if (folder / "sam.so").exists() and copy.read_text() == source:
+    if (folder / "sam.so").exists() and copy.read_text(encoding="utf-8") == source:
         return
     (folder / "sam.so").unlink(missing_ok=True)
-    copy.write_text(source)
+    copy.write_text(source, encoding="utf-8")
     call = 'TMB::compile("sam.cpp", "-O2", framework = "TMBad", safebounds = FALSE)'
-    done = subprocess.run(["Rscript", "-e", call], cwd=folder, capture_output=True, text=True)
+    done = subprocess.run(
+        ["Rscript", "-e", call], cwd=folder, capture_output=True, encoding="utf-8"
+    )
     if done.returncode:
         raise SystemExit(f"TMB could not compile the template:\n{done.stderr}")
 
@@ -40,14 +42,16 @@ def fit_all(members: Sequence[Member], folder: Path, cores: int) -> list[dict]:
     processes = []
     for core in range(min(cores, len(members))):
         jobs, out = folder / f"jobs{core}.json", folder / f"out{core}.json"
-        jobs.write_text(json.dumps([_job(one, one.start) for one in members[core::cores]]))
+        jobs.write_text(
+            json.dumps([_job(one, one.start) for one in members[core::cores]]), encoding="utf-8"
+        )
         command = ["Rscript", _HERE / "sam.R", folder / "sam", jobs, out]
         processes.append((subprocess.Popen(command, env=os.environ | _ONE_THREAD), out))
     results: list[Any] = [None] * len(members)
     for core, (process, out) in enumerate(processes):
         if process.wait():
             raise SystemExit("R failed; its message is above.")
-        results[core::cores] = json.loads(out.read_text())
+        results[core::cores] = json.loads(out.read_text(encoding="utf-8"))
     return results
 
 
@@ -55,11 +59,11 @@ def fit_alone(member: Member, folder: Path) -> tuple[float, dict]:
     """The seconds of a whole R command that makes one fit from Shoal's own start, and the fit."""
     start = Start(member.assessment.starts(len(member.estimated))[0], member.assessment.states)
     jobs, out = folder / "alone.json", folder / "out.json"
-    jobs.write_text(json.dumps([_job(member, start)]))
+    jobs.write_text(json.dumps([_job(member, start)]), encoding="utf-8")
     began = time.perf_counter()
     command = ["Rscript", _HERE / "sam.R", folder / "sam", jobs, out]
     subprocess.run(command, env=os.environ | _ONE_THREAD, check=True)
-    return time.perf_counter() - began, json.loads(out.read_text())[0]
+    return time.perf_counter() - began, json.loads(out.read_text(encoding="utf-8"))[0]
 
 
 def _array(values: Any) -> dict:

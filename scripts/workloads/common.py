@@ -41,7 +41,10 @@ def write_study(study: Study, path: Path) -> Path:
         is_file = isinstance(value, str) and (study.folder / value).is_file()
         return json.dumps(str((study.folder / value).resolve()) if is_file else value)
 
-    path.write_text("".join(f"{key} = {text(value)}\n" for key, value in study.to_dict().items()))
+    path.write_text(
+        "".join(f"{key} = {text(value)}\n" for key, value in study.to_dict().items()),
+        encoding="utf-8",
+    )
     return path
 
 

@@ -1,0 +1,75 @@
+"""What runs on a node of a Ray cluster. It fits in the background, and reports when asked."""
+
+import hashlib
+import platform
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
+
+from ... import kernels, scenarios
+from ..hardware import activity, backends
+from ..hardware.devices import Hardware
+from ..hardware.environment import Environment, set_environment
+from .fit import Reporting
+from .local_fitter import LocalFitter
+from .members import Member
+from .records import Record, to_record
+
+
+class Report(NamedTuple):
+    """What has happened since the last report."""
+
+    records: list[tuple[int, Record]]  # by their places in the chunk
+    active: bool  # a program has run, or is being compiled
+    compiling: list[str]
+
+
+@cache
+def installed() -> str:
+    """The version of Shoal, and a digest that tells apart two commits of that version."""
+    digest = hashlib.sha256()
+    for file in (kernels.__file__, scenarios.__file__, Path(__file__).parent):
+        folder = Path(file).parent
+        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{version('shoal')} ({digest.hexdigest()[:8]})"
+
+
+class Worker:
+    """Its constructor and `identify` must stay as they are, so that any two versions can meet."""
+
+    def __init__(self, environment: Environment) -> None:
+        set_environment(environment)
+        self._background = ThreadPoolExecutor(1)
+        self._finished: deque[tuple[int, Record]] = deque()
+        self._work: Future[None] = Future()
+        self._steps = activity.steps
+
+    def identify(self) -> tuple[str, str]:
+        return platform.node(), installed()
+
+    def open(self, kind: str, cores: int, reporting: Reporting, expected: int) -> str:
+        """The reason why the GPU cannot be used, or nothing."""
+        if kind == "gpu" and not backends.gpus():
+            return backends.gpu_failure() or "JAX has no CUDA plug-in there, or finds no card"
+        self._fitter = LocalFitter(Hardware.find(kind, cores), reporting, expected)
+        return ""
+
+    def fit(self, members: list[Member], seconds: float) -> Report:
+        """Begins on `members`, if any. Reports at the end of the work, or in `seconds`."""
+        if members:
+            self._work = self._background.submit(self._fit, members)
+        if wait([self._work], seconds).done:
+            self._work.result()
+        records = [self._finished.popleft() for _ in range(len(self._finished))]
+        compiling, before, self._steps = activity.being_compiled(), self._steps, activity.steps
+        return Report(records, bool(records or compiling) or before != self._steps, compiling)
+
+    def _fit(self, members: list[Member]) -> None:
+        places = {member: place for place, member in enumerate(members)}
+        self._fitter.fit(
+            members, lambda fit: self._finished.append((places[fit.member], to_record(fit)))
+        )

@@ -1,0 +1,56 @@
+"""What this process is busy with, and waiting for it in a way that Ctrl-C can end."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+_compiling: dict[object, str] = {}
+
+steps = 0
+"""Changes whenever a program has run or a compilation has ended."""
+
+
+def step() -> None:
+    global steps
+    steps += 1
+
+
+@contextlib.contextmanager
+def compiling(*names: str) -> Iterator[None]:
+    """The programs of these functions are being compiled meanwhile."""
+    own = {object(): name for name in names}
+    _compiling.update(own)
+    try:
+        yield
+    finally:
+        for key in own:
+            del _compiling[key]
+            step()
+
+
+def being_compiled() -> list[str]:
+    return sorted(set(_compiling.copy().values()))
+
+
+def wait_for(futures: Collection[Future[Any]]) -> None:
+    """Raises the first error. On Windows, Ctrl-C cannot end a wait that has no timeout."""
+    while futures:
+        done, futures = wait(futures, 0.1, FIRST_EXCEPTION)
+        for future in done:
+            future.result()
+
+
+def interruptibly(task: Callable[[], T]) -> T:
+    """Python handles signals in the main thread alone, and not while that thread is inside XLA."""
+    if threading.current_thread() is not threading.main_thread():
+        return task()
+    pool = ThreadPoolExecutor(1)
+    try:
+        wait_for([future := pool.submit(task)])
+    finally:
+        pool.shutdown(wait=False)
+    return future.result()

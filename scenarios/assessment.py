@@ -132,6 +132,14 @@ class Assessment:
         return int(np.flatnonzero(np.isfinite(self.catch))[-1]) + 1
 
     @property
+    def catch_has_blanks(self) -> Bool[np.ndarray, " year"]:
+        """The years of which `catch` holds only a part, or nothing."""
+        missing = np.isnan(self.catch)
+        if self.blank_catch is None:
+            return missing
+        return missing | self.blank_catch.any(0)[: len(missing)]
+
+    @property
     def index_rows(self) -> dict[str, list[int]]:
         """The channels of each index."""
         rows: dict[str, list[int]] = {}

@@ -1,7 +1,7 @@
 """The `[indices]` table of a model whose every index has one value a year."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from jaxtyping import Float
 from ..kernels.parameters import Entry, Free
 from .assessment import positive
 from .entries import NEAR_ONE, Entries, Setting, rows_of, scaled, sd
+from .known_cvs import check_cvs
 from .library import Library, path_of
 from .schema.fields import suggestion
 from .study.scenario import Scenario
@@ -42,9 +43,10 @@ class SeriesIndices:
             )
         series = found[like[0]]
         if series.ages and age in series.ages:
-            return Series(
-                series.name, series.years, (age,), series.values[:, [series.ages.index(age)]]
-            )
+            return replace(series, ages=(age,), values=series.values[:, [series.ages.index(age)]])
+        if series.ages and age is not None:
+            message = f"in {path} this series has ages {span(series.ages)}, and not {age}."
+            raise origin.error(["indices", name, "ages"], f"{message} Choose one of them.")
         if series.values.shape[1] > 1:
             remedy = "Give one value a year, or for the two-age model one age in `ages`."
             raise origin.error(place, f"in {path} this series is by age. {remedy}")
@@ -56,6 +58,11 @@ class SeriesIndices:
         for name, index in self.scenario.settings.indices.items():
             series = self.series(name, "series", index.series or name, index.age)
             notices.extend(series.notices)
+            if series.timing and index.use and "timing" not in index.model_fields_set:
+                settable = " Set `timing` to use it." * hasattr(index, "timing")
+                notices.append(
+                    f"{name}: the file's timing of {series.timing:g} is not used.{settable}"
+                )
             first, last = index.years or (series.years[0], series.years[-1])
             rows = [i for i, year in enumerate(series.years) if first <= year <= last]
             years = tuple(series.years[i] for i in rows)
@@ -116,20 +123,49 @@ class SeriesIndices:
                 )
                 raise self.scenario.origin.error([*path, "variance_of"], message)
             setting = Setting.of(indices[owner], ("indices", owner), "sd")
-            spread = entries.make(setting, sd(f"sd.{indices[owner].sd_group or owner}", 0.3, cells))
+            free = sd(f"sd.{indices[owner].sd_group or owner}", 0.3, cells)
+            if _has_cv_alone(indices[owner]):
+                free = replace(free, support=(-math.inf, math.inf))
+            spread = entries.make(setting, free)
             made["index_sd"].append(scaled(spread, math.sqrt(index.variance_ratio)))
         return made
 
-    def known_variance(self, values: Table, years: range) -> Table:
+    def cvs(self, name: str, years: range, length: int) -> Float[np.ndarray, " year"]:
+        """An index's known CVs, with NaN where there is none."""
+        indices = self.scenario.settings.indices
+        if not isinstance(cv := indices[name].cv, str):
+            return np.full(length, cv or 0.0)
+        series = self.series(name, "cv", cv)
+        for other, index in indices.items():
+            if name_key(index.series or other) == name_key(series.name):
+                raise self.scenario.origin.error(
+                    ["indices", name, "cv"],
+                    f"`{cv}` holds the values of the index `{other}`, not CVs. Name the series "
+                    "of its CVs, or give a number.",
+                )
+        (cvs,) = on_years(series.values, series.years, years, length)
+        return np.where(cvs >= 0, cvs, np.nan)
+
+    def known_variance(
+        self, values: Table, years: range, notices: list[str] | None = None
+    ) -> Table:
         """The squared CV of each observation."""
-        known = np.zeros_like(values)
+        known, calendar = np.zeros_like(values), years.start + np.arange(values.shape[1])
         for row, (name, index) in enumerate(self.scenario.settings.indices.items()):
-            cv = np.full(values.shape[1], index.cv if isinstance(index.cv, float) else 0.0)
-            if isinstance(index.cv, str):
-                series = self.series(name, "cv", index.cv)
-                (cv,) = on_years(series.values, series.years, years, len(cv))
-            for t in np.flatnonzero(np.isfinite(values[row]) & ~(cv >= 0)):
-                message = f"`{index.cv}` has no CV for {years[t]}, where the index has a value."
-                raise self.scenario.origin.error(["indices", name, "cv"], f"{message} Add it.")
-            known[row] = np.nan_to_num(cv) ** 2
+            cvs, seen = self.cvs(name, years, len(calendar)), np.isfinite(values[row])
+            doubts = check_cvs(self.scenario, name, cvs[seen], calendar[seen].tolist())
+            if notices is not None:
+                notices.extend(doubts)
+            known[row] = np.nan_to_num(cvs) ** 2
+            if _has_cv_alone(index):
+                usual = (known[row] > 0) & ~np.isin(calendar, index.mean_cv_without)
+                for year in calendar[(seen & (known[row] == 0)) | ~usual.any()]:
+                    message = f"with an sd of 0, {year} needs a CV above 0. Give one, or an `sd`."
+                    raise self.scenario.origin.error(["indices", name, "cv"], message)
+                # A year without a value needs a variance too, for its prediction.
+                known[row, known[row] == 0] = known[row, usual].mean()
         return known
+
+
+def _has_cv_alone(index: Any) -> bool:
+    return bool(getattr(index, "cv", None)) and Setting.of(index, (), "sd").value == 0

@@ -1,5 +1,6 @@
 """What a result folder records of how it was made."""
 
+import math
 import platform
 from importlib.metadata import version
 from typing import Any
@@ -31,7 +32,7 @@ def manifest_of(engine: Engine) -> dict[str, Any]:
             }
             for one in scenarios
         },
-        "recent_catch": recent.pop() if len(recent) == 1 else None,  # if the scenarios agree
+        "recent_catch": recent.pop() if len(recent) == 1 and math.isfinite(*recent) else None,
         "input_hashes": prepared.library.hashes,
         "versions": {"python": platform.python_version(), **{p: version(p) for p in _PACKAGES}},
         "device": engine.local.hardware.description,

@@ -44,8 +44,8 @@ def build_production(scenario: ProductionScenario, library: Library, length: int
             message = f"no step of the walk lies within {span(years)}. Correct its years."
             raise scenario.origin.error(["indices", name, "q_walk_years"], message)
     timing = np.array([index.timing for index in indices])
-    own_variance = reader.known_variance(values, years)
     late = years[-1] - max(y for y in caught if y in years)
+    own_variance = reader.known_variance(values, years, notices)
     arrays: dict[str, Any] = {
         "years_after_catch": np.int32(late),
         "catch": catch,
@@ -84,6 +84,11 @@ def build_production(scenario: ProductionScenario, library: Library, length: int
             if name in walkers
         ],
     }
+    cvs = {
+        f"cv of {name}": (np.where(np.isfinite(row), np.sqrt(variance), np.nan)[None], [])
+        for name, row, variance in zip(used, values, own_variance, strict=True)
+        if variance.any()
+    }
     every = tuple(range(len(used)))
     return Assessment(
         scenario=scenario,
@@ -116,7 +121,7 @@ def build_production(scenario: ProductionScenario, library: Library, length: int
         process_years={
             i: range(max(a, years.start) + 1, b + 1) for i, (a, b) in enumerate(windows, 1)
         },
-        inputs={"catch": (known[None, : len(years)], [])},
+        inputs={"catch": (known[None, : len(years)], []), **cvs},
         notices=tuple(notices),
     )
 

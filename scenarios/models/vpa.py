@@ -114,7 +114,8 @@ def _catch(scenario: Scenario[VpaSettings], stock: Stock, notices: list[str]) ->
         raise scenario.origin.error(
             "data.catch_at_age",
             f"{path} has no catch at age {stock.ages[age]} in {stock.years[t]}, and a VPA needs "
-            "every one. Give it, as 0 if none was caught, or use SAM.",
+            "every one, those added to its plus group too. Give it, as 0 if none was caught, or "
+            "use SAM.",
         )
     for age in np.flatnonzero(~catch[-2:].any(1)):
         message = f"{path} has no catch at age {stock.ages[age - 2]} in any year. Set `data.ages`."

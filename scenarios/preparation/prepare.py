@@ -14,9 +14,10 @@ from ..study.scenario import Scenario
 from ..study.study import Study
 from ..tables.limits import MAX_DRAWN_VALUES
 from ..years import span
-from .windows import check_windows
+from .windows import blank_catch_notices, check_windows
 
 _FEWEST_YEARS = 5
+_PERCENT_SD = 3
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Prepared:
     @property
     def notices(self) -> list[str]:
         notices = [notice for one in self.assessments for notice in one.notices]
+        notices += [notice for one in self.assessments for notice in blank_catch_notices(one)]
+        notices += [notice for one in self.assessments for notice in _sd_notices(one.scenario)]
         for scenario in (one.scenario for one in self.assessments if one.scenario.sampled):
             runs = scenario.settings.runs
             skipped = [key for key in ("bootstrap", "jitter", "profile") if getattr(runs, key)]
@@ -124,6 +127,15 @@ def profiled(assessment: Assessment, library: Library, key: str, value: float) -
         message = f"`{scenario.name}` has no such parameter or key. {suggestion(key, free)}"
         raise scenario.origin.error(place, message)
     return build_assessment(scenario.with_value(path, value), library, assessment.model.n_years)
+
+
+def _sd_notices(scenario: Scenario) -> list[str]:
+    return [
+        f"indices.{name}.sd: {sd:g} leaves the index next to no weight. It is the sd of a "
+        "logarithm, not a percentage: write 0.2 for about 20%."
+        for name, index in scenario.settings.indices.items()
+        if isinstance(sd := getattr(index, "sd", None), float) and sd > _PERCENT_SD
+    ]
 
 
 def _check_runs(assessment: Assessment) -> None:

@@ -69,4 +69,9 @@ class SimulatedLibrary(Library):
 
     @property
     def _catch_at_age(self) -> Float[np.ndarray, "age year"]:
-        return self._values[self._source.is_catch]
+        """Where nothing was caught there is no observation, but neither is the catch missing."""
+        source, catch = self._source, self._values[self._source.is_catch]
+        if source.blank_catch is None:
+            return catch
+        reported = ~source.blank_catch[:, : len(source.years)] & np.isfinite(source.catch)
+        return np.where(reported & np.isnan(catch), 0, catch)

@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from ...kernels.dynamics import Window
 from ..assessment import Assessment
+from ..tables.grid import listing
 from ..years import span
 
 Years = int | list[int]
@@ -75,8 +76,44 @@ def check_windows(assessment: Assessment) -> None:
             years = getattr(getattr(settings, name), key, None)
             if isinstance(years, list) and not set(years) <= set(caught):
                 raise origin.error([name, key], f"choose years within {span(caught)}.")
-    if settings.projection:
-        recent = assessment.catch[: assessment.n_caught][-settings.projection.recent_years :]
-        if len(recent) < settings.projection.recent_years or np.isnan(recent).any():
+    if settings.projection and uses_recent_catch(assessment):
+        blanks = assessment.catch_has_blanks[recent_years(assessment)]
+        is_estimated = assessment.blank_catch is not None or "catch" in assessment.quantities
+        if len(blanks) < settings.projection.recent_years or (blanks.any() and not is_estimated):
             message = f"some of these years have no catch; the data cover {span(caught)}."
             raise origin.error("projection.recent_years", f"{message} Ask for fewer.")
+
+
+def recent_years(assessment: Assessment) -> slice:
+    """The years whose mean catch `catch_fractions` multiply."""
+    table = assessment.scenario.settings.projection
+    assert table
+    return slice(max(assessment.n_caught - table.recent_years, 0), assessment.n_caught)
+
+
+def uses_recent_catch(assessment: Assessment) -> bool:
+    """It is also the option of a projection that has no other."""
+    if (table := assessment.scenario.settings.projection) is None:
+        return False
+    others = table.catches or table.f or table.f_msy_fractions or table.control_rule
+    return bool(table.catch_fractions) or not others
+
+
+def blank_catch_notices(assessment: Assessment) -> list[str]:
+    """Where a sum of the catch takes its blanks from the fit."""
+    years, blanks, notices = np.array(assessment.years), assessment.catch_has_blanks, []
+    if uses_recent_catch(assessment):
+        recent = recent_years(assessment)
+        if listed := years[recent][blanks[recent]].tolist():
+            notices.append(
+                f"The catch has blanks in {listing(listed)}. In the recent mean catch that is "
+                "projected, they are filled from the fit."
+            )
+    if peels := assessment.scenario.settings.runs.hindcast:
+        later = slice(assessment.n_caught - peels, assessment.n_caught)
+        if listed := years[later][(blanks & np.isfinite(assessment.catch))[later]].tolist():
+            notices.append(
+                f"The catch has blanks in {listing(listed)}. In the catch under which hindcasts "
+                "are made, they are filled from the fit to all years."
+            )
+    return notices

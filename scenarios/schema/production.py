@@ -37,8 +37,8 @@ class ProductionIndex(SeriesIndex):
         ]
         | None
     ) = None
-    """A known CV, or the series of the index file that has one a year. Its square is added to the
-    variance."""
+    """A known CV, or the series of the index file that has one a year. It is a fraction: 0.2 for
+    20%. Its square is added to the variance, and with `sd = 0` it is the whole variance."""
     mean_cv_without: list[int] = Field(default_factory=list)
     """Years left out of this index's mean squared CV, where another index's variance uses it."""
 

@@ -14,6 +14,9 @@ _TOO_LARGE = (
     f"{MAX_CELLS:,} cells. Save only what is needed to a file of its own."
 )
 
+UNCALCULATED = "=formula"
+"""The text of a workbook's cell whose formula has no result."""
+
 
 class Cell(NamedTuple):
     """Trimmed text at a place counted from 1. `number` is set where a workbook stores one."""
@@ -51,6 +54,8 @@ class Grid:
     rows: list[Row] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     size: int = 0
+    merged: dict[tuple[int, int], tuple[int, int]] = field(default_factory=dict)
+    """The last row and column of each merged range, by its first."""
 
     def append(self, row: Row) -> None:
         """Keep a row unless it is empty, and stop at the size limits."""

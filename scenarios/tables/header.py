@@ -3,7 +3,7 @@
 import re
 from itertools import pairwise
 
-from .grid import Cell, Grid, Row, quote
+from .grid import UNCALCULATED, Cell, Grid, Row, quote
 from .labels import fold, mentions, parse_age, parse_year, role
 from .numbers import is_number
 
@@ -146,6 +146,8 @@ def _is_note(row: Row) -> bool:
     if _is_comment(row):
         return True
     if is_number(text) or parse_year(text) or parse_age(text):
+        return False
+    if text == UNCALCULATED and len(row.cells) > 1:
         return False
     if numbers := [cell.text for cell in row.cells.values() if is_number(cell.text)]:
         is_sentence = len(text.split()) > 3 and row.at(len(row.cells)).text == numbers[0]

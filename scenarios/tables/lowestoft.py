@@ -13,6 +13,7 @@ from .grid import Cell, Grid, Row, quote, trim
 from .labels import fold, parse_year, role
 from .limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_SERIES, MAX_YEARS
 from .numbers import is_missing, is_number, parse_numbers
+from .year_columns import starts_with_years, survey_margin
 
 _HEADER_LINES = 30
 _SPACED_THOUSANDS = re.compile(r"\d[\xa0\u202f]\d{3}|[\t;]\d{1,3} \d{3}|^\d{1,3} \d{3}\S*[\t;]")
@@ -86,7 +87,8 @@ def read_table(file: Lowestoft, decimal: str | None) -> AgeTable:
             f"{len(rows)} rows of values, but the header calls for {expected}. Correct the years "
             f"({grid.place(grid.rows[start])}) or the layout code, or give each year one line.",
         )
-    values = _block(file, rows, years, len(ages or [None]), decimal)
+    width = len(ages or [None])
+    values = _block(file, rows, int(starts_with_years(grid, rows, years)), width, decimal)
     return AgeTable(years, ages, values)
 
 
@@ -139,7 +141,11 @@ def _survey(file: Lowestoft, name: str, position: int, decimal: str | None) -> S
             f"{quote(name)} has {n_rows} rows of numbers for {len(years)} years. Correct its "
             f"years ({grid.place(grid.rows[position + 1])}), or fill a missing year with -1.",
         )
-    block = _block(file, rows, years, 1 + len(ages or [None]), decimal)
+    width = 1 + len(ages or [None])
+    skip, has_effort = survey_margin(grid, name, rows, years, width, decimal)
+    block = _block(file, rows, skip, width, decimal)
+    if not has_effort:
+        block[:, 0] = 1
     effort = np.where(block[:, :1] > 0, block[:, :1], np.nan)
     if (np.isnan(effort) & (block[:, 1:] > 0)).any():
         grid.notify(None, f"years in which {quote(name)} has no positive effort count as missing.")
@@ -202,25 +208,20 @@ def _ages(grid: Grid, position: int) -> tuple[int, ...]:
 
 
 def _block(
-    file: Lowestoft, rows: list[Row], years: tuple[int, ...] | None, width: int, decimal: str | None
+    file: Lowestoft, rows: list[Row], skip: int, width: int, decimal: str | None
 ) -> Float[np.ndarray, "year column"]:
-    """The first `width` values of each row, with NaN for negative ones."""
+    """The `width` values of each row after the first `skip`, with NaN for negative ones."""
     grid = file.grid
-    has_years = years is not None and all(
-        len(row.cells) > width and row.first.text == str(year)
-        for row, year in zip(rows, years, strict=True)
-    )
-    skip = int(has_years)
     longest = max(len(_leading_numbers(row)) for row in rows)
     for row in rows:
         line = file.lines[row.number - 1]
         has_gap = re.search(r"(?:^|\t) *\t\s*\S", line)
         if len(row.cells) > skip + width and _SPACED_THOUSANDS.search(line.strip()):
             raise grid.error(row, "a number seems to have a space in it. Remove such spaces.")
-        if len(row.cells) < width or (has_gap and len(row.cells) < longest):
+        if len(row.cells) < skip + width or (has_gap and len(row.cells) < longest):
             raise grid.error(
                 row,
-                f"{len(row.cells)} values, where {max(width, longest)} are expected. "
+                f"{len(row.cells)} values, where {max(skip + width, longest)} are expected. "
                 "Write -1 for a missing value, or correct the ages in the header.",
             )
     if surplus := [row for row in rows if len(_leading_numbers(row)) > skip + width]:

@@ -3,9 +3,10 @@
 import math
 import re
 import unicodedata
+from bisect import bisect
 from collections.abc import Sequence
 
-from .grid import Cell, Grid, quote
+from .grid import UNCALCULATED, Cell, Grid, quote
 
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2012\u2013\u2014\u2015\u2212\u30fc", "-"))
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d."}
@@ -58,6 +59,7 @@ def parse_numbers(grid: Grid, cells: Sequence[Cell], decimal: str | None) -> lis
     if decimal not in (None, ".", ","):
         raise grid.error(None, f'decimal = "{decimal}" is unknown. Use "." or ",".')
     readings = [_read_cell(grid, cell) for cell in cells]
+    _refuse_merged(grid, cells)
     mark = decimal or _settle_mark(grid, cells, readings)
     for cell, reading in zip(cells, readings, strict=True):
         if mark not in reading:
@@ -69,6 +71,20 @@ def parse_numbers(grid: Grid, cells: Sequence[Cell], decimal: str | None) -> lis
     return [reading[mark] for reading in readings]
 
 
+def _refuse_merged(grid: Grid, cells: Sequence[Cell]) -> None:
+    """One value over several ages or years could be each one's, or their sum."""
+    if not grid.merged:
+        return
+    rows, columns = (sorted({getattr(cell, axis) for cell in cells}) for axis in ("row", "column"))
+    for cell in (cell for cell in cells if not is_missing(cell.text)):
+        last_row, last_column = grid.merged.get((cell.row, cell.column), (0, 0))
+        reaches_down = bisect(rows, last_row) > bisect(rows, cell.row)
+        if reaches_down or bisect(columns, last_column) > bisect(columns, cell.column):
+            last = grid.place(Cell("", last_row, last_column))
+            message = f"this cell is merged as far as {last}. Unmerge it, and give each its value."
+            raise grid.error(cell, message)
+
+
 def _read_cell(grid: Grid, cell: Cell) -> dict[str, float]:
     if is_missing(cell.text):
         return dict.fromkeys(_PATTERNS, math.nan)
@@ -76,9 +92,11 @@ def _read_cell(grid: Grid, cell: Cell) -> dict[str, float]:
     readings = _readings(cell.text) if stored is None else dict.fromkeys(_PATTERNS, stored)
     if readings and all(map(math.isfinite, readings.values())):
         return readings
-    if grid.is_workbook and cell.text == "=formula":
+    if grid.is_workbook and cell.text == UNCALCULATED:
         raise grid.error(
-            cell, "a formula with no stored result. Open the workbook and save it again."
+            cell,
+            "a formula with no stored result. Open the workbook, recalculate it "
+            "(Ctrl+Shift+F9 in LibreOffice) and save it again.",
         )
     raise grid.error(
         cell,

@@ -8,7 +8,7 @@ import numpy as np
 
 from .columns import Columns, Kind, assign_columns
 from .containers import AgeTable, Source
-from .grid import Cell, Grid, Row, listing, quote
+from .grid import UNCALCULATED, Cell, Grid, Row, listing, quote
 from .header import find_table
 from .labels import Age, name_key, parse_age, parse_year, role
 from .limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_SERIES, MAX_YEARS
@@ -178,6 +178,8 @@ def _has_label(cell: Cell, is_lone: bool) -> bool:
 def _year(grid: Grid, cell: Cell) -> int:
     if year := parse_year(cell.text):
         return year
+    if cell.text == UNCALCULATED:
+        parse_numbers(grid, [cell], None)  # refuses it, with the cause
     raise grid.error(
         cell,
         f"{quote(cell.text)} is not a year. Write one year of four digits "

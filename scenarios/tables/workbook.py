@@ -1,6 +1,7 @@
 """One sheet of an xlsx workbook as a grid."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -9,13 +10,15 @@ from typing import Any
 
 from ..errors import InputError
 from .containers import Source
-from .grid import Cell, Grid, Row, listing, quote, trim
+from .grid import UNCALCULATED, Cell, Grid, Row, listing, quote, trim
 from .labels import fold
 from .limits import MAX_ROWS, MAX_UNPACKED_BYTES
 from .numbers import is_number
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_TO_CALCULATE = re.compile(rb"""<(?:\w+:)?calcPr\s[^<>]*fullCalcOnLoad=["'](?:1|true)""")
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -54,17 +57,41 @@ def _read(source: Source, data: bytes) -> Grid:
     ):
         title = _choose_sheet(source, formulas.worksheets)
         grid = Grid(f'{source.path}, sheet "{title}"', is_workbook=True)
+        is_stale = _read_markup(data, formulas[title], grid)
+        calculated: list[Cell] = []
         rows = zip(_rows(results[title]), _rows(formulas[title]), strict=True)
         for number, (stored, written) in enumerate(rows, 1):
-            cells = [
-                _cell(result, number, column)
-                for column, (result, formula) in enumerate(zip(stored, written, strict=True), 1)
-                if formula.value is not None
-            ]
+            cells = []
+            for column, (result, formula) in enumerate(zip(stored, written, strict=True), 1):
+                if formula.value is not None:
+                    cells.append(
+                        _cell(result, number, column, is_stale and formula.data_type == "f")
+                    )
+                if formula.data_type == "f" and cells[-1].number is not None:
+                    calculated.append(cells[-1])
             grid.append(Row(number, {cell.column: cell for cell in cells if cell.text}))
             if number > 6 * MAX_ROWS:  # Past the last row that Excel can write.
                 raise ValueError("row number out of range")
+    if calculated and not any(cell.number for cell in calculated):
+        message = "every formula here gives 0. If it should not, recalculate and save the workbook."
+        grid.notify(calculated[0], message)
     return grid
+
+
+def _read_markup(data: bytes, sheet: Any, grid: Grid) -> bool:
+    """Note the merged cells, and say whether the workbook is still to be calculated.
+
+    openpyxl shows neither when it streams a sheet.
+    """
+    from openpyxl.utils import range_boundaries
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        for cells in _MERGED.findall(archive.read(sheet._worksheet_path)):
+            bounds: Any = range_boundaries(cells.decode())
+            left, top, right, bottom = bounds
+            grid.merged[top, left] = bottom, right
+        books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(_TO_CALCULATE.search(archive.read(name)) for name in books)
 
 
 def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
@@ -73,11 +100,13 @@ def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
     return sheet.iter_rows()
 
 
-def _cell(result: Any, row: int, column: int) -> Cell:
+def _cell(result: Any, row: int, column: int, is_stale: bool) -> Cell:
     value = result.value
+    if is_stale and value == 0:  # what a program that cannot calculate stores for a formula
+        return Cell(UNCALCULATED, row, column)
     if value is None:
         # A formula that was never calculated must not pass for an empty cell.
-        return Cell("" if result.data_type == "str" else "=formula", row, column)
+        return Cell("" if result.data_type == "str" else UNCALCULATED, row, column)
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Cell(repr(value).removesuffix(".0"), row, column, float(value))
     return Cell(trim(str(value)), row, column)

@@ -11,11 +11,12 @@ from ....kernels.advice.projection import EVENTS, Options, Path, Rule, Target, p
 from ....kernels.dynamics import Window
 from ....kernels.problem import Problem
 from ....scenarios.assessment import Assessment
-from ....scenarios.preparation.windows import future_window
+from ....scenarios.preparation.windows import future_window, recent_years, uses_recent_catch
 from ....scenarios.schema.advice import ControlRule
 from ...engine.fit import Fit, Joint
 from ...hardware import programs
 from ...uncertainty.distributions import Distribution, Distributions
+from ..fitted_catch import unreported_catch
 from .reference_points import Basis, Found
 
 
@@ -43,16 +44,25 @@ def projected(
 
 
 def recent_catch(assessment: Assessment) -> float:
-    """As reported, not as fitted."""
-    table = assessment.scenario.settings.projection
-    assert table
-    return float(assessment.catch[: assessment.n_caught][-table.recent_years :].mean())
+    """As reported, not as fitted. NaN if those years have blanks."""
+    years = recent_years(assessment)
+    return float(np.where(assessment.catch_has_blanks, np.nan, assessment.catch)[years].mean())
 
 
-def catch_options(assessment: Assessment) -> tuple[list[str], Options]:
+def completed_recent_catch(fit: Fit, device: Any) -> float:
+    """As reported, with the fit's estimates in the blanks. NaN if no option needs it."""
+    assessment = fit.member.assessment
+    if not uses_recent_catch(assessment):
+        return np.nan
+    years = recent_years(assessment)
+    reported = np.nan_to_num(assessment.catch[years])
+    return float((reported + unreported_catch(fit, years.start, device)).mean())
+
+
+def catch_options(assessment: Assessment, recent: float | None = None) -> tuple[list[str], Options]:
     table = assessment.scenario.settings.projection
     assert table
-    recent = recent_catch(assessment)
+    recent = recent_catch(assessment) if recent is None else recent
 
     def listed(value: Any) -> str:
         return " ".join(f"{one:.12g}" for one in np.atleast_1d(value))
@@ -82,7 +92,7 @@ def projection_distributions(
 ) -> Distributions:
     """A last year that has no catch is the first that the options apply to."""
     member, assessment = fit.member, fit.member.assessment
-    labels, options = catch_options(assessment)
+    labels, options = catch_options(assessment, completed_recent_catch(fit, device))
     steps_first = assessment.n_caught == len(member.years)
     targets, sound = basis.targets(found.points), not basis.reason
     windows = [future_window(assessment, year, sound) for year in (member.years[-1], None)]

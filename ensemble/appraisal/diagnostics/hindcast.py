@@ -12,11 +12,11 @@ from ....kernels.model import FORECAST_YEARS, Series
 from ....kernels.problem import Problem
 from ....scenarios.assessment import Channel
 from ...engine.fit import Fit, Joint
-from ...engine.members import Member
 from ...hardware import programs
 from ...rows import Block
 from ...runs.mohn import loses_data
 from ...runs.scenario_fits import ScenarioFits
+from ..fitted_catch import unreported_catch
 from .retrospective import chance
 
 HORIZONS = range(1, FORECAST_YEARS + 1)
@@ -107,7 +107,7 @@ def _hindcast(base: Fit, peels: Sequence[Fit], device: Any) -> Hindcast:
         n_years, cut = len(peel.member.years), len(whole.years) - len(peel.member.years)
         joint = peel.posterior or programs.stack([Joint(peel.theta, peel.states)], 1)
         drawn: Any = programs.call(
-            forecast, device, peel.member.problem, _later_catch(whole, cut), joint
+            forecast, device, peel.member.problem, _later_catch(base, cut, device), joint
         )
         mean, size = np.median(drawn[0], 0), np.median(drawn[1][stock], 0)
         for horizon in HORIZONS[:cut]:
@@ -126,13 +126,16 @@ def _hindcast(base: Fit, peels: Sequence[Fit], device: Any) -> Hindcast:
     return result
 
 
-def _later_catch(whole: Member, cut: int) -> Float[np.ndarray, " year"]:
+def _later_catch(base: Fit, cut: int, device: Any) -> Float[np.ndarray, " year"]:
     """The catch in weight of the years whose catch the peel did not see; NaN elsewhere."""
+    whole = base.member
     assessment, n_years = whole.assessment, len(whole.years)
+    first = assessment.n_caught - cut
     catch = np.full(whole.seen.shape[1], np.nan)
     catch[:n_years] = assessment.catch
     if assessment.catch_weight is not None:  # it may have been simulated
         total = np.nansum(np.exp(whole.values[assessment.is_catch]) * assessment.catch_weight, 0)
         catch = np.where(catch > 0, total, catch)
-    catch[: assessment.n_caught - cut] = np.nan
+        catch[first : assessment.n_caught] += unreported_catch(base, first, device)
+    catch[:first] = np.nan
     return catch

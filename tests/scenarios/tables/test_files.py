@@ -1,13 +1,14 @@
 """Encodings, workbooks and files that are not tables at all."""
 
 import datetime
+import re
 import zipfile
 
 import pytest
-from openpyxl import Workbook
+from openpyxl import Workbook, load_workbook
 
 from shoal.scenarios.errors import InputError
-from shoal.scenarios.tables import Source, read_catch, read_indices, read_text
+from shoal.scenarios.tables import Source, read_age_table, read_catch, read_indices, read_text
 
 
 @pytest.mark.parametrize(
@@ -135,6 +136,50 @@ def test_cells_that_are_not_numbers(tmp_path, value, message):
     path = workbook(tmp_path, catch=[["year", "catch"], [2000, 1], [2001, value]])
     with pytest.raises(InputError, match=f'sheet "catch", cell B3: .*{message}'):
         read_catch(Source(path))
+
+
+def with_stored_results(path, results, calculated):
+    """The workbook with a result after each formula, as Excel or XlsxWriter stores one."""
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+    results = iter(results)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, text in members.items():
+            text = re.sub(r"</f><v ?(/>|></v>)", lambda _: f"</f><v>{next(results)}</v>", text)
+            archive.writestr(name, text.replace(' fullCalcOnLoad="1"', "") if calculated else text)
+    return Source(path)
+
+
+def test_the_zero_of_a_formula_is_believed_only_once_it_was_calculated(tmp_path):
+    def read(results, calculated):
+        path = workbook(tmp_path, catch=[["year", "catch"], [2000, "=7+8"], [2001, "=1-1"]])
+        return read_catch(with_stored_results(path, results, calculated))
+
+    with pytest.raises(InputError, match="cell B2: a formula with no stored result"):
+        read([0, 0], False)
+    assert read([15, 2], False).values.tolist() == [[15], [2]]
+    saved = read([15, 0], True)
+    assert (saved.values.tolist(), saved.notices) == ([[15], [0]], ())
+    assert "every formula here gives 0" in read([0, 0], True).notices[0]
+
+
+def test_a_row_of_uncalculated_formulas_is_no_note(tmp_path):
+    path = workbook(tmp_path, catch=[["year", "catch"], [2000, 1], ["=A2+1", "=B2"]])
+    with pytest.raises(InputError, match="cell A3: a formula with no stored result"):
+        read_catch(Source(path))
+
+
+@pytest.mark.parametrize("cells", ["C3:D3", "C3:C4", "A1:D1", "D4:E5"])
+def test_a_value_merged_over_ages_or_years_is_refused(tmp_path, cells):
+    rows = [["Maturity"], ["year", 1, 2, 3], [2000, 0, 1, 1], [2001, 0, 1, 1]]
+    book = load_workbook(path := workbook(tmp_path, maturity=rows))
+    book["maturity"].merge_cells(cells)
+    book.save(path)
+    if cells.startswith("C3"):
+        with pytest.raises(InputError, match=f"cell C3: .*merged as far as cell {cells[3:]}"):
+            read_age_table(Source(path))
+    else:
+        assert read_age_table(Source(path)).values.tolist() == [[0, 1, 1]] * 2
 
 
 def test_unreadable_workbooks(tmp_path):

@@ -33,6 +33,9 @@ def file(tmp_path):
         TABLE.replace(" ", ";").replace(".", ","),
         TABLE.replace(" ", "\t").replace(".", ","),
         TABLE.replace("Title", ""),
+        TABLE.replace("Title", "Catch, year, age"),
+        TABLE.replace("Title", "Year by age").replace(" ", "\t"),
+        TABLE.replace("Title", "Age year").replace(" ", ","),
         TABLE.replace("Title", "1963 2014 revised"),
         TABLE.replace("2001", "2001  # years") + "End of file\n\x1a",
         HEADER + "1\n1 2.5 0 9 9\n4 -1 6 9 9\n",
@@ -73,6 +76,28 @@ def test_surveys(file):
     assert (biomass.name, biomass.ages, biomass.values.tolist()) == ("7", None, [[0.5]])
 
 
+def test_a_table_under_a_year_heading_is_no_lowestoft_file(file):
+    catch = read_catch(file("catch,year\n50,1990\n1234,1991\n500,1992\n"))
+    assert catch.values.tolist() == [[50], [1234], [500]]
+
+
+def survey_with(file, row):
+    rows = "".join(row(year) + "\n" for year in (2000, 2001, 2002))
+    return read_indices(file(f"Year\n101\ntrawl\n2000 2002\n1 1 0 0\n1 2\n{rows}"))["trawl"]
+
+
+@pytest.mark.parametrize("row", ["{} 4 6", "{} 1 4 6", "{} 2 8 12", "{}.0 1.0 4 6 9"])
+def test_a_survey_is_not_divided_by_its_years(file, row):
+    assert survey_with(file, row.format).values.tolist() == [[4, 6]] * 3
+
+
+def test_a_survey_whose_effort_cannot_be_told_is_refused(file):
+    with pytest.raises(InputError, match=r"line 7: .*could be the effort or the first age"):
+        survey_with(file, lambda year: f"{year} {year - 1990} 6 3")
+    with pytest.raises(InputError, match="line 8, column 1: this row has its year"):
+        survey_with(file, lambda year: f"{year if year == 2001 else 1} 4 6")
+
+
 def test_a_wrong_count_of_fleets_is_reported(file):
     assert "2 fleets found" in read_indices(file(SURVEYS.replace("666", "103")))["7"].notices[-1]
 
@@ -91,6 +116,11 @@ def test_a_wrong_count_of_fleets_is_reported(file):
         (TABLE.replace("2000 2001", "2001 2000"), "line 3: the years run"),
         (TABLE.replace("1 3", "1 99999"), "line 4: the ages run"),
         (SURVEYS, "survey file"),
+        (HEADER + "1\n2000 1 2\n2001 4 5", "line 6: 3 values, where 4"),
+        (
+            HEADER.replace("2001", "2002") + "1\n2001 1 2 3\n2002 1 2 3\n2003 1 2 3",
+            "this one is 2000",
+        ),
     ],
 )
 def test_faults_in_a_table(file, text, message):

@@ -3,12 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ..kernels import sources
+
 if TYPE_CHECKING:
     from ..scenarios.errors import InputError
     from ..scenarios.study.study import Study
     from .interface import run
     from .model_checks.check import check_model
     from .results.results import Results, load
+
+sources.note(__file__)
 
 __all__ = ["InputError", "Results", "Study", "check_model", "load", "run"]
 

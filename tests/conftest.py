@@ -1,4 +1,5 @@
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -43,6 +44,17 @@ def float64():
     """For tests that call kernels directly. `run` and the command set this themselves."""
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture
+def plugins(monkeypatch, tmp_path):
+    """A folder for plug-ins. What the test registers or imports from it is then forgotten."""
+    monkeypatch.setattr("shoal.scenarios.study.families._registered", {})
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    yield tmp_path
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
 
 
 @pytest.fixture

@@ -1,11 +1,11 @@
 """`shoal check`."""
 
-from .options import Example, StudyFile, chosen_study
+from .options import Example, Plugins, StudyFile, chosen_study
 
 
-def check(study: StudyFile = None, example: Example = None) -> None:
+def check(study: StudyFile = None, example: Example = None, plugin: Plugins = None) -> None:
     """Validate a study, and show the data as read and the number of fits."""
-    chosen = chosen_study(study, example)
+    chosen = chosen_study(study, example, plugin)
 
     from ...scenarios.preparation.prepare import prepare
     from ..pooling.weight_rules import check_weights

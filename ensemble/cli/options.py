@@ -14,11 +14,23 @@ BAD_INPUT, BASE_FAILED = 2, 3
 
 StudyFile = Annotated[Path | None, typer.Argument(metavar="STUDY.toml", help="The study file.")]
 Example = Annotated[str | None, typer.Option(metavar="NAME", help="Use a bundled example instead.")]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE.py", help="Run this file, and use its model. May be repeated."),
+]
 
 
-def chosen_study(path: Path | None, example: str | None) -> "Study":
+def chosen_study(
+    path: Path | None, example: str | None, plugins: list[Path] | None = None
+) -> "Study":
+    from ...scenarios.study.families import register_model
     from ...scenarios.study.study import Study
 
+    named: dict[str, Path] = {}
+    for file in plugins or ():
+        if (first := named.setdefault(file.stem, file)).resolve() != file.resolve():
+            raise InputError(f"{file}: {first} is also the model `{file.stem}`. Rename one file.")
+        register_model(file)
     if path is not None and example is None:
         return Study.from_file(path)
     if path is None and example is not None:

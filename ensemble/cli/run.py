@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .options import BASE_FAILED, Example, StudyFile, chosen_study
+from .options import BASE_FAILED, Example, Plugins, StudyFile, chosen_study
 
 
 def run(
@@ -27,12 +27,13 @@ def run(
         float, typer.Option(metavar="SECONDS", help="When a silent Ray worker is replaced.")
     ] = 3600.0,
     report: Annotated[bool, typer.Option(help="Whether to draw the report and figures.")] = True,
+    plugin: Plugins = None,
 ) -> None:
     """Fit every scenario, peel and replicate of a study, and pool them. Run it again to resume.
 
     Exit status: 0 if every base fit converged, 2 for bad input, 3 if a base fit failed.
     """
-    chosen = chosen_study(study, example)
+    chosen = chosen_study(study, example, plugin)
     out = out or Path("results", example or Path(str(study)).stem)
 
     import jax

@@ -19,6 +19,7 @@ from .ray_resources import Places
 from .ray_session import Session
 from .ray_worker import Report, Worker, installed
 from .records import from_record
+from .shipping import shipped
 
 _TRIES = 3
 _GPU_CHUNK = 4096
@@ -127,7 +128,7 @@ class Cluster:
                 slot.answer = slot.worker.identify.remote()
             elif self._queue and slot.stage == "ready" and slot.chunk is None:
                 slot.chunk, slot.heard = self._queue.popleft(), time.monotonic()
-                members = list(slot.chunk.members.values())
+                members = shipped(list(slot.chunk.members.values()))
                 slot.answer = slot.worker.fit.remote(members, self._interval)
 
     def _listen(self, slot: Slot, deliver: Deliver) -> None:

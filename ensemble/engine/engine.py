@@ -1,26 +1,33 @@
 """The engine as a study sees it: members in, fits out, and none made twice."""
 
 import hashlib
+import sys
+import uuid
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Protocol
 
+import jax
 import numpy as np
 
-from ... import kernels, scenarios
+from ...kernels import sources
 from ...scenarios.assessment import Assessment
 from ...scenarios.preparation.prepare import Prepared
-from .. import hardware
-from ..hardware.cache import source_digest
+from ...scenarios.study.families import family, is_built_in
+from ..hardware import programs
+from ..hardware.user_code import fingerprint, users_nodes
 from .fit import Fit
 from .local_fitter import Deliver, LocalFitter
 from .members import Member
 from .records import from_record, to_record
 from .store import Store
 
-_CODE = tuple(
-    Path(file).parent
-    for file in (kernels.__file__, scenarios.__file__, hardware.__file__, __file__)
+_SOURCE_CHANGED = (
+    "Shoal's source files changed after this process started, so its later fits are not kept for "
+    "resuming. Start it again to use the new code."
+)
+_NO_FINGERPRINT = (
+    "The plug-in holds an object that cannot be pickled, such as an open file, so Shoal cannot "
+    "tell whether it has been edited. Its programs and fits are made anew in each run."
 )
 
 
@@ -43,10 +50,12 @@ class Engine:
         self._workers, self._store = workers or local, store
         self._settings: dict[Assessment, str] = {}
         self.n_reused = self.n_fitted = 0
+        programs.forget_edited(one.model for one in prepared.assessments)
+        self._source, self._n_modules = sources.digest() if store else None, len(sys.modules)
 
     def fit(self, members: Sequence[Member]) -> list[Fit]:
         """Keeps the order."""
-        store, fits = self._store, {}
+        store, fits = self._sound_store(), {}
         keys = {member: self._key(member) for member in members} if store else {}
         for member, key in keys.items():
             if store and (record := store.find(key)):
@@ -57,7 +66,7 @@ class Engine:
 
         def deliver(fit: Fit) -> None:
             fits[fit.member] = fit
-            if store and fit.status != "worker_lost":
+            if store and fit.status != "worker_lost" and self._sound_store():
                 store.add(keys[fit.member], to_record(fit))
             self.finished(fit)
 
@@ -68,6 +77,29 @@ class Engine:
                 store.flush()
         return [fits[member] for member in members]
 
+    def _sound_store(self) -> Store | None:
+        """None once a module may have been imported from files newer than those of the keys."""
+        if self._source and self._n_modules != (count := len(sys.modules)):
+            self._source, self._n_modules = sources.digest(), count
+        if self._store and not self._source:
+            self._notify(_SOURCE_CHANGED)
+            return None
+        return self._store
+
+    def _plugin(self, assessment: Assessment) -> str:
+        """A plug-in's code, and the arrays that it built, which may come from files of its own."""
+        name, nodes = assessment.scenario.settings.model, users_nodes(assessment.model)
+        if not nodes and is_built_in(name):
+            return ""
+        built = jax.tree.leaves(assessment.model), assessment.states, repr(assessment.entries)
+        if (found := fingerprint(family(name).build, nodes, built).digest) is None:
+            self._notify(_NO_FINGERPRINT)
+        return found or uuid.uuid4().hex
+
+    def _notify(self, notice: str) -> None:
+        if self._store and notice not in self._store.notices:
+            self._store.notices.append(notice)
+
     def _key(self, member: Member) -> str:
         """All that the fit depends on, but not its padding or the number of other members."""
         assessment, reporting = member.assessment, self.local.reporting
@@ -76,7 +108,8 @@ class Engine:
             unused = {"runs", "reference_points", "projection"}
             self._settings[assessment] = repr(
                 (
-                    source_digest(*_CODE),
+                    self._source,
+                    self._plugin(assessment),
                     assessment.scenario.settings.model_dump(exclude=unused),
                     [
                         self.prepared.library.hashes[path]

@@ -5,10 +5,8 @@ import hashlib
 import os
 import pickle
 import platform
-import sys
 import tempfile
 import warnings
-from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -18,11 +16,12 @@ import jax
 import platformdirs
 from jax.experimental import serialize_executable
 
-from ... import kernels
+from ...kernels import sources
+from . import windows_access
 
 _MOST_BYTES = 2 * 2**30
 _PACKAGES = ("jax", "jaxlib", "equinox", "optax", "numpyro", "numpy")
-_KERNELS = Path(kernels.__file__).parent
+_WINDOWS = os.name == "nt"
 
 
 def chosen_folder() -> Path | None:
@@ -38,34 +37,35 @@ def private(folder: Path) -> bool:
     """Whoever can write to the cache can run code, so it must be the user's alone."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = folder.stat()
+        if _WINDOWS:
+            alone = windows_access.is_private(folder)
+        else:
+            status = folder.stat()
+            alone = status.st_uid == os.getuid() and not status.st_mode & 0o022
     except OSError as error:
         warnings.warn(f"{folder}: {error.strerror}. Programs are not cached.", stacklevel=2)
         return False
-    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022):
-        message = f"{folder} is not private, so programs are not cached. Run `chmod 700` on it."
-        warnings.warn(message, stacklevel=2)
-        return False
-    return True
+    if not alone:
+        remedy = (
+            "Set SHOAL_CACHE to a folder in your own profile."
+            if _WINDOWS
+            else "Run `chmod 700` on it."
+        )
+        warnings.warn(
+            f"{folder} is not private, so programs are not cached. {remedy}", stacklevel=2
+        )
+    return alone
 
 
-@cache
-def source_digest(*places: Path) -> str:
-    """Of these files, and of the Python files under these folders."""
-    files = [file for p in places for file in (sorted(p.rglob("*.py")) if p.is_dir() else [p])]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-
-
-def entry(description: str, modules: Iterable[str], device: Any) -> Path | None:
+def entry(description: str, users_code: str | None, device: Any) -> Path | None:
     """The file for a program, named by all that it depends on.
 
-    None if there is no cache, or if some of the code has no file, as in a notebook.
+    None if there is no cache, or if the code in memory is not known: Shoal's source has changed
+    under this process, or the user's has no fingerprint.
     """
     folder = chosen_folder()
-    files = [getattr(sys.modules.get(name), "__file__", None) for name in sorted(set(modules))]
-    if folder is None or not private(folder) or not all(f and Path(f).is_file() for f in files):
+    if folder is None or not private(folder) or None in (code := (sources.digest(), users_code)):
         return None
-    code = source_digest(_KERNELS, *(Path(file or "") for file in files))
     hardware = (device.platform, device.device_kind, device.id, device.client.platform_version)
     key = repr((description, code, hardware, _environment(), os.environ.get("XLA_FLAGS")))
     return folder / f"{hashlib.sha256(key.encode()).hexdigest()}.program"
@@ -92,7 +92,7 @@ def load(path: Path, device: Any) -> Any:
 
 def save(path: Path, program: Any, result: Any) -> None:
     """Keeps the folder under its size by removing what was used least recently."""
-    with contextlib.suppress(OSError, ValueError, AttributeError, pickle.PicklingError):
+    with contextlib.suppress(OSError, ValueError, TypeError, AttributeError, pickle.PicklingError):
         outline = result.unflatten(range(result.num_leaves))  # Equinox's structures do not pickle
         calls_library = "custom_call_target" in (program.as_text() or "custom_call_target")
         content = pickle.dumps((serialize_executable.serialize(program), outline, calls_library))

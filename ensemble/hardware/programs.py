@@ -2,7 +2,8 @@
 
 import collections
 import threading
-from collections.abc import Callable, Hashable, Iterator, Sequence
+import uuid
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import jax
@@ -11,6 +12,7 @@ import numpy as np
 from ...kernels.batching.loops import marking_loops
 from . import activity, cache
 from .devices import compiler_options, known_options
+from .user_code import fingerprint, is_users, users_nodes
 
 BLOCK = 512  # draws in one call
 
@@ -23,6 +25,17 @@ traces: collections.Counter[str] = collections.Counter()
 
 _programs: dict[Hashable, Any] = {}
 _locks: dict[Hashable, threading.Lock] = {}
+_fingerprints: dict[type, str | None] = {}
+
+
+def forget_edited(models: Iterable[Any]) -> None:
+    """Drop what was traced from a user's model whose code has changed since, as in a notebook."""
+    for kind in {kind for model in models for kind, _ in users_nodes(model)}:
+        now = fingerprint(kind).digest
+        if kind in _fingerprints and (now is None or now != _fingerprints[kind]):
+            _programs.clear()
+            jax.clear_caches()
+        _fingerprints[kind] = now
 
 
 def structure(tree: Any) -> Hashable:
@@ -82,9 +95,9 @@ def _program(function: Callable[..., Any], device: Any, arguments: tuple[Any, ..
 def _load_or_compile(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
     """A program from leaves to leaves, and the tree structure of its result."""
     options = compiler_options(device.platform, function.__name__ in _HOT)
-    modules = [function.__module__, *_modules(jax.tree.structure(arguments))]
-    description = repr((function.__qualname__, structure(arguments), options))
-    path = cache.entry(description, modules, device)
+    description = repr((function.__module__, function.__qualname__, structure(arguments), options))
+    users = [function] * is_users(function.__module__) + users_nodes(arguments)
+    path = cache.entry(description, code := fingerprint(users).digest, device)
     if path and (stored := cache.load(path, device)):
         return stored
     (leaves, given), results = jax.tree.flatten(arguments), []
@@ -94,20 +107,15 @@ def _load_or_compile(function: Callable[..., Any], device: Any, arguments: tuple
         results.append(result)
         return found
 
+    if path and jax.config.values["jax_compilation_cache_dir"]:
+        # What JAX loads from its own cache cannot be stored again, so it must not find this.
+        flat.__name__ += f"_{uuid.uuid4().hex}"
     with activity.compiling(function.__name__), marking_loops(options := known_options(options)):
         program = jax.jit(flat, keep_unused=True).lower(*leaves).compile(options)
     traces[function.__name__] += 1
-    if path:
+    if path and path == cache.entry(description, code, device):  # tracing may have imported more
         cache.save(path, program, results[0])
     return program, results[0]
-
-
-def _modules(definition: Any) -> Iterator[str]:
-    """Where the classes of a tree are defined, apart from Python's own."""
-    if node := definition.node_data():
-        yield from (c.__module__ for c in node[0].__mro__ if c.__module__ != "builtins")
-    for child in definition.children():
-        yield from _modules(child)
 
 
 def stack(trees: Sequence[T], width: int) -> T:

@@ -14,6 +14,7 @@ from ...scenarios.library import Library
 from ...scenarios.preparation.prepare import build_assessment
 from ...scenarios.study.study import Study
 from ..engine.members import base_member
+from ..hardware import programs
 from .densities import observation_density, own_rows, simulator
 from .laplace import laplace
 from .peels import peeled
@@ -35,6 +36,7 @@ def check_model(study: Study | str | os.PathLike[str], *, peel: int = 2) -> pd.D
         if getattr(scenario.settings.runs, "peel", "by_year") != "by_year":
             scenario = scenario.with_value(["runs", "peel"], "by_year")
         assessment = build_assessment(scenario, library, 0)
+        programs.forget_edited([assessment.model])
         with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
             outcomes = list(_outcomes(assessment, peel))
         for one in outcomes:

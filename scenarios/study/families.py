@@ -1,14 +1,23 @@
-"""The models that a study can name."""
+"""The models that a study can name: built in, installed, or registered by the user."""
 
 import importlib
+import os
 import pkgutil
+import re
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from ..schema.study import Settings
+from ..errors import InputError
+from ..schema.study import Outline, Settings
+from .plugin_files import blamed_on, load_file
 
-_BUILT_IN = "shoal.scenarios.models"
+_BUILT_IN, _GROUP = "shoal.scenarios.models", "shoal.models"
 
 
 @dataclass(frozen=True)
@@ -22,11 +31,118 @@ class Family:
     settings: type[Settings]
     build: Callable[..., Any]
 
+    def named(self, name: str) -> "Family":
+        """The family whose own table in a study has this name."""
+        return self
+
+
+_registered: dict[str, Family] = {}
+
+plugin_packages: set[str] = set()
+"""The top-level modules that plug-ins came from."""
+
+
+def register_model(model: Family | str | os.PathLike[str], name: str | None = None) -> None:
+    """Let the studies that are made from now on name a model.
+
+    `model` is a family, which needs a `name`, or the path of a Python file that defines `FAMILY`.
+    The file is run, and its name is the model's unless `name` is given. Registering a name again
+    replaces the model.
+    """
+    path = Path(model) if isinstance(model, str | os.PathLike) else None
+    name, label = name or (path.stem if path else None), str(path or "register_model")
+    if name is None:
+        raise InputError('register_model: give a name, as in register_model(FAMILY, "mine").')
+    _check_name(name, label)
+    if points := _installed().get(name):
+        raise InputError(
+            f"{label}: the package {_package(points[0])} already has a model `{name}`. Rename this "
+            "one, or uninstall that."
+        )
+    found = _registered[name] = _family_of(load_file(path) if path else model, name, label)
+    plugin_packages.add(_author(found))
+
 
 def model_names() -> list[str]:
-    folders = importlib.import_module(_BUILT_IN).__path__
-    return sorted(module.name for module in pkgutil.iter_modules(folders))
+    return sorted({*_built_in(), *_installed(), *_registered})
+
+
+def is_built_in(name: str) -> bool:
+    return name not in _registered and name not in _installed()
 
 
 def family(name: str) -> Family:
-    return importlib.import_module(f".{name}", _BUILT_IN).FAMILY
+    """An installed model is imported only now, so a broken one harms no other."""
+    if points := _installed().get(name):
+        return _from_package(*points)
+    if name in _registered:
+        return _registered[name]
+    return importlib.import_module(f".{name}", _BUILT_IN).FAMILY.named(name)
+
+
+def _built_in() -> list[str]:
+    folders = importlib.import_module(_BUILT_IN).__path__
+    return [module.name for module in pkgutil.iter_modules(folders)]
+
+
+def _installed() -> dict[str, list[EntryPoint]]:
+    """Looked for again when a folder of packages changes, as by `pip install` in a notebook."""
+    folders = [folder for folder in sys.path if os.path.isdir(folder)]
+    return _entry_points(tuple((folder, os.stat(folder).st_mtime_ns) for folder in folders))
+
+
+@lru_cache(maxsize=1)
+def _entry_points(_: object) -> dict[str, list[EntryPoint]]:
+    found: dict[str, list[EntryPoint]] = {}
+    for point in entry_points(group=_GROUP):
+        found.setdefault(point.name, []).append(point)
+    return found
+
+
+@cache
+def _from_package(point: EntryPoint, *rivals: EntryPoint) -> Family:
+    label = f"The package {_package(point)} ({point.value})"
+    if rivals:
+        raise InputError(
+            f"{label}: {_package(rivals[0])} also has a model `{point.name}`. Uninstall one."
+        )
+    _check_name(point.name, label)
+    with blamed_on(label):
+        loaded = point.load()
+    found = _family_of(loaded, point.name, label)
+    plugin_packages.update({point.module.partition(".")[0], _author(found)})
+    return found
+
+
+def _package(point: EntryPoint) -> str:
+    return point.dist.name if point.dist else point.module
+
+
+def _author(found: Family) -> str:
+    build = getattr(found.build, "author", found.build)
+    return str(getattr(build, "__module__", "")).partition(".")[0]
+
+
+def _check_name(name: str, label: str) -> None:
+    if name in _built_in():
+        raise InputError(f"{label}: `{name}` is the name of a built-in model. Rename this one.")
+    if name in Settings.model_fields | Outline.model_fields or hasattr(Settings, name):
+        raise InputError(f"{label}: `{name}` has another meaning in a study. Rename the model.")
+    if not re.fullmatch(r"[^\W\d_][\w-]*", name):
+        remedy = "Use a letter, and then letters, digits, _ or -."
+        raise InputError(f"{label}: `{name}` cannot be a model's name. {remedy}")
+
+
+def _family_of(found: Any, name: str, label: str) -> Family:
+    remedy = "Make it with `FAMILY = biomass_family(build)` or `age_family`; see docs/new-model.md."
+    if isinstance(found, ModuleType):
+        if not hasattr(found, "FAMILY"):
+            raise InputError(f"{label}: it defines no `FAMILY`. {remedy}")
+        found = found.FAMILY
+    if not isinstance(found, Family):
+        raise InputError(f"{label}: its `FAMILY` is of type {type(found).__name__}. {remedy}")
+    found = found.named(name)
+    for table in found.settings.model_fields.keys() - {name, *Settings.model_fields}:
+        message = f"its settings are in the table `{table}`, but the model's name is `{name}`."
+        raise InputError(f"{label}: {message} Give both one name.")
+    return found

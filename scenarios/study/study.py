@@ -76,6 +76,8 @@ class Study:
         known = [*Outline.model_fields, *Settings.model_fields, *model_names()]
         for key in settings:
             if key not in known:
+                if key in _models_named(settings):
+                    raise origin.error([key], _no_model(key))
                 raise origin.error([key], f"unknown key. {suggestion(key, known)}")
         whole = {k: v for k, v in self._settings.items() if k in Outline.model_fields}
         self._outline = outline = validated(Outline, whole, origin)
@@ -121,9 +123,22 @@ def _runs_for_weights(ensemble: Ensemble) -> dict[str, Any]:
 def _schema(values: Mapping[str, Any], origin: Origin) -> type[Settings]:
     model, names = values.get("model"), model_names()
     if model not in names:
-        fault = "this key is required" if model is None else f"there is no model {model!r}"
-        raise origin.error("model", f"{fault}. {suggestion(str(model or ''), names)}")
+        required = f"this key is required. {suggestion('', names)}"
+        raise origin.error("model", required if model is None else _no_model(model))
     return family(model).settings
+
+
+def _no_model(name: Any) -> str:
+    return (
+        f"there is no model {name!r}. {suggestion(str(name), model_names())} For a plug-in, pass "
+        "`--plugin FILE.py`, call `register_model`, or install its package."
+    )
+
+
+def _models_named(table: Mapping[str, Any]) -> list[Any]:
+    """By the study itself or by a level of its grid, before either is validated."""
+    inner = [one for one in table.values() if isinstance(one, Mapping)]
+    return [table.get("model"), *(name for one in inner for name in _models_named(one))]
 
 
 def _own_keys(

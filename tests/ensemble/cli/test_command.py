@@ -103,11 +103,15 @@ def test_the_public_names():
     assert kernels.__all__ == [
         "SAM",
         "VPA",
+        "AbstractAgeModel",
+        "AbstractDynamics",
         "AbstractModel",
         "Observations",
         "Production",
         "Term",
         "TwoAge",
+        "Window",
+        "normal",
     ]
     assert all(getattr(module, name) for module in (public, kernels) for name in module.__all__)
 

@@ -1,0 +1,69 @@
+"""Members for a Ray worker, with the plug-ins' code that they need. It has no such files."""
+
+import dataclasses
+import importlib
+import io
+import pickle
+import sys
+from typing import Any
+
+import equinox as eqx
+
+from ...scenarios.errors import InputError
+from ...scenarios.study.families import plugin_packages
+from ..hardware.user_code import fingerprint, is_users, users_nodes
+from .members import Member
+
+
+def shipped(members: list[Member]) -> Any:
+    """What arrives as `members`. The user's code goes by value, as it is in memory here."""
+    assessments = {member.assessment for member in members}
+    nodes = [node for one in assessments for node in users_nodes(one.model)]
+    schemas = {type(one.scenario.settings) for one in assessments}
+    if not nodes and not any(is_users(schema.__module__) for schema in schemas):
+        return members
+    cloudpickle: Any = importlib.import_module("ray.cloudpickle.cloudpickle")
+    code = fingerprint(nodes, schemas)
+    added = code.modules.keys() - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, obj: Any) -> Any:
+            return _with_fields(obj, super().reducer_override(obj))
+
+    for name in added:
+        cloudpickle.register_pickle_by_value(code.modules[name])
+    try:
+        Pickler(buffer := io.BytesIO()).dump((members, code.imported_late))
+    except (pickle.PicklingError, TypeError) as error:
+        remedy = "Keep open files and the like out of its equations, or run without `--ray`."
+        raise InputError(f"A plug-in cannot be sent to Ray's workers ({error}). {remedy}") from None
+    finally:
+        for name in added:
+            cloudpickle.unregister_pickle_by_value(code.modules[name])
+    return _Parcel(buffer.getvalue())
+
+
+@dataclasses.dataclass
+class _Parcel:
+    content: bytes
+
+    def __reduce__(self) -> Any:
+        return _opened, (self.content,)
+
+
+def _opened(content: bytes) -> list[Member]:
+    members, modules = pickle.loads(content)
+    sys.modules.update(modules)
+    plugin_packages.update(name.partition(".")[0] for name in modules)
+    return members
+
+
+def _with_fields(obj: Any, reduced: Any) -> Any:
+    """cloudpickle makes a class empty and fills it later, but Equinox reads the fields at once."""
+    if reduced is NotImplemented or not (isinstance(obj, type) and issubclass(obj, eqx.Module)):
+        return reduced
+    make, (kind, name, bases, namespace, *more), *rest = reduced
+    fields = dataclasses.fields(obj)  # pyright: ignore[reportArgumentType]
+    own = {one.name: dataclasses.field(metadata=dict(one.metadata), kw_only=True) for one in fields}
+    namespace = namespace | own | {"__annotations__": dict.fromkeys(own, Any)}
+    return make, (kind, name, bases, namespace, *more), *rest

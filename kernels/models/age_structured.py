@@ -1,0 +1,98 @@
+"""What age-structured plug-ins share. With `Z = F + M` and normal errors e:
+
+    log C[a, y] = log(F / Z (1 - exp(-Z)) N) + e
+    log I[k, y] = log q + power log X[k, y] + e
+
+Limits: one fishing fleet, which catches every age; M, weights and maturity are known.
+"""
+
+import abc
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from ..advice.ages import AgeDynamics
+from ..advice.per_recruit import Recruits
+from ..ages.biology import AtAge, Biology, caught_share
+from ..ages.indices import AgeIndices
+from ..ages.recruitment import CURVES, Curve
+from ..dynamics import AbstractDynamics, Window
+from ..model import AbstractModel, Observations, Series, States, Term, Values
+
+
+class AbstractAgeModel(AbstractModel):
+    """An author gives `n_states`, `log_numbers_and_f`, `process_terms` and `simulate`.
+
+    Channels: catch at age, then indices. Parameters: `catch_sd`, and `q`, `power` and `index_sd`
+    for each index channel. `AgeInputs.model` fills the fields. Those with `_` are not public.
+    """
+
+    observations: Observations
+    _indices: AgeIndices
+    _biology: Biology
+    plus_group: bool = eqx.field(static=True)
+    recruit_age: int = eqx.field(static=True)
+
+    @abc.abstractmethod
+    def log_numbers_and_f(self, p: Values, states: States) -> tuple[AtAge, AtAge]:
+        """Log N at the start of the year and log F, at age. A year reads its own states only."""
+
+    @abc.abstractmethod
+    def process_terms(self) -> list[Term]:
+        """The negative log density of the states."""
+
+    def stock_recruit(self, p: Values) -> tuple[str, Array, Array, Array] | None:
+        """For advice: `"beverton_holt"` or `"ricker"`, its a and b, and the sd of log recruits.
+
+        Without it, reference points are per recruit, and projections use recent recruitment.
+        """
+        return None
+
+    @property
+    def n_ages(self) -> int:
+        return self.natural_mortality.shape[-2]
+
+    @property
+    def natural_mortality(self) -> AtAge:
+        return self._biology.natural_mortality
+
+    def terms(self) -> list[Term]:
+        def observed(p: Values, x: Array) -> Array:
+            return self.observations.density(slice(None), *self.expected(p, x)).sum(0)
+
+        return [*self.process_terms(), Term("observations", self.cells, observed, True)]
+
+    def expected(self, p: Values, states: States) -> tuple[Array, Array]:
+        log_n, log_f = self.log_numbers_and_f(p, states)
+        catch = log_n + jnp.log(caught_share(jnp.exp(log_f), self.natural_mortality, False))
+        indices = self._indices.expected(p, log_n, log_f, np.ones((self.n_ages, 1)))
+        sd = jnp.concatenate([jnp.broadcast_to(p["catch_sd"], self.n_ages), p["index_sd"]])
+        return jnp.concatenate([catch, indices]), sd[:, None]
+
+    def series(self, p: Values, states: States) -> Series:
+        numbers, f = map(jnp.exp, self.log_numbers_and_f(p, states))
+        catch = numbers * caught_share(f, self.natural_mortality, False)
+        return self._biology.series(numbers, f, catch)
+
+    def dynamics(self, p: Values, states: States, window: Window) -> AbstractDynamics:
+        """Survival is projected without error."""
+        log_n, log_f = self.log_numbers_and_f(p, states)
+        curve, sd = None, jnp.zeros(())
+        if given := self.stock_recruit(p):
+            kind, a, b, sd = given
+            if kind not in CURVES[:2]:
+                raise ValueError(f"`stock_recruit` gives {kind!r}. Use one of {CURVES[:2]}.")
+            curve = Curve(jnp.int32(CURVES.index(kind)), a, b, jnp.ones(()))
+        return AgeDynamics.of(
+            self._biology,
+            jnp.exp(log_n),
+            jnp.exp(log_f),
+            Recruits.of(curve, sd, jnp.zeros(()), log_n[0], window),
+            window,
+            survival_sd=jnp.zeros(self.n_ages - 1),
+            recruit_age=self.recruit_age,
+            plus_group=self.plus_group,
+            mid_year=False,
+        )

@@ -1,0 +1,48 @@
+"""Which version of Shoal's own source this process runs.
+
+Each package notes the size and times of its files as it is first imported. While they stay so, the
+files are the code that is in memory, and the code that a later import will bring.
+"""
+
+import hashlib
+import os
+from functools import cache
+from pathlib import Path
+
+_noted: dict[str, dict[str, tuple[int, ...]]] = {}
+
+
+def note(package_file: str) -> None:
+    folder = os.path.dirname(package_file)
+    _noted.setdefault(folder, _stamps(folder))
+
+
+def digest() -> str | None:
+    """None if a file has changed since, as by an edit or a `git pull`."""
+    try:
+        found = _digest(tuple(sorted(_noted)))
+    except OSError:
+        return None
+    return found if all(_stamps(folder) == noted for folder, noted in _noted.items()) else None
+
+
+@cache
+def _digest(folders: tuple[str, ...]) -> str:
+    total = hashlib.sha256()
+    for folder in folders:
+        for name in sorted(_noted[folder]):
+            total.update(name.encode() + hashlib.sha256(Path(folder + name).read_bytes()).digest())
+    return total.hexdigest()
+
+
+def _stamps(folder: str) -> dict[str, tuple[int, ...]]:
+    stamps = {}
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if name != "__pycache__"]
+        for path in (os.path.join(parent, name) for name in names if name.endswith(".py")):
+            try:
+                status = os.stat(path)
+            except OSError:  # an editor's lock, or a file that was just removed
+                continue
+            stamps[path[len(folder) :]] = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return stamps

@@ -22,6 +22,7 @@ States = Float[Array, "state year"]
 Series = dict[str, Float[Array, " year"]]
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+COUNT_OFFSET = 0.5  # added to an observed count, so that a count of zero has a logarithm
 FORECAST_YEARS = 3
 HIGHEST_F_MULTIPLE = 100.0
 

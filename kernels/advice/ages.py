@@ -37,6 +37,8 @@ class AgeDynamics(AbstractPerRecruit):
     survival_sd: Float[Array, " age-1"]
     plus_group: bool = eqx.field(static=True)
     mid_year: bool = eqx.field(static=True)
+    # The multiple of their variance that is added to the mean of log survivors.
+    survival_centre: float = eqx.field(static=True, default=0.0)
 
     @classmethod
     def of(
@@ -51,12 +53,20 @@ class AgeDynamics(AbstractPerRecruit):
         recruit_age: int,
         plus_group: bool,
         mid_year: bool,
+        pattern: AtAge | None = None,
+        survival_centre: float = 0.0,
     ) -> "AgeDynamics":
+        """A window without any fishing has the selectivity of `pattern`."""
+
         def mean(table: AtAge | None) -> ByAge:
             return jnp.zeros(len(f)) if table is None else mean_over(window.biology, table)
 
         mean_f, m = mean_over(window.selectivity, f), mean(biology.natural_mortality)
         fbar = (biology.fbar_share * mean_f).sum()
+        selectivity = mean_f / fbar
+        if pattern is not None:
+            usual = jnp.where(fbar > 0, mean_f, mean_over(window.selectivity, pattern))
+            selectivity = usual / (biology.fbar_share * usual).sum()
         ssb = biology.ssb(numbers, f)[jnp.maximum(window.last - np.arange(recruit_age + 1), 0)]
         last, residual = numbers[:, window.last], jnp.zeros(())
         if recruits.curve is not None:
@@ -66,7 +76,7 @@ class AgeDynamics(AbstractPerRecruit):
             state=Cohorts(last, ssb[1:], residual),
             f=fbar,
             recruits=recruits,
-            selectivity=mean_f / fbar,
+            selectivity=selectivity,
             natural_mortality=m,
             catch_weight=mean(biology.catch_weight),
             spawning_weight=mature * jnp.exp(-mean(biology.m_before_spawning) * m),
@@ -74,6 +84,7 @@ class AgeDynamics(AbstractPerRecruit):
             survival_sd=survival_sd,
             plus_group=plus_group,
             mid_year=mid_year,
+            survival_centre=survival_centre,
         )
 
     @property
@@ -98,6 +109,8 @@ class AgeDynamics(AbstractPerRecruit):
     def following(self, state: Cohorts, f: Scalar, noise: ByAge, scale: Scalar) -> Cohorts:
         older = aged(state.numbers * jnp.exp(-f * self.selectivity - self._m), self.plus_group)
         older = older * jnp.exp(scale * self.survival_sd * noise[1:])
+        if self.survival_centre:
+            older = older * jnp.exp(self._gain)
         parents = jnp.append(self.stock(state, f), state.parents)[:-1]
         # With a recruit age of 0, next year's own F and recruits are taken to be this year's.
         same_year = self.stock(state._replace(numbers=jnp.append(state.numbers[0], older)), f)
@@ -109,10 +122,18 @@ class AgeDynamics(AbstractPerRecruit):
         z = f * self.selectivity + self._m
         younger = np.tri(len(z), k=-1)
         numbers = jnp.exp(-(younger * z[None]).sum(1))
+        lost = z[-1]
+        if self.survival_centre:
+            numbers = numbers * jnp.exp(jnp.append(0.0, self._gain.cumsum()))
+            lost = jnp.maximum(lost - self._gain[-1], 1e-9)
         if self.plus_group:
-            numbers = jnp.append(numbers[:-1], numbers[-1] / -jnp.expm1(-z[-1]))
+            numbers = jnp.append(numbers[:-1], numbers[-1] / -jnp.expm1(-lost))
         state = self.state._replace(numbers=numbers)
         return PerRecruit(self.stock(state, f), self.stock(state, f), self.catch(state, f))
+
+    @property
+    def _gain(self) -> Float[Array, " age-1"]:
+        return self.survival_centre * self.survival_sd**2
 
     @property
     def _m(self) -> ByAge:

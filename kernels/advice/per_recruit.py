@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from ..ages.other_curves import OtherCurve
 from ..ages.recruitment import Curve
 from ..dynamics import AbstractDynamics, Points, Scalar, Window, mean_over
 from ..roots import crossing
@@ -23,7 +24,7 @@ class PerRecruit(NamedTuple):
 class Recruits(eqx.Module):
     """Lognormal about the median of a curve, with AR(1) residuals; or about a window's mean."""
 
-    curve: Curve | None
+    curve: Curve | OtherCurve | None
     sd: Scalar
     rho: Scalar
     use_curve: Bool[Array, ""]
@@ -33,7 +34,7 @@ class Recruits(eqx.Module):
     @classmethod
     def of(
         cls,
-        curve: Curve | None,
+        curve: Curve | OtherCurve | None,
         sd: Scalar,
         rho: Scalar,
         log_recruits: Float[Array, " year"],
@@ -84,6 +85,8 @@ class AbstractPerRecruit(AbstractDynamics):
             if curve is not None:
                 recruits, fall = jax.jvp(curve.equilibrium, (at.spawners,), (slope.spawners,))
                 gain = recruits * slope.catch + fall * at.catch
+                if curve.collapses:  # the best F may be the last before the drop
+                    gain = jnp.where(recruits > 0, gain, -jnp.inf)
             flatter = slope.catch - share * first_slope.catch
             return jax.lax.select_n(goal, at.spawners - share * unfished.spawners, flatter, gain)
 

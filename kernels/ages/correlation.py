@@ -8,7 +8,10 @@ are then a Markov chain over ages, and so are those that are left when some ages
 from collections.abc import Iterator
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
+
+from .rows import take_rows
 
 Chains = tuple[tuple[int, ...], ...]
 """The channels of each correlated fleet, youngest first. `rho` has their steps in this order."""
@@ -20,32 +23,51 @@ def dependence(
     chains: Chains, rho: Float[Array, " step"], z: Errors, seen: Bool[Array, "channel year"]
 ) -> Float[Array, " year"]:
     """What correlation adds to the negative log density of independent standardised errors."""
-    total = jnp.zeros(z.shape[1])
-    z = jnp.where(seen, z, 0.0)
-    for steps in _steps(chains, rho):
-        # The nearest younger age that was seen: its error, and its correlation with this age.
-        nearest = link = jnp.zeros(z.shape[1])
-        for younger, older, step in steps:
-            nearest = jnp.where(seen[younger], z[younger], nearest)
-            link = jnp.where(seen[younger], 1.0, link) * step
-            variance = 1 - link**2
-            change = (z[older] - link * nearest) ** 2 * (1 / variance) - z[older] ** 2
-            total += jnp.where(seen[older], 0.5 * (change + jnp.log(variance)), 0.0)
-    return total
+    rows = [channel for chain in chains for channel in chain]
+    seen = take_rows(seen, rows)
+    z = jnp.where(seen, take_rows(z, rows), 0.0)
+    # The nearest younger age that was seen: its error, and its correlation with this age.
+    nearest, found, link = _older(z, 1), _older(seen, 1), _links(chains, rho)
+    for reach in _doublings(max(map(len, chains)) - 1):
+        nearest = jnp.where(found, nearest, _older(nearest, reach))
+        link = link * jnp.where(found, 1.0, _older(link, reach))
+        found = found | _older(found, reach)
+    link = jnp.where(found, link, 0.0)
+    variance = 1 - link**2
+    change = (z - link * nearest) ** 2 * (1 / variance) - z**2
+    return jnp.where(seen, 0.5 * (change + jnp.log(variance)), 0.0).sum(0)
 
 
 def correlated(chains: Chains, rho: Float[Array, " step"], noise: Errors) -> Errors:
     """Standard normal errors with this correlation, from independent ones."""
+    rows, link = [channel for chain in chains for channel in chain], _links(chains, rho)
+    errors = jnp.sqrt(1 - link**2) * take_rows(noise, rows)
+    for reach in _doublings(max(map(len, chains))):
+        errors, link = errors + link * _older(errors, reach), link * _older(link, reach)
+    return noise.at[np.array(rows)].set(errors)
+
+
+def matrices(chains: Chains, rho: Float[Array, " step"]) -> Iterator[Float[Array, "age age"]]:
+    """Each chain's correlation matrix."""
     for steps in _steps(chains, rho):
-        for younger, older, step in steps:
-            noise = noise.at[older].set(
-                step * noise[younger] + jnp.sqrt(1 - step**2) * noise[older]
-            )
-    return noise
+        above = np.tri(len(steps) + 1, len(steps), -1)
+        between = np.abs(above[:, None] - above[None])
+        yield jnp.exp((between * jnp.log(jnp.maximum(steps, 1e-100))[None, None]).sum(2))
 
 
-def _steps(chains: Chains, rho: Float[Array, " step"]) -> Iterator[list[tuple[int, int, Array]]]:
-    start = 0
-    for chain in chains:
-        yield [(chain[i], chain[i + 1], rho[start + i]) for i in range(len(chain) - 1)]
-        start += len(chain) - 1
+def _steps(chains: Chains, rho: Float[Array, " step"]) -> list[Float[Array, " step"]]:
+    return jnp.split(rho, np.cumsum([len(chain) - 1 for chain in chains])[:-1])
+
+
+def _links(chains: Chains, rho: Float[Array, " step"]) -> Float[Array, "row 1"]:
+    """The correlation of each age with the one before. A chain's first has none."""
+    return jnp.concatenate([jnp.pad(steps, (1, 0)) for steps in _steps(chains, rho)])[:, None]
+
+
+def _doublings(distance: int) -> list[int]:
+    """Looking twice as far each time, the program grows only with the log of the ages."""
+    return [2**power for power in range((distance - 1).bit_length())]
+
+
+def _older(rows: Array, by: int) -> Array:
+    return jnp.pad(rows[:-by], ((by, 0), (0, 0)))

@@ -1,5 +1,7 @@
 """Stock-recruit curves: median recruits from spawning biomass S, and their equilibria."""
 
+from typing import ClassVar
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -19,6 +21,8 @@ class Curve(eqx.Module):
 
     whose slope at the origin is about a, whose break point is b, and whose corner g rounds.
     """
+
+    collapses: ClassVar[bool] = False  # its equilibrium falls to zero gradually as F rises
 
     kind: Int[Array, ""]  # position in CURVES
     a: Scalar

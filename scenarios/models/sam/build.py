@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from ...kernels.ages.recruitment import CURVES
-from ...kernels.models.sam import SAM
-from ...kernels.parameters import Entry, Free
-from ..ages.cohorts import starting_cohorts
-from ..ages.correlated_ages import correlated_ages, shared_names
-from ..ages.index_channels import age_indices, index_channels, index_entries
-from ..ages.stock import Stock, age_quantities
-from ..ages.stock_tables import read_stock
-from ..assessment import Assessment, Channel, StateLabel, observed, positive
-from ..entries import NEAR_ONE, Entries, Setting, correlation, rows_of, sd
-from ..library import Library
-from ..schema.sam import SamSettings
-from ..study.families import Family
-from ..study.scenario import Scenario
-from ..tables.limits import MAX_HESSIAN_ENTRIES
-from ..years import span
+from ....kernels.ages.recruitment import CURVES
+from ....kernels.models.sam import SAM
+from ....kernels.parameters import Entry, Free
+from ...ages.cohorts import starting_cohorts
+from ...ages.correlated_ages import correlated_ages, shared_names
+from ...ages.index_channels import age_indices, index_channels, index_entries
+from ...ages.stock import Stock, age_quantities
+from ...ages.stock_tables import read_stock
+from ...assessment import Assessment, Channel, StateLabel, observed, positive
+from ...entries import NEAR_ONE, Entries, Setting, correlation, rows_of, sd
+from ...library import Library
+from ...schema.sam import SamSettings
+from ...study.families import Family
+from ...study.scenario import Scenario
+from ...tables.limits import MAX_HESSIAN_ENTRIES
+from ...years import span
 
 SamScenario = Scenario[SamSettings]
 

@@ -2,10 +2,11 @@
 
 import re
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import blank, changed, column, copied, engine_for, run_study, saury, value
+from helpers import blank, changed, column, copied, engine_for, run_study, saury, value, vpa
 from numpy.testing import assert_allclose
 from small_stock import observations, said
 from typer.testing import CliRunner
@@ -114,13 +115,13 @@ def test_fits_with_weights_of_zero(fault):
 @pytest.mark.slow
 def test_fits_with_blanks_in_the_recent_catch(fault):
     results = run_study(fault("recent-catch-blanks"))
-    catches = column(results.projections, scenario="base", option="1.0", quantity="catch")
+    catches = column(results.projections, scenario="base", option=1.0, quantity="catch")
     assert catches == pytest.approx(8400, rel=0.05)
     missing = fault("recent-catch-blanks/year-missing")
     assert at(run_study(missing), "ssb") == pytest.approx(23_649, rel=0.01)
     results = run_study(changed(missing, projection={"catch_fractions": [1.0]}))
     recent = (np.nansum(read(missing).catch[-3:]) + at(results, "catch", 2018)) / 3
-    catches = column(results.projections, scenario="base", option="1.0", quantity="catch")
+    catches = column(results.projections, scenario="base", option=1.0, quantity="catch")
     assert catches == pytest.approx(recent, rel=1e-3)
 
 
@@ -128,7 +129,7 @@ def test_fits_with_blanks_in_the_recent_catch(fault):
 def test_a_hindcast_takes_the_blanks_of_its_catch_from_the_fit(fault):
     engine = engine_for(fault("recent-catch-blanks"))
     (one,) = fit_bases(engine)
-    later = _later_catch(one.base, 3, engine.fitter.device)
+    later = _later_catch(one.base, 3, jax.devices("cpu")[0])
     assert np.isnan(later[:-3]).all() and later[-3:].mean() == pytest.approx(8518, rel=0.05)
 
 
@@ -144,8 +145,19 @@ def test_fits_and_peels_with_two_absolute_estimates(fault):
     fits = run_study(
         changed(fault("two-value-index"), runs={"retrospective": 3, "hindcast": 3})
     ).fits
-    assert list(fits["status"]) == ["converged"] * 4
-    assert list(fits["n_observations"]) == [37, 36, 35, 33]
+    assert set(fits["status"]) == {"converged"}
+    assert list(fits["n_observations"][:4]) == [37, 36, 35, 33]
+
+
+@pytest.mark.slow
+def test_a_vpa_with_an_index_of_one_value_is_reported(tmp_path):
+    stock = copied("mackerel-sim", tmp_path)
+    blank(stock / "indices.csv", [year for year in range(1985, 2025) if year != 2023], "egg_survey")
+    runs = {"retrospective": 2, "bootstrap": 8}
+    study = vpa(stock, indices={"egg_survey": {"q": 3e-4, "sd": 0.3}}, runs=runs)
+    results = run_study(study, tmp_path / "out")
+    assert results.converged and (tmp_path / "out/report.html").exists()
+    assert column(results.observations, "year", index="egg_survey").tolist() == [2023]
 
 
 @pytest.mark.slow
@@ -156,7 +168,7 @@ def test_a_production_model_projects_its_estimate_of_a_missing_recent_catch(tmp_
     study = saury(tmp_path, projection={"catch_fractions": [1.0], "recent_years": 2})
     results = run_study(study)
     recent = (read(study).catch[read(study).n_caught - 1] + at(results, "catch", year)) / 2
-    asked = {"scenario": "base", "option": "1.0"}
+    asked = {"scenario": "base", "option": 1.0}
     taken = column(results.projections, quantity="catch", **asked)
     assert taken[0] == pytest.approx(recent, rel=1e-3)
     assert f"blanks in {year}" in said(results) and results.manifest["recent_catch"] is None

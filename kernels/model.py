@@ -36,6 +36,7 @@ class Term(NamedTuple):
     the square of `k`, and it is least when years are the last axis of the rows.
     `observed` marks the densities of observations, each of which reads one year's states.
     A quadratic density may give each row's Hessian as `curvature`, which is only faster.
+    `undirected` marks part of a random field, whose rows are not densities given earlier years.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Term(NamedTuple):
     density: Callable[[Values, Float[Array, "k *rows"]], Float[Array, "*rows"]]
     observed: bool = False
     curvature: Callable[[Values], Float[Array, "k k *rows"]] | None = None
+    undirected: bool = False
 
 
 class Observations(eqx.Module):
@@ -115,6 +117,15 @@ class AbstractModel(eqx.Module):
         """New log observations from standard normal noise."""
         mean, sd = self.expected(p, states)
         return mean + sd * noise
+
+    def near_normal(
+        self, p: Values, states: States, noise: Float[Array, "channel year"]
+    ) -> tuple[Float[Array, "channel year"], Float[Array, "channel year"]]:
+        """The observations and new ones, on the scale on which their errors are nearest to normal.
+
+        One-step-ahead residuals treat the new ones as linear in the states and the noise.
+        """
+        return self.observations.value, self.observe(p, states, noise)
 
     def resample(
         self, p: Values, states: States, noise: Float[Array, "channel year"]

@@ -53,6 +53,7 @@ class StateLabel:
     row: int
     quantity: str
     age: int | None = None
+    is_share: bool = False  # then the state is its logit
 
 
 @dataclass(frozen=True)

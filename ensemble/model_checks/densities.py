@@ -68,7 +68,10 @@ def observation_density(point: Point) -> Iterator[Outcome]:
 
 def simulator(point: Point, generator: np.random.Generator) -> Iterator[Outcome]:
     """By a change of variables, states drawn from noise z have the density `N(z) / |dx/dz|`."""
-    n_years = point.states.shape[1]
+    n_years, terms = point.states.shape[1], point.problem.model.terms()
+    directed = np.ones(point.states.size, bool)  # a random field's terms cannot be cut at a year
+    for term in terms:
+        directed[term.touches] &= not term.undirected
     for kept in (1, n_years // 2) if point.states.size else ():
         noise = generator.normal(0, 0.5, point.states.shape)
         slopes, (states, innovations) = _simulated(*point, noise, np.int32(kept))
@@ -77,16 +80,17 @@ def simulator(point: Point, generator: np.random.Generator) -> Iterator[Outcome]
 
         slopes = slopes.reshape(noise.size, noise.size)
         drawn = (slopes != 0).any(0)
-        z, volume = noise.ravel()[drawn], np.linalg.slogdet(slopes[np.ix_(drawn, drawn)])[1]
+        z, own = noise.ravel(), drawn & directed
+        volume = np.linalg.slogdet(slopes[np.ix_(own, own)])[1]
         # From the first year, a model may keep more years than it was asked to.
         new = drawn if kept == 1 else np.arange(noise.size) % n_years >= kept
         rows = described(point._replace(states=states)).rows
         total = sum(
             density[new[term.touches].any(0)].sum()
-            for term, density in zip(point.problem.model.terms(), rows, strict=True)
-            if not term.observed
+            for term, density in zip(terms, rows, strict=True)
+            if not (term.observed or term.undirected)
         )
-        expected = (z**2 / 2 + LOG_ROOT_TWO_PI).sum() + volume
+        expected = (z[own] ** 2 / 2 + LOG_ROOT_TWO_PI).sum() + volume
         fault = (
             "`simulate` does not draw from the density of the process terms. Compare their means, "
             "sds and constants; `noise[s, t]` is the error of state s in year t."
@@ -94,7 +98,8 @@ def simulator(point: Point, generator: np.random.Generator) -> Iterator[Outcome]
         yield Outcome("simulate", difference(total, expected), _CLOSE, fault)
         if innovations is not None:
             fault = "`innovations` does not give back the noise that `simulate` was given."
-            yield Outcome("innovations", difference(innovations.ravel()[drawn], z), _CLOSE, fault)
+            error = difference(innovations.ravel()[drawn], z[drawn])
+            yield Outcome("innovations", error, _CLOSE, fault)
 
 
 @program

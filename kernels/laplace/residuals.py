@@ -37,7 +37,9 @@ def linearised(problem: Problem, theta: Float[Array, " free"], states: States) -
     if innovations is None:
         return None
     quiet = jnp.zeros_like(model.observations.value)
-    mean, observe = jax.linearize(lambda x, noise: model.observe(p, x, noise), states, quiet)
+    mean, observe, observed = jax.linearize(
+        lambda x, noise: model.near_normal(p, x, noise)[::-1], states, quiet, has_aux=True
+    )
 
     period, each = Layout(model).span + 1, np.eye(model.n_states)[:, :, None]
     phases = np.arange(model.n_years) % period == np.arange(period)[:, None]
@@ -45,7 +47,7 @@ def linearised(problem: Problem, theta: Float[Array, " free"], states: States) -
     return Linearised(
         innovations,
         jax.vmap(jax.vmap(process))(each[None] * phases[:, None, None]),
-        model.observations.value - mean,
+        observed - mean,
         jax.vmap(observe, (0, None))(each * np.ones(model.n_years), quiet),
         jax.vmap(observe, (None, 0))(jnp.zeros_like(states), channels),
     )

@@ -178,9 +178,12 @@ def state_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block]:
         estimate = np.exp(fit.states[:, : len(years)])
         table = lognormal(estimate, estimate * fit.estimates.details["states_se"], interval)
     for label in fit.member.assessment.state_labels:
+        own = table[:, label.row]
+        if label.is_share:  # from its odds
+            own = own / (1 + np.array([own[0], own[0] * (2 + own[0]), *own[2:]]))
         yield {
             "quantity": label.quantity,
             "age": label.age,
             "year": years,
-            **values(table[:, label.row]),
+            **values(own),
         }

@@ -47,7 +47,8 @@ ByChannel = Float[Array, "channel year"]
 class SAM(AbstractStructure):
     """States: log N at each age, log F of each group, those of `process`, and that of `missing`.
 
-    Channels: the catch at age of each fleet and of each sum, then `indices`, `fishery` and `tags`.
+    Channels: the catch at age of each fleet and of each sum, then `indices`, `fishery`, `tags`
+    and the tables of `process`.
 
     Parameters: `recruitment_sd`, `recruitment_rho`, `recruitment_a`, `recruitment_b`,
     `recruitment_smoothing`, `survival_sd[age - 1]`, `f_sd[group]`, `f_rho`, `catch_sd[age]`,
@@ -83,14 +84,18 @@ class SAM(AbstractStructure):
             terms.append(run.yearly_term("index_of_fishery", self.observations, reader))
         if self.tags is not None:
             terms.append(self.tags.term(self))
-        if self.process is not None:
-            terms += self.process.terms(self.cells[self.process_rows])
+        if self.fields is not None:
+            terms += self.fields.terms(self.cells[self.process_rows], self.observations)
         if self.missing is not None:
             terms.append(self.missing.term(self, self._channels, self._sums))
         return terms
 
     def expected(self, p: Values, states: States) -> tuple[Array, Array]:
-        return joined(self._channels, read(self, p, states))
+        mean, sd = joined(self._channels, read(self, p, states))
+        if self.fields is None:
+            return mean, sd
+        own_mean, own_sd = self.fields.expected(p, states[self.process_rows])
+        return jnp.concatenate([mean, own_mean]), jnp.concatenate([sd, own_sd])
 
     def observe(self, p: Values, states: States, noise: ByChannel) -> ByChannel:
         stock, noise = read(self, p, states), jnp.asarray(noise)
@@ -100,7 +105,15 @@ class SAM(AbstractStructure):
         if self.tags is not None:
             rows = self.tags.rows(self)
             values = values.at[rows].set(self.tags.observe(stock, noise[rows]))
+        if self.fields is not None:
+            values = self.fields.observe(p, states[self.process_rows], noise, values)
         return values
+
+    def near_normal(self, p: Values, states: States, noise: ByChannel) -> tuple[Array, Array]:
+        pair = super().near_normal(p, states, noise)
+        if self.fields is None:
+            return pair
+        return self.fields.near_normal(p, states[self.process_rows], noise, *pair)
 
     def series(self, p: Values, states: States) -> Series:
         stock = read(self, p, states)
@@ -135,8 +148,8 @@ class SAM(AbstractStructure):
 
     def simulate(self, p: Values, states: States, noise: States, kept: ArrayLike = 1) -> States:
         ages, rows = self.n_ages, self.process_rows
-        if self.process is not None:
-            states = states.at[rows].set(self.process.simulate(p, states[rows], noise[rows], kept))
+        if self.fields is not None:
+            states = states.at[rows].set(self.fields.simulate(p, states[rows], noise[rows], kept))
         for fleet in fleets(self):
             states = fleet.simulate(p, states, noise, kept)
 
@@ -154,8 +167,8 @@ class SAM(AbstractStructure):
         steps = [fleet.innovations(p, states) for fleet in fleets(self)]
         later = jnp.concatenate([(residual / sd)[None], survivors, *steps])
         parts = [jnp.concatenate([first_year.innovations(self, p, states), later], 1)]
-        if self.process is not None:
-            parts.append(self.process.innovations(p, states[self.process_rows]))
+        if self.fields is not None:
+            parts.append(self.fields.innovations(p, states[self.process_rows]))
         if self.missing is not None:
             parts.append(jnp.full((1, self.n_years), jnp.nan))
         return jnp.concatenate(parts)
@@ -169,8 +182,12 @@ class SAM(AbstractStructure):
         return super(SAM, model).forecast(p, states, n_years, jnp.where(catch > 0, catch, jnp.nan))
 
     def observing(self, seen: Bool[np.ndarray, "channel year"], n_years: int) -> Self:
+        process = self.process
+        if self.fields is not None:
+            process, seen = self.fields.observing(seen, n_years)
         return dataclasses.replace(
             super().observing(seen, n_years),
+            process=process,
             closures=self.closures and self.closures.until(n_years),
             missing=self.missing and self.missing.within(seen),
         )

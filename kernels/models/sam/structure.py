@@ -10,7 +10,7 @@ from ...ages.biology import Biology
 from ...ages.correlation import Chains
 from ...ages.indices import AgeIndices
 from ...model import AbstractModel, Observations
-from .biology_process import AbstractBiologyProcess
+from .biology_process import BiologyProcess
 from .closures import Closures
 
 RecruitsFrom = Literal["last_year", "constant", "reverting", "ssb"]
@@ -42,7 +42,7 @@ class AbstractStructure(AbstractModel):
     centres: tuple[float, float] = eqx.field(static=True, default=(0.0, 0.0))
     initial_density: bool = eqx.field(static=True, default=False)
     closures: Closures | None = None
-    process: AbstractBiologyProcess | None = None
+    process: BiologyProcess | None = None
 
     @property
     def n_ages(self) -> int:
@@ -60,6 +60,11 @@ class AbstractStructure(AbstractModel):
     def process_rows(self) -> slice:
         first = self.fishing_rows.stop
         return slice(first, first + (0 if self.process is None else self.process.n_states))
+
+    @property
+    def fields(self) -> BiologyProcess | None:
+        """The process, if it has states and channels."""
+        return self.process if self.process is not None and self.process.names else None
 
     @property
     def catch_channels(self) -> slice:

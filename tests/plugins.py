@@ -40,3 +40,19 @@ def edited(folder, *changes, **patch):
     """The study of the delay-difference model, with these changes to its file."""
     register_model(written(folder / "delay_difference.py", DELAY, *changes))
     return delay_study(**patch)
+
+
+_WITH_HELPERS = [
+    ("import jax\n", "import equinox as eqx\nimport jax\nimport stock_constants\n"),
+    ("  # log biomass", "\n    floor: float = eqx.field(static=True, default=0.01)"),
+    ("(last), 0.01)", "(last), self.floor)"),
+    ("        left =", "        from late_constants import LATE\n\n        left ="),
+    ('+ p["recruitment"]', '+ stock_constants.EARLY * LATE * p["recruitment"]'),
+]
+
+
+def with_helpers(folder):
+    """The model with a static field, whose recruits are 2 x 3 x R by two modules beside it."""
+    written(folder / "stock_constants.py", "EARLY = 2.0")
+    written(folder / "late_constants.py", "LATE = 3.0")
+    return written(folder / "delay_difference.py", DELAY, *_WITH_HELPERS)

@@ -2,10 +2,10 @@
 
 import subprocess
 import sys
-import venv
 
 import pytest
 from helpers import ROOT, blank, copied, edit_table, shoal
+from installs import Environment
 
 from shoal import ensemble as public
 from shoal import kernels
@@ -121,10 +121,7 @@ def test_the_public_names():
     not (ROOT / ".git").exists() or sys.platform == "win32", reason="needs git and POSIX"
 )
 def test_an_install_from_git_runs_outside_the_checkout(tmp_path):
-    venv.create(tmp_path / "venv", with_pip=True)
-    pip = [tmp_path / "venv/bin/pip", "install", "-q", "-c", ROOT / "constraints.txt"]
-    subprocess.run([*pip, f"git+{ROOT.as_uri()}"], check=True)
-    subprocess.run(
-        [tmp_path / "venv/bin/shoal", "run", "--example", "mackerel-sim"], cwd=tmp_path, check=True
-    )
+    environment = Environment(tmp_path / "venv")
+    environment.install(f"git+{ROOT.as_uri()}")
+    environment.run("shoal", "run", "--example", "mackerel-sim", cwd=tmp_path)
     assert len(public.load(tmp_path / "results/mackerel-sim").fits) == 156

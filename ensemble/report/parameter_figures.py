@@ -11,7 +11,8 @@ from .canvas import COLOURS, MOST_PANELS, View, compact, finish, line, panels, s
 def _draws(view: View, scenario: str) -> dict[str, np.ndarray]:
     """By chain and draw, for the parameters that vary."""
     names = view.rows("parameters", scenario=scenario, run="base")["parameter"]
-    stored = {name: view.results.draws.get(name.replace("/", "|")) for name in names}
+    draws, keys = view.results.draws, {name: name.replace("/", "|") for name in names}
+    stored = {name: draws.get(f"parameter.{key}", draws.get(key)) for name, key in keys.items()}
     found = {n: x.sel(scenario=scenario).to_numpy() for n, x in stored.items() if x is not None}
     return {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
 

@@ -21,10 +21,13 @@ def as_dataset(
     """
     named: dict[str, dict[int, Distribution]] = {}
     scenarios = {name: distributions for name, distributions in scenarios.items() if distributions}
+    series = {key[1] for one in scenarios.values() for key in one if key[0] == "series"}
     for column, distributions in enumerate(scenarios.values()):
         for key, distribution in distributions.items():
             if key[0] in _KINDS:
-                named.setdefault(key[1].replace("/", "|"), {}).setdefault(column, distribution)
+                # A plug-in's parameter may have the name of its own or another model's series.
+                name = f"{key[0]}.{key[1]}" if key[0] != "series" and key[1] in series else key[1]
+                named.setdefault(name.replace("/", "|"), {}).setdefault(column, distribution)
     spans = [v.years for own in named.values() for v in own.values() if v.first_year is not None]
     if not spans:
         return xr.Dataset()

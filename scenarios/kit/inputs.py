@@ -111,8 +111,6 @@ class Inputs:
         entries = self._entries.final(self._parameters | of_indices)
         model = jax.tree.map(_as_array, model)
         series, has_innovations = _outline(model, entries, states)
-        for name in entries.keys() & series:
-            raise ValueError(f"`{name}` is both a parameter and a series: rename one")
         fields = {
             "scenario": self._scenario,
             "model": model,

@@ -43,7 +43,6 @@ def test_parameters_take_numbers_priors_lists_and_options(plugins):
         ([(SD, SD[:-1] + ", default=None)")], {}, "process_sd: this key is required"),
         ([(SD, "")], {}, r"KeyError: 'process_sd' at line \d+ of .*delay_difference\.py"),
         ([(SD, f"{SD}; {SD}")], {}, "`process_sd` is already"),
-        ([('{"biomass":', '{"growth":')], {}, "`growth` is both a parameter and a series"),
         ([("typical / 2", "-1")], {}, "the start of `recruitment`"),
         ([(", np.log(typical)", "")], {}, "must return the model and its starting states"),
         ([("inputs.catch), np", "inputs.catch.astype('f')), np")], {}, "single precision"),

@@ -138,7 +138,7 @@ class Assessment:
         missing = np.isnan(self.catch)
         if self.blank_catch is None:
             return missing
-        return missing | self.blank_catch.any(0)[: len(missing)]
+        return missing | self.blank_catch[:, : len(missing)].any(0)
 
     @property
     def index_rows(self) -> dict[str, list[int]]:

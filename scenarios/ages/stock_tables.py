@@ -83,7 +83,7 @@ def read_stock(
         tables.read("maturity_at_age"),
         data.catch_weight_at_age is not None,
     )
-    immature, weighs_catch = ~maturity.any(1), (catch > 0).any(1) & (not has_catch_weight)
+    immature, weighs_catch = maturity.max(1) == 0, (catch > 0).any(1) & (not has_catch_weight)
     alive = tables.read("weight_at_age", may_be_weightless=immature & ~weighs_catch)
     weight, maturity = padded(alive), padded(maturity)
     catch_weight = padded(tables.read("catch_weight_at_age", alive)) if has_catch_weight else weight

@@ -26,10 +26,12 @@ class Channel:
     ages: tuple[int, int] | None = None
     source: str | None = None  # its name in the file, if an index renames or splits it
     is_table: bool = False  # of biology, which the model takes as measured with error
+    fleet: str | None = None  # whose catch it is, if there are several
+    is_count: bool = False  # its values are `log(count + COUNT_OFFSET)`, and are not normal
 
     @property
     def label(self) -> str:
-        return self.series or "catch"
+        return self.series or ("catch" if self.fleet is None else f"catch of {self.fleet}")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class StateLabel:
     row: int
     quantity: str
     age: int | None = None
+    zero_in: tuple[int, ...] = ()  # the positions of years in which it is zero, whatever the state
     is_share: bool = False  # then the state is its logit
 
 
@@ -122,6 +125,10 @@ class Assessment:
     @property
     def is_catch(self) -> np.ndarray:
         return np.array([channel.series is None for channel in self.channels])
+
+    @property
+    def is_count(self) -> np.ndarray:
+        return np.array([channel.is_count for channel in self.channels], bool)
 
     @property
     def is_table(self) -> np.ndarray:

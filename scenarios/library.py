@@ -1,7 +1,7 @@
 """The files of one study, each read once."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from .errors import InputError
 from .schema.fields import File
 from .study.origin import Origin
 from .tables import AgeTable, Series, Source, read_age_table, read_catch, read_indices
+from .tables.named_columns import NamedColumns, read_named_columns
 
 
 class Library:
@@ -32,6 +33,18 @@ class Library:
 
     def catch(self, origin: Origin, location: str | File) -> Series:
         return self._read(origin, "catch", location, read_catch)
+
+    def columns(
+        self,
+        origin: Origin,
+        key: str,
+        location: str | File,
+        headings: Mapping[str, str],
+        optional: Sequence[str] = (),
+    ) -> NamedColumns:
+        return self._read(
+            origin, key, location, lambda s: read_named_columns(s, headings, optional)
+        )
 
     def _read(
         self, origin: Origin, key: str, location: str | File, reader: Callable[[Source], Any]

@@ -61,6 +61,8 @@ def model_years(
                     f"it has a value for {last}, but the catch ends in {catch_years[-1]}. Correct "
                     "that year, or set `data.last_year`.",
                 )
-            if early := [year for year in years if year < first]:
+            if getattr(data, "early_surveys", False):
+                first = min([first, *years])
+            elif early := [year for year in years if year < first]:
                 notices.append(f"{name}: {span(early)} is before the first catch and is not used.")
     return range(first, last + 1)

@@ -62,13 +62,16 @@ def show_check(prepared: "Prepared", notices: list[str]) -> None:
 
 def views(assessment: "Assessment") -> Iterator[View]:
     """The observations and the known tables of a scenario, taken from the model's own arrays."""
+    from ...kernels.model import COUNT_OFFSET
+
     observations = assessment.model.observations
     observed = np.where(observations.seen, np.exp(np.asarray(observations.value)), np.nan)
-    rows: dict[str | None, list[int]] = {}
+    observed -= COUNT_OFFSET * assessment.is_count[:, None]
+    rows: dict[tuple[str | None, str | None], list[int]] = {}
     for row, channel in enumerate(assessment.channels):
-        rows.setdefault(channel.series, []).append(row)
+        rows.setdefault((channel.series, channel.fleet), []).append(row)
     tables = []
-    for series, own in rows.items():
+    for (series, _), own in rows.items():
         own.sort(key=lambda row: assessment.channels[row].age or 0)
         channels = [assessment.channels[row] for row in own]
         spans = [c.ages or ([] if c.age is None else [c.age]) for c in channels]

@@ -123,7 +123,11 @@ def cuts_by_series(member: Member) -> bool:
 
 def _series_rows(assessment: Assessment) -> list[list[int]]:
     """The channels of each series that has a last year of its own."""
-    return list(assessment.index_rows.values())
+    fleets: dict[str, list[int]] = {}
+    for row, channel in enumerate(assessment.channels):
+        if channel.fleet is not None:
+            fleets.setdefault(channel.fleet, []).append(row)
+    return [*assessment.index_rows.values(), *fleets.values()]
 
 
 def with_values(member: Member, values: Float[np.ndarray, "channel year"]) -> Member:

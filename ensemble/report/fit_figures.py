@@ -27,7 +27,9 @@ _MOST_ROWS = 40
 def data(view: View) -> Figure | None:
     seen = view.rows("observations").groupby(["index", "year"], sort=False)["observed"].mean()
     series = {name: own.droplevel(0) for name, own in seen.groupby("index", sort=False)}
-    if "catch" not in series and len(known := view.rows("series", run="base", quantity="catch")):
+    if not any(map(_is_catch, series)) and len(
+        known := view.rows("series", run="base", quantity="catch")
+    ):
         series = {"catch": known.groupby("year")["estimate"].mean(), **series}
     if not series:
         return None
@@ -50,12 +52,13 @@ def data(view: View) -> Figure | None:
 
 def indices(view: View) -> Figure | None:
     rows = view.rows("observations")
-    return _fits(view, rows[rows["index"] != "catch"], "Index (its own units)")
+    return _fits(view, rows[~rows["index"].map(_is_catch).astype(bool)], "Index (its own units)")
 
 
 def catch(view: View) -> Figure | None:
     units = view.results.manifest["units"]["numbers"]
-    if figure := _fits(view, view.rows("observations", index="catch"), f"Catch ({units})"):
+    rows = view.rows("observations")
+    if figure := _fits(view, rows[rows["index"].map(_is_catch).astype(bool)], f"Catch ({units})"):
         return figure
     if (rows := view.rows("series", run="base", quantity="catch")).empty:
         return None
@@ -64,6 +67,10 @@ def catch(view: View) -> Figure | None:
         axis.plot(own["year"], own["estimate"], **view.style(name))
     finish(axis, "The catch is taken as known", view.label("catch"))
     return figure
+
+
+def _is_catch(label: str) -> bool:
+    return label == "catch" or label.startswith("catch of ")
 
 
 def _fits(view: View, rows: Any, label: str) -> Figure | None:

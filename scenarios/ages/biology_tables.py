@@ -16,6 +16,9 @@ from .placeholders import Cells, false_nines, false_zeros
 from .plus_group import age_shares, averaged_ages
 from .stock import AtAge
 
+# Tables that may lack the ages below the catch's, and what stands for those.
+_OF_CATCH = {"catch_weight_at_age": np.nan, "landings_weight_at_age": np.nan, "landed_fraction": 1}
+
 
 @dataclass(frozen=True)
 class BiologyTables:
@@ -41,7 +44,13 @@ class BiologyTables:
         if not hasattr(data, key):
             return np.zeros((n_ages, len(years)))
         values, ages = self._on_years(key)
-        most = 1 if key.endswith("_before_spawning") else 10 if "mortality" in key else np.inf
+        most = (
+            1
+            if key.endswith(("_before_spawning", "_fraction"))
+            else 10
+            if "mortality" in key
+            else np.inf
+        )
         self._refuse(key, values, ages, (values < 0) | (values > most) | false_nines(values))
         if getattr(data, "zeros_in_biology", "missing") == "missing":
             young = np.zeros(len(ages), bool)
@@ -167,8 +176,8 @@ class BiologyTables:
         if table.ages is None or table.ages == tuple(ages):
             return table
         chosen = getattr(data, "ages", None)
-        if key == "catch_weight_at_age" and chosen and (uncaught := table.ages[0] - ages.start) > 0:
-            values = np.pad(table.values, ((0, 0), (uncaught, 0)), constant_values=np.nan)
+        if key in _OF_CATCH and chosen and (uncaught := table.ages[0] - ages.start) > 0:
+            values = np.pad(table.values, ((0, 0), (uncaught, 0)), constant_values=_OF_CATCH[key])
             table = AgeTable(table.years, (*range(ages.start, table.ages[0]), *table.ages), values)
             assert table.ages
         if not set(ages) <= set(table.ages) or not (table.is_lowestoft or chosen):

@@ -1,8 +1,10 @@
 """Starting values for numbers and F at age, by back-calculation from the catches."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from .stock import AtAge, Stock
 
@@ -14,14 +16,31 @@ def starting_cohorts(
 
     With a small survival sd, Newton's method does not find the mode from anywhere else.
     """
-    groups, n_years = np.array(f_groups), len(stock.years)
-    m = stock.natural_mortality[:, :n_years]
-    catch = filled(stock.catch[:, :n_years]) * (groups >= 0)[:, None]
-    numbers, f = back_calculate(catch, m, plus_group)
+    groups = np.array([f_groups])
+    catch = filled(stock.catch[:, : len(stock.years)]) * (groups >= 0)[..., None]
+    closed = np.zeros((1, stock.length), bool)
+    return fleet_cohorts(dataclasses.replace(stock, plus_group=plus_group), catch, groups, closed)
 
-    by_group = np.stack([f[groups == g].mean(0) for g in range(groups.max() + 1)])
-    log_f = np.log(np.clip(by_group, 1e-3, 2.5))
-    survival = np.exp(-np.exp(log_f[groups]) * (groups >= 0)[:, None] - m)
+
+def fleet_cohorts(
+    stock: Stock,
+    catch: Float[np.ndarray, "fleet age year"],
+    groups: Int[np.ndarray, "fleet age"],
+    closed: Bool[np.ndarray, "fleet year"],
+) -> tuple[AtAge, np.ndarray]:
+    """The same for any number of fleets, from catches without gaps."""
+    n_years, plus_group, total = len(stock.years), stock.plus_group, catch.sum(0)
+    m = stock.natural_mortality[:, :n_years]
+    numbers, f = back_calculate(total, m, plus_group)
+
+    share = np.divide(catch, total, out=np.zeros_like(catch), where=total > 0)
+    by_group = [
+        np.mean(share[groups == g], 0) * np.clip(f[(groups == g).any(0)].mean(0), 1e-3, 2.5)
+        for g in range(groups.max() + 1)
+    ]
+    log_f = np.log(by_group)
+    fishing = (groups >= 0)[..., None] & ~closed[:, None, :n_years]
+    survival = np.exp(-(np.exp(log_f[groups]) * fishing).sum(0) - m)
     for t in range(1, n_years):
         alive = numbers[:, t - 1] * survival[:, t - 1]
         numbers[1:, t] = alive[:-1]

@@ -1,13 +1,14 @@
 """The `[indices]` table as channels of observations, with their q, power and sd."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-from ...kernels.ages.indices import AgeIndices
+from ...kernels.ages.indices import AgeIndices, Recipe
+from ...kernels.models.sam.fishery_indices import MEASURES, TOTALS
 from ...kernels.parameters import Entry, Free
 from .. import entries as kinds
 from ..assessment import Channel, positive
@@ -27,8 +28,13 @@ class IndexChannel:
     value: Float[np.ndarray, " year"]  # NaN where missing
     weight: AtAge
     timing: AtAge
-    vulnerable: bool
+    measures: str
+    when: float  # the share of the year that has passed
     parameters: dict[str, tuple[str, Setting]]  # for q, power and sd: its name and setting
+
+    @property
+    def vulnerable(self) -> bool:
+        return self.measures == "vulnerable_biomass"
 
     @property
     def is_single(self) -> bool:
@@ -43,13 +49,15 @@ class IndexChannel:
 def index_channels(
     scenario: Scenario, stock: Stock, entries: Entries, notices: list[str]
 ) -> list[IndexChannel]:
-    """Every channel of every index, single ages first."""
+    """Every channel of every index, single ages first and those of the fishery last."""
     count = sum(len(series.ages or [None]) for series in stock.indices.values())
     if count > MAX_INDEX_CHANNELS:
         message = f"{count:,} series by age is over the limit of {MAX_INDEX_CHANNELS:,}. Use fewer."
         raise scenario.origin.error("indices", message)
     channels = [c for name in stock.indices for c in _read(scenario, stock, name, entries, notices)]
-    return sorted(channels, key=lambda channel: not channel.is_single)
+    return sorted(
+        channels, key=lambda channel: (channel.measures in MEASURES, not channel.is_single)
+    )
 
 
 def _read(
@@ -62,6 +70,9 @@ def _read(
 
     if series.ages is None and index.measures is None:
         raise error("measures", "say what it is: numbers, biomass, ssb or vulnerable_biomass.")
+    if index.measures in MEASURES and (series.ages or index.ages or index.timing):
+        message = "this is of the whole fishery and year. Give one value a year, and no `ages` or"
+        raise error("measures", f"{message} `timing`.")
     available = series.ages or stock.ages
     last = min(available[-1], stock.ages[-1]) if index.plus_group else available[-1]
     low, high = index.ages or (available[0], last)
@@ -81,7 +92,11 @@ def _read(
         raise scenario.origin.error(["indices", name], message)
 
     when = index.timing if index.timing is not None else series.timing or 0.0
-    weight = np.ones_like(stock.weight) if index.measures in (None, "numbers") else stock.weight
+    weight = (
+        np.ones_like(stock.weight)
+        if index.measures in (None, "numbers", *MEASURES)
+        else stock.weight
+    )
     timing = np.full_like(weight, when)
     weight = weight * np.exp(-when * stock.natural_mortality)
     if index.measures == "ssb":
@@ -102,9 +117,12 @@ def _read(
             )
             raise error("measures", f"{message} Check those tables, or `ages`.")
         own = {key: parameters[key][i] for key in _KEYS}
-        vulnerable = index.measures == "vulnerable_biomass"
+        if index.measures in TOTALS:
+            own = {key: (stem, Setting(setting.key, 1.0)) for key, (stem, setting) in own.items()}
         safe = np.where(empty, 1.0, weight) * covered
-        channels.append(IndexChannel(label, value, safe, timing, vulnerable, own))
+        channels.append(
+            IndexChannel(label, value, safe, timing, index.measures or "numbers", when, own)
+        )
     return channels
 
 
@@ -170,10 +188,16 @@ def index_entries(
     first_row: int,
     log_abundance: Sequence[Float[np.ndarray, " year"]],
     entries: Entries,
+    all_rows: Sequence[np.ndarray] = (),
+    make_sd: Callable[[Setting, str, float, np.ndarray], Entry] | None = None,
 ) -> dict[str, list[Entry]]:
-    """q, power and sd of each channel. `first_row` is the first one's place among all channels."""
-    length = len(channels[0].value) if channels else 0
-    rows = kinds.rows_of((first_row + len(channels), length))[first_row:]
+    """q, power and sd of each channel. `first_row` is the first one's place among all channels.
+
+    A model with further channels after these gives `all_rows`, the mask of each.
+    """
+    length, end = len(channels[0].value) if channels else 0, first_row + len(channels)
+    rows = (all_rows or kinds.rows_of((end, length)))[first_row:end]
+    make_sd = make_sd or (lambda setting, *free: entries.make(setting, kinds.sd(*free)))
     made: dict[str, list[Entry]] = {"q": [], "power": [], "index_sd": []}
     for channel, row, log_x in zip(channels, rows, log_abundance, strict=True):
         seen = np.isfinite(channel.value)
@@ -194,12 +218,12 @@ def index_entries(
         residual = (np.log(channel.value) - slope * log_x)[seen]
         scatter = float(np.clip(residual.std(), 0.2, 1.5)) if seen.any() else 0.5
         name, setting = channel.parameters["sd"]
-        made["index_sd"].append(entries.make(setting, kinds.sd(name, scatter, row)))
+        made["index_sd"].append(make_sd(setting, name, scatter, row))
     return made
 
 
-def age_indices(channels: Sequence[IndexChannel], stock: Stock) -> AgeIndices:
-    """The kernel's view of the channels."""
+def age_indices(channels: Sequence[IndexChannel], stock: Stock, recipe: bool = False) -> AgeIndices:
+    """The kernel's view of the channels. With a `recipe` it can weigh them by any biology."""
     single = [
         (c, c.label.ages[0] - stock.ages.start) for c in channels if c.is_single and c.label.ages
     ]
@@ -213,6 +237,8 @@ def age_indices(channels: Sequence[IndexChannel], stock: Stock) -> AgeIndices:
 
     vulnerable: Any = np.array([c.vulnerable for c in summed], bool)
     uses_f = vulnerable.any() or any(c.timing.any() for c in summed)
+    uses_f |= recipe and any(c.measures == "ssb" for c in summed)
+    made_of: Any = (np.array([c.when for c in channels]), by_age([c.weight for c in summed]).any(2))
     return AgeIndices(
         single_ages=tuple(age for _, age in single),
         single_log_weight=by_row([np.log(c.weight[age]) for c, age in single]),
@@ -220,4 +246,5 @@ def age_indices(channels: Sequence[IndexChannel], stock: Stock) -> AgeIndices:
         summed_weight=by_age([c.weight for c in summed]),
         summed_timing=by_age([c.timing for c in summed]) if uses_f else None,
         vulnerable=vulnerable if vulnerable.any() else None,
+        recipe=Recipe(tuple(c.measures for c in channels), *made_of) if recipe else None,
     )

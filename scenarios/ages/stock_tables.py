@@ -5,7 +5,7 @@ import numpy as np
 from ..library import Library, path_of
 from ..schema.fields import suggestion
 from ..study.scenario import Scenario
-from ..tables import Series
+from ..tables import AgeTable, Series
 from ..tables.labels import name_key
 from ..tables.limits import MAX_AGE_YEARS
 from ..years import model_years, on_years, span
@@ -50,15 +50,22 @@ def read_stock(
     length: int,
     plus_group: bool,
     indices: dict[str, Series] | None = None,
+    totals: tuple[AgeTable, AgeTable] | None = None,
 ) -> Stock:
     """A scenario's tables, padded to `length` years if they are shorter.
 
-    A table that the model does not have is zero.
+    A table that the model does not have is zero. Where several fleets take the place of
+    `data.catch_at_age`, `totals` has their catch at the ages of the model and of their files.
     """
     data, origin = scenario.settings.data, scenario.origin
-    ages, labels, catch = read_catch_at_age(scenario, library, notices, plus_group)
-    if plus_group:
-        refuse_changing_plus_group(scenario, ages, labels, catch)
+    if totals is None:
+        ages, labels, catch = read_catch_at_age(scenario, library, notices, plus_group)
+        reported = library.reported_catch_at_age(origin, data.catch_at_age)
+        if plus_group:
+            refuse_changing_plus_group(scenario, ages, labels, catch)
+    else:
+        ages, reported = range(data.ages[0], data.ages[1] + 1), totals[1]
+        labels, catch = totals[0].years or (), totals[0].values
     indices = indices or used_indices(scenario, library, notices)
     caught = np.array(labels)[np.isfinite(catch).any(1)].tolist()
     years = model_years(scenario, caught, indices, notices)
@@ -71,7 +78,6 @@ def read_stock(
     last_catch = max(year for year in caught if year in years)
 
     catch, padding = on_years(catch, labels, years, length), max(length - len(years), 0)
-    reported = library.reported_catch_at_age(origin, data.catch_at_age)
     tables = BiologyTables(
         scenario, library, notices, years, ages, plus_group, last_catch, reported
     )

@@ -36,6 +36,12 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
     if len(stock.ages) != 2 or not (stock.catch > 0).any(1).all():
         message = f"this model needs catches at two ages, and the table has {span(stock.ages)}."
         raise scenario.origin.error("data.catch_at_age", f"{message} Check it, or use SAM.")
+    for t in np.flatnonzero((stock.catch == 0).all(0)):
+        raise scenario.origin.error(
+            "data.catch_at_age",
+            f"the catch of {stock.years[t]} is 0 at both ages, and this model has no years without "
+            "fishing. If it is not known, leave it blank. Otherwise cut those years, or use SAM.",
+        )
     catch = positive("catch", stock.catch, notices)
     values = reader.values(used, stock.years, stock.length, notices)
 

@@ -1,5 +1,6 @@
 """Simulated observations in the place of a study's tables, for any model to fit."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..schema.fields import File
 from ..study.origin import Origin
 from ..tables import AgeTable, Series
 from ..tables.labels import name_key
+from ..tables.named_columns import NamedColumns
 from ..years import on_years
 
 
@@ -50,12 +52,39 @@ class SimulatedLibrary(Library):
         table, source = super().age_table(origin, key, location), self._source
         if key != "catch_at_age":
             return table
+        if hasattr(origin, "places") or any(channel.fleet for channel in source.channels):
+            return self._of_fleet(origin, location, table)
         if not hasattr(source.scenario.settings.data, key):
             raise origin.error(f"data.{key}", f"`{source.name}` simulates no catch at age.")
         if not source.is_catch.any():
             return table
         ages = tuple(channel.age or 0 for channel in source.channels if channel.series is None)
         return replace(table, years=tuple(source.years), ages=ages, values=self._catch_at_age.T)
+
+    def columns(
+        self,
+        origin: Origin,
+        key: str,
+        location: str | File,
+        headings: Mapping[str, str],
+        optional: Sequence[str] = (),
+    ) -> NamedColumns:
+        if "recaptured" in headings:
+            message = "simulated tags cannot be handed to another scenario. Use `runs.self_test`."
+            raise origin.error(f"data.{key}", message)
+        return super().columns(origin, key, location, headings, optional)
+
+    def _of_fleet(self, origin: Origin, location: str | File, real: AgeTable) -> AgeTable:
+        """The catch of the source's fleet that has this file. A year of zeros stays one."""
+        source, fleets = self._source, getattr(self._source.scenario.settings, "fleets", {})
+        names = [name for name, fleet in fleets.items() if fleet.catch_at_age == location]
+        if not names:
+            raise origin.error("data.catch_at_age", f"`{source.name}` has other fleets.")
+        rows = [row for row, channel in enumerate(source.channels) if channel.fleet == names[0]]
+        highest = np.fmax.reduce(on_years(real.values, real.years or (), source.years))
+        values = np.where(highest == 0, 0.0, self._values[rows])
+        ages = tuple(source.channels[row].age or 0 for row in rows)
+        return replace(real, years=tuple(source.years), ages=ages, values=values.T)
 
     def catch(self, origin: Origin, location: str | File) -> Series:
         """The real total, changed in the ratio of the simulated catch to the real one."""

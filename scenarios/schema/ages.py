@@ -75,7 +75,7 @@ class AgeIndex(Index):
     """As `q_groups`. Default: all ages share."""
 
 
-def check_smoothing(curve: str, smoothing: float | None) -> None:
+def check_smoothing(curve: str, smoothing: object) -> None:
     if curve == "smooth_hockey_stick" and smoothing is None:
         raise fault(
             "recruitment",

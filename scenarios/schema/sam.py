@@ -1,42 +1,83 @@
-"""The `[sam]` table."""
+"""The `[sam]` table, and the settings of a study that uses it."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .ages import AgeData, AgeIndex, check_smoothing
-from .fields import LIST, NUMBER, TEXT, Groups, NamedGroups, Positive, Table, by_shape, fault
+from .ages import AgeData, check_smoothing
+from .fields import LIST, NUMBER, TEXT, AtAge, Location, Table, by_shape, fault
 from .priors import Parameter, Parameters
+from .sam_fleets import Fleet, FleetKeys, GroupOrNone, SamIndex, Tags, require_partners
 from .study import Settings
 
-_GroupOrNone = Annotated[int, Field(ge=-1)]
+_Centre = Literal["median", "mean", "mode"]
 _SurvivalGroup = Annotated[
     Annotated[int, Field(ge=0), NUMBER] | Annotated[Literal["recruitment"], TEXT],
     by_shape('a number, or "recruitment"'),
 ]
 _YearGroups = Annotated[
-    Annotated[_GroupOrNone, NUMBER] | Annotated[list[_GroupOrNone], LIST],
+    Annotated[GroupOrNone, NUMBER] | Annotated[list[GroupOrNone], LIST],
     by_shape("a number, or a list with one number for each age"),
 ]
 
 
-class SamTable(Table):
+class Constraint(Table):
+    """What is said of one parameter, under its name and on its scale in `parameters.csv`."""
+
+    value: float | None = None
+    """Holds it at this number."""
+    same_as: str | None = None
+    """Ties it to another parameter."""
+    low: float | None = None
+    """A lower bound."""
+    high: float | None = None
+    """An upper bound."""
+    start: float | None = None
+    """Where its search starts."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        for key in sorted(self.model_fields_set & {"value", "same_as"}):
+            if len(self.model_fields_set) > 1:
+                raise fault(key, "this leaves nothing to estimate. Remove the keys beside it.")
+        return self
+
+
+class SamTable(FleetKeys):
     """The state-space age-structured model. Each `*_groups` list has one entry for each age."""
 
     recruitment: Literal[
-        "random_walk", "constant", "beverton_holt", "ricker", "smooth_hockey_stick"
+        "random_walk",
+        "constant",
+        "beverton_holt",
+        "ricker",
+        "smooth_hockey_stick",
+        "ar1",
+        "hockey_stick",
+        "power",
+        "shepherd",
+        "hassell",
+        "saila_lorda",
+        "sigmoidal",
     ] = "random_walk"
     """What gives the median of recruitment."""
     recruit_age: Annotated[int, Field(ge=0, le=20)] | None = None
     """Years from spawning to the youngest age. Default: the youngest age of the catch."""
-    recruitment_a: Parameter = "estimate"
-    """A curve's slope at the origin, or the median of constant recruitment."""
+    recruitment_a: Parameters = "estimate"
+    """A curve's factor, which for most is the slope at the origin. The median of `constant` or
+    `ar1` recruitment, and of `hockey_stick` above its break. A list has one for each period."""
     recruitment_b: Parameter = "estimate"
-    """A curve's density dependence, or the hockey stick's break point in units of SSB."""
-    recruitment_smoothing: Positive | None = None
-    """How widely the hockey stick's corner is rounded, in units of SSB. Required for that curve."""
+    """A curve's density dependence, or a hockey stick's break or Shepherd's scale as an SSB."""
+    recruitment_shape: Parameter = "estimate"
+    """The exponent c of `power`, `shepherd`, `hassell`, `saila_lorda` and `sigmoidal`."""
+    recruitment_smoothing: Parameter | None = None
+    """How widely the corner of `smooth_hockey_stick` is rounded, in units of SSB. It needs this."""
+    recruitment_break_years: list[int] = Field(default_factory=list)
+    """The first year of each new period of `constant` recruitment."""
+    recruitment_centre: _Centre = "median"
+    """Which centre of the recruits' lognormal distribution is predicted."""
     recruitment_rho: Parameter = 0.0
-    """The AR(1) correlation of recruitment residuals."""
+    """The AR(1) correlation of recruitment residuals. For `ar1`, the default is to estimate it."""
     recruitment_sd: Parameter = "estimate"
     """The sd of log recruitment residuals; with AR(1), of their innovations."""
     recruitment_variance: Parameter | None = None
@@ -48,30 +89,17 @@ class SamTable(Table):
     survival_sd_groups: list[_SurvivalGroup] | None = None
     """Ages that share a survival sd, from the second age on; `"recruitment"` shares
     `recruitment_sd`. Default: all."""
-    f_groups: list[_GroupOrNone] | None = None
-    """Ages that share F; -1 is an age that is not fished. Default: the last two share."""
-    f_sd: Parameters = "estimate"
-    """The sd of the yearly steps of log F."""
-    f_variance: Parameters | None = None
-    f_sd_groups: Groups | None = None
-    """Ages that share that sd. Default: all."""
-    f_correlation: Literal["ar1", "equal", "independent"] = "ar1"
-    """The correlation of steps between F groups i and j: `rho^|i-j|`, rho, or none."""
-    f_rho: Parameter = "estimate"
-    """That rho."""
-    f_break_years: list[int] = Field(default_factory=list)
-    """Years whose F is not tied to that of the year before."""
-    catch_sd: Parameters = "estimate"
-    """The sd of log catch at age."""
-    catch_variance: Parameters | None = None
-    catch_sd_groups: NamedGroups | None = None
-    """Ages that share that sd. A name shares it with indices that use the name. Default: all."""
-    catch_correlation: Literal["independent", "ar1"] = "independent"
-    """With `ar1`, a year's errors at two ages have the product of the rhos between them."""
-    catch_rho: Parameters = "estimate"
-    """The correlation of the errors at neighbouring ages, between 0 and 1."""
-    catch_rho_groups: NamedGroups | None = None
-    """A group for each step between ages. A name is shared with indices. Default: all share."""
+    survival_centre: _Centre = "median"
+    """As `recruitment_centre`, for the older ages."""
+    initial_state: Literal["flat", "estimated"] = "flat"
+    """The first year's N and F have a flat prior, or are one step from estimated values."""
+    zero_catch: Literal["closed", "missing"] = "closed"
+    """What a year with a catch of 0 at every age is: one without fishing, or one without data, as
+    in the stockassessment package. Any other 0 is missing."""
+    missing_cells: Literal["dropped", "latent"] = "dropped"
+    """`latent` approximates missing observations as that package does. It matters only with a
+    `variance_power`, a sum fleet or an index of a total."""
+    parameters: dict[str, Constraint] = Field(default_factory=dict)
     catch_multiplier_years: list[int] = Field(default_factory=list)
     """Years in which the true catch is a multiple of the reported one."""
     catch_multiplier: Parameters = "estimate"
@@ -86,36 +114,34 @@ class SamTable(Table):
         for key in ("catch_multiplier", "catch_multiplier_groups"):
             if key in self.model_fields_set and not self.catch_multiplier_years:
                 raise fault(key, "name its years in `catch_multiplier_years`.")
-        _require_correlation(self, "catch_")
+        require_partners(self, "catch_")
         return self
 
 
-class SamIndex(AgeIndex):
-    """One series of the index file, modelled as `q X^power`. Each age of a survey has its own X."""
+class SamData(AgeData):
+    """Tables by age and year, joined on their labels."""
 
-    correlation: Literal["independent", "ar1"] = "independent"
-    """With `ar1`, a year's errors at two ages have the product of the rhos between them."""
-    rho: Parameters = "estimate"
-    """The correlation of the errors at neighbouring ages, between 0 and 1."""
-    rho_groups: NamedGroups | None = None
-    """A group for each step between ages: numbers are its own, names are shared with other indices
-    and the catch. Default: all steps share."""
-
-    @model_validator(mode="after")
-    def _complete(self) -> Self:
-        _require_correlation(self, "")
-        return self
-
-
-def _require_correlation(table: Table, prefix: str) -> None:
-    """A rho alone would do nothing. It may stay where a grid level turns the correlation off."""
-    given = table.model_fields_set
-    for key in (f"{prefix}rho", f"{prefix}rho_groups"):
-        if key in given and f"{prefix}correlation" not in given:
-            raise fault(key, f'this has no effect alone. Add {prefix}correlation = "ar1".')
+    catch_at_age: Location | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
+    """Catch in numbers. Its ages are the model's. Required, unless `[fleets]` takes its place."""
+    landed_fraction: AtAge | None = None
+    """The share of the catch in numbers that is landed, for an index of `total_landings`."""
+    landings_weight_at_age: AtAge | None = None
+    """Weight of a landed fish, for the same. Default: `catch_weight_at_age`."""
+    early_surveys: bool = False
+    """Whether the model starts with the first index, if that is before the first catch."""
 
 
 class SamSettings(Settings):
-    data: AgeData
+    data: SamData
     indices: dict[str, SamIndex] = Field(default_factory=dict)
     sam: SamTable = Field(default_factory=SamTable)
+    fleets: dict[str, Fleet] = Field(default_factory=dict)
+    tags: Tags | None = None
+
+    @model_validator(mode="after")
+    def _one_catch(self) -> Self:
+        if self.data.catch_at_age is None and not self.fleets:
+            raise fault("data.catch_at_age", "this key is required. Add it.")
+        if self.data.catch_at_age is not None and self.fleets:
+            raise fault("data.catch_at_age", "`[fleets]` has the catch. Keep one of the two.")
+        return self

@@ -39,7 +39,10 @@ def validated(table: type[T], values: Any, origin: Origin, within: Sequence[str]
         first = error.errors()[0]
     path = [*within, *(part for part in first["loc"] if not str(part).startswith(("<", "[key]")))]
     if first["type"] == "key":
-        raise origin.error([*path, first.get("ctx", {})["key"]], first["msg"])
+        key = first.get("ctx", {})["key"]
+        raise origin.error(
+            [*path, *(key.split(".") if key.startswith("data.") else [key])], first["msg"]
+        )
     if first["type"] == "missing":
         raise origin.error(path, "this key is required. Add it.")
     wanted = first["msg"].removeprefix("Value error, ").replace("Input should be", "give")

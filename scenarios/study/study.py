@@ -74,6 +74,8 @@ class Study:
         self._settings = copy.deepcopy(dict(settings))
         self._origin = origin = Origin(label, folder, {}, {})
         known = [*Outline.model_fields, *Settings.model_fields, *model_names()]
+        for model in (one for one in model_names() if one in _models_named(settings)):
+            known += [key for key in family(model).settings.model_fields if key not in known]
         for key in settings:
             if key not in known:
                 if key in _models_named(settings):

@@ -17,7 +17,7 @@ from .workbook import is_workbook, read_sheet
 
 def read_age_table(source: Source, *, additive: bool = False) -> AgeTable:
     """Read values by year and age. With `additive`, as for catches, fleets are added up."""
-    grid, lowestoft = _open(source)
+    grid, lowestoft = open_table(source)
     if lowestoft:
         table = _lowestoft_table(lowestoft, source)
     else:
@@ -47,7 +47,7 @@ def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
 
     One without any is left out, or refused if `every` is needed because their positions matter.
     """
-    grid, lowestoft = _open(source)
+    grid, lowestoft = open_table(source)
     if lowestoft and lowestoft.kind == "surveys":
         found = read_surveys(lowestoft, source.decimal)
     elif lowestoft:
@@ -81,7 +81,7 @@ def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
 
 def read_catch(source: Source) -> Series:
     """Read the total catch of each year. A zero stays zero, and a missing year stays NaN."""
-    grid, lowestoft = _open(source)
+    grid, lowestoft = open_table(source)
     if lowestoft:
         table = _lowestoft_table(lowestoft, source)
     else:
@@ -98,7 +98,8 @@ def read_catch(source: Source) -> Series:
     return replace(series, notices=(*grid.notices, *slip_notices(str(source.path), series)))
 
 
-def _open(source: Source) -> tuple[Grid, Lowestoft | None]:
+def open_table(source: Source) -> tuple[Grid, Lowestoft | None]:
+    """A file's cells, or what it is as a Lowestoft file."""
     data = read_bytes(source.path)
     if is_workbook(data):
         return read_sheet(source, data), None

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 
 from ....kernels.laplace.residuals import Linearised, linearised, one_step_ahead
 from ....kernels.laplace.uncertainty import Conditional, draw_states
-from ....kernels.model import States
+from ....kernels.model import COUNT_OFFSET, States
 from ....kernels.problem import Problem
 from ...engine.estimates import lognormal, z_score
 from ...engine.fit import Fit, Joint
@@ -138,8 +138,9 @@ def _from_mode(result: Fitted, fit: Fit, fitter: LocalFitter) -> None:
     if fit.posterior:
         _, result.innovations = inspect(*programs.take(fit.posterior, -1), 0 * noise)
     if found and fit.sampling.get("mode_found", True):
+        normal = member.seen[:, :n_years] & ~member.assessment.is_count[:, None]
         with contextlib.suppress(np.linalg.LinAlgError):  # then there are only plain residuals
-            result.one_step, result.one_step_sd = one_step_ahead(found, member.seen[:, :n_years])
+            result.one_step, result.one_step_sd = one_step_ahead(found, normal)
 
 
 def observation_rows(fit: Fit, result: Fitted) -> Iterator[Block]:
@@ -158,6 +159,8 @@ def observation_rows(fit: Fit, result: Fitted) -> Iterator[Block]:
     for row, channel in enumerate(fit.member.assessment.channels):
         seen = np.isfinite(result.observed[row])
         own = {name: column[row, seen] for name, column in columns.items()}
+        for name in ("observed", "expected", "lower", "upper") if channel.is_count else ():
+            own[name] = np.maximum(own[name] - COUNT_OFFSET, 0).round(9)
         yield {"index": channel.label, "age": channel.age, "year": years[seen], **own}
 
 
@@ -178,7 +181,8 @@ def state_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block]:
         estimate = np.exp(fit.states[:, : len(years)])
         table = lognormal(estimate, estimate * fit.estimates.details["states_se"], interval)
     for label in fit.member.assessment.state_labels:
-        own = table[:, label.row]
+        is_zero = np.isin(np.arange(len(years)), label.zero_in)
+        own = np.where(is_zero, 0.0, table[:, label.row])
         if label.is_share:  # from its odds
             own = own / (1 + np.array([own[0], own[0] * (2 + own[0]), *own[2:]]))
         yield {

@@ -117,7 +117,7 @@ def _hindcast(base: Fit, peels: Sequence[Fit], device: Any) -> Hindcast:
                 whole.seen[:, t]
                 & peel.member.seen.any(1)
                 & ~assessment.is_catch
-                & ~assessment.is_table
+                & ~(assessment.is_table | assessment.is_count)
             ):
                 logs = (values[row, t], mean[row, t], values[row, peel.member.seen[row]][-1])
                 result.forecasts.append(

@@ -20,7 +20,8 @@ def components(fit: Fit) -> dict[str, float]:
     density = np.nansum(z**2 / 2 + np.log(details["expected_sd"]) + LOG_ROOT_TWO_PI, 1)
     parts: dict[str, float] = defaultdict(float)
     for channel, value in zip(member.assessment.channels, density, strict=True):
-        parts[f"data: {channel.label}"] += value
+        if not channel.is_count:
+            parts[f"data: {channel.label}"] += value
     parts |= {f"process: {name}": float(value) for name, value in details["terms"].items()}
     return {"total": fit.objective, **parts, "other": fit.objective - sum(parts.values())}
 

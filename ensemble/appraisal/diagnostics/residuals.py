@@ -45,7 +45,7 @@ def residual_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block]:
     independent = result.one_step if np.isfinite(result.one_step).any() else plain / result.sd
     for row, channel in enumerate(fit.member.assessment.channels):
         residual, z = (x[row, np.isfinite(x[row])] for x in (plain, independent))
-        if len(residual) < 3:
+        if len(residual) < 3 or channel.is_count:
             continue
         found = {"index": channel.label, "age": channel.age, "n": len(residual)}
         found |= {"rmse": np.sqrt(np.mean(residual**2)), "predictive_p": result.predictive_p[row]}

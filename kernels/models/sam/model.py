@@ -103,7 +103,7 @@ class SAM(AbstractStructure):
         for one in self._sums:
             values = values.at[one.rows].set(one.observe(stock, noise[one.rows]))
         if self.tags is not None:
-            rows = self.tags.rows(self)
+            rows = self.tags.rows
             values = values.at[rows].set(self.tags.observe(stock, noise[rows]))
         if self.fields is not None:
             values = self.fields.observe(p, states[self.process_rows], noise, values)

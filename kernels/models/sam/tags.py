@@ -25,19 +25,19 @@ _REACH = 12.0  # sds below the mean, under which no count is drawn
 
 
 class Tags(eqx.Module):
-    """The last channels. `places` has each count's own channel and year, and its age and year at
-    release."""
+    """`places`: each count's channel (from `first`) and year, and its age and year at release."""
 
+    first: int = eqx.field(static=True)
     places: tuple[tuple[int, int, int, int], ...] = eqx.field(static=True)
     log_effort: Counts  # log(R S), in the units of N
     types: Bool[Array, "type count"]
 
-    def rows(self, model: AbstractStructure) -> slice:
-        end = len(model.observations.value)
-        return slice(end - 1 - max(channel for channel, *_ in self.places), end)
+    @property
+    def rows(self) -> slice:
+        return slice(self.first, self.first + max(self.places)[0] + 1)
 
     def term(self, model: AbstractStructure) -> Term:
-        (channel, year, *released), rows = np.array(self.places).T, self.rows(model)
+        (channel, year, *released), rows = np.array(self.places).T, self.rows
 
         def density(p: Values, x: Array) -> Array:
             value = model.observations.value[rows][channel, year]
@@ -53,7 +53,7 @@ class Tags(eqx.Module):
             sd = jnp.sqrt(mean * dispersion) / (mean + COUNT_OFFSET)
             return self._placed(model, jnp.log(mean + COUNT_OFFSET)), self._placed(model, sd)
 
-        return Channels(self.rows(model), (), moments)
+        return Channels(self.rows, (), moments)
 
     def observe(self, stock: Reading, noise: Float[Array, "channel year"]) -> Array:
         channel, year, *_ = np.array(self.places).T

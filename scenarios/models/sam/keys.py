@@ -1,0 +1,118 @@
+"""The keys of one catch fleet or index, wherever in the study they stand."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool
+
+from ...ages.stock import Stock
+from ...entries import Setting, group_names
+from ...errors import InputError
+from ...schema.fields import Table
+from ...schema.sam import SamSettings
+from ...study.origin import Origin
+from ...study.scenario import Scenario
+from ...years import span
+
+SamScenario = Scenario[SamSettings]
+Path = tuple[str, ...]
+Cells = Bool[np.ndarray, "channel year"]
+
+
+@dataclass(frozen=True)
+class Keys:
+    """`tables` are searched in turn. `name` is None for the only catch fleet."""
+
+    scenario: SamScenario
+    tables: tuple[tuple[Table, Path], ...]
+    name: str | None = None
+    prefix: str = ""
+
+    @classmethod
+    def of_fleet(cls, scenario: SamScenario, name: str | None = None) -> "Keys":
+        own = () if name is None else ((scenario.settings.fleets[name], ("fleets", name)),)
+        return cls(scenario, (*own, (scenario.settings.sam, ("sam",))), name)
+
+    @classmethod
+    def of_index(cls, scenario: SamScenario, name: str) -> "Keys":
+        return cls(scenario, ((scenario.settings.indices[name], ("indices", name)),), name)
+
+    @property
+    def of_catch(self) -> "Keys":
+        """A fleet's keys under the names that an index has for them."""
+        return dataclasses.replace(self, prefix="catch_")
+
+    def setting(self, key: str) -> Setting:
+        key = self.prefix + key
+        twins = {key, key.removesuffix("sd") + "variance"}
+        given = (one for one in self.tables if twins & one[0].model_fields_set)
+        return Setting.of(*next(given, self.tables[0]), key)
+
+    def __getitem__(self, key: str) -> Any:
+        return self.setting(key).value
+
+    def error(self, key: str, message: str) -> InputError:
+        return self.scenario.origin.error(self.setting(key).key, message)
+
+    def stem(self, key: str) -> str:
+        """The name of its own parameter."""
+        return self.prefix + key + ("" if self.name is None else f".{self.name}")
+
+    def names(self, key: str, groups: Sequence[int | str], shared: str = "") -> list[str]:
+        """Parameter names: a numbered group is its owner's, and a named one is shared by fleets."""
+        own = iter(group_names(self.stem(key), [g for g in groups if isinstance(g, int)]))
+        return [f"{shared or key}.{g}" if isinstance(g, str) else next(own) for g in groups]
+
+    def by_age(self, key: str, ages: Sequence[int]) -> list[Any]:
+        groups = self[key]
+        if groups is not None and len(groups) != len(ages):
+            raise self.error(
+                key, f"this list has {len(groups)} entries. Give one for each of ages {span(ages)}."
+            )
+        return groups or [0] * len(ages)
+
+    def marked_years(self, key: str, stock: Stock, allowed: range) -> Bool[np.ndarray, " year"]:
+        """A mask of the years that a key lists."""
+        years = self[key]
+        for year in years:
+            if (year not in allowed and not self.is_cut(year)) or years.count(year) > 1:
+                message = f"{year} is repeated or outside {span(allowed)}. Correct or remove it."
+                raise self.error(key, message)
+        every = stock.years.start + np.arange(stock.length)
+        return np.isin(every, [year for year in years if year in allowed])
+
+    def is_cut(self, year: int) -> bool:
+        """Whether the study's own cut removes the year, or the step into it."""
+        data = self.scenario.settings.data
+        return (data.first_year or year - 1) >= year or (data.last_year or year) < year
+
+    def origin_of(self, key: str) -> Origin:
+        """For a reader that takes this key to be in `[data]`."""
+        return Redirected.of(self.scenario.origin, {key: self.setting(key).key})
+
+
+@dataclass(frozen=True)
+class Source:
+    """A fleet's catch or an index, with its channels from the youngest age to the oldest."""
+
+    keys: Keys
+    rows: list[int]
+    ages: list[int] | None
+
+
+@dataclass(frozen=True)
+class Redirected(Origin):
+    """Errors in some keys of `[data]` point to the places that those keys stand for."""
+
+    places: Mapping[str, Path]
+
+    @classmethod
+    def of(cls, origin: Origin, places: Mapping[str, Path]) -> "Redirected":
+        return cls(origin.label, origin.folder, origin.grid, origin.levels, places)
+
+    def error(self, key: str | Sequence[str | int], message: str) -> InputError:
+        own = self.places.get(key.removeprefix("data.")) if isinstance(key, str) else None
+        return super().error(own or key, message)

@@ -1,0 +1,55 @@
+"""Tables of numbers in named columns, such as tags, in which a row is not a year."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from ..errors import InputError
+from .containers import Source
+from .grid import Grid, Row, listing, quote
+from .labels import name_key
+from .numbers import parse_numbers
+from .readers import open_table
+
+
+@dataclass(frozen=True)
+class NamedColumns:
+    values: dict[str, Float[np.ndarray, " row"]]
+    grid: Grid
+    rows: list[Row]
+
+    def refuse(self, wrong: Bool[np.ndarray, " row"], message: str) -> InputError | None:
+        """The error for the first wrong row, if there is one."""
+        return self.grid.error(self.rows[int(wrong.argmax())], message) if wrong.any() else None
+
+
+def read_named_columns(
+    source: Source, headings: Mapping[str, str], optional: Sequence[str] = ()
+) -> NamedColumns:
+    """`headings` has each column's name, and another program's exact heading for it."""
+    grid, lowestoft = open_table(source)
+    wanted = f"Head the columns {', '.join(name for name in headings if name not in optional)}."
+    if lowestoft or len(grid.rows) < 2:
+        raise grid.error(None, f"this needs a header and rows of numbers. {wanted}")
+    header, *rows = grid.rows
+    values, unread = {}, dict(header.cells)
+    for name, other in headings.items():
+        cells = header.cells.values()
+        found = [c.column for c in cells if c.text == other or name_key(c.text) == name_key(name)]
+        if not found and name in optional:
+            continue
+        if len(found) != 1:
+            raise grid.error(header, f"{len(found)} columns are headed {name}. {wanted}")
+        del unread[found[0]]
+        column = [row.at(found[0]) for row in rows]
+        values[name] = np.array(parse_numbers(grid, column, source.decimal))
+        for row in np.flatnonzero(np.isnan(values[name])):
+            raise grid.error(column[row], f"{name} is blank. Fill it in, or delete the row.")
+    for row in rows:
+        for column in row.cells.keys() - header.cells.keys():
+            raise grid.error(row.at(column), "this column has no heading. Add one, or delete it.")
+    if unread:
+        grid.notify(header, f"{listing([quote(c.text) for c in unread.values()])} was not read.")
+    return NamedColumns(values, grid, rows)

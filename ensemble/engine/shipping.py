@@ -15,15 +15,28 @@ from ..hardware.user_code import fingerprint, is_users, users_nodes
 from .members import Member
 
 
-def shipped(members: list[Member]) -> Any:
-    """What arrives as `members`. The user's code goes by value, as it is in memory here."""
+def shipped(members: list[Member]) -> list[Member]:
+    """The same members. When pickled, they take the user's code along, as it is in memory here."""
+    nodes, schemas = _code(members)
+    needed = nodes or any(is_users(schema.__module__) for schema in schemas)
+    return _Parcel(members) if needed else members
+
+
+class _Parcel(list[Member]):
+    def __reduce__(self) -> Any:
+        return _opened, (_packed(list(self)),)
+
+
+def _code(members: list[Member]) -> tuple[list[tuple[type, Any]], set[type]]:
+    """The user's classes in the models, and the classes of the settings."""
     assessments = {member.assessment for member in members}
     nodes = [node for one in assessments for node in users_nodes(one.model)]
-    schemas = {type(one.scenario.settings) for one in assessments}
-    if not nodes and not any(is_users(schema.__module__) for schema in schemas):
-        return members
+    return nodes, {type(one.scenario.settings) for one in assessments}
+
+
+def _packed(members: list[Member]) -> bytes:
     cloudpickle: Any = importlib.import_module("ray.cloudpickle.cloudpickle")
-    code = fingerprint(nodes, schemas)
+    code = fingerprint(*_code(members))
     added = code.modules.keys() - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
 
     class Pickler(cloudpickle.Pickler):
@@ -40,15 +53,7 @@ def shipped(members: list[Member]) -> Any:
     finally:
         for name in added:
             cloudpickle.unregister_pickle_by_value(code.modules[name])
-    return _Parcel(buffer.getvalue())
-
-
-@dataclasses.dataclass
-class _Parcel:
-    content: bytes
-
-    def __reduce__(self) -> Any:
-        return _opened, (self.content,)
+    return buffer.getvalue()
 
 
 def _opened(content: bytes) -> list[Member]:

@@ -47,7 +47,7 @@ def check_model(study: Study | str | os.PathLike[str], *, peel: int = 2) -> pd.D
     if faults:
         raise AssertionError("\n".join(["The model fails its checks.", *faults.values()]))
     table = pd.DataFrame(rows, columns=["scenario", "check", "error", "tolerance"])
-    return table.groupby(["scenario", "check"], sort=False).max().reset_index()
+    return pd.DataFrame(table.groupby(["scenario", "check"], sort=False).max()).reset_index()
 
 
 def _outcomes(assessment: Assessment, cut: int) -> Iterator[Outcome]:

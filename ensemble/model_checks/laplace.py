@@ -34,7 +34,7 @@ def laplace(point: Point, names: Sequence[str]) -> Iterator[Outcome]:
     fault = "the Laplace objective is not that of dense algebra. Check `touches` and `curvature`."
     error = difference(objective - penalty, expected)
     yield Outcome("laplace", error, _VALUE_TOLERANCE, fault)
-    for i in np.flatnonzero(point.problem.estimated) if error <= _VALUE_TOLERANCE else ():
+    for i in np.flatnonzero(point.problem.estimated).tolist() if error <= _VALUE_TOLERANCE else ():
         errors = []
         for step in (1e-4, 1e-3, 1e-5):  # rounding spoils a short one, and a kink a long one
             above, below = (_objective(mode, i, change) for change in (step, -step))

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from pydantic import BaseModel, Field, create_model
+from pydantic import Field, create_model
 
 from ...kernels.model import AbstractModel
 from ...kernels.parameters import Free
@@ -23,7 +23,7 @@ _OF_INDICES = ("q", "power", "index_sd")
 
 
 @cache
-def _table(name: str, many: bool) -> type[BaseModel]:
+def _table(name: str, many: bool) -> Any:
     """The schema of one parameter's setting."""
     kind: Any = Parameters if many else Parameter
     return create_model(name, __config__=Table.model_config, value=(kind, Field(alias=name)))
@@ -63,13 +63,13 @@ class Inputs:
     def option(self, name: str, choices: Sequence[T]) -> T:
         """The study's choice among texts, whole numbers, or true and false; else the first."""
         self._asked.add(name)
-        value = self._given.get(name, choices[0])
+        value: Any = self._given.get(name, choices[0])
         if not any(type(value) is type(one) and value == one for one in choices):
             listed = ", ".join(
                 str(one).lower() if isinstance(one, bool) else str(one) for one in choices
             )
             raise self.error(name, f"{value!r} is not valid here. Use one of: {listed}.")
-        return value
+        return choices[choices.index(value)]
 
     def error(self, key: str, message: str) -> Exception:
         """An error to raise about a key of the model's table."""

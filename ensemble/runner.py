@@ -59,6 +59,8 @@ def run_study(
     with contextlib.ExitStack() as stack:
         joined = ray and stack.enter_context(connect(ray))  # it forks, so before JAX has threads
         hardware = Hardware.find("cpu" if ray and device == "gpu" else device)
+        if device == "auto":
+            hardware = hardware.for_work(prepared.study.n_fits)
         store = cluster = None
         if out is not None:
             stack.enter_context(claimed(Path(out)))

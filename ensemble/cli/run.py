@@ -15,7 +15,7 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="The result folder. Default: results/NAME.")
     ] = None,
     device: Annotated[
-        str, typer.Option(metavar="auto|cpu|gpu", help="auto uses the GPUs if there are any.")
+        str, typer.Option(metavar="auto|cpu|gpu", help="auto uses any GPUs, for enough fits.")
     ] = "auto",
     ray: Annotated[
         str | None, typer.Option(metavar="local|ADDRESS", help="Fit on a Ray cluster.")

@@ -125,6 +125,7 @@ class Engine:
             member.run,
             member.replicate,
             member.label,
+            member.finds_errors,
         )
         arrays = [member.values[:, :n_years], member.estimated[:n], assessment.catch]
         arrays += [member.start.theta[:n]] if member.start else []

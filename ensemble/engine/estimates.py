@@ -86,6 +86,19 @@ def from_summary(
     return estimates
 
 
+def without_errors(member: Member, point: Quantities) -> Estimates | None:
+    """None if a value is not finite."""
+    parts = (
+        named_series(member, point.series),
+        named_parameters(member, point.natural, point.derived),
+    )
+    if not all(np.isfinite(values).all() for values in parts[0].values()):
+        return None
+    return Estimates(
+        *({n: np.array([x, *[np.nan * x] * 3]) for n, x in own.items()} for own in parts)
+    )
+
+
 def from_draws(member: Member, drawn: Quantities, interval: float) -> Estimates:
     series = named_series(member, drawn.series)
     parameters = named_parameters(member, drawn.natural, drawn.derived)

@@ -7,13 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
 
 from ...kernels.laplace.optimiser import advance
 from ...kernels.laplace.uncertainty import summarise
+from ...kernels.problem import Problem, Quantities
 from ..hardware import activity, environment, programs
 from ..hardware.devices import Hardware, out_of_memory
-from .estimates import from_summary
+from .estimates import from_summary, without_errors
 from .fit import Fit, Reporting
 from .members import Member
 from .optimising.attempts import attempts
@@ -56,7 +58,8 @@ class LocalFitter:
                     flush()
 
             def flush() -> None:
-                self._summarise(pending, device, width)
+                self._summarise([f for f in pending if f.member.finds_errors], device, width)
+                _add_estimates([f for f in pending if not f.member.finds_errors], device, width)
                 while pending:
                     summarised(pending.pop())
 
@@ -176,6 +179,22 @@ class LocalFitter:
                 if fit.estimates is None:
                     fit.status = "hessian"
                     fit.message = "A standard error is not finite. Estimate fewer parameters."
+
+
+def _quantities(problems: Problem, theta: Any, states: Any) -> Quantities:
+    return jax.vmap(Problem.quantities)(problems, theta, states)
+
+
+def _add_estimates(fits: Sequence[Fit], device: Any, width: int) -> None:
+    """For fits without standard errors."""
+    if not fits:
+        return
+    inputs = programs.stack([(fit.member.problem, fit.theta, fit.states) for fit in fits], width)
+    found = programs.call(_quantities, device, *inputs)
+    for lane, fit in enumerate(fits):
+        fit.estimates = without_errors(fit.member, programs.take(found, lane))
+        if fit.estimates is None:
+            fit.status, fit.message = "implausible", "An estimate is not finite. Check the data."
 
 
 def _inputs(fit: Fit) -> tuple[Any, ...]:

@@ -12,6 +12,8 @@ from jaxtyping import Bool, Float
 from ...kernels.problem import Problem
 from ...scenarios.assessment import MIN_INDEX_YEARS, Assessment
 
+_SIMULATED = ("bootstrap", "self_test", "cross_test", "retrospective_bootstrap")
+
 
 class Start(NamedTuple):
     """Parameters that a member does not estimate keep their values here."""
@@ -39,6 +41,12 @@ class Member:
     @property
     def sampled(self) -> bool:
         return self.assessment.scenario.sampled
+
+    @property
+    def finds_errors(self) -> bool:
+        """Whether the fit has a Hessian and standard errors."""
+        wanted = self.assessment.scenario.settings.runs.refit_errors
+        return wanted or self.sampled or self.run not in _SIMULATED
 
     @property
     def years(self) -> range:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,9 @@ from ...scenarios.errors import InputError
 from . import backends
 
 CPU_LANES = 8  # one 512-bit vector of float64; wider batches fall out of the cache
-_MOST_LANES = 512
-_ROUNDS = 8  # a lane should serve at least this many members, or the last ones leave most idle
+_MOST_LANES = 8192
+_FREE_LANES = 512  # up to about here a card waits on its launches, so idle lanes cost it nothing
+_FEWEST_FOR_A_CARD = 16  # optimised fits for each of the CPU's cores
 
 # Each of these measures faster on the small arrays of an assessment.
 _CPU_OPTIONS = {
@@ -53,6 +54,13 @@ class Hardware:
         notice = f"No GPU was found, so the CPU is used.{cause}" if kind == "auto" else ""
         return cls((backends.cpu(),) * (cores or core_count()), None, notice)
 
+    def for_work(self, n_fits: int) -> "Hardware":
+        """The CPU in the place of cards that this few fits would leave nearly idle."""
+        if self.workers[0].platform == "cpu" or n_fits >= _FEWEST_FOR_A_CARD * core_count():
+            return self
+        notice = f"{n_fits} fits are too few for a GPU, so the CPU is used. `--device gpu` insists."
+        return replace(Hardware.find("cpu"), notice=notice)
+
     @property
     def is_narrow(self) -> bool:
         return self.workers[0].platform == "cpu" and not self.lanes
@@ -66,11 +74,18 @@ class Hardware:
         """The number of members that one worker fits at once. `memory` measures a width's bytes."""
         if self.is_narrow:
             return CPU_LANES
-        wanted = n_members / len(self.workers) / _ROUNDS
+        wanted = n_members / len(self.workers)
         width = self.lanes or min(2 ** int(np.ceil(np.log2(max(wanted, CPU_LANES)))), _MOST_LANES)
         if limit := (self.workers[0].memory_stats() or {}).get("bytes_limit"):
             width >>= max(int(np.ceil(np.log2(memory(width) / (limit / 2)))), 0)
         return max(width, 1)
+
+
+def narrower(device: Any, width: int) -> int:
+    """The width to which a batch's last members move. Each width costs a compilation."""
+    if device.platform == "cpu":
+        return max(width // 8, min(width, CPU_LANES))
+    return _FREE_LANES if width >= 8 * _FREE_LANES else width
 
 
 def out_of_memory(error: BaseException) -> bool:

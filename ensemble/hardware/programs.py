@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
+from ...kernels.batching.depth import tracing_shallow
 from ...kernels.batching.loops import marking_loops
 from . import activity, cache
 from .devices import compiler_options, known_options
@@ -45,12 +46,17 @@ def structure(tree: Any) -> Hashable:
 
 
 def compiled(function: Callable[..., T], device: Any, *arguments: Any) -> Callable[..., T]:
-    """The float64 program for arguments like these. It takes and returns NumPy arrays."""
+    """The float64 program for arguments like these.
+
+    Results stay on the device if the first array that is given lies there, and else are NumPy's.
+    """
     program, result = _program(function, device, arguments)
 
     def run(*arguments: Any) -> T:
         with jax.enable_x64(True), jax.default_device(device):
-            found = result.unflatten(map(np.array, program(*jax.tree.leaves(arguments))))
+            found = program(*(leaves := jax.tree.leaves(arguments)))
+            stays = leaves and isinstance(leaves[0], jax.Array)
+            found = result.unflatten(found if stays else map(np.array, found))
         activity.step()
         return found
 
@@ -58,7 +64,8 @@ def compiled(function: Callable[..., T], device: Any, *arguments: Any) -> Callab
 
 
 def call(function: Callable[..., T], device: Any, *arguments: Any) -> T:
-    return compiled(function, device, *arguments)(*arguments)
+    """The results as NumPy arrays."""
+    return jax.tree.map(np.asarray, compiled(function, device, *arguments)(*arguments))
 
 
 def in_blocks(
@@ -110,7 +117,11 @@ def _load_or_compile(function: Callable[..., Any], device: Any, arguments: tuple
     if path and jax.config.values["jax_compilation_cache_dir"]:
         # What JAX loads from its own cache cannot be stored again, so it must not find this.
         flat.__name__ += f"_{uuid.uuid4().hex}"
-    with activity.compiling(function.__name__), marking_loops(options := known_options(options)):
+    with (
+        activity.compiling(function.__name__),
+        marking_loops(options := known_options(options)),
+        tracing_shallow(device.platform != "cpu"),
+    ):
         program = jax.jit(flat, keep_unused=True).lower(*leaves).compile(options)
     traces[function.__name__] += 1
     if path and path == cache.entry(description, code, device):  # tracing may have imported more

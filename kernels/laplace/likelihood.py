@@ -15,18 +15,20 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..batching.depth import is_shallow
 from ..batching.lanewise import lanes_last, lanewise
 from ..model import LOG_ROOT_TWO_PI
 from ..problem import Problem
-from . import tridiagonal
+from . import cyclic, tridiagonal
 from .layout import Layout, Pieces
-from .tridiagonal import Factor, Stacked, Vector
+from .tridiagonal import Stacked, Tridiagonal, Vector
 
 T = TypeVar("T")
 
 Slots = Float[Array, "slot lane"]
 Theta = Float[Array, "lane free"]
 PerLane = Float[Array, " lane"]
+Factor = tridiagonal.Factor | cyclic.Factor
 
 
 class Evaluation(NamedTuple):
@@ -41,6 +43,7 @@ class Evaluation(NamedTuple):
     joint: PerLane
     decrement: PerLane
     newton_step: Vector
+    hessian: Tridiagonal
     factor: Factor
     covariance: Stacked
     skew: Vector  # v above: the mode less the mean of the states, to first order
@@ -75,12 +78,13 @@ class Likelihood:
 
         # A state outside the fitted years has no density. Unit curvature leaves it where it is.
         extra = jnp.where(layout.fitted(problems.n_years), damping, 1.0)
-        factor = tridiagonal.factorise(layout.sum_matrix(self.each(_hessians, *at), extra))
-        covariance = tridiagonal.selected_inverse(factor.whiten, factor.link)
+        hessian = layout.sum_matrix(self.each(_hessians, *at), extra)
+        factor = (cyclic if is_shallow() and layout.size else tridiagonal).factorise(hessian)
+        covariance = factor.selected_inverse()
 
         twice_gp, twice_gx = self.each(_pulled_back, *at, layout.pick_matrix(covariance))
-        newton_step = tridiagonal.solve(factor, -slope)
-        skew = tridiagonal.solve(factor, 0.5 * layout.sum_vector(twice_gx))
+        newton_step = factor.solve(-slope)
+        skew = factor.solve(0.5 * layout.sum_vector(twice_gx))
         moved = self.each(_moved_gradient, *at, layout.pick_vector(newton_step - skew))
         gradient = self.each(_in_theta, theta.T, 0.5 * twice_gp + moved)
 
@@ -94,6 +98,7 @@ class Likelihood:
             joint=joint,
             decrement=decrement,
             newton_step=newton_step,
+            hessian=hessian,
             factor=factor,
             covariance=covariance,
             skew=skew,

@@ -18,10 +18,9 @@ from jaxtyping import Array, Bool, Float, Int
 from ..batching.lanewise import lanes_first, lanes_last
 from ..model import States
 from ..problem import Problem
-from . import quasi_newton, tridiagonal
-from .likelihood import Likelihood, PerLane, Theta
+from . import quasi_newton
+from .likelihood import Factor, Likelihood, PerLane, Theta
 from .quasi_newton import Search
-from .tridiagonal import Factor
 
 Batch = Float[Array, "lane state year"]
 
@@ -81,6 +80,16 @@ def start(
     search: Any = (theta, np.float64(np.inf), zeros, guess, np.float64(0.5), np.int32(warm_up))
     lane: Any = (states, np.eye(n), theta, states, np.float64(0), zero, np.int32(-1), zero, zero)
     return Lane(Search(*search, adam=optax.ScaleByAdamState(zero, zeros, zeros)), *lane)
+
+
+def without_hessian(lane: Lane) -> Lane:
+    """A lane that finishes with its search, as if the last column of the Hessian were done."""
+    return _replace(lane, column=np.int32(len(lane.trial)))
+
+
+def with_estimated_hessian(lane: Lane) -> Lane:
+    """Such a lane, with the search's own estimate in the Hessian's place."""
+    return _replace(lane, hessian=lane.search.curvature)
 
 
 def advance(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> Round:
@@ -188,7 +197,7 @@ def _chord_steps(
         states, step, best, lowest = carry
         states = likelihood.each(_stepped, slots, states, step, anchor)
         joint, slope = likelihood.joint(slots, layout.to_blocks(lanes_first(states)))
-        move = tridiagonal.solve(factor, -slope)
+        move = factor.solve(-slope)
         step = lanes_last(layout.to_states(move))
         # So short a step needs neither bending nor checking.
         short = (-(slope * move).sum((0, 1)) < 1e-3)[None, None]

@@ -5,7 +5,9 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool, Float, Int
 
+from ..batching.depth import is_shallow
 from ..problem import Problem
+from . import cyclic
 from .tridiagonal import inverse_cholesky
 
 Vector = Float[Array, " free"]
@@ -69,7 +71,8 @@ def directions(search: Search, moving: Bool[Array, "lane free"]) -> Float[Array,
     """The quasi-Newton step of every lane of a batch."""
     pairs = moving[:, :, None] & moving[:, None]
     curvature = jnp.where(pairs, search.curvature, jnp.eye(moving.shape[1])[None])
-    whiten = inverse_cholesky(curvature.transpose(1, 2, 0))
+    matrix = curvature.transpose(1, 2, 0)
+    whiten = cyclic.inverse_cholesky(matrix[None])[0] if is_shallow() else inverse_cholesky(matrix)
     white = (whiten * jnp.where(moving, search.gradient, 0).T[None]).sum(1)
     return -(whiten * white[:, None]).sum(0).T
 

@@ -38,6 +38,12 @@ class Factor(NamedTuple):
     link: Blocks
     log_determinant: Float[Array, " lane"]
 
+    def solve(self, right: Vector) -> Vector:
+        return solve(self, right)
+
+    def selected_inverse(self) -> Stacked:
+        return selected_inverse(self.whiten, self.link)
+
 
 def _product(a: Block, b: Block) -> Block:
     return (a[:, :, None] * b[None]).sum(1)

@@ -66,7 +66,7 @@ def summarise(
         _, push = jax.jvp(
             lambda t: likelihood.joint(likelihood.slots(t), x)[1], (theta,), (tangent,)
         )
-        return layout.to_states(tridiagonal.solve(found.factor, -push))
+        return layout.to_states(found.factor.solve(-push))
 
     sensitivity = jax.lax.map(mode_shift, jnp.eye(theta.shape[1])).swapaxes(0, 1)
     within_year = layout.year_blocks(found.covariance[0]).transpose(3, 1, 2, 0)
@@ -74,7 +74,10 @@ def summarise(
     summary = jax.vmap(_summary)(
         problems, theta, states, covariance, sensitivity, within_year, skew
     )
-    whiten, link = lanes_first(found.factor[:2])
+    factor = found.factor
+    if not isinstance(factor, tridiagonal.Factor):  # so that a seed gives the same draws anywhere
+        factor = tridiagonal.factorise(found.hessian)
+    whiten, link = lanes_first(factor[:2])
     return summary, Conditional(whiten, link, sensitivity)
 
 

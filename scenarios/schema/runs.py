@@ -24,6 +24,9 @@ class Runs(Table):
     Each repeats the base fit and its peels. Give 19 or more."""
     bootstrap: Count = 0
     """The number of refits to new observation noise about the base fit's states."""
+    refit_errors: bool = True
+    """`false` gives bootstrap and simulation refits no Hessian and no standard errors, which saves
+    about half of their time."""
     hindcast: Count = 0
     """The number of peels from which each index is forecast, one to three years ahead."""
     jitter: Count = 0

@@ -6,14 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import numpy as np
-
-from ....kernels.laplace.optimiser import Lane, Stage, advance
-from ...hardware import programs
-from ...hardware.devices import CPU_LANES, out_of_memory
+from ....kernels.laplace.optimiser import Lane, with_estimated_hessian, without_hessian
+from ...hardware.devices import CPU_LANES, narrower, out_of_memory
 from ..fit import Fit
 from ..members import Member
 from .attempts import Attempts
+from .batch import Batch, DeviceBatch, Entry
 from .convergence import judge
 
 T = TypeVar("T")
@@ -46,19 +44,15 @@ def run_lanes(
     The batch is halved if memory runs out, and the last few members move to a narrower one.
     """
     effort, held = Effort(), deque[Job]()
+
+    def following() -> Job | None:
+        return take_from(held) or take_from(queue)
+
     while (held or queue) and not stop.is_set():
         jobs: dict[int, Job] = {}
         try:
-            _run(
-                jobs,
-                lambda: take_from(held) or take_from(queue),
-                device,
-                width,
-                finished,
-                stop,
-                effort,
-            )
-            width = max(width // 8, min(width, CPU_LANES))
+            _run(jobs, following, device, width, finished, stop, effort)
+            width = narrower(device, width)
         except Exception as error:
             if not out_of_memory(error) or width == 1:
                 raise
@@ -77,43 +71,50 @@ def _run(
     effort: Effort,
 ) -> None:
     """Whatever is unfinished at the end is left in `jobs`, with its progress."""
-    problems: Any = None
-    lanes: Any = None
-    program: Any = None
+    batch: Batch | None = None
+    fresh: set[int] = set()  # lanes whose job has a start that the batch lacks
+    few = narrower(device, width) % width
     try:
         while not stop.is_set():
             for i in range(width):
                 if i not in jobs and (job := following()):
                     jobs[i] = job
-                    if problems is None:
-                        problems = programs.stack([job.member.problem], width)
-                        lanes = programs.stack([job.lane], width)
-                        lanes.stage[:] = Stage.FINISHED
-                    programs.put(problems, i, job.member.problem)
-                    programs.put(lanes, i, job.lane)
-            if len(jobs) <= (width // 8 if width > CPU_LANES else 0):
+                    fresh.add(i)
+            if len(jobs) <= few:
                 return
+            entries = {i: _entry(jobs[i]) for i in sorted(fresh)}
+            if batch is None:
+                shares_memory = device.platform == "cpu" and width <= CPU_LANES
+                batch = (Batch if shares_memory else DeviceBatch)(
+                    [*entries.values()], width, device
+                )
+            else:
+                batch.put(entries)
+            fresh.clear()
 
             # A round ends when a sixteenth of the lanes are free: on a CPU, when one is.
-            until = np.int32(max(len(jobs) - max(width // 16, 1), 0))
-            program = program or programs.compiled(advance, device, problems, lanes, until)
-            lanes, plausible, ticks = program(problems, lanes, until)
-            effort.total += width * int(ticks)
-
-            for i in np.flatnonzero(~lanes.running).tolist():
-                if (job := jobs.get(i)) is None:
-                    continue
-                effort.useful += int(lanes.ticks[i])
+            running, plausible, ticks = batch.advance(max(len(jobs) - max(width // 16, 1), 0))
+            effort.total += width * ticks
+            ended = [i for i in sorted(jobs) if not running[i]]
+            for i, lane in zip(ended, batch.take(ended), strict=True):
+                effort.useful += int(lane.ticks)
+                job = jobs[i]
+                if not job.member.finds_errors:
+                    lane = with_estimated_hessian(lane)
                 try:
-                    outcome = judge(job.member, programs.take(lanes, i), plausible[i])
-                    programs.put(lanes, i, job.attempts.send(outcome))
+                    job.lane = job.attempts.send(judge(job.member, lane, plausible[i]))
+                    fresh.add(i)
                 except StopIteration as end:
                     del jobs[i]
                     finished(end.value)
     finally:
-        if lanes is not None:
-            for i, job in jobs.items():
-                job.lane = programs.take(lanes, i)
+        begun = [i for i in jobs if i not in fresh]
+        for i, lane in zip(begun, batch.saved(begun) if batch else (), strict=False):
+            jobs[i].lane = lane
+
+
+def _entry(job: Job) -> Entry:
+    return job.member.problem, job.lane if job.member.finds_errors else without_hessian(job.lane)
 
 
 def take_from(queue: deque[T]) -> T | None:

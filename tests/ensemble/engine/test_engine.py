@@ -14,7 +14,7 @@ from shoal.ensemble import InputError, run
 from shoal.ensemble.cli.doctor_checks import check_machine
 from shoal.ensemble.engine.members import with_values
 from shoal.ensemble.hardware import cache, programs
-from shoal.ensemble.hardware.devices import Hardware
+from shoal.ensemble.hardware.devices import Hardware, core_count, narrower
 from shoal.ensemble.runs.plan import fit_bases, planned_refits
 
 RUNS = {"retrospective": 3, "bootstrap": 90}
@@ -94,11 +94,33 @@ def test_the_width_follows_the_memory_of_the_device():
         return Hardware((Card(limit),)).width(members, lambda lanes: 1e6 * lanes)
 
     assert [width(1e10, 10**5), width(3e8, 10**5), width(1e10, 500), width(1e5, 500)] == [
-        512,
+        4096,
         128,
-        64,
+        512,
         1,
     ]
+    assert [narrower(Card(0), lanes) for lanes in (8, 1024, 8192)] == [8, 1024, 512]
+
+    cards, enough = Hardware((Card(1e10),)), 16 * core_count()
+    assert cards.for_work(enough) is cards
+    assert cards.for_work(enough - 1).is_narrow and "too few" in cards.for_work(1).notice
+
+
+def test_refits_without_errors_have_the_same_estimates_for_fewer_evaluations(linear, tmp_path):
+    runs = RUNS | {"self_test": 5}
+    whole = run(linear(runs=runs), tmp_path / "out", report=False)
+    plain = run(linear(runs=runs | {"refit_errors": False}), tmp_path / "out", report=False)
+    assert plain.manifest["fits_reused"] == 4  # the base and its peels
+    assert list(plain.fits["status"]) == list(whole.fits["status"])
+    for name in ("series", "parameters"):
+        found, expected = getattr(plain, name), getattr(whole, name)
+        assert found["estimate"].to_numpy() == pytest.approx(expected["estimate"], rel=1e-4)
+        simulated = found["run"].isin(["bootstrap", "self_test"])
+        assert found.loc[simulated, ["se", "lower", "upper"]].isna().all(axis=None)
+        assert found[~simulated].equals(expected[~simulated])
+    saved = (whole.fits["evaluations"] - plain.fits["evaluations"])[4:]
+    assert saved.median() >= whole.fits["n_parameters"][0]
+    assert plain.self_test["coverage"].isna().all() and plain.self_test["rmse"].notna().all()
 
 
 def test_a_failed_member_has_a_status_and_leaves_the_others_untouched(linear):

@@ -107,6 +107,7 @@ class Assessment:
     has_penalty: bool = False
     bootstrapped: bool = False  # intervals and draws come from refits, not from the Hessian
     tuning: Tuning | None = None
+    bootstrap_seed: str | None = None  # a held parameter from which each refit draws further errors
     blank_catch: Bool[np.ndarray, "catch year"] | None = None  # the cells that `catch` lacks
 
     @property

@@ -107,4 +107,14 @@ def bootstraps(base: Fit, count: int, device: Any) -> list[Member]:
     noise = np.stack([member.noise("observations", len(member.seen)) for member in members])
     shared = (base.member.problem, base.theta, base.states)
     values = programs.in_blocks(resampled, device, shared, noise, SIMULATED_AT_ONCE)
-    return [with_values(*pair) for pair in zip(members, np.asarray(values), strict=True)]
+    return [_seeded(with_values(*pair)) for pair in zip(members, np.asarray(values), strict=True)]
+
+
+def _seeded(member: Member) -> Member:
+    """The refit with a seed of its own, if its model draws errors beyond the observations'."""
+    if not (name := member.assessment.bootstrap_seed):
+        return member
+    assert member.start
+    theta, names = member.start.theta.copy(), [free.name for free in member.assessment.free]
+    theta[names.index(name)] = member.generator("errors").integers(1, 2**31)
+    return member.but(start=member.start._replace(theta=theta))

@@ -1,17 +1,20 @@
 """Builds a ridge VPA from a scenario."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 
+from ...kernels.ages.errors import SEED
 from ...kernels.ages.recruitment import CURVES
 from ...kernels.models.vpa import VPA
 from ...kernels.parameters import Free
-from ..ages.cohorts import back_calculate, filled
+from ..ages.cohorts import back_calculate
 from ..ages.index_channels import age_indices, index_channels, index_entries
 from ..ages.stock import AtAge, Stock, age_quantities
 from ..ages.stock_tables import read_stock
+from ..ages.zero_catches import typical_catch
 from ..assessment import Assessment, StateLabel, Tuning, observed
 from ..entries import Entries
 from ..library import Library, path_of
@@ -33,10 +36,12 @@ def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0
         raise scenario.origin.error("indices", "a VPA is tuned to indices. Name one.")
 
     def padded(table: AtAge) -> Any:
-        return np.pad(table, ((0, 0), (0, stock.length - n_caught)), "edge")
+        return np.pad(table, ((0, 0), (0, stock.length - table.shape[1])), "edge")
 
-    typical = filled(catch)
-    start = back_calculate(typical, stock.natural_mortality[:, :n_caught], vpa.plus_group)
+    fished = catch.any(0)
+    n_fished, m = int(np.flatnonzero(fished)[-1]) + 1, stock.natural_mortality
+    typical = typical_catch(catch, m, vpa.plus_group)
+    start = back_calculate(typical[:, :n_fished], m[:, :n_fished], vpa.plus_group)
     numbers, f = map(padded, start)
     channels = index_channels(scenario, stock, entries, notices)
     labels = tuple(channel.label for channel in channels)
@@ -47,12 +52,22 @@ def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0
     ]
     tuned = vpa.ridge == "retrospective"
     parameters = entries.final(index_entries(channels, 0, abundance, entries))
+    parameters[SEED] = Free(SEED, 0.0, (-math.inf, math.inf), informed_by=np.zeros((1, 1), bool))
+    if vpa.catch_sd:
+        parameters["catch_sd"] = vpa.catch_sd
+    doubted = np.flatnonzero(~catch[-2:, :n_fished].all(0))
+    if doubted.size:
+        parameters["oldest_ratio"] = [
+            Free(f"oldest_ratio.{stock.years[t]}", 1.0) if t in doubted else 1.0
+            for t in range(stock.length)
+        ]
 
     recruit_age = stock.ages[0] if vpa.recruit_age is None else vpa.recruit_age
     if vpa.recruitment != "none":
         stock.require_spawners(scenario, "vpa.recruitment")
     scalars: dict[str, Any] = {
         "terminal": np.int32(n_caught - 1),
+        "closed_years": None if fished.all() else np.int32(0),
         "curve": np.int32(CURVES.index(vpa.recruitment) if vpa.recruitment in CURVES else 0),
         "smoothing": np.float64(vpa.recruitment_smoothing or 1.0),
     }
@@ -66,16 +81,18 @@ def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0
         plus_group=vpa.plus_group,
         recruit_age=recruit_age,
         has_curve=vpa.recruitment != "none",
+        tunes_oldest=bool(doubted.size),
         **scalars,
     )
+    model = model.observing(np.asarray(model.observations.seen), len(stock.years))
 
     # After the last catch there is no F, and recruits are known only if an index sees them.
-    youngest = [c for c in channels if c.is_single and c.label.ages == (stock.ages[0],) * 2]
-    unseen = late and not any(np.isfinite(c.value[len(stock.years) - 1]) for c in youngest)
-    if unseen:
+    assumed = model.stand_ins("recruitment")[: len(stock.years)]
+    unseen = late and assumed[-1]
+    if assumed.any():
         notices.append(
-            f"No index sees the recruits of {stock.years[-1]}. Where the VPA needs them, the "
-            "geometric mean of the ten years before stands in."
+            f"No index sees the recruits of {_listed(stock, assumed)}. Where the VPA needs them, "
+            "the geometric mean of the last ten years with fishing stands in."
         )
     every, quantities = tuple(range(len(labels))), age_quantities(labels, stock)
     for name, quantity in quantities.items():
@@ -102,6 +119,7 @@ def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0
         ),
         has_penalty=vpa.ridge != 0,
         bootstrapped=True,
+        bootstrap_seed=SEED,
         tuning=Tuning("ridge", PENALTIES, "ssb", vpa.ridge_peels) if tuned else None,
     )
 
@@ -120,17 +138,28 @@ def _catch(scenario: Scenario[VpaSettings], stock: Stock, notices: list[str]) ->
     for age in np.flatnonzero(~catch[-2:].any(1)):
         message = f"{path} has no catch at age {stock.ages[age - 2]} in any year. Set `data.ages`."
         raise scenario.origin.error("data.catch_at_age", message)
-    if not catch[-2:, :-1].all():
+    fished = catch.any(0)
+    terminal = np.flatnonzero(fished)[-1]
+    if not fished.all():
         notices.append(
-            "catch: where one of the two oldest ages has a catch of zero, the catches of the "
-            "neighbouring years say how the survivors divide between them."
+            f"catch: it is zero at every age in {_listed(stock, ~fished)}, so F is zero there. "
+            f"`terminal_f` is that of {stock.years[terminal]}, the last year with fishing."
         )
-    if not catch[:, -1].all():
+    if (doubted := ~catch[-2:, : terminal + 1].all(0)).any():
+        notices.append(
+            f"catch: one of the two oldest ages has a catch of zero in {_listed(stock, doubted)}. "
+            "Their ratio is tuned to the indices there, about what the earlier catches suggest."
+        )
+    if not catch[:, terminal].all():
         notices.append(
             "catch: where the last year's catch is zero, `terminal_f` is the F that the catch of "
             "the year before would have needed. The F that is reported by age is zero."
         )
     return catch
+
+
+def _listed(stock: Stock, marked: np.ndarray) -> str:
+    return ", ".join(str(stock.years[t]) for t in np.flatnonzero(marked))
 
 
 FAMILY = Family(VpaSettings, build_vpa)

@@ -23,6 +23,9 @@ class VpaTable(Table):
     the smallest absolute Mohn's rho of SSB."""
     ridge_peels: Annotated[int, Field(ge=1, le=50)] = 5
     """The number of peels in that rho."""
+    catch_sd: Annotated[float, Field(ge=0, le=2)] = 0.0
+    """The log sd of the error of each catch at age. It widens the bootstrap's intervals, and
+    changes no estimate."""
     plus_group: bool = True
     """Whether the oldest age holds all older fish."""
     recruitment: Literal["beverton_holt", "ricker", "smooth_hockey_stick", "none"] = "beverton_holt"

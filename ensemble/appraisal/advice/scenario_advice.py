@@ -30,11 +30,6 @@ def advise(
         proxy = f"Its status uses the {basis.label}, and any projection recent mean recruitment"
         outcome = "Its status is doubtful" if basis.label == MSY else proxy
         one.notices.append(f"{one.name}: {basis.reason}. {outcome}.")
-    elif basis.label == MSY and one.assessment.bootstrapped:
-        one.notices.append(
-            "A VPA's MSY points, status and risks leave out the sampling error of its "
-            "stock-recruit curve, so they look more certain than they are."
-        )
     if settings.projection and (late := len(base.member.years) - one.assessment.n_caught) > 1:
         one.notices.append(
             f"The indices run {late} years past the catch. The options start in "

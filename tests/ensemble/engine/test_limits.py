@@ -11,6 +11,7 @@ from scipy import optimize, stats
 from shoal.ensemble import Study, load
 from shoal.ensemble.engine.members import Start, base_member, with_values
 from shoal.ensemble.engine.records import from_record, to_record
+from shoal.ensemble.engine.sampling.frames import first_frame
 from shoal.ensemble.runs.plan import fit_bases, planned_refits
 
 
@@ -74,6 +75,11 @@ def test_a_search_on_the_flat_part_ends_at_the_limit(noiseless, stalled_at):
     assert fit.at_limit == {"index_sd": pytest.approx(0.001)}
     stored = from_record(fit.member, to_record(fit))
     assert stored.at_limit == fit.at_limit and np.array_equal(stored.covariance, fit.covariance)
+
+
+def test_a_sampler_can_start_from_a_mode_at_a_limit(noiseless):
+    (one,) = fit_bases(engine_for(noiseless[0]))
+    assert one.base.at_limit and (np.diag(first_frame(one.base).dense) > 0).all()
 
 
 def test_a_refit_leaves_the_limit_of_its_parent(noiseless):

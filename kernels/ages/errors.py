@@ -1,0 +1,45 @@
+"""Errors that a VPA's bootstrap adds to what the fit takes as known.
+
+A refit's errors all follow from one number, its parameter `bootstrap_seed`. So they travel with
+its parameters into every draw. The seed of any other fit is 0, which gives no error.
+"""
+
+import enum
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from ..model import Values
+from .recruitment import Curve, fit_curve
+
+SEED = "bootstrap_seed"
+
+
+class Source(enum.IntEnum):
+    CATCH = 0
+    OLDEST_RATIO = 1
+    RECRUITS = 2
+    CURVE = 3
+
+
+def errors(p: Values, source: Source, rows: int, n_years: int) -> Float[Array, "row year"]:
+    """Standard normal. Padding with more years leaves the earlier ones as they are."""
+    seed = _seed(p)
+    key = jax.random.fold_in(jax.random.key(seed), source.value)
+    by_year = jax.vmap(lambda t: jax.random.normal(jax.random.fold_in(key, t), (rows,)))
+    return (seed > 0) * by_year(jnp.arange(n_years)).T
+
+
+def resampled_curve(
+    p: Values, curve: Curve, sd: Array, ssb: Float[Array, " year"], used: Bool[Array, " year"]
+) -> tuple[Curve, Array]:
+    """The curve fitted again, to recruits drawn about it with the unbiased residual variance."""
+    (noise,), n = errors(p, Source.CURVE, 1, len(ssb)), used.sum()
+    drawn = curve.log_recruits(ssb) + sd * jnp.sqrt(n / jnp.maximum(n - 2, 1)) * noise
+    again = fit_curve(curve.kind, curve.smoothing, ssb, drawn, used)
+    return jax.tree.map(lambda new, old: jnp.where(_seed(p) > 0, new, old), again, (curve, sd))
+
+
+def _seed(p: Values) -> Array:
+    return jnp.round(jax.lax.stop_gradient(p.get(SEED, 0.0))).astype(jnp.uint32)

@@ -8,6 +8,7 @@ import enum
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ..model import Values
@@ -24,11 +25,18 @@ class Source(enum.IntEnum):
 
 
 def errors(p: Values, source: Source, rows: int, n_years: int) -> Float[Array, "row year"]:
-    """Standard normal. Padding with more years leaves the earlier ones as they are."""
+    """Standard normal. Padding with more years leaves the earlier ones as they are.
+
+    SplitMix64 and Box and Muller's transform, since `jax.random` is slow to compile this often.
+    """
     seed = _seed(p)
-    key = jax.random.fold_in(jax.random.key(seed), source.value)
-    by_year = jax.vmap(lambda t: jax.random.normal(jax.random.fold_in(key, t), (rows,)))
-    return (seed > 0) * by_year(jnp.arange(n_years)).T
+    cell = (source.value << 28) + (np.arange(rows)[:, None] << 16) + np.arange(n_years)
+    x = ((seed << 32) + cell.astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> 27)) * np.uint64(0x94D049BB133111EB)
+    x ^= x >> 31
+    radius, turn = ((half.astype(float) + 0.5) / 2.0**32 for half in (x >> 32, (x << 32) >> 32))
+    return (seed > 0) * jnp.sqrt(-2 * jnp.log(radius)) * jnp.cos(2 * np.pi * turn)
 
 
 def resampled_curve(
@@ -42,4 +50,4 @@ def resampled_curve(
 
 
 def _seed(p: Values) -> Array:
-    return jnp.round(jax.lax.stop_gradient(p.get(SEED, 0.0))).astype(jnp.uint32)
+    return jnp.round(jax.lax.stop_gradient(p.get(SEED, 0.0))).astype(jnp.uint64)

@@ -125,10 +125,6 @@ def test_every_bootstrap_refit_of_cod_gives_estimates(shared):
     engine = engine_for(changed(study, runs={"bootstrap": 200}))
     (one,) = fit_bases(engine)
     fits = engine.fit(planned_refits(engine, one))
-    print(
-        [(f.at_limit, f.attempts, f.evaluations, f.message) for f in fits if f.attempts > 1],
-        sum(f.evaluations for f in fits),
-    )
     assert len(fits) == 200 and [fit.message for fit in fits if not fit.estimates] == []
     assert any(fit.at_limit for fit in fits)
     assert all(np.isfinite(fit.estimates.series["ssb"]).all() for fit in fits)

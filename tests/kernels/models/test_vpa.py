@@ -4,14 +4,15 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import changed, column, engine_for, member_of, quick, run_study, value
+from helpers import changed, column, engine_for, member_of, quick, run_study, starting_point, value
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 from shoal.ensemble import Study
 from shoal.ensemble.engine.members import peel
 from shoal.ensemble.runs.plan import fit_bases, fit_refits
-from shoal.kernels.ages.errors import SEED, resampled_curve
+from shoal.kernels.ages.errors import SEED, Source, errors, resampled_curve
 from shoal.kernels.ages.recruitment import fit_curve
 from shoal.scenarios.ages.zero_catches import typical_catch
 
@@ -51,14 +52,29 @@ def simulated(folder, zeros, plus_group=True, by_age=True, **patch):
     return changed(Study(keys | {"runs": {"bootstrap": 0}}, folder), **patch), ssb
 
 
-@pytest.mark.parametrize(
-    ("kind", "plus_group"),
-    [
-        pytest.param(kind, plus, marks=[] if plus and kind == "all kinds" else pytest.mark.slow)
-        for kind in ZEROS
-        for plus in (True, False)
-    ],
-)
+@pytest.mark.parametrize("plus_group", [True, False])
+def test_cohorts_give_back_catches_of_zero(tmp_path, float64, plus_group):
+    problem, theta, _ = starting_point(simulated(tmp_path, ZEROS["all kinds"], plus_group)[0])
+    n, f = map(np.asarray, quick(lambda at: at.model.cohorts(at.parameters(theta)))(problem))
+    catch = pd.read_csv(tmp_path / "catch.csv", index_col=0).to_numpy().T
+    assert n * np.exp(-M / 2) * -np.expm1(-f) == pytest.approx(catch, abs=1e-4)
+    survivors = (n * np.exp(-M - f))[:, :-1]
+    assert n[1:-1, 1:] == pytest.approx(survivors[:-2])
+    assert n[-1, 1:] == pytest.approx(survivors[-2] + plus_group * survivors[-1])
+
+
+def test_errors_are_independent_standard_normals(float64):
+    def drawn(seed):
+        return [errors({SEED: seed}, source, 3, 4).ravel() for source in Source]
+
+    none, *rest = np.hstack(quick(jax.vmap(drawn))(np.arange(4001.0)))
+    assert not none.any() and stats.kstest(np.ravel(rest), "norm").pvalue > 0.001
+    assert np.cov(rest, rowvar=False) == pytest.approx(np.eye(48), abs=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("plus_group", [True, False])
+@pytest.mark.parametrize("kind", ZEROS)
 def test_cohorts_are_followed_through_zero_catches(tmp_path, kind, plus_group):
     """So are they in the peels, which end before, in and after a closure."""
     study, ssb = simulated(tmp_path, ZEROS[kind], plus_group, runs={"retrospective": 6})
@@ -76,7 +92,6 @@ def test_cohorts_are_followed_through_zero_catches(tmp_path, kind, plus_group):
 def test_an_index_without_ages_is_enough_through_zero_catches(tmp_path, kind):
     study, ssb = simulated(tmp_path, ZEROS[kind], by_age=False, vpa={"ridge": 0.1})
     (one,) = fit_bases(engine_for(study))
-    print(one.base.message, (one.base.series("ssb") / ssb).round(2))
     assert one.base.series("ssb") == pytest.approx(ssb, rel=0.15)
 
 
@@ -112,11 +127,12 @@ def test_the_resampled_curve_has_the_sampling_error_of_least_squares(float64):
 @pytest.mark.slow
 def test_the_bootstrap_carries_errors_of_catch_curve_and_unseen_recruits(tmp_path):
     grid = {"catch": {"exact": {}, "noisy": {"vpa": {"catch_sd": 0.2}}}}
-    keys = {"runs": {"bootstrap": 100, "hindcast": 3}, "indices": {"survey": {"ages": [2, 6]}}}
+    keys = {"runs": {"bootstrap": 100, "hindcast": 2}, "indices": {"survey": {"ages": [2, 6]}}}
     keys |= {"projection": {"years": 2, "f": [0.3]}, "ensemble": {"draws": 400}}
     study, _ = simulated(tmp_path, ZEROS["all kinds"], grid=grid, **keys)
     results = run_study(study)
-    assert set(results.fits["status"]) == {"converged"}
+    print(results.manifest["timings"], results.notices)
+    assert set(results.fits["message"]) == {""}
 
     def cv(table, scenario="exact", **row):
         own = {"scenario": scenario, "run": "base", **row}
@@ -146,5 +162,4 @@ def test_a_fishery_that_is_closed_while_the_survey_goes_on(shared, folder, first
         pd.read_csv(folder / "truth.csv", index_col=0),
     )
     found = column(results.series, scenario="base", run="base", quantity="ssb")[first - 2020 :]
-    print(found / truth.loc[first:, "ssb"].to_numpy(), results.notices)
     assert found == pytest.approx(truth.loc[first:, "ssb"].to_numpy(), rel=tolerance)

@@ -1,12 +1,13 @@
 """Weights, maturity and mortality, placed on the years and ages of a model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from jaxtyping import Bool
 
 from ..library import Library, path_of
+from ..schema.biology import is_process
 from ..schema.fields import File
 from ..study.scenario import Scenario
 from ..tables import AgeTable
@@ -14,7 +15,7 @@ from ..years import interpolated, on_years, span
 from .data_notices import place
 from .placeholders import Cells, false_nines, false_zeros
 from .plus_group import age_shares, averaged_ages
-from .stock import AtAge
+from .stock import AtAge, Measured
 
 # Tables that may lack the ages below the catch's, and what stands for those.
 _OF_CATCH = {"catch_weight_at_age": np.nan, "landings_weight_at_age": np.nan, "landed_fraction": 1}
@@ -32,6 +33,7 @@ class BiologyTables:
     plus_group: bool
     last_catch: int
     reported: AgeTable  # the catch at all the ages of its file
+    measured: list[Measured] = field(default_factory=list)  # the tables read so far of processes
 
     def read(
         self,
@@ -52,11 +54,15 @@ class BiologyTables:
             else np.inf
         )
         self._refuse(key, values, ages, (values < 0) | (values > most) | false_nines(values))
+        fitted = is_process(self.scenario.settings, key)
         if getattr(data, "zeros_in_biology", "missing") == "missing":
             young = np.zeros(len(ages), bool)
             young[: n_ages - 1] = False if may_be_weightless is None else may_be_weightless[:-1]
-            values = self._without_false_zeros(key, values, ages, young, gaps_from is None)
+            fill = gaps_from is None and not fitted
+            values = self._without_false_zeros(key, values, ages, young, fill)
         values = self._folded(key, values, ages)
+        if fitted:
+            return self._measured(key, values, gaps_from)
         for t in range(self.last_catch + 1 - years.start, len(years)):
             if np.isnan(values[:, t]).all():
                 values[:, t] = values[:, t - 1]
@@ -68,6 +74,28 @@ class BiologyTables:
             values = np.where(np.isnan(values), gaps_from, values)
         self._refuse(key, values, self.ages, np.isnan(values))
         return values
+
+    def _measured(self, key: str, values: AtAge, gaps_from: AtAge | None) -> AtAge:
+        """Keeps a table with its blanks, and gives starting values without any."""
+        if key == "maturity_at_age":
+            self._refuse(key, values, self.ages, values > 1)
+        elif (zero := values == 0).any():
+            where = place(self.ages, self.years, zero)
+            self.notices.append(f"{key}: the 0 {where} has no logarithm, and counts as a blank.")
+            values = np.where(zero, np.nan, values)
+        if np.isnan(values).all():
+            self._refuse(key, values, self.ages, np.isnan(values))
+        filled = interpolated(values)
+        if gaps_from is not None and np.isnan(filled).any():
+            self.notices.append(
+                f"{self._name(key)} has an age without values, where the stock's mean weight "
+                "stands in for the mean of the process."
+            )
+            filled = np.where(np.isnan(filled), gaps_from, filled)
+        filled = interpolated(filled.T).T
+        last = max(year for year in self._table(key).years or self.years if year in self.years)
+        self.measured.append(Measured(key, values, filled, range(last + 1 - self.years.start)))
+        return filled
 
     def _name(self, key: str) -> str:
         value = getattr(self.scenario.settings.data, key)
@@ -165,6 +193,8 @@ class BiologyTables:
         value = getattr(data, key)
         if value == "estimate":
             message = "this is an input. Give numbers, and vary them with a grid or `runs.profile`."
+            if key == "natural_mortality" and hasattr(self.scenario.settings, "sam"):
+                message += ' To estimate M, also set sam.natural_mortality = "estimate".'
             raise origin.error(f"data.{key}", message)
         if not isinstance(value, str | File | list):
             return AgeTable(None, None, np.full((1, 1), float(value)))

@@ -16,6 +16,21 @@ AtAge = Float[np.ndarray, "age year"]
 
 
 @dataclass(frozen=True)
+class Measured:
+    """A table of biology that is fitted as a process. It has no padding."""
+
+    key: str  # in `[data]`
+    values: AtAge  # NaN where blank
+    filled: AtAge  # for starting values
+    years: range  # positions among the model's
+    fleet: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.key} of {self.fleet}" if self.fleet else self.key
+
+
+@dataclass(frozen=True)
 class Stock:
     """`years` may be followed by padding, in which biology repeats and nothing is observed."""
 
@@ -32,6 +47,7 @@ class Stock:
     fbar_ages: tuple[int, int]
     indices: dict[str, Series]
     plus_group: bool = True  # whether the oldest age holds all older fish
+    measured: tuple[Measured, ...] = ()  # of which the tables above are only starts
 
     @property
     def length(self) -> int:
@@ -80,7 +96,7 @@ class Stock:
 def age_quantities(channels: Sequence[Channel], stock: Stock) -> dict[str, Quantity]:
     """The series of an age-structured model."""
     youngest, fbar_ages = stock.ages[0], stock.fbar_ages
-    every = tuple(range(len(channels)))
+    every = tuple(i for i, channel in enumerate(channels) if not channel.is_table)
     catch = tuple(i for i in every if channels[i].series is None)
     own = [c.age == youngest or c.ages == (youngest, youngest) for c in channels]
     return {

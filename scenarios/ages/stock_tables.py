@@ -114,6 +114,7 @@ def read_stock(
         fbar_ages=(low, high),
         indices=indices,
         plus_group=plus_group,
+        measured=tuple(tables.measured),
     )
     notices.extend(biology_notices(stock, hasattr(data, "natural_mortality")))
     if gaps := [str(year) for year in range(years[0], last_catch) if year not in caught]:

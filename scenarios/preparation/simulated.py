@@ -51,7 +51,7 @@ class SimulatedLibrary(Library):
     def age_table(self, origin: Origin, key: str, location: str | File) -> AgeTable:
         table, source = super().age_table(origin, key, location), self._source
         if key != "catch_at_age":
-            return table
+            return self._of_biology(key, location, table)
         if hasattr(origin, "places") or any(channel.fleet for channel in source.channels):
             return self._of_fleet(origin, location, table)
         if not hasattr(source.scenario.settings.data, key):
@@ -73,6 +73,23 @@ class SimulatedLibrary(Library):
             message = "simulated tags cannot be handed to another scenario. Use `runs.self_test`."
             raise origin.error(f"data.{key}", message)
         return super().columns(origin, key, location, headings, optional)
+
+    def _of_biology(self, key: str, location: str | File, real: AgeTable) -> AgeTable:
+        """The table that the source fits as a process, if it has this one."""
+        source, settings = self._source, self._source.scenario.settings
+        common = getattr(settings.data, key, None)
+        files = {key: common} | {
+            f"{key} of {name}": getattr(fleet, key, None) or common
+            for name, fleet in getattr(settings, "fleets", {}).items()
+        }
+        for label in (label for label, file in files.items() if file == location):
+            rows = [i for i, c in enumerate(source.channels) if c.is_table and c.series == label]
+            if rows:
+                years = tuple(y for y in source.years if y <= (real.years or source.years)[-1])
+                ages = tuple(source.channels[row].age or 0 for row in rows)
+                values = self._values[rows, : len(years)].T
+                return replace(real, years=years, ages=ages, values=values)
+        return real
 
     def _of_fleet(self, origin: Origin, location: str | File, real: AgeTable) -> AgeTable:
         """The catch of the source's fleet that has this file. A year of zeros stays one."""

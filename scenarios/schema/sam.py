@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .ages import AgeData, check_smoothing
+from .biology import BiologyKeys
 from .fields import LIST, NUMBER, TEXT, AtAge, Location, Table, by_shape, fault
 from .priors import Parameter, Parameters
 from .sam_fleets import Fleet, FleetKeys, GroupOrNone, SamIndex, Tags, require_partners
@@ -43,7 +44,7 @@ class Constraint(Table):
         return self
 
 
-class SamTable(FleetKeys):
+class SamTable(BiologyKeys, FleetKeys):
     """The state-space age-structured model. Each `*_groups` list has one entry for each age."""
 
     recruitment: Literal[

@@ -20,7 +20,8 @@ def components(fit: Fit) -> dict[str, float]:
     density = np.nansum(z**2 / 2 + np.log(details["expected_sd"]) + LOG_ROOT_TWO_PI, 1)
     parts: dict[str, float] = defaultdict(float)
     for channel, value in zip(member.assessment.channels, density, strict=True):
-        if not channel.is_count:
+        is_share = channel.is_table and channel.series == "maturity_at_age"
+        if not (channel.is_count or is_share):
             parts[f"data: {channel.label}"] += value
     parts |= {f"process: {name}": float(value) for name, value in details["terms"].items()}
     return {"total": fit.objective, **parts, "other": fit.objective - sum(parts.values())}

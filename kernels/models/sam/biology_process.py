@@ -39,6 +39,7 @@ class BiologyProcess(eqx.Module):
     n_ages: int = eqx.field(static=True)
     n_years: int = eqx.field(static=True)
     scaled: bool = eqx.field(static=True)
+    borrowed: bool = eqx.field(static=True)  # whether the catch has the stock's weights
     extent: Extent
 
     @property
@@ -47,6 +48,7 @@ class BiologyProcess(eqx.Module):
 
     def rows(self, name: str) -> Int[np.ndarray, "*fleet age"] | None:
         """Which of its states hold this table, if any do."""
+        name = "weight" if name == "catch_weight" and self.borrowed else name
         if name not in self.names:
             return None
         own = np.arange(self.n_states).reshape(-1, self.n_ages)[np.isin(self.names, name)]
@@ -61,7 +63,7 @@ class BiologyProcess(eqx.Module):
         pick: Callable[[Array], Array],
     ) -> Array:
         """The table at some ages and years, to which `pick` cuts any array by age and year."""
-        if name in self.names:
+        if self.rows(name) is not None:
             assert latent is not None, f"the term must name `{name}` among its tables"
             return jax.nn.sigmoid(latent) if name == "maturity" else jnp.exp(latent)
         if name == "natural_mortality" and self.scaled:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ....kernels.ages.biology import Biology
+from ....kernels.laplace.layout import Layout
 from ....kernels.models.sam import SAM
 from ...ages.cohorts import fleet_cohorts
 from ...ages.stock import age_quantities
@@ -14,10 +15,12 @@ from ...library import Library
 from ...schema.sam import SamSettings
 from ...study.families import Family
 from ...tables.limits import MAX_HESSIAN_ENTRIES
+from .biology import EstimatedBiology
 from .constraints import ConstrainedEntries
 from .fishery import Fishery
 from .fleet_tables import read_fleets
 from .keys import Keys, SamScenario
+from .mortality import estimated_mortality
 from .observations import Observed
 from .processes import first_year, survival_sds, walks
 from .recruitment import CENTRES, Recruitment
@@ -30,11 +33,13 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
         Keys.of_fleet(scenario),
         ConstrainedEntries(scenario),
     )
-    fishery = Fishery(*read_fleets(scenario, library, notices, length), notices)
-    stock, groups = fishery.stock, fishery.groups
+    stock, fleets, sums = read_fleets(scenario, library, notices, length)
+    stock, multiples = estimated_mortality(scenario, stock, entries, notices)
+    fishery = Fishery(stock, fleets, sums, notices)
+    groups, estimated = fishery.groups, EstimatedBiology(scenario, fishery, multiples, entries)
     recruitment = Recruitment(keys, stock, entries)
     _check_size(scenario, recruitment, len(stock.ages) + groups.max() + 1)
-    observed = Observed(scenario, fishery, entries, library)
+    observed = Observed(scenario, fishery, entries, library, estimated)
 
     log_n, log_f = fleet_cohorts(stock, fishery.likely_catch, groups, fishery.closed)
     states, n_years = np.vstack([log_n, log_f]), len(stock.years)
@@ -46,11 +51,14 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
         **walks(fishery, entries),
         **observed.parameters(log_n, f),
         **(first_year(fishery, entries, states) if sam.initial_state == "estimated" else {}),
+        **estimated.parameters(len(observed.labels)),
     }
-    biology, breaks = _biology(fishery), fishery.breaks()
+    biology, breaks = estimated.known(_biology(fishery)), fishery.breaks()
+    process = estimated.kernel()
     equal = [fleet.keys["f_correlation"] == "equal" for fleet in fishery.fleets]
     model = SAM(
         biology=biology,
+        process=process,
         f_groups=tuple(groups[0].tolist()),
         fleet_groups=tuple(map(tuple, groups.tolist())) if len(groups) > 1 else (),
         f_break=fishery.per_fleet(breaks),
@@ -60,8 +68,11 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
         centres=(CENTRES[sam.recruitment_centre], CENTRES[sam.survival_centre]),
         initial_density=sam.initial_state == "estimated",
         **recruitment.structure(parameters["recruitment_rho"]),
-        **observed.structure(varying_biology=np.ndim(biology.f_before_spawning) == 3),
+        **observed.structure(process is not None or np.ndim(biology.f_before_spawning) == 3),
     )
+    if model.fields is not None:
+        layout = Layout(model)
+        _refuse_size(scenario, model.n_states, stock.length, layout.n_blocks * layout.size**2)
     ahead = scenario.settings.projection or scenario.settings.runs.hindcast
     if ahead and set(sam.catch_multiplier_years) & set(stock.years[-6:]):
         notices.append(
@@ -69,11 +80,12 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
             "as the true removals. For options at the estimated level, use `projection.catches`."
         )
     n_broken = sum(len(set(g) - {-1}) * own.sum() for g, own in zip(groups, breaks, strict=True))
-    return Assessment(
+    every = np.vstack([states, estimated.states])
+    assessment = Assessment(
         scenario=scenario,
         model=model,
         entries=entries.final(parameters),
-        states=np.pad(states, ((0, model.n_states - len(states)), (0, 0))),
+        states=np.pad(every, ((0, model.n_states - len(every)), (0, 0))),
         years=stock.years,
         channels=observed.labels,
         quantities=age_quantities(observed.labels, stock),
@@ -86,6 +98,7 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
         notices=tuple(notices),
         **_labels(fishery),
     )
+    return estimated.labelled(assessment, len(states))
 
 
 def _biology(fishery: Fishery) -> Biology:
@@ -136,6 +149,10 @@ def _check_size(scenario: SamScenario, recruitment: Recruitment, n_states: int) 
     structure = recruitment.structure(0.0 if rho == 0 else 0.5)
     lag = structure["recruit_age"] if structure["recruits_from"] == "ssb" else 1
     size = n_states**2 * length * max(lag + structure["autocorrelated"], 1)
+    _refuse_size(scenario, n_states, length, size)
+
+
+def _refuse_size(scenario: SamScenario, n_states: int, length: int, size: int) -> None:
     if size > MAX_HESSIAN_ENTRIES:
         raise scenario.origin.error(
             "data",

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...ages.biology_tables import BiologyTables
 from ...ages.catch_at_age import read_catch_at_age, refuse_changing_plus_group
-from ...ages.stock import AtAge, Stock
+from ...ages.stock import AtAge, Measured, Stock
 from ...ages.stock_tables import read_stock
 from ...library import Library
 from ...schema.fields import suggestion
@@ -34,6 +34,7 @@ class FleetTables:
     f_before_spawning: AtAge
     landed_weight: AtAge | None  # for each fish that is caught
     members: tuple[int, ...] = ()
+    measured: Measured | None = None  # its weights, if they are a process
 
     @property
     def label(self) -> str:
@@ -162,4 +163,5 @@ def _tables(
             is_own = data.landings_weight_at_age is not None
             each = read("landings_weight_at_age", weight) if is_own else weight
             landed = read("landed_fraction") * each
-    return FleetTables(keys, catch, weight, before, landed)
+    own = (one for one in (*tables.measured, *stock.measured) if one.key == "catch_weight_at_age")
+    return FleetTables(keys, catch, weight, before, landed, measured=next(own, None))

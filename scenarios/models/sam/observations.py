@@ -13,6 +13,7 @@ from ...ages.stock import AtAge
 from ...assessment import observed
 from ...entries import Entries, rows_of
 from ...library import Library
+from .biology import EstimatedBiology
 from .correlated_ages import correlated_ages, known_correlations
 from .fishery import Fishery
 from .keys import Cells, Keys, SamScenario, Source
@@ -22,10 +23,16 @@ from .tags import read_tags
 
 
 class Observed:
-    """Channels: the catch of each fleet and sum, indices of the stock and of the fishery, tags."""
+    """Channels: the catch of each fleet and sum, indices of the stock and of the fishery, tags,
+    and tables of biology."""
 
     def __init__(
-        self, scenario: SamScenario, fishery: Fishery, entries: Entries, library: Library
+        self,
+        scenario: SamScenario,
+        fishery: Fishery,
+        entries: Entries,
+        library: Library,
+        biology: EstimatedBiology,
     ) -> None:
         self._scenario, self._fishery, self._entries = scenario, fishery, entries
         self._library, self._notices, stock = library, fishery.notices, fishery.stock
@@ -35,10 +42,16 @@ class Observed:
         self._tags = read_tags(scenario, stock, end, library, self._notices)
         tags = [self._tags] if self._tags else []
         self.values = np.vstack(
-            [fishery.observed, *(c.value for c in self._indices), *(t.values for t in tags)]
+            [
+                fishery.observed,
+                *(c.value for c in self._indices),
+                *(t.values for t in tags),
+                biology.values,
+            ]
         )
         self.labels = (*fishery.labels, *(c.label for c in self._indices))
         self.labels += tuple(label for one in tags for label in one.labels)
+        self.labels += tuple(biology.labels)
         self._seen, self._rows = np.isfinite(self.values), rows_of(self.values.shape)
         self._errors = Errors(stock, self.values, entries, library, self._notices)
         self._sources = [*fishery.sources, *map(self._source, stock.indices)]
@@ -84,7 +97,11 @@ class Observed:
         }
 
     def _source(self, name: str) -> Source:
-        own = sorted((c.age or 0, row) for row, c in enumerate(self.labels) if c.series == name)
+        own = sorted(
+            (c.age or 0, row)
+            for row, c in enumerate(self.labels)
+            if c.series == name and not c.is_table
+        )
         ages = None if self.labels[own[0][1]].age is None else [age for age, _ in own]
         return Source(Keys.of_index(self._scenario, name), [row for _, row in own], ages)
 

@@ -104,6 +104,10 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> Results:
             ENSEMBLE: ensemble.distributions
         }
         draws = as_dataset(distributions, weighting.weights, reporting.n_draws)
+    if imported := engine.prepared.imported:
+        from .appraisal.imported import comparison
+
+        notices = [comparison(imported, [one.base for one in fits]), *notices]
     notices = [
         *notices,
         *(n for one in fits for n in one.notices),

@@ -7,15 +7,24 @@ import typer
 
 
 def import_sam(
-    folder: Annotated[
+    path: Annotated[
         Path,
-        typer.Argument(metavar="FOLDER", help="Holds cn.dat and the rest, or data/ and conf/."),
+        typer.Argument(
+            metavar="PATH",
+            help="A fit saved by R (.RData or .rds), or a folder with cn.dat and the rest.",
+        ),
     ],
     out: Annotated[Path, typer.Option(metavar="STUDY.toml", help="The study file to create.")],
+    name: Annotated[
+        str | None, typer.Option("--object", metavar="NAME", help="One of a file's several fits.")
+    ] = None,
 ) -> None:
-    """Write a study for an assessment made with the stockassessment package (SAM)."""
-    from ...scenarios.importers.sam import import_folder
+    """Write a study for an assessment made with the stockassessment package (SAM).
+
+    Prefer the saved fit: only it has the weights, held parameters and cut data of your script.
+    """
+    from ...scenarios.importers.sam import import_assessment
     from .terminal import console, show_notices
 
-    show_notices(console(), import_folder(folder, out))
-    typer.echo(f"Wrote {out}. Next: shoal check {out}")
+    show_notices(console(), import_assessment(path, out, name))
+    typer.echo(f"Wrote {out}, and its tables beside it. Next: shoal check {out}")

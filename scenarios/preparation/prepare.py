@@ -7,7 +7,7 @@ import numpy as np
 from ..assessment import MIN_INDEX_YEARS, Assessment
 from ..library import Library
 from ..schema.fields import suggestion
-from ..schema.study import Ensemble, Units
+from ..schema.study import Ensemble, Imported, Units
 from ..study.families import family
 from ..study.origin import Origin
 from ..study.scenario import Scenario
@@ -48,6 +48,10 @@ class Prepared:
     @property
     def units(self) -> Units:
         return self.study._outline.units
+
+    @property
+    def imported(self) -> Imported | None:
+        return self.study._outline.imported
 
     @property
     def n_draws(self) -> int:

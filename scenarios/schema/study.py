@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from .advice import Projection, ReferencePoints
-from .fields import LIST, TABLE, TEXT, Count, Location, NonNegative, Table, by_shape
+from .fields import LIST, TABLE, TEXT, Count, Location, NonNegative, Positive, Table, by_shape
 from .runs import Nuts, Runs
 
 Method = Literal["akaike", "aic", "aicc", "bayes", "stacking", "hindcast", "equal"]
@@ -115,6 +115,21 @@ class Units(Table):
     """Of recruits."""
 
 
+class Imported(Table):
+    """The answer of the program that a study was imported from. A run compares its own with it."""
+
+    program: str
+    """Its name and version."""
+    objective: float
+    """Its negative log likelihood."""
+    first_year: int
+    """The year of the first `ssb`."""
+    ssb: list[Positive]
+    """Its SSB in each year."""
+    fingerprint: str
+    """A digest of the imported keys and tables. Only a scenario that still has them is compared."""
+
+
 class Outline(Table):
     """What belongs to the study as a whole."""
 
@@ -125,3 +140,4 @@ class Outline(Table):
     monte_carlo: MonteCarlo | None = None
     ensemble: Ensemble = Field(default_factory=Ensemble)
     units: Units = Field(default_factory=Units)
+    imported: Imported | None = None

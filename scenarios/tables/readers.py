@@ -45,7 +45,7 @@ def read_age_table(source: Source, *, additive: bool = False) -> AgeTable:
 def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
     """Read abundance indices by name. Each keeps only the years in which it has a value.
 
-    One without any is left out, or refused if `every` is needed because their positions matter.
+    One without any is left out. Where positions matter, `every` refuses it, and keeps all years.
     """
     grid, lowestoft = open_table(source)
     if lowestoft and lowestoft.kind == "surveys":
@@ -62,6 +62,7 @@ def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
         observed = ~np.isnan(series.values).all(axis=1)
         if observed.any():
             _check_values(grid, series)
+            observed |= every
             years = tuple(np.array(series.years)[observed].tolist())
             indices.append(replace(series, years=years, values=series.values[observed]))
         elif every:

@@ -13,10 +13,14 @@ UNUSED = -1
 
 @dataclass
 class Block:
-    """One setting: the line of its name, and the words of each row by line."""
+    """One setting: the line of its name, and the words of each row by line. A fit's has line 0."""
 
     line: int
     rows: dict[int, list[str]] = field(default_factory=dict)
+
+    @property
+    def words(self) -> list[str]:
+        return [word for row in self.rows.values() for word in row]
 
 
 @dataclass(frozen=True)
@@ -29,11 +33,22 @@ class Config:
     def error(self, name: str, message: str, line: int | None = None) -> InputError:
         if name not in self.blocks:
             return InputError(f"{self.path}: {name} (left at its default): {message}")
+        if not self.blocks[name].line:
+            return InputError(f"{self.path}: conf${name}: {message}")
         return InputError(f"{self.path}, line {line or self.blocks[name].line}: {name}: {message}")
 
     def words(self, name: str) -> list[str]:
-        rows = self.blocks[name].rows.values() if name in self.blocks else []
-        return [word for row in rows for word in row]
+        return self.blocks[name].words if name in self.blocks else []
+
+    def reals(self, name: str) -> list[float]:
+        """The values that are not `NA`."""
+        words = [word for word in self.words(name) if word != "NA"]
+        for word in words:
+            if not re.fullmatch(
+                r"[+-]?([0-9]{1,20}\.?|\.[0-9])[0-9]{0,20}(e[+-]?[0-9]{1,2})?", word
+            ):
+                raise self.error(name, f"{quote(word)} is not a number. Correct it.")
+        return list(map(float, words))
 
     def vector(self, name: str, lengths: tuple[int, ...], wanted: str) -> list[int] | None:
         if name not in self.blocks:

@@ -1,84 +1,138 @@
 """Finds and reads the files of a stockassessment folder."""
 
-from dataclasses import dataclass
+import re
 from pathlib import Path
 
 from ...errors import InputError
-from ...tables import AgeTable, Series, Source, read_age_table, read_indices
+from ...tables import AgeTable, Source, read_age_table, read_indices
 from .config import Config, read_config
+from .constraints import Constraints
+from .original import BIOLOGY, LANDINGS, Fleet, Original
+from .script_files import read_fixed, read_tags, summed_fleets, with_weights
 
-FILES = {
-    "catch_at_age": "cn.dat",
-    "catch_weight_at_age": "cw.dat",
-    "weight_at_age": "sw.dat",
-    "maturity_at_age": "mo.dat",
-    "natural_mortality": "nm.dat",
-    "f_before_spawning": "pf.dat",
-    "m_before_spawning": "pm.dat",
-    "indices": "survey.dat",
-}
+_REQUIRED = ("cn", "sw", "mo", "nm", "survey")
 _IF_ABSENT = {
-    "cw.dat": "the stock's weights stand in",
-    "pf.dat": "no F comes before spawning",
-    "pm.dat": "no M comes before spawning",
+    "cw": "the stock's weights stand in",
+    "pf": "no F comes before spawning",
+    "pm": "no M comes before spawning",
 }
-_LANDINGS = ("dw.dat", "lf.dat", "lw.dat")
 
 
-@dataclass(frozen=True)
-class Folder:
-    """`paths` has the files by their keys in a study. `surveys` are in the order of the fleets."""
+def read_folder(folder: Path, notes: list[str]) -> Original:
+    files = _Files(folder, notes)
+    catches = files.tables("cn", numbered=True)
+    fleets = [files.catch(path, f"fleet_{n}") for n, path in enumerate(catches, 1)]
+    config, biology = files.config(), {}
+    for key, kind in BIOLOGY.items():
+        if key in LANDINGS and 4 not in config.reals("keyBiomassTreat"):
+            continue
+        paths = files.tables(kind.stem, numbered=kind.by_fleet)
+        if len(paths) not in (0, 1, len(catches)):
+            raise InputError(
+                f"{paths[-1]}: {len(paths)} such files for {len(catches)} catch fleets. Give one "
+                f"for each fleet, or one {kind.stem}.dat for all."
+            )
+        if paths:
+            biology[key] = [files.table(path) for path in paths]
 
-    paths: dict[str, Path]
-    config: Config
-    catch: AgeTable
-    catch_weight: AgeTable
-    surveys: list[Series]
+    (path,) = files.tables("survey")
+    summed_fleets(path, is_sum=False)
+    for one in read_indices(Source(path), every=True).values():
+        notes.extend(one.notices)
+        fleets.append(
+            Fleet("survey", one.name, one.years, one.ages, one.values, None, one.timing or 0)
+        )
+    for n, path in enumerate(files.tables("cn_sum", numbered=True), 1):
+        fleets.append(files.catch(path, f"sum_{n}", len(catches)))
+
+    if path := files.find("weights.csv"):
+        fleets = with_weights(path, fleets)
+    tags = read_tags(path) if (path := files.find("tags.csv")) else {}
+    constraints = read_fixed(path) if (path := files.find("fixed.csv")) else Constraints()
+    files.note_unread()
+    return Original(folder, config, fleets, biology, tags, constraints)
 
 
-def read_folder(folder: Path, notes: list[str]) -> Folder:
-    if not folder.is_dir():
-        raise InputError(f"{folder}: no such folder. Give the one that holds cn.dat or data/.")
-    files = _list(folder)
+class _Files:
+    """The files of a folder, by their names in lower case. It knows which are still unread."""
 
-    def find(name: str) -> Path | None:
-        found = [path for path in files if path.name.lower() == name]
+    def __init__(self, folder: Path, notes: list[str]) -> None:
+        self._folder, self._notes = folder, notes
+        self._unread = _list(folder)
+
+    def find(self, name: str) -> Path | None:
+        found = [path for path in self._unread if path.name.lower() == name]
         if len(found) > 1:
             raise InputError(f"{found[0]}: there is also {found[1]}. Keep the one that is in use.")
+        self._unread = [path for path in self._unread if path not in found]
         return found[0] if found else None
 
-    paths = {}
-    for key, name in FILES.items():
-        if path := find(name):
-            paths[key] = path
-        elif name in _IF_ABSENT:
-            notes.append(f"There is no {name}, so {_IF_ABSENT[name]}.")
-        else:
-            raise InputError(f"{folder}: no {name} here or in data/. Add it, under that name.")
-    _note_unread(files, notes)
+    def tables(self, stem: str, numbered: bool = False) -> list[Path]:
+        """`cn.dat`, or `cn_00001.dat` and so on."""
+        names = sorted({path.name.lower() for path in self._unread})
+        names = [name for name in names if numbered and re.fullmatch(rf"{stem}_\d{{5}}\.dat", name)]
+        paths = [path for name in (f"{stem}.dat", *names) if (path := self.find(name))]
+        if len(paths) > len(names) > 0:
+            raise InputError(f"{paths[0]}: there is also {paths[1]}. Keep those that are in use.")
+        if not paths and stem in _REQUIRED:
+            message = f"no {stem}.dat here or in data/. Add it, under that name."
+            raise InputError(f"{self._folder}: {message}")
+        if not paths and stem in _IF_ABSENT:
+            self._notes.append(f"There is no {stem}.dat, so {_IF_ABSENT[stem]}.")
+        return paths
 
-    if path := find("model.cfg"):
-        config = read_config(path)
-    elif other := next((path for path in files if path.suffix.lower() == ".cfg"), None):
-        raise InputError(
-            f"{other}: only model.cfg is read. Give this file that name, or move it away to use "
-            "the package's defaults."
-        )
-    else:
-        notes.append("There is no model.cfg, so the settings are stockassessment's defaults.")
-        config = Config(folder, {})
+    def table(self, path: Path) -> AgeTable:
+        summed_fleets(path, is_sum=False)
+        table = read_age_table(Source(path))
+        self._notes.extend(table.notices)
+        return table
 
-    catch = read_age_table(Source(paths["catch_at_age"]), additive=True)
-    if (
-        catch.years is None
-        or catch.ages is None
-        or len(catch.ages) < 2
-        or not (catch.values > 0).any()
-    ):
-        raise InputError(f"{paths['catch_at_age']}: give catches by year for two or more ages.")
-    weight = read_age_table(Source(paths.get("catch_weight_at_age", paths["weight_at_age"])))
-    surveys = list(read_indices(Source(paths["indices"]), every=True).values())
-    return Folder(paths, config, catch, weight, surveys)
+    def catch(self, path: Path, name: str, n_parts: int = 0) -> Fleet:
+        """A catch fleet, or the sum of some of `n_parts` of them."""
+        parts = summed_fleets(path, is_sum=n_parts > 0)
+        table = read_age_table(Source(path), additive=True)
+        self._notes.extend(table.notices)
+        if not table.years or not table.ages or not (table.values > 0).any():
+            raise InputError(f"{path}: give catches by year and age.")
+        if not n_parts:
+            return Fleet("catch", name, table.years, table.ages, table.values)
+        if parts is None:
+            self._notes.append(f"{path.name} has no @sumof, so it is the sum of all catch fleets.")
+        elif not 1 <= parts[0] <= parts[-1] <= n_parts:
+            raise InputError(f"{path}: @sumof must name catch fleets, from 1 to {n_parts}.")
+        rows = tuple(part - 1 for part in parts or range(1, n_parts + 1))
+        return Fleet("sum", name, table.years, table.ages, table.values, parts=rows)
+
+    def config(self) -> Config:
+        if path := self.find("model.cfg"):
+            return read_config(path)
+        if other := next((path for path in self._unread if path.suffix.lower() == ".cfg"), None):
+            raise InputError(
+                f"{other}: only model.cfg is read. Give this file that name, or move it away to "
+                "use the package's defaults."
+            )
+        self._notes.append("There is no model.cfg, so the settings are stockassessment's defaults.")
+        return Config(self._folder, {})
+
+    def note_unread(self) -> None:
+        kinds: dict[str, list[str]] = {}
+        for path in self._unread:
+            kind = {".r": "script", ".rdata": "fit", ".rda": "fit", ".rds": "fit"}
+            name = path.name if path.parent == self._folder else f"{path.parent.name}/{path.name}"
+            name += "/" * path.is_dir()
+            is_split = re.fullmatch(r"(dw|lf|lw)(_\d{5})?\.dat", path.name.lower())
+            own = "landings" if is_split else kind.get(path.suffix.lower(), "other")
+            kinds.setdefault(own, []).append(name)
+        advice = {
+            "landings": "Not read: {}. They split the catch into landings and discards, which has "
+            "no part in this likelihood.",
+            "other": "Not read: {}. If the original fits data from these, this model differs.",
+            "script": "Not run: {}. A script may cut data, weight observations or hold parameters. "
+            "Only the saved fit shows that, so import it if you have it.",
+            "fit": "Not read: {}. If that is the saved fit, import it in place of the folder: it "
+            "holds what the script did too.",
+        }
+        self._notes.extend(advice[kind].format(", ".join(names)) for kind, names in kinds.items())
 
 
 def _list(folder: Path) -> list[Path]:
@@ -87,27 +141,9 @@ def _list(folder: Path) -> list[Path]:
         inner = [p for p in files if p.name.lower() in ("data", "conf", "src") and p.is_dir()]
         if folder.resolve().name.lower() == "data" and (folder / ".." / "conf").is_dir():
             inner.append(folder / ".." / "conf")
-        return files + [path for place in inner for path in sorted(place.iterdir())]
+        files += [path for place in inner for path in sorted(place.iterdir())]
     except OSError as error:
         message = f"{error.filename}: cannot be listed ({error.strerror}). Check its permissions."
         raise InputError(message) from None
-
-
-def _note_unread(files: list[Path], notes: list[str]) -> None:
-    def names(suffix: str) -> list[str]:
-        return [path.name for path in files if path.suffix.lower() == suffix]
-
-    if landings := [name for name in names(".dat") if name.lower() in _LANDINGS]:
-        notes.append(
-            f"Not used: {', '.join(landings)}. They split the catch into landings and discards, "
-            "which has no part in the likelihood."
-        )
-    if others := [n for n in names(".dat") if n.lower() not in (*FILES.values(), *_LANDINGS)]:
-        notes.append(
-            f"Not read: {', '.join(others)}. If the original fits them, this model differs."
-        )
-    if scripts := names(".r"):
-        notes.append(
-            f"Not run: {', '.join(scripts)}. If a script changes the data or the settings, make "
-            "the same changes in the study."
-        )
+    hidden = [path for path in files if path.name.startswith(".") and path.name != ".RData"]
+    return [path for path in files if path not in (*inner, *hidden)]

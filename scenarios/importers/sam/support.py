@@ -1,4 +1,4 @@
-"""Which settings of `model.cfg` Shoal has. Any other must be switched off."""
+"""Which of the package's settings Shoal has. Any other must be switched off."""
 
 import contextlib
 import difflib
@@ -7,40 +7,35 @@ from collections.abc import Callable
 from ...errors import InputError
 from ...tables.grid import quote
 from .config import Config
+from .processes import RECRUITMENT
 
-# Settings whose values the translation checks.
+# Settings whose values the translation checks, or that act only through one that is refused.
 _TRANSLATED = (
     "minAge maxAge maxAgePlusGroup keyLogFsta keyLogFpar keyQpow keyVarF keyVarLogN keyVarObs "
-    "keyCorObs noScaledYears keyScaledYears keyParScaledYA fbarRange"
-)
-# Settings that act only through an option that is refused below.
-_DORMANT = (
-    "hockeyStickCurve keyStockWeightMean keyStockWeightObsVar keyCatchWeightMean "
-    "keyCatchWeightObsVar keyMatureMean keyMortalityMean keyMortalityObsVar seasonFirstYear "
-    "constRecBreaks"
+    "keyCorObs noScaledYears keyScaledYears keyParScaledYA fbarRange fixVarToWeight predVarObsLink "
+    "keyXtraSd hockeyStickCurve constRecBreaks keyStockWeightMean keyStockWeightObsVar "
+    "keyCatchWeightMean keyCatchWeightObsVar keyMatureMean keyMortalityMean keyMortalityObsVar "
+    "seasonFirstYear"
 )
 _OFF = "-1 NA"
 
 # The values that Shoal can follow, and what the others ask for.
 _CHOICES = {
     "corFlag": ("0 1 2", "separable or other F processes"),
-    "obsCorStruct": ("ID AR", "unstructured covariances"),
-    "stockRecruitmentModelCode": ("0 1 2 3", "this recruitment model"),
-    "keyBiomassTreat": ("-1 0 5 6", "indices of catch, landings, fishable biomass or Fbar"),
-    "obsLikelihoodFlag": ("LN", "likelihoods other than the lognormal"),
-    "fixVarToWeight": ("0", "variances supplied with the observations"),
+    "obsCorStruct": ("ID AR US NA", "another structure of correlations"),
+    "stockRecruitmentModelCode": (" ".join(map(str, RECRUITMENT)), "this recruitment model"),
+    "keyBiomassTreat": ("-1 0 1 2 3 4 5 6 10", "another kind of index"),
+    "obsLikelihoodFlag": ("LN", "the additive logistic normal or another likelihood"),
     "fracMixF": ("0", "heavy-tailed steps of F"),
     "fracMixN": ("0", "heavy-tailed process errors"),
     "fracMixObs": ("0", "heavy-tailed observation errors"),
-    "predVarObsLink": (_OFF, "variances that follow the prediction"),
-    "stockWeightModel": ("0", "a process for stock weights"),
-    "catchWeightModel": ("0", "a process for catch weights"),
-    "matureModel": ("0", "a process for maturity"),
-    "mortalityModel": ("0", "a process for natural mortality"),
-    "keyXtraSd": ("", "extra variance for chosen observations"),
+    "stockWeightModel": ("0 1 2", "another process for stock weights"),
+    "catchWeightModel": ("0 1 2", "another process for catch weights"),
+    "matureModel": ("0 1 2", "another process for maturity"),
+    "mortalityModel": ("0 1 2", "another process for natural mortality"),
     "keyVarLogP": ("", "indices of stock components"),
-    "logNMeanAssumption": ("0", "a process for the mean or mode of numbers"),
-    "initState": ("0", "parameters for the first year's states"),
+    "logNMeanAssumption": ("0 1 2", "another centre of the process error"),
+    "initState": ("0 1", "another start of the states"),
     "recruitmentAutocorrelation": ("0", "that package's form of autocorrelated recruitment"),
     "keyLogFmu": (_OFF, "F that reverts to a mean"),
     "keyLogFrho": (_OFF, "F that reverts to a mean"),
@@ -48,12 +43,23 @@ _CHOICES = {
     "seasonTimes": ("0 1", "seasons"),
     "isFishingSeason": ("1", "seasons"),
     "seasonFixedEffect": ("0", "seasons"),
+    "keyLogFbound_kappa": (_OFF, "bounds on the steps of F"),
+    "keyLogFbound_alpha": (_OFF, "bounds on the steps of F"),
+    "keyLogFbound_tau": (_OFF, "bounds on the steps of F"),
+    "keyLogFboundTAC_kappa": (_OFF, "F that is bounded by a TAC"),
+    "keyLogFboundTAC_alpha": (_OFF, "F that is bounded by a TAC"),
+    "mortalityModelMeanStructure": (_OFF, "a structure in the mean of M"),
+    "keyMortalityCovariate": (_OFF, "covariates of M"),
+    "keyMatureObsVar": (_OFF, "precisions of maturity by age"),
+    "keyScaleMModel": ("0", "that package's scaling of M"),
+    "recVarScaleDegree": ("0", "a variance of recruitment that follows its mean"),
+    "fecundityScaling": ("1", "fecundity that is not proportional to weight"),
 }
 
 
 def refuse_unsupported(config: Config) -> None:
     """One error that names every setting that Shoal cannot follow."""
-    known = [*_TRANSLATED.split(), *_DORMANT.split(), *_CHOICES]
+    known = [*_TRANSLATED.split(), *_CHOICES]
     faults: list[InputError] = []
     for name in config.blocks:
         if name not in known:

@@ -1,168 +1,166 @@
-"""The study keys that give the likelihood of a stockassessment configuration."""
+"""The study that has the likelihood of a stockassessment model."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import InputError
-from ...tables.grid import listing, quote
-from .config import UNUSED, Config
-from .fleets import Fleets, Keys, fleet_matrix
-from .folder import Folder
+from ...tables.grid import quote
+from ..writing import Keys
+from .config import UNUSED
+from .constraints import Parameters, logistic
+from .couplings import Layout, names_of
+from .original import BIOLOGY, LANDINGS, Original
+from .processes import biology_processes, fishing, numbers, recruitment
 from .support import refuse_unsupported
-
-_RECRUITMENT = ("random_walk", "ricker", "beverton_holt", "constant")
-_F_CORRELATION = ("independent", "equal", "ar1")
+from .surveys import TOTALS, Surveys, measures_of
+from .tables import Tables, with_plain_names
+from .variances import Variances
 
 
 @dataclass(frozen=True)
 class Translation:
-    data: Keys
-    sam: Keys
-    indices: dict[str, Keys]
+    sections: dict[tuple[str, ...], Keys]  # the study's tables, by their headings
+    files: dict[str, str]  # the text of each table of data
+    parameters: Parameters
+    years: range  # of the package's model
 
 
-def translate(folder: Folder, notes: list[str]) -> Translation:
-    config, count = folder.config, 1 + len(folder.surveys)
-    refuse_unsupported(config)
-    _refuse_early_surveys(folder)
-    ages = _ages(folder)
-    f_groups = _f_groups(folder, ages)
-    fleets = Fleets(folder, ages, _fished_columns(folder, ages, f_groups))
+def translate(original: Original, folder: str, notes: list[str]) -> Translation:
+    """`folder` is where the study will find its tables."""
+    refuse_unsupported(original.config)
+    original = dataclasses.replace(original, fleets=with_plain_names(original.fleets))
+    layout, parameters = Layout(original), Parameters()
+    observed = [*(y for f in original.fleets for y in f.years), *original.tags.get("ReleaseY", ())]
+    years = range(int(min(observed)), int(max(observed)) + 1)
+    tables, measures = Tables(layout, years, folder, notes), measures_of(layout)
+    surveys, variances = Surveys(layout, parameters), Variances(layout, parameters, notes)
 
-    # Older files have one flag, which is the catch's.
-    flags = config.vector("maxAgePlusGroup", (1, count), fleets.one_each) or [1]
-    if not set(flags) <= {0, 1}:
-        raise config.error("maxAgePlusGroup", "give 1 for a plus group and 0 for none.")
-    code = config.number("stockRecruitmentModelCode", 0)
-    if code == 3 and config.words("constRecBreaks"):
-        message = "Shoal lacks recruitment that is constant by periods. Empty it for one level."
-        raise config.error("constRecBreaks", message)
-    # Files of the multi-fleet version may have a flag for each fleet. Only the catch's is used.
-    correlation, *_ = config.vector("corFlag", (1, count), "one number") or [2]
-    sam: Keys = {
-        "plus_group": (bool(flags[0]), "maxAgePlusGroup"),
-        "recruitment": (_RECRUITMENT[code], "stockRecruitmentModelCode"),
-        "survival_sd_groups": (_survival_groups(config, ages), "keyVarLogN"),
-        "f_groups": (f_groups, "keyLogFsta"),
-        "f_sd_groups": (_f_sd_groups(config, count, ages, f_groups, notes), "keyVarF"),
-        "f_correlation": (_F_CORRELATION[correlation], "corFlag"),
-        **fleets.catch(),
-        **_scaled_years(config, ages),
-    }
-    data: Keys = (
-        {} if tuple(ages) == folder.catch.ages else {"ages": ([ages[0], ages[-1]], "minAge")}
+    data: Keys = {}
+    sam = recruitment(layout, years, parameters) | numbers(layout, parameters)
+    sections: dict[tuple[str, ...], Keys] = {("data",): data, ("sam",): sam}
+    for name, keys in biology_processes(layout, parameters).items():
+        sections["sam", name] = keys
+    walks, is_single = (
+        fishing(layout, parameters, notes),
+        len(original.rows("survey")) + 1 == len(original.fleets),
     )
-    data["fbar_ages"] = (_fbar_ages(folder, ages), "fbarRange")
-    data["zeros_in_biology"] = ("kept", "the package uses a 0 as it stands")
-    indices = fleets.indices(flags + [0] * (count - len(flags)))
+    for row, fleet in enumerate(original.fleets):
+        own = variances.keys(row) | _given_errors(layout, tables, row, variances.prefix(row), notes)
+        if fleet.kind == "survey":
+            sections["indices", fleet.name] = surveys.keys(row) | own
+            continue
+        catch: Keys = {"catch_at_age": (tables.catch(row), "")}
+        if is_single:
+            data |= catch
+            sam |= walks[row] | own
+        elif fleet.kind == "catch":
+            sections["fleets", fleet.name] = catch | walks[row] | own
+        else:
+            parts = [original.fleets[part].name for part in fleet.parts]
+            sections["fleets", fleet.name] = catch | {"sum_of": (parts, "sumof")}
+
+    for key, given in original.biology.items():
+        if key in LANDINGS and "total_landings" not in measures:
+            continue
+        if all(np.array_equal(one.values, given[0].values, equal_nan=True) for one in given):
+            data[key] = (tables.biology(key, given[0]), BIOLOGY[key].stem)
+            continue
+        for row, one in zip(layout.catches, given, strict=True):
+            keys = sections["fleets", original.fleets[row].name]
+            keys[key] = (tables.biology(key, one, row), BIOLOGY[key].stem)
+    if original.rows("survey"):
+        data["indices"] = (tables.indices(), "")
+    data["fbar_ages"] = (_fbar_ages(layout), "fbarRange")
+    data["zeros_in_biology"] = ("kept", "the package takes a 0 as it stands")
+    if _has_early_surveys(original):
+        data["early_surveys"] = (True, "the package starts at the first observation")
+
+    sam |= _scaled_years(layout, parameters)
+    sam["zero_catch"] = ("missing", "as in the package")
+    for row, fleet in enumerate(original.fleets):
+        if variances.is_linked(row) or fleet.kind == "sum" or measures[row] in TOTALS:
+            sam["missing_cells"] = ("latent", "as in the package")
+            notes += _empty_ages(layout, row)
+    if original.tags:
+        sections["tags",] = _tags(original, tables, parameters)
     notes.extend(
-        f"{quote(survey.name)} is total biomass at the time of the survey. Some versions of the "
+        f"{quote(fleet.name)} is total biomass at the time of the survey. Some versions of the "
         "package take it at the start of the year; to match those, give it timing = 0."
-        for survey in folder.surveys
-        if survey.timing and "biomass" in indices[survey.name].get("measures", ())
+        for fleet, measure in zip(original.fleets, measures, strict=True)
+        if fleet.timing and measure == "biomass"
     )
-    return Translation(data, sam, indices)
+    sections["runs",] = {"peel": ("by_series", "as the package's retro() cuts")}
+    return Translation(sections, tables.texts, parameters, years)
 
 
-def _refuse_early_surveys(folder: Folder) -> None:
-    first = np.array(folder.catch.years)[np.isfinite(folder.catch.values).any(1)][0]
-    for survey in folder.surveys:
-        years = np.array(survey.years)[(survey.values > 0).any(1)]
-        if early := years[years < first].tolist():
-            raise InputError(
-                f"{folder.paths['indices']}: {quote(survey.name)} has values in {listing(early)}, "
-                f"before the first catch in {first}. The package would start its model then, and "
-                "Shoal cannot. Remove those years, if that model will do."
-            )
-
-
-def _ages(folder: Folder) -> range:
-    config, caught = folder.config, folder.catch.ages
-    assert caught
-    observed = [*caught, *(age for survey in folder.surveys for age in survey.ages or ())]
-    for name, age in (("minAge", min(observed)), ("maxAge", max(observed))):
-        if (given := config.number(name, age)) != age:
-            raise config.error(
-                name,
-                f"{given}, but cn.dat and survey.dat have ages {min(observed)}-{max(observed)}. "
-                "If a script cuts the tables, save them as cut; otherwise correct this.",
-            )
-    if max(observed) > caught[-1]:
-        raise config.error(
-            "maxAge",
-            f"a survey has age {max(observed)}, and Shoal lacks ages beyond the catch's oldest, "
-            f"{caught[-1]}. Combine the survey's oldest ages.",
+def _given_errors(layout: Layout, tables: Tables, row: int, prefix: str, notes: list[str]) -> Keys:
+    """The weights and yearly correlations that a script gave a fleet."""
+    fleet, keys = layout.fleets[row], {}
+    has_weights = fleet.weights is not None and np.isfinite(fleet.weights).any()
+    if fleet.kind == "sum" and (has_weights or fleet.correlations):
+        raise InputError(
+            f"{layout.original.source}: Shoal lacks weights on a sum of fleets, such as fleet "
+            f"{row + 1}. Remove them, if that model will do."
         )
-    return range(min(observed), max(observed) + 1)
+    if measures_of(layout)[row] in TOTALS:
+        if has_weights:
+            notes.append(f"The package gives the weights of {layout.label(row)} no effect.")
+        return {}
+    key = prefix + ("known_variance" if layout.flags("fixVarToWeight", 0)[row] else "precision")
+    if path := tables.weights(key, row):
+        keys[key] = (path, "weight, fixVarToWeight")
+    if fleet.correlations and len(layout.columns[row]) > 1:
+        key = f"{prefix}known_correlations"
+        keys[key] = (tables.correlations(key, row), "corList")
+    return keys
 
 
-def _catch_row(config: Config, name: str, count: int, ages: range) -> list[int] | None:
-    matrix = fleet_matrix(config, name, count, ages)
-    if matrix and any(max(row) != UNUSED for row in matrix[1:]):
-        message = "a second fleet fishes, and Shoal has one. Give -1 in all rows but the first."
-        raise config.error(name, message)
-    return matrix[0] if matrix else None
+def _empty_ages(layout: Layout, row: int) -> list[str]:
+    fleet = layout.fleets[row]
+    ages = np.array(fleet.ages or layout.ages[:1])[(fleet.values > 0).any(0)] - layout.ages.start
+    if set(layout.columns[row]) <= set(ages):
+        return []
+    return [
+        f"{layout.label(row)} has an age without any value. The package keeps its cells as "
+        "latent variables and Shoal drops them, so the objectives may differ a little."
+    ]
 
 
-def _f_groups(folder: Folder, ages: range) -> list[int]:
-    config, catch = folder.config, folder.catch
-    caught = np.array(catch.ages)[(catch.values > 0).any(0)].tolist()
-    groups = _catch_row(config, "keyLogFsta", 1 + len(folder.surveys), ages)
-    if groups is None:
-        last = max(len(caught) - 2, 0)
-        return [min(caught.index(age), last) if age in caught else UNUSED for age in ages]
-    states = sorted(set(groups) - {UNUSED})
-    if not states or states != list(range(len(states))):
-        raise config.error("keyLogFsta", "number the F states 0, 1, 2 and so on, without a gap.")
-    return groups
+def _has_early_surveys(original: Original) -> bool:
+    starts = {"catch": [], "survey": [], "sum": []}
+    for fleet in original.fleets:
+        seen = fleet.values > 0 if fleet.kind == "survey" else np.isfinite(fleet.values)
+        starts[fleet.kind] += np.array(fleet.years)[seen.any(1)].tolist()
+    return any(year < min(starts["catch"] + starts["sum"]) for year in starts["survey"])
 
 
-def _fished_columns(folder: Folder, ages: range, f_groups: list[int]) -> list[int]:
-    """An age below those of the catch may share an F state, but it has no observations."""
-    columns = [age - ages.start for age in folder.catch.ages or ()]
-    if fished := [column for column in columns if f_groups[column] != UNUSED]:
-        return fished
-    raise folder.config.error("keyLogFsta", "no age of cn.dat is fished. Give them F states.")
+def _tags(original: Original, tables: Tables, parameters: Parameters) -> Keys:
+    types = sorted({int(kind) for kind in original.tags["Type"]})
+    if types != list(range(1, len(types) + 1)):
+        message = f"the tags have the types {types}. Number them 1, 2 and so on, without a gap."
+        raise InputError(f"{original.source}: {message}")
+    keys = range(len(types))
+    parameters.add("logitReleaseSurvival", keys, names_of("tag_survival", "", types), logistic)
+    names = names_of("tag_dispersion", "", types)
+    parameters.add("logitRecapturePhi", keys, names, lambda t: 1 / logistic(t))
+    return {
+        "file": (tables.tags(), ""),
+        "scale": (1000, "the package takes numbers to be in thousands"),
+        "peel_by": ("release", "as the package's retro() cuts"),
+    }
 
 
-def _f_sd_groups(
-    config: Config, count: int, ages: range, f_groups: list[int], notes: list[str]
-) -> list[int]:
-    """An F state takes the key of its youngest age."""
-    keys = _catch_row(config, "keyVarF", count, ages) or [0] * len(ages)
-    groups = []
-    for age, state, own in zip(ages, f_groups, keys, strict=True):
-        key = keys[f_groups.index(max(state, 0))]
-        if key == UNUSED:
-            first = ages[f_groups.index(max(state, 0))]
-            raise config.error(
-                "keyVarF", f"age {first} is fished but has no variance. Give it a key."
-            )
-        if state != UNUSED and own not in (key, UNUSED):
-            notes.append(
-                f"keyVarF: age {age} shares a younger age's F, so its own key has no effect."
-            )
-        groups.append(key)
-    return groups
-
-
-def _survival_groups(config: Config, ages: range) -> list[int | str]:
-    wanted = f"one for each of ages {ages[0]}-{ages[-1]}"
-    usual = [0] + [1] * (len(ages) - 1)
-    recruits, *older = config.vector("keyVarLogN", (len(ages),), wanted) or usual
-    if min(recruits, *older) < 0:
-        raise config.error("keyVarLogN", "every age needs a variance. Give keys from 0 up.")
-    own = sorted(set(older) - {recruits})
-    return ["recruitment" if key == recruits else own.index(key) for key in older]
-
-
-def _scaled_years(config: Config, ages: range) -> Keys:
+def _scaled_years(layout: Layout, parameters: Parameters) -> Keys:
+    config = layout.config
     count = config.number("noScaledYears", 0)
+    if not count and layout.original.constraints.estimates is not None:
+        return {}
     wanted = f"as many as noScaledYears, which is {count}"
     years = config.vector("keyScaledYears", (count,), wanted) or []
     wanted = f"a row for each of the {count} scaled years, and a column for each age"
-    matrix = config.matrix("keyParScaledYA", (count, len(ages)), wanted) or []
+    matrix = config.matrix("keyParScaledYA", (count, len(layout.ages)), wanted) or []
     if not count == len(years) == len(matrix):
         message = "give keyScaledYears and keyParScaledYA for that many years, or set this to 0."
         raise config.error("noScaledYears", message)
@@ -170,21 +168,26 @@ def _scaled_years(config: Config, ages: range) -> Keys:
         return {}
     keys: Keys = {"catch_multiplier_years": (years, "keyScaledYears")}
     groups = [row if len(set(row)) > 1 else row[0] for row in matrix]
-    if len({g for g in groups if isinstance(g, int) and g != UNUSED}) < count:
+    is_yearly = len({g for g in groups if isinstance(g, int) and g != UNUSED}) == count
+    if not is_yearly:
         keys["catch_multiplier_groups"] = (groups, "keyParScaledYA")
+    for year, row in zip(years, matrix, strict=True):
+        names = [f"catch_multiplier.{year if is_yearly else key}" for key in row]
+        parameters.add("logScale", row, names)
     return keys
 
 
-def _fbar_ages(folder: Folder, ages: range) -> list[int]:
-    given = folder.config.vector("fbarRange", (2,), "the lowest and the highest age")
+def _fbar_ages(layout: Layout) -> list[int]:
+    ages, given = layout.ages, layout.config.vector("fbarRange", (2,), "the lowest and highest age")
     if given and not ages[0] <= given[0] <= given[1] <= ages[-1]:
-        raise folder.config.error("fbarRange", f"give two of ages {ages[0]}-{ages[-1]}, in order.")
-    return given or _middle_ages(folder, ages)
+        raise layout.config.error("fbarRange", f"give two of ages {ages[0]}-{ages[-1]}, in order.")
+    return given or _middle_ages(layout)
 
 
-def _middle_ages(folder: Folder, ages: range) -> list[int]:
+def _middle_ages(layout: Layout) -> list[int]:
     """The package's default: the middle half of summed log catch times summed catch weight."""
-    catch, weight = folder.catch, folder.catch_weight
+    ages, catch, biology = layout.ages, layout.fleets[0], layout.original.biology
+    weight = biology.get("catch_weight_at_age", biology["weight_at_age"])[0]
     assert catch.ages
     with np.errstate(all="ignore"):
         by_age = np.nansum(weight.values, 0)

@@ -1,85 +1,102 @@
-"""Writes the study of an imported folder, once it is known to be valid."""
+"""From a folder or a saved fit to a study, which is written once it is known to be valid."""
 
-import json
 import os
-import re
+import tempfile
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from ...errors import InputError
-from ...preparation.prepare import prepare
+from ...preparation.prepare import Prepared, prepare
 from ...study.study import Study
-from .fleets import Keys
+from ...years import span
+from ..fingerprint import fingerprint
+from ..writing import Keys, free_folder, study_text, write_study, write_tables
 from .folder import read_folder
+from .original import Answer, Original
+from .saved_fit import read_fit
 from .translation import Translation, translate
 
 _HEADER = (
-    "Imported from the stockassessment package's files by `shoal import-sam`.",
+    "Imported from the stockassessment package by `shoal import-sam`.",
     "Paths are relative to this file. Beside each key is the setting that it comes from.",
     "In a list of groups, equal numbers share a parameter, and equal names share it across fleets.",
 )
 
 
-def import_folder(folder: Path, out: Path) -> list[str]:
-    """Create the study file `out`, and return what its user should know."""
-    if os.path.lexists(out):
-        raise InputError(f"{out}: this already exists. Choose another --out, or remove it first.")
-    notes: list[str] = []
-    files = read_folder(folder, notes)
-    translation = translate(files, notes)
-
-    def text(base: Path) -> str:
-        paths = {key: (_relative(path, base), "") for key, path in files.paths.items()}
-        return _study_text(folder.resolve().name, paths, translation, notes)
-
-    try:
-        notices = prepare(Study(tomllib.loads(text(folder)), folder)).notices
-    except InputError as error:
-        cause = str(error).removeprefix("study: ")
-        raise InputError(_with_source(folder, cause, translation)) from None
-    try:
-        content = text(out.parent).encode()
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with out.open("xb") as file:
-            file.write(content)
-    except (OSError, UnicodeError) as error:
-        cause = getattr(error, "strerror", "a path is not valid Unicode")
-        raise InputError(f"{out}: cannot be written ({cause}). Choose another --out.") from None
-    return [*notes, *notices]
+def read_original(path: Path, name: str | None, notes: list[str]) -> Original:
+    if not path.exists():
+        message = "no such file or folder. Give a saved fit, or the folder that holds cn.dat."
+        raise InputError(f"{path}: {message}")
+    if path.is_dir() and name:
+        raise InputError(f"{path}: --object is for a saved fit, and this is a folder. Remove it.")
+    return read_folder(path, notes) if path.is_dir() else read_fit(path, name, notes)
 
 
-def _with_source(folder: Path, cause: str, translation: Translation) -> str:
-    """A fault of the study, with the setting of `model.cfg` that the user can change."""
-    key = cause.partition(":")[0].removeprefix("sam.")
-    source = f" ({translation.sam[key][1]})" if key in translation.sam else ""
-    return f"{folder}{source}: cannot be imported, because of {cause}"
+def import_assessment(path: Path, out: Path, name: str | None = None) -> list[str]:
+    """Create the study file `out` and its tables, and return what their user should know.
+
+    `name` chooses among the fits of a saved file.
+    """
+    folder, notes = free_folder(out), []
+    original = read_original(path, name, notes)
+    translation = translate(original, folder, notes)
+    title = path.resolve().name if path.is_dir() else path.stem
+    sections = {(): {"name": (title, ""), "model": ("sam", "")}, **translation.sections}
+
+    with tempfile.TemporaryDirectory() as place:
+        Path(place, folder).mkdir()
+        write_tables(Path(place, folder), translation.files)
+
+        def checked() -> Prepared:
+            try:
+                return prepare(Study(tomllib.loads(study_text([], sections)), place))
+            except InputError as error:
+                cause = str(error).removeprefix("study: ")
+                cause = cause.replace(f"{Path(place, folder)}{os.sep}", "")
+                raise InputError(_with_source(path, cause, sections)) from None
+
+        prepared = checked()
+        free = [one.name for one in prepared.assessments[0].free]
+        if keys := translation.parameters.settings(original.constraints, free, notes):
+            sections["sam", "parameters"] = keys
+            prepared = checked()
+        notes += _other_years(translation, prepared)
+        if original.answer:
+            sections["imported",] = _answer(original.answer, prepared)
+        notices = [n.replace(f"{place}{os.sep}", "") for n in prepared.notices]
+
+    notes = list(dict.fromkeys(notes))
+    write_study(out, study_text([*_HEADER, *notes], sections), folder, translation.files)
+    # What was said of an original table is not said again of its copy.
+    said = tuple({note.partition(": ")[2] for note in notes} - {""})
+    return [*notes, *(notice for notice in notices if not notice.endswith(said))]
 
 
-def _relative(path: Path, base: Path) -> str:
-    target = path.parent.resolve() / path.name
-    try:
-        return Path(os.path.relpath(target, base.resolve())).as_posix()
-    except ValueError:  # on another Windows drive
-        return target.as_posix()
+def _with_source(path: Path, cause: str, sections: dict[tuple[str, ...], Keys]) -> str:
+    """A fault of the study, with the setting or table of the original that the user can change."""
+    sources = {
+        ".".join((*heading, key)): source
+        for heading, keys in sections.items()
+        for key, (_, source) in keys.items()
+    }
+    source = next((s for key, s in sources.items() if s and cause.startswith(f"{key}: ")), None)
+    return f"{path}{f' ({source})' if source else ''}: cannot be imported, because of {cause}"
 
 
-def _study_text(name: str, paths: Keys, translation: Translation, notes: list[str]) -> str:
-    comments = ["".join(filter(str.isprintable, line)) for line in (*_HEADER, *notes)]
-    lines = [*(f"# {line}" for line in comments), "", f"name = {_value(name)}", 'model = "sam"']
-    tables = {"data": paths | translation.data, "sam": translation.sam}
-    for index, keys in translation.indices.items():
-        tables[f"indices.{index if re.fullmatch(r'[A-Za-z0-9_-]+', index) else _value(index)}"] = (
-            keys
-        )
-    for title, keys in tables.items():
-        lines += ["", f"[{title}]"]
-        for key, (value, source) in keys.items():
-            line = f"{key} = {_value(value)}"
-            lines.append(f"{line:<46}  # {source}" if source else line)
-    return "\n".join([*lines, ""])
+def _other_years(translation: Translation, prepared: Prepared) -> list[str]:
+    theirs, ours = translation.years, prepared.assessments[0].years
+    message = (
+        f"The package's model covers {span(theirs)}, and this one {span(ours)}, since the other "
+        "years have no catch or survey."
+    )
+    return [] if theirs == ours else [message]
 
 
-def _value(value: Any) -> str:
-    """JSON spells these values as TOML does, but for one control character."""
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+def _answer(answer: Answer, prepared: Prepared) -> Keys:
+    return {
+        "program": (f"stockassessment {answer.version}".strip(), ""),
+        "objective": (round(answer.objective, 6), "a run compares its own with this and the SSB"),
+        "first_year": (answer.first_year, ""),
+        "ssb": ([float(f"{ssb:.7g}") for ssb in answer.ssb], ""),
+        "fingerprint": (fingerprint(prepared.assessments[0].scenario), "of the model and its data"),
+    }

@@ -1,250 +1,64 @@
-"""`shoal import-sam`: each setting against a transcription of the likelihood that it defines."""
+"""`shoal import-sam` on folders: each setting against the likelihood that it defines."""
 
-import json
 import re
+import shutil
 import tomllib
 
 import numpy as np
 import pytest
+from helpers import quick
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.stats import multivariate_normal, norm
+from sam_package import (
+    DEFAULTS,
+    NONE,
+    SURVEYS,
+    SWITCHED_OFF,
+    TABLES,
+    TAGS,
+    WEIGHTS,
+    Vectors,
+    X,
+    config_text,
+    first_row,
+    imported,
+    lines,
+    log_joint,
+    refusal,
+    study_keys,
+    with_tags,
+    write_folder,
+    write_rows,
+)
 from typer.testing import CliRunner
 
 from shoal.ensemble import Study, run
 from shoal.ensemble.cli import app
+from shoal.kernels.parameters import to_theta
+from shoal.kernels.problem import Problem
 from shoal.scenarios.errors import InputError
-from shoal.scenarios.importers.sam import import_folder
+from shoal.scenarios.importers.sam import import_assessment
+from shoal.scenarios.importers.sam.folder import read_folder
+from shoal.scenarios.importers.sam.translation import translate
 from shoal.scenarios.preparation.prepare import prepare
 
-# Ages 1-5 in 2000-2008. The last year has a survey but no catch.
-FIRST, N_YEARS, N_AGES = 2000, 9, 5
-rng = np.random.default_rng(7)
 
-
-def noisy(by_age, sd=0.1):
-    return (np.array(by_age) * rng.lognormal(0, sd, (N_YEARS, len(by_age)))).round(4)
-
-
-TABLES = {
-    "cn": noisy([300, 500, 300, 120, 80], 0.3)[:-1],
-    "cw": noisy([0.3, 0.8, 1.5, 2.5, 4.0])[:-1],
-    "sw": noisy([0.2, 0.7, 1.4, 2.4, 4.0]),
-    "mo": noisy([0.05, 0.3, 0.6, 0.8, 0.8], 0.03),
-    "nm": noisy([0.6, 0.4, 0.3, 0.2, 0.2]),
-    "pf": noisy([0.2] * 5),
-    "pm": noisy([0.3] * 5),
-}
-TABLES["cn"][3, 2] = 0
-# Name: first age (-1 for a biomass index), start and end, and values (-1 where missing).
-SURVEYS = {
-    "Spring": (1, (0.1, 0.3), noisy([90, 50, 20, 8], 0.3)),
-    "3rd quarter (no. 2)": (2, (0.5, 0.75), noisy([30, 12, 5], 0.3)),
-    "Eggs": (-1, (0.4, 0.5), noisy([700], 0.3)),
-}
-SURVEYS["Spring"][2][[2, 4, 4, 5], [1, 1, 2, 0]] = -1
-SURVEYS["3rd quarter (no. 2)"][2][[0, 1, -1]] = -1
-
-X = -1
-NONE = [X] * 5
-DEFAULTS = {
-    "minAge": 1,
-    "maxAge": 5,
-    "maxAgePlusGroup": [1, 0, 0, 0],
-    "keyLogFsta": [[0, 1, 2, 3, 3], NONE, NONE, NONE],
-    "corFlag": 2,
-    "keyLogFpar": [NONE, [0, 1, 2, 2, X], [X, 3, 4, 4, X], [5, X, X, X, X]],
-    "keyQpow": [NONE] * 4,
-    "keyVarF": [[0] * 5, NONE, NONE, NONE],
-    "keyVarLogN": [0, 1, 1, 1, 1],
-    "keyVarObs": [[0] * 5, [1, 1, 1, 1, X], [X, 2, 2, 2, X], [3, X, X, X, X]],
-    "obsCorStruct": ["ID"] * 4,
-    "keyCorObs": [[None] * 4, [None, None, None, X], [X, None, None, X], [X] * 4],
-    "stockRecruitmentModelCode": 0,
-    "noScaledYears": 0,
-    "keyScaledYears": [],
-    "keyParScaledYA": [],
-    "fbarRange": [2, 4],
-    "keyBiomassTreat": [X, X, X, 0],
-}
-SWITCHED_OFF = {
-    "obsLikelihoodFlag": ["LN"] * 4,
-    "fixVarToWeight": [0] * 4,
-    "fracMixF": 0,
-    "fracMixN": [0] * 5,
-    "fracMixObs": [0] * 4,
-    "constRecBreaks": [],
-    "predVarObsLink": [NONE, [X, X, X, X, None], [None, X, X, X, None], [None] * 5],
-    "hockeyStickCurve": 20,
-    "stockWeightModel": 0,
-    "keyStockWeightMean": [None] * 5,
-    "keyXtraSd": [],
-    "keyLogFmu": [NONE] * 4,
-    "logNMeanAssumption": [0, 0],
-    "initState": 0,
-    "seasonTimes": [0, 1],
-    "seasonFirstYear": -np.inf,
-}
-
-
-def lines(rows):
-    return "".join(" ".join(map(str, row)) + "\n" for row in rows)
-
-
-def config_text(config):
-    text = "# Saved for a test\n"
-    for name, value in config.items():
-        rows = np.atleast_2d(np.array(value, object))
-        words = [["NA" if cell is None else json.dumps(cell) for cell in row] for row in rows]
-        text += f"\n${name}\n# What it means\n{lines(words)}"
-    return text
-
-
-def write_folder(folder, config, tables=TABLES, surveys=SURVEYS, data=".", conf="."):
-    for place in (data, conf):
-        (folder / place).mkdir(parents=True, exist_ok=True)
-    for name, values in tables.items():
-        ages = [N_AGES + 1 - values.shape[1], N_AGES]
-        header = [[name], [1, 2], [FIRST, FIRST + len(values) - 1], ages, [1]]
-        (folder / data / f"{name}.dat").write_text(lines([*header, *values]))
-    rows = [["Surveys"], [100 + len(surveys)]]
-    for name, (age, times, values) in surveys.items():
-        last = FIRST + N_YEARS - 1
-        rows += [[name], [last + 1 - len(values), last], [1, 1, *times]]
-        rows += [[age, age + values.shape[1] - 1], *([2, *2 * row] for row in values)]
-    (folder / data / "survey.dat").write_text(lines(rows))
-    if config is not None:
-        (folder / conf / "model.cfg").write_text(config_text(config))
-    return folder
-
-
-def imported(folder):
-    """The notes, and the assessment of the study file as it was written."""
-    out = folder.parent / "studies" / f"{folder.name}.toml"
-    notes = import_folder(folder, out)
-    return notes, prepare(Study.from_file(out)).assessments[0]
-
-
-def study_keys(folder):
-    """The imported study, without its name and paths."""
-    keys = imported(folder)[1].scenario.settings.model_dump(exclude_unset=True)
-    keys["data"] = {k: v for k, v in keys["data"].items() if not isinstance(v, str)}
-    return keys
-
-
-def fleet_columns():
-    """The columns of the matrices that the catch and each survey use."""
-    surveys = SURVEYS.values()
-    return [range(N_AGES), *(np.arange(v.shape[1]) + max(age - 1, 0) for age, _, v in surveys)]
-
-
-def keyed_values(config, assessment, p):
-    """The value of each key of each setting, from the first place where the model uses it."""
-    values = {}
-
-    def take(setting, keys, slots):
-        for key, slot in zip(keys, slots, strict=True):
-            if key is not None and key >= 0:
-                values.setdefault((setting, key), float(slot))
-
-    states = config["keyLogFsta"][0]
-    youngest = [states.index(state) for state in range(max(states) + 1)]
-    take("keyVarF", [config["keyVarF"][0][age] for age in youngest], p["f_sd"])
-    take("keyVarLogN", config["keyVarLogN"], [p["recruitment_sd"], *p["survival_sd"]])
-    fished = [
-        key if state >= 0 else X for key, state in zip(config["keyVarObs"][0], states, strict=True)
-    ]
-    take("keyVarObs", fished, p["catch_sd"])
-    channels = assessment.channels[N_AGES:]
-    cells = [(1 + list(SURVEYS).index(c.series), (c.age or 1) - 1) for c in channels]
-    for setting, name in (("keyLogFpar", "q"), ("keyQpow", "power"), ("keyVarObs", "index_sd")):
-        take(setting, [config[setting][fleet][age] for fleet, age in cells], p[name])
-    fleets = zip(config["obsCorStruct"], config["keyCorObs"], fleet_columns(), strict=True)
-    steps = [row[age] for kind, row, ages in fleets if kind == "AR" for age in ages[:-1]]
-    take("keyCorObs", steps, -np.log2(p.get("age_rho", [])))
-    multiplier = np.broadcast_to(p["catch_multiplier"], (N_AGES, N_YEARS))
-    for year, keys in zip(config["keyScaledYears"], config["keyParScaledYA"], strict=True):
-        take("keyParScaledYA", keys, multiplier[:, year - FIRST])
-    if config["corFlag"]:
-        values["rho"] = float(p["f_rho"])
-    for name in ["", "ab", "ab", "a"][config["stockRecruitmentModelCode"]]:
-        values[name] = float(p[f"recruitment_{name}"])
-    return values
-
-
-def log_joint(config, tables, values, log_n, log_states):
-    """The model of Nielsen and Berg (2014) and Berg and Nielsen (2016), by year and then age."""
-
-    def at(setting, keys):
-        return np.array([values.get((setting, key), 1.0) for key in keys])
-
-    states = np.array(config["keyLogFsta"][0])
-    n, f = np.exp(log_n), np.where(states >= 0, np.exp(log_states[:, states]), 0)
-    z = f + tables["nm"]
-    spawners = n * np.exp(-f * tables["pf"] - tables["nm"] * tables["pm"])
-    ssb = (spawners * tables["sw"] * tables["mo"]).sum(1)
-
-    each = np.arange(states.max() + 1)
-    apart, rho = np.abs(each[:, None] - each), values.get("rho", 0.0)
-    correlation = [apart == 0, np.where(apart, rho, 1), rho**apart][config["corFlag"]]
-    sd = at("keyVarF", [config["keyVarF"][0][list(states).index(state)] for state in each])
-    steps = np.diff(log_states, axis=0)
-    total = multivariate_normal(cov=correlation * np.outer(sd, sd)).logpdf(steps).sum()
-
-    a, b = values.get("a", 1.0), values.get("b", 1.0)
-    for y in range(1, N_YEARS):
-        s, alive = ssb[max(y - config["minAge"], 0)], n[y - 1] * np.exp(-z[y - 1])
-        curves = [n[y - 1, 0], a * s * np.exp(-b * s), a * s / (1 + b * s), a]
-        mean = np.array([curves[config["stockRecruitmentModelCode"]], *alive[:-1]])
-        mean[-1] += alive[-1] * config["maxAgePlusGroup"][0]
-        total += norm.logpdf(log_n[y], np.log(mean), at("keyVarLogN", config["keyVarLogN"])).sum()
-
-    catch = f / z * (1 - np.exp(-z)) * n
-    for year, keys in zip(config["keyScaledYears"], config["keyParScaledYA"], strict=True):
-        catch[year - FIRST] /= at("keyParScaledYA", keys)
-    caught = np.pad(tables["cn"], ((0, 1), (N_AGES - tables["cn"].shape[1], 0)))
-    fleets = [(caught * (states >= 0), catch)]
-    for fleet, (age, times, observed) in enumerate(SURVEYS.values(), 1):
-        present, ages = n * np.exp(-z * np.mean(times)), fleet_columns()[fleet]
-        x = present[:, ages]
-        if age < 0:
-            totals = {0: ssb, 5: (present * tables["sw"]).sum(1), 6: present.sum(1)}
-            x = totals[config["keyBiomassTreat"][fleet]][:, None]
-        elif config["maxAgePlusGroup"][fleet]:
-            x[:, -1] = present[:, ages[-1] :].sum(1)
-        q, power = (at(key, np.take(config[key][fleet], ages)) for key in ("keyLogFpar", "keyQpow"))
-        fleets.append((observed, q * x**power))
-    for fleet, (observed, expected) in enumerate(fleets):
-        ages = fleet_columns()[fleet]
-        sd = at("keyVarObs", np.take(config["keyVarObs"][fleet], ages))
-        correlation = np.eye(len(ages))
-        if config["obsCorStruct"][fleet] == "AR":
-            keys = [config["keyCorObs"][fleet][age] for age in ages[:-1]]
-            place = np.cumsum([0, *at("keyCorObs", keys)])
-            correlation = 0.5 ** np.abs(place[:, None] - place)
-        for row, mean in zip(observed, expected, strict=True):
-            if (seen := row > 0).any():
-                covariance = (correlation * np.outer(sd, sd))[np.ix_(seen, seen)]
-                total += multivariate_normal(cov=covariance).logpdf(np.log(row[seen] / mean[seen]))
-    return total
-
-
-def assert_same_likelihood(folder, config, tables=TABLES):
-    assessment = imported(folder)[1]
-    problem, count = assessment.problem(32), len(assessment.free)
-    random = np.random.default_rng(1)
-    theta = assessment.starts(32)[0] + random.normal(0, 0.1, 32)
-    states = assessment.states + random.normal(0, 0.1, assessment.states.shape)
-    p = {name: np.asarray(value) for name, value in problem.parameters(theta).items()}
-    values = keyed_values(config, assessment, p)
-    assert count == problem.estimated.sum() == len(values) == len(set(values.values()))
-    expected = -log_joint(config, tables, values, states[:N_AGES].T, states[N_AGES:].T)
-    assert_allclose(problem.joint(theta, states), expected, rtol=1e-10)
-
-
-def first_row(keys):
-    return [keys, NONE, NONE, NONE]
+def assert_same_likelihood(folder, config, held=(), new_shape=False, **data):
+    """At random values of the package's parameters, which must be all that the study estimates."""
+    assessment, p = imported(folder)[1], Vectors()
+    p.update(held)
+    states = assessment.states + p.random.normal(0, 0.1, assessment.states.shape)
+    expected = -log_joint(config, p, states[:5].T, states[5:].T, **data)
+    found = translate(read_folder(folder, []), "", []).parameters
+    values = {found.names[s]: found.natural(s, value) for s, value in p.items() if s not in held}
+    problem = assessment.problem(40)
+    estimated = [f.name for f, on in zip(assessment.free, problem.estimated, strict=False) if on]
+    assert sorted(estimated) == sorted(values) and len(values) == len(p) - len(held)
+    theta = to_theta(assessment.free, {f.name: f.start for f in assessment.free} | values, 40)
+    # Single operations are compiled once for all the tests with the usual shape.
+    joint = quick(Problem.joint) if new_shape else Problem.joint
+    assert_allclose(joint(problem, theta, states), expected, rtol=1e-10)
 
 
 SETTINGS = {
@@ -290,13 +104,168 @@ SETTINGS = {
         "obsCorStruct": ["AR", "ID", "ID", "ID"],
         "keyCorObs": [[X, 0, 1, 1], *DEFAULTS["keyCorObs"][1:]],
     },
+    "unstructured errors": {"obsCorStruct": ["US", "ID", "US", "ID"]},
+    "extra sds": {
+        "keyXtraSd": [[1, 2001, 2, 0], [1, 2001, 2, 1], [1, 2002, 2, 1], [2, 2003, 1, 0]],
+    },
+    "recruitment by periods": {"stockRecruitmentModelCode": 3, "constRecBreaks": [2002, 2005.5]},
+    **{f"recruitment {code}": {"stockRecruitmentModelCode": code} for code in range(61, 70)},
+    "a given corner": {"stockRecruitmentModelCode": 63, "hockeyStickCurve": 20},
+    "an index of Fbar": {"keyBiomassTreat": [X, X, X, 10]},
+    "the mean and the mode": {"logNMeanAssumption": [1, 2]},
+    "a first year with a density": {"initState": 1},
 }
 
 
 @pytest.mark.parametrize("case", SETTINGS)
 def test_each_setting_gives_its_likelihood(tmp_path, float64, case):
     config = DEFAULTS | SETTINGS[case]
-    assert_same_likelihood(write_folder(tmp_path / "stock", config | SWITCHED_OFF), config)
+    written = SWITCHED_OFF | config | {"hockeyStickCurve": config.get("hockeyStickCurve")}
+    new_shape = case.startswith(("unstructured", "a first year"))
+    assert_same_likelihood(write_folder(tmp_path / "stock", written), config, new_shape=new_shape)
+
+
+# Where variances depend on the states, each missing cell would be one more state.
+FULL = TABLES | {"cn": np.maximum(TABLES["cn"], 9), "lf": TABLES["mo"], "lw": 2 * TABLES["cw"]}
+WHOLE = {name: (age, times, np.abs(values)) for name, (age, times, values) in SURVEYS.items()}
+
+
+@pytest.mark.parametrize("code", [1, 2, 3, 4])
+def test_indices_of_the_catch_and_of_fishable_biomass(tmp_path, float64, code):
+    config = DEFAULTS | {"keyBiomassTreat": [X, X, X, code]}
+    config |= SETTINGS["powers"] if code == 2 else {}
+    tables = FULL | {name: np.vstack([FULL[name], FULL[name][0]]) for name in ("cn", "cw", "lw")}
+    folder = write_folder(tmp_path / "stock", config, tables, WHOLE)
+    assert_same_likelihood(folder, config, tables=tables, surveys=WHOLE)
+
+
+def test_variances_that_follow_the_prediction(tmp_path, float64):
+    links = [[0, 0, 1, 1, 1], [X, 1, 2, 2, None], [None] * 5, [None] * 5]
+    config = DEFAULTS | SETTINGS["extra sds"] | {"predVarObsLink": links}
+    config["keyVarObs"] = [[0] * 5, [4, 1, 1, 1, X], *DEFAULTS["keyVarObs"][2:]]
+    folder = write_rows(write_folder(tmp_path / "stock", config, FULL, WHOLE), weights=WEIGHTS)
+    assert_same_likelihood(
+        folder, config, new_shape=True, tables=FULL, surveys=WHOLE, weights=WEIGHTS
+    )
+
+
+@pytest.mark.parametrize("flags", [0, 1, [1, 0, 0, 1]], ids=str)
+def test_weights(tmp_path, float64, flags):
+    config = DEFAULTS | SETTINGS["AR errors"] | {"fixVarToWeight": flags}
+    folder = write_rows(write_folder(tmp_path / "stock", config), weights=WEIGHTS)
+    assert_same_likelihood(folder, config, weights=WEIGHTS)
+
+
+def test_tags(tmp_path, float64):
+    folder = write_rows(write_folder(tmp_path / "stock", with_tags(DEFAULTS)), tags=TAGS)
+    assert_same_likelihood(folder, with_tags(DEFAULTS), new_shape=True, tags=TAGS)
+
+
+def test_held_parameters(tmp_path, float64):
+    config = DEFAULTS | SETTINGS["AR errors"] | SETTINGS["powers"] | SETTINGS["recruitment 61"]
+    held = {("itrans_rho", 0): 5, ("logSdLogN", 1): -8, ("rec_pars", 0): 7, ("rec_pars", 1): 8}
+    held |= {("transfIRARdist", 1): 0.3, ("logFpar", 3): -2, ("logQpow", 1): 0.1}
+    rows = [(name, index + 1, value) for (name, index), value in held.items()]
+    folder = write_rows(write_folder(tmp_path / "stock", config), fixed=rows)
+    assert_same_likelihood(folder, config, held)
+
+
+def second_row(name, first, second, summed=NONE):
+    return {name: [first, second, *DEFAULTS[name][1:], summed]}
+
+
+TWO_FLEETS = DEFAULTS | {
+    **second_row("keyLogFsta", [0, 1, 2, 3, 3], [X, 4, 5, 6, 6]),
+    **second_row("keyVarF", [0, 1, 1, 1, 1], [X, 1, 2, 2, 2]),
+    **second_row("keyVarObs", [0] * 5, [X, 4, 4, 0, 0]),
+    **second_row("keyLogFpar", NONE, NONE),
+    **second_row("keyQpow", NONE, NONE),
+    **second_row("keyCorObs", [None] * 4, [X, 0, 0, 1], [X] * 4),
+    **second_row("obsCorStruct", "ID", "AR", "NA"),
+    **second_row("maxAgePlusGroup", 1, 1, 1),
+    **second_row("keyBiomassTreat", X, X, X),
+    "corFlag": [0, 2],
+}
+BY_FLEET = {name: TABLES[name] for name in ("sw", "mo", "nm", "pm", "cw")} | {
+    "cn_00001": FULL["cn"],
+    "cn_00002": FULL["cn"][::-1] / 2,
+    "pf_00001": TABLES["pf"],
+    "pf_00002": 2 * TABLES["pf"],
+    "cn_sum": 1.4 * FULL["cn"][:3],
+}
+
+
+def test_several_fleets_and_their_sum(tmp_path, float64):
+    folder = write_folder(tmp_path / "stock", TWO_FLEETS, BY_FLEET, WHOLE)
+    assert_same_likelihood(folder, TWO_FLEETS, new_shape=True, tables=BY_FLEET, surveys=WHOLE)
+
+
+@pytest.mark.parametrize(
+    ("block", "parts"),
+    [("#'@sumof\n#' c(1, 2)", (0, 1)), ("#' @sumof 2:1", (0, 1)), ("#'@sumof\n#'2L", (1,))],
+)
+def test_the_fleets_of_a_sum_are_read_without_r(tmp_path, block, parts):
+    folder = write_folder(tmp_path / "stock", TWO_FLEETS, BY_FLEET)
+    with (folder / "cn_sum.dat").open("a", encoding="utf-8") as file:
+        file.write(block)
+    assert read_folder(folder, []).fleets[-1].parts == parts
+
+
+@pytest.mark.parametrize(
+    ("name", "block", "message"),
+    [
+        ("cn_00001.dat", "#' @weight\n#' matrix(1, 8, 5)", 'line 14: the block "@weight"'),
+        ("survey.dat", "##'@cov\n##' list()", 'the block "@cov"'),
+        ("sw.dat", "  #' @cov-weight", 'the block "@cov-weight"'),
+        ("cn_00002.dat", "#' @sumof\n#' 1", 'the block "@sumof"'),
+        ("cn_sum.dat", "#' @sumof\n#' seq(1, 2)", "line 9: @sumof is R code"),
+        ("cn_sum.dat", "#' @sumof\n#' 1:3", "must name catch fleets"),
+        ("cn_sum.dat", "#' @sumof\n#' 1:2\n#' @weight\n#' 1", 'the block "@weight"'),
+    ],
+)
+def test_blocks_of_r_code_are_refused(tmp_path, name, block, message):
+    folder = write_folder(tmp_path / "stock", TWO_FLEETS, BY_FLEET)
+    with (folder / name).open("a", encoding="utf-8") as file:
+        file.write(block)
+    assert re.search(f"{name}.*{message}", refusal(folder))
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ({"weights": [(5, 2001, 2, 1)]}, "line 2: there is no fleet 5"),
+        ({"weights": [(3, 2001, 1, 1)]}, "line 2: .* has no age 1 in 2001"),
+        ({"weights": [(1, 2001, 2, 1), (1, 2001, 2, 3)]}, "line 3: a second weight"),
+        ({"weights": [(1, 2001, 2, 0)]}, "line 2: the weight 0 is not above 0"),
+        ({"weights": [(1, 2001.5, 2, 1)]}, "line 2, column 2: year is not a whole number"),
+        ({"weights": [(1, 2001, 2, 1, 5)]}, "line 2: more cells"),
+        ({"fixed": [("logSdLogn", 1, 0)]}, "no logSdLogn.1.. Did you mean `logSdLogN`"),
+        ({"fixed": [("logSdLogN", 3, 0)]}, r"Its indices are \[1, 2\]"),
+        ({"fixed": [("logSdLogN", 0, 0)]}, "line 2: .* counts from 1"),
+        ({"fixed": [("logSdLogN", 1, "NA")]}, "value is missing"),
+        ({"tags": [(2001, 2003, 1999, 9000, 300, 2.5, 1)]}, "r is not a whole number"),
+    ],
+)
+def test_faults_in_what_stands_for_a_script(tmp_path, rows, message):
+    folder = write_rows(write_folder(tmp_path / "stock", DEFAULTS), **rows)
+    assert re.search(f"{next(iter(rows))}.csv.*{message}", refusal(folder))
+
+
+def test_processes_of_biology(tmp_path):
+    config = {"stockWeightModel": 2, "keyStockWeightMean": [0, 1, 2, 3, 3], "matureModel": 1}
+    config |= {"keyStockWeightObsVar": [1, 0, 0, 0, 0], "keyMatureMean": [0, 1, 2, 2, 2]}
+    held = [("logPhiSW", 3, 1), ("logSdLogSW", 2, -2), ("meanLogitMO", 3, 1), ("logSdMO", 1, 0)]
+    folder = write_rows(write_folder(tmp_path / "stock", config), fixed=held)
+    keys = study_keys(folder)["sam"]
+    assert keys["weight_process"]["mean_groups"] == [0, 1, 2, 3, 3]
+    assert {name: one["value"] for name, one in keys["parameters"].items()} == pytest.approx(
+        {
+            "weight.plus_group_link": np.e,
+            "weight.observation_sd.1": np.exp(-2),
+            "maturity.mean.2": 1 / (1 + np.exp(-1)),
+            "maturity.precision": 500,
+        }
+    )
 
 
 def test_without_a_configuration_the_defaults_apply(tmp_path, float64):
@@ -311,7 +280,7 @@ def test_a_survey_may_be_younger_than_the_catch(tmp_path, float64, states):
         "keyVarObs": [[X, 0, 0, 0, 0], *DEFAULTS["keyVarObs"][1:]],
     }
     folder = write_folder(tmp_path / "stock", None if X in states else config, tables)
-    assert_same_likelihood(folder, config, tables)
+    assert_same_likelihood(folder, config, tables=tables)
 
 
 def test_fbar_ages(tmp_path):
@@ -368,10 +337,12 @@ def test_what_is_left_out_is_noted(tmp_path):
     tables = {name: TABLES[name] for name in ("cn", "sw", "mo", "nm")}
     folder = write_folder(tmp_path / "stock", None, tables | {"lf": TABLES["mo"]})
     (folder / "tags.dat").touch()
-    (folder / "model.R").touch()
+    for name in ("model.R", "weights.txt", "fit.RData"):
+        (folder / name).touch()
     notes, assessment = imported(folder)
     study = (tmp_path / "studies/stock.toml").read_text()
-    for name in ("cw.dat", "pf.dat", "pm.dat", "lf.dat", "tags.dat", "model.R", "model.cfg"):
+    absent = ("cw.dat", "pf.dat", "pm.dat", "model.cfg")
+    for name in (*absent, "lf.dat", "tags.dat", "model.R", "weights.txt", "fit.RData"):
         assert name in " ".join(notes)
         assert re.search(f"^# .*{name}", study, re.M)
     assert assessment.model.biology.f_before_spawning is None
@@ -394,32 +365,19 @@ def test_the_correlation_of_a_step_may_be_fixed_at_zero(tmp_path):
         prepare(Study(keys, tmp_path / "studies"))
 
 
-def refusal(folder):
-    out = folder.parent / "refused.toml"
-    with pytest.raises(InputError) as caught:
-        import_folder(folder, out)
-    assert not out.exists()
-    return str(caught.value)
-
-
 LACKING = {
     "corFlag": 3,
-    "obsCorStruct": ["ID", "US", "ID", "ID"],
-    "stockRecruitmentModelCode": 61,
-    "keyBiomassTreat": [X, X, X, 2],
+    "stockRecruitmentModelCode": 90,
     "obsLikelihoodFlag": ["ALN", "LN", "LN", "LN"],
-    "fixVarToWeight": 1,
     "fracMixF": 0.05,
     "fracMixN": [0, 0.1, 0, 0, 0],
     "fracMixObs": [0, 0, 0, 1],
-    "predVarObsLink": first_row([0] * 5),
-    "stockWeightModel": 1,
-    "catchWeightModel": 2,
-    "matureModel": 1,
-    "mortalityModel": 1,
-    "keyXtraSd": [[1, 2003, 2, 0]],
-    "logNMeanAssumption": [1, 0],
-    "initState": 1,
+    "keyVarLogP": [0, 1],
+    "mortalityModel": 3,
+    "keyLogFbound_tau": first_row([0] * 5),
+    "keyMortalityCovariate": [0] * 5,
+    "recVarScaleDegree": 1,
+    "fecundityScaling": None,
     "recruitmentAutocorrelation": 1,
     "keyLogFmu": first_row([0] * 5),
     "seasonTimes": [0, 0.5, 1],
@@ -439,16 +397,18 @@ def test_every_setting_that_shoal_lacks_is_named_at_once(tmp_path):
         ({"obsCorStruct": ["", "US", "ID", "ID"]}, "obsCorStruct: "),
         ({"obsCorStruct": ["ID"] * 3}, "obsCorStruct: 3 values"),
         ({"obsCorStruct": ["ID", "AR", "ID", "ID"]}, "keyCorObs: .*Spring.* age 1 to 2"),
-        ({"stockRecruitmentModelCode": 3, "constRecBreaks": 2004}, "constRecBreaks: "),
+        ({"stockRecruitmentModelCode": 3, "constRecBreaks": "a"}, "constRecBreaks: "),
+        ({"stockWeightModel": 1}, "keyStockWeightMean.* stockWeightModel needs"),
+        ({"keyXtraSd": [[1, 2003, 2]]}, "keyXtraSd: 3 values"),
         ({"maxAge": 4}, "maxAge: 4, but .* ages 1-5"),
         ({"maxAgePlusGroup": 2}, "maxAgePlusGroup: give 1"),
-        ({"keyLogFsta": [[0, 1, 2, 3, 3], [4] * 5, NONE, NONE]}, "keyLogFsta: a second fleet"),
+        ({"keyLogFsta": [[0, 1, 2, 3, 3], [4] * 5, NONE, NONE]}, "keyLogFsta: row 2 is not"),
         ({"keyLogFsta": first_row([0, 1, 3, 3, 3])}, "keyLogFsta: .* without a gap"),
         ({"keyLogFsta": first_row([0, 1, 2, 3, 3])[:3]}, "keyLogFsta: 3 rows, where 4"),
         ({"keyVarF": first_row([0, X, 0, 0, 0])}, "keyVarF: age 2 is fished"),
         ({"keyVarLogN": [0, 1, 1.5, 1, 1]}, "keyVarLogN: .*1.5.* not a whole number"),
         ({"keyVarObs": first_row([0] * 5)}, "keyVarObs: .*Spring.* no variance at age 1"),
-        ({"keyQpow": first_row([0] * 5)}, "keyQpow: the first row is the catch"),
+        ({"keyQpow": first_row([0] * 5)}, "keyQpow: row 1 is a catch fleet"),
         ({"keyBiomassTreat": [X, 0, X, 0]}, "keyBiomassTreat: .*Spring.* is by age"),
         (SETTINGS["powers"] | SETTINGS["biomass index"], "keyQpow: .*Eggs"),
         ({"noScaledYears": 1}, "keyScaledYears: 0 values"),
@@ -478,25 +438,44 @@ def test_faults_in_the_folder(tmp_path, name, text, message):
     assert re.search(message, refusal(folder))
 
 
-@pytest.mark.parametrize(
-    ("age", "values", "message"),
-    [
-        (4, np.ones((5, 3)), "a survey has age 6"),
-        (1, np.ones((11, 2)), "Other.* 1998.* before the first catch"),
-        (1, -np.ones((5, 2)), "Other.* has no values"),
-    ],
-    ids=["older than the catch", "earlier than the catch", "empty"],
-)
-def test_surveys_that_cannot_be_followed(tmp_path, age, values, message):
-    surveys = {"Other": (age, (0, 1), values), **SURVEYS}
-    assert re.search(message, refusal(write_folder(tmp_path / "stock", None, surveys=surveys)))
+def test_an_empty_survey_is_refused(tmp_path):
+    surveys = {"Other": (1, (0, 1), -np.ones((5, 2))), **SURVEYS}
+    assert "has no values" in refusal(write_folder(tmp_path / "stock", None, surveys=surveys))
 
 
-def test_an_existing_study_is_kept(tmp_path):
-    (out := tmp_path / "study.toml").write_text("# Edited")
+def test_a_survey_may_start_before_the_catch(tmp_path, float64):
+    tables = TABLES | {"cn": np.vstack([-np.ones((2, 5)), TABLES["cn"][2:]])}
+    assert_same_likelihood(write_folder(tmp_path / "stock", None, tables), DEFAULTS, tables=tables)
+
+
+def test_a_survey_may_be_older_than_the_catch(tmp_path, float64):
+    surveys = SURVEYS | {"3rd quarter (no. 2)": (3, *SURVEYS["3rd quarter (no. 2)"][1:])}
+    config = DEFAULTS | {"keyLogFpar": [NONE, [0, 1, 2, 2, X], [X, X, 3, 4, 4], [5, X, X, X, X]]}
+    config["keyVarObs"] = [[0, 0, 0, 0, X], [1, 1, 1, 1, X], [X, X, 2, 2, 2], [3, X, X, X, X]]
+    folder = write_folder(tmp_path / "stock", config, surveys=surveys)
+    header = "Catch\n1 2\n2000 2007\n1 4\n1\n"
+    (folder / "cn.dat").write_text(header + lines(TABLES["cn"][:, :4]), "utf-8")
+    tables = TABLES | {"cn": TABLES["cn"] * [1, 1, 1, 1, 0]}
+    assert_same_likelihood(folder, config, tables=tables, surveys=surveys)
+
+
+def test_any_name_of_a_survey_stays_text(tmp_path):
+    names = ["=SUM(A1)", 'Total, "all": year', "catch"]
+    surveys = dict(zip(names, SURVEYS.values(), strict=True))
+    _, assessment = imported(write_folder(tmp_path / "stock", None, surveys=surveys))
+    assert set(assessment.index_rows) == {"survey =SUM(A1)", names[1], "survey catch"}
+
+
+def test_nothing_is_replaced(tmp_path):
+    folder, out = write_folder(tmp_path / "stock", None), tmp_path / "study.toml"
+    (tmp_path / "study-tables").mkdir()
+    (mine := tmp_path / "study-tables/indices.csv").write_text("Mine", "utf-8")
+    import_assessment(folder, out)
+    text = out.read_text("utf-8")
+    assert '"study-tables-2/indices.csv"' in text
     with pytest.raises(InputError, match="already exists"):
-        import_folder(write_folder(tmp_path / "stock", None), out)
-    assert out.read_text() == "# Edited"
+        import_assessment(folder, out)
+    assert (out.read_text("utf-8"), mine.read_text("utf-8")) == (text, "Mine")
 
 
 @pytest.fixture(scope="module")
@@ -535,18 +514,19 @@ def test_a_damaged_configuration_is_imported_or_refused_cleanly(fuzzed, random):
         start = random.randrange(len(words))
         words[start : start + random.choice([0, 1, 1, 6, 999])] = [random.choice(JUNK)]
     (fuzzed / "model.cfg").write_text(" ".join(words), encoding="utf-8")
-    (out := fuzzed / "study.toml").unlink(missing_ok=True)
+    shutil.rmtree(place := fuzzed.parent / "study", ignore_errors=True)
+    out = place / "study.toml"
     try:
-        import_folder(fuzzed, out)
+        import_assessment(fuzzed, out)
     except InputError as error:
         assert str(error).startswith(str(fuzzed))
-        assert not out.exists()
+        assert not place.exists()
     else:
-        assert Study(tomllib.loads(out.read_text(encoding="utf-8")), fuzzed).n_fits == 1
+        assert Study.from_file(out).n_fits == 1
 
 
 def test_north_sea_cod_gives_the_likelihood_of_the_package(shared, tmp_path):
-    import_folder(shared / "data/north_sea_cod", tmp_path / "cod.toml")
+    import_assessment(shared / "data/north_sea_cod", tmp_path / "cod.toml")
     (fit,) = run(tmp_path / "cod.toml").fits.itertuples()
     assert (fit.status, fit.n_parameters) == ("converged", 34)
     assert fit.objective == pytest.approx(145.5167, abs=1e-4)

@@ -1,0 +1,198 @@
+"""The model in a fit that R saved, for the layouts of stockassessment 0.5 and later."""
+
+from pathlib import Path
+
+import numpy as np
+from jaxtyping import Float
+
+from ...errors import InputError
+from ...tables import AgeTable
+from ...tables.grid import listing, quote
+from ...tables.limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_YEARS
+from .original import BIOLOGY, TAG_COLUMNS, Answer, Fleet, Original
+from .rscript import RValue, read_saved
+from .saved_settings import saved_config, saved_constraints
+
+_CATCH, _SURVEY, _INDEX, _TAGS, _SUM = 0, 2, 3, 5, 7
+_LACKING = {1: "a fleet with effort", 6: "an index of a spawning component"}
+_TAG_EXTRAS = ("RecaptureY", "Yearclass", "Nscan", "R", "Type")
+
+
+def read_fit(path: Path, name: str | None, notes: list[str]) -> Original:
+    fit = _chosen(path, read_saved(path, name), name, notes)
+    try:
+        data = _Data(path, fit, notes)
+        fleets = [data.fleet(row) for row, kind in enumerate(data.kinds) if kind != _TAGS]
+        config = saved_config(path, fit, notes)
+        first_age = config.number("minAge", 0)
+        biology = {key: tables for key in BIOLOGY if (tables := data.biology(key, first_age))}
+        constraints = saved_constraints(path, fit)
+        return Original(path, config, fleets, biology, data.tags(), constraints, data.answer())
+    except (IndexError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"{path}: the parts of this fit do not agree in size ({error}). Save it as sam.fit "
+            "returned it."
+        ) from None
+
+
+def _chosen(path: Path, found: RValue, name: str | None, notes: list[str]) -> RValue:
+    fits = list(found["fits"].text)
+    if not fits:
+        objects = listing(list(found["objects"].text)) or "nothing"
+        raise InputError(
+            f"{path}: no fit of stockassessment is here; it holds: {objects}. Save what sam.fit "
+            "returned, with its `data` and `conf`."
+        )
+    if not found["fit"]:
+        cause = f"there is no fit {quote(name)}" if name else "it holds several fits"
+        raise InputError(f"{path}: {cause}. Give --object one of: {listing(fits)}.")
+    (chosen,) = found["chosen"].text
+    if not name and (others := [other for other in fits if other != chosen]):
+        notes.append(f"This is the fit `{chosen}`. For {listing(others)}, give --object.")
+    return found["fit"]
+
+
+class _Data:
+    """A fit's `data`. Each observation is a row of `aux`: its year, fleet and age."""
+
+    def __init__(self, path: Path, fit: RValue, notes: list[str]) -> None:
+        self._path, self._fit, self._notes = path, fit, notes
+        self._data = fit["data"].members
+        self._take_what_was_fitted()
+        for name in ("aux", "logobs", "stockMeanWeight", "propMat", "natMor"):
+            if not self[name]:
+                raise self._error(f"data${name} is absent. Fit it with version 0.5 or later.")
+        self.kinds = self["fleetTypes"].numbers.tolist()
+        self._aux = aux = self["aux"].array
+        self._years = years = range(int(aux[:, 0].min()), int(aux[:, 0].max()) + 1)
+        is_sound = FIRST_YEAR <= years[0] <= years[-1] <= LAST_YEAR and len(years) <= MAX_YEARS
+        if not is_sound or not (np.abs(aux[:, 2]) <= MAX_AGE).all():
+            raise self._error("data$aux has impossible years or ages. Correct the data, and refit.")
+        for row, kind in enumerate(self.kinds):
+            if kind not in (_CATCH, _SURVEY, _INDEX, _TAGS, _SUM):
+                what = _LACKING.get(kind, "a kind of data")
+                raise self._lacks(f"fleet {row + 1} has the type {kind:g}, {what}")
+        if _TAGS in self.kinds[:-1]:
+            raise self._lacks("tags come before the last fleet")
+
+    def __getitem__(self, name: str) -> RValue:
+        return self._data.get(name, RValue())
+
+    def fleet(self, row: int) -> Fleet:
+        kind, own = self.kinds[row], self._aux[:, 1] == row + 1
+        names = self._fit["data"].attribute("fleetNames").text
+        name = names[row] if row < len(names) else f"fleet_{row + 1}"
+        if not np.isfinite(self["logobs"].numbers[own]).any():
+            raise self._error(f"fleet {row + 1}, {quote(name)}, has no values. Refit without it.")
+        year, age = self._aux[own, 0].astype(int), self._aux[own, 2].astype(int)
+        if len({*zip(year, age, strict=True)}) < len(year):
+            raise self._lacks(f"{quote(name)} has two values for one year and age")
+
+        def table(values: Float[np.ndarray, " observation"]) -> Float[np.ndarray, "year age"]:
+            placed = np.full((np.ptp(year) + 1, np.ptp(age) + 1), np.nan)
+            placed[year - year.min(), age - age.min()] = values[own]
+            return placed
+
+        years = tuple(range(year.min(), year.max() + 1))
+        ages = None if kind == _INDEX else tuple(range(age.min(), age.max() + 1))
+        with np.errstate(over="ignore"):
+            values = table(np.exp(self["logobs"].numbers))
+        weights = table(self["weight"].numbers) if self["weight"] else None
+        if weights is not None and ((values > 0) & ((weights <= 0) | np.isinf(weights))).any():
+            raise self._error(f"{quote(name)} has a weight that is not a positive number. Refit.")
+        start = float((self["sampleTimesStart"] or self["sampleTimes"]).numbers[row])
+        given = self._correlations(row, years, values.shape[1]) if ages else {}
+        if kind in (_SURVEY, _INDEX):
+            return Fleet("survey", name, years, ages, values, weights, start, correlations=given)
+        if self["sampleTimesEnd"] and (start, self["sampleTimesEnd"].numbers[row]) != (0, 1):
+            raise self._lacks(f"{quote(name)} fishes in only part of the year")
+        number = self.kinds[: row + 1].count(kind)
+        if kind == _CATCH:
+            return Fleet("catch", f"fleet_{number}", years, ages, values, weights, 0, (), given)
+        parts = tuple(np.flatnonzero(self["sumKey"].array[row] == 1).tolist())
+        if {self.kinds[part] for part in parts} != {_CATCH}:
+            raise self._error(f"data$sumKey must make {quote(name)} a sum of catch fleets. Refit.")
+        return Fleet("sum", f"sum_{number}", years, ages, values, weights, 0, parts, given)
+
+    def biology(self, key: str, first_age: int) -> list[AgeTable]:
+        """The package reads these by position from the model's first year and age, not by label."""
+        kind = BIOLOGY[key]
+        if not (table := self[kind.member]):
+            return []
+        values = np.atleast_3d(table.array)
+        starts = [str(self._years.start), str(first_age)]
+        labels = [(table.labels(axis) or starts[axis:])[0] for axis in (0, 1)]
+        if labels != starts and len(np.unique(values)) > 1:
+            self._notes.append(
+                f"data${kind.member} is labelled from {labels[0]} and age {labels[1]}, but the "
+                f"package read it from {starts[0]} and age {starts[1]}. So does this study: check "
+                f"{key}."
+            )
+        years = tuple(self._years[: len(values)])
+        ages = tuple(range(first_age, first_age + values.shape[1]))
+        return [AgeTable(years, ages, one[: len(years)]) for one in np.moveaxis(values, 2, 0)]
+
+    def tags(self) -> dict[str, Float[np.ndarray, " row"]]:
+        if _TAGS not in self.kinds:
+            return {}
+        own = self._aux[:, 1] == len(self.kinds)
+        # Later versions keep these columns apart, and no longer as whole numbers.
+        extras = self["auxData"].array[own] if self["auxData"] else np.trunc(self._aux[own, 3:])
+        if np.isfinite(extras[:, len(_TAG_EXTRAS) :]).any():
+            raise self._lacks(f"the tags have columns beyond {', '.join(TAG_COLUMNS)}")
+        tags = {name: extras[:, column] for column, name in enumerate(_TAG_EXTRAS)}
+        tags |= {"ReleaseY": self._aux[own, 0], "r": self["logobs"].numbers[own].round(8)}
+        if not all(np.isfinite(column).all() for column in tags.values()):
+            raise self._error("some tags have a missing value. Refit without those rows.")
+        return tags
+
+    def answer(self) -> Answer | None:
+        opt, reported = self._fit["opt"], self._fit["sdrep"]["value"]
+        if not opt["objective"] or not np.isfinite(objective := opt["objective"].numbers[0]):
+            self._notes.append("The fit has no objective, so there is nothing to compare with.")
+            return None
+        if opt["convergence"].numbers.any():
+            self._notes.append("The package did not report this fit as converged.")
+        with np.errstate(over="ignore"):
+            ssb = np.exp(reported.numbers[[name == "logssb" for name in reported.names]])
+        ssb = ssb[: len(self._years)] if (np.isfinite(ssb) & (ssb > 0)).all() else ssb[:0]
+        return Answer("".join(self._fit["version"].text), float(objective), self._years.start, ssb)
+
+    def _correlations(
+        self, row: int, years: tuple[int, ...], n_ages: int
+    ) -> dict[int, Float[np.ndarray, "age age"]]:
+        """The matrices that a script gave as `cor`, `cov` or `cov-weight`."""
+        places = self["idxCor"].array
+        return {
+            year: self["corList"].items[int(place)].array.reshape(n_ages, n_ages)
+            for year, place in zip(
+                self._years, places[row] if row < len(places) else (), strict=False
+            )
+            if year in years and place >= 0
+        }
+
+    def _take_what_was_fitted(self) -> None:
+        """A script may change `data` after the fit, as for a forecast. TMB keeps its own copy."""
+        used = self._fit["tmb"]["data"]
+        if not (used["logobs"] and used["fleetTypes"]):
+            return
+        changed = [
+            name
+            for name, value in self._data.items()
+            if len(used[name].numbers) > 0 < len(value.numbers)
+            and not np.array_equal(used[name].numbers, value.numbers, equal_nan=True)
+        ]
+        self._data |= {name: used[name] for name in changed}
+        if changed:
+            self._notes.append(
+                f"The fit's data differ from those that were fitted in {listing(changed)}. "
+                "The study has those that were fitted."
+            )
+
+    def _error(self, message: str) -> InputError:
+        return InputError(f"{self._path}: {message}")
+
+    def _lacks(self, what: str) -> InputError:
+        return self._error(f"{what}, which Shoal lacks. Refit without, if that model will do.")

@@ -127,7 +127,7 @@ def test_a_refit_whose_f_collapses_fails_and_is_tried_again():
     assert fit.status in ("implausible", "boundary") and fit.attempts > 1 and fit.estimates is None
 
 
-@pytest.mark.parametrize("model", [sam, vpa])
+@pytest.mark.parametrize("model", [sam, pytest.param(vpa, marks=pytest.mark.slow)])
 def test_zero_catches_give_finite_results(stock, model):
     blank(stock / "catch_at_age.csv", [1990, 2024], "0", 0.0)
     blank(stock / "catch_at_age.csv", [2000], "6", 0.0)

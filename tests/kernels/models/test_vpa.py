@@ -131,7 +131,6 @@ def test_the_bootstrap_carries_errors_of_catch_curve_and_unseen_recruits(tmp_pat
     keys |= {"projection": {"years": 2, "f": [0.3]}, "ensemble": {"draws": 400}}
     study, _ = simulated(tmp_path, ZEROS["all kinds"], grid=grid, **keys)
     results = run_study(study)
-    print(results.manifest["timings"], results.notices)
     assert set(results.fits["message"]) == {""}
 
     def cv(table, scenario="exact", **row):

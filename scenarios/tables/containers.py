@@ -52,3 +52,4 @@ class Series:
     timing: float | None = None
     notices: tuple[str, ...] = ()
     ends_in_plus: bool = False  # the oldest age has a label such as 6+
+    listed: tuple[int, ...] = ()  # the years of its table, with those that are blank

@@ -64,7 +64,9 @@ def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
             _check_values(grid, series)
             observed |= every
             years = tuple(np.array(series.years)[observed].tolist())
-            indices.append(replace(series, years=years, values=series.values[observed]))
+            indices.append(
+                replace(series, years=years, values=series.values[observed], listed=series.years)
+            )
         elif every:
             message = f"{quote(series.name)} has no values. Remove it, with any settings it has."
             raise grid.error(None, message)

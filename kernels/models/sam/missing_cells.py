@@ -25,6 +25,8 @@ from .reading import MORTALITY, Reader
 from .structure import AbstractStructure
 from .sum_fleets import Sum
 
+Seen = Bool[np.ndarray, "channel year"]
+
 
 class MissingCells(eqx.Module):
     """`series` has the channels of each series that has any such `cells`."""
@@ -32,11 +34,12 @@ class MissingCells(eqx.Module):
     cells: Bool[Array, "channel year"]
     series: tuple[tuple[int, ...], ...] = eqx.field(static=True)
 
-    def within(self, seen: Bool[np.ndarray, "channel year"]) -> "MissingCells":
-        """Only the cells up to each series' last observation. Runs on the host."""
+    def within(self, seen: Seen, lost: Seen) -> "MissingCells":
+        """A series that has `lost` observations ends at its last one. Runs on the host."""
         cells: Any = np.array(self.cells)
         for rows in map(list, self.series):
-            cells[rows, np.flatnonzero(seen[rows].any(0)).max(initial=-1) + 1 :] = False
+            if lost[rows].any():
+                cells[rows, np.flatnonzero(seen[rows].any(0)).max(initial=-1) + 1 :] = False
         return MissingCells(cells, self.series)
 
     def term(self, model: AbstractStructure, runs: list[Channels], sums: list[Sum]) -> Term:
@@ -58,4 +61,6 @@ class MissingCells(eqx.Module):
                 log_sd -= half_deviance(covariance, zero, seen)
             return normal(x[0] * jnp.exp(-log_sd), 1.0) + log_sd
 
-        return Term("missing_cells", np.concatenate([model.cells[-1:], reader.yearly]), density)
+        return Term(
+            "missing_cells", np.concatenate([model.cells[-1:], reader.yearly]), density, True
+        )

@@ -185,11 +185,12 @@ class SAM(AbstractStructure):
         process = self.process
         if self.fields is not None:
             process, seen = self.fields.observing(seen, n_years)
+        lost = np.asarray(self.observations.seen) & ~seen
         return dataclasses.replace(
             super().observing(seen, n_years),
             process=process,
             closures=self.closures and self.closures.until(n_years),
-            missing=self.missing and self.missing.within(seen),
+            missing=self.missing and self.missing.within(seen, lost[:, :n_years]),
         )
 
     def split(self, states: States) -> tuple[AtAge, Float[Array, "*fleet age year"]]:

@@ -73,6 +73,8 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
     if model.fields is not None:
         layout = Layout(model)
         _refuse_size(scenario, model.n_states, stock.length, layout.n_blocks * layout.size**2)
+    if sam.recruitment_break_years and sam.recruitment != "constant":
+        notices.append("sam.recruitment_break_years has no effect unless recruitment is constant.")
     ahead = scenario.settings.projection or scenario.settings.runs.hindcast
     if ahead and set(sam.catch_multiplier_years) & set(stock.years[-6:]):
         notices.append(

@@ -33,6 +33,7 @@ class FleetTables:
     weight: AtAge
     f_before_spawning: AtAge
     landed_weight: AtAge | None  # for each fish that is caught
+    listed: tuple[int, ...]  # the years of its table, with those that are blank
     members: tuple[int, ...] = ()
     measured: Measured | None = None  # its weights, if they are a process
 
@@ -164,4 +165,6 @@ def _tables(
             each = read("landings_weight_at_age", weight) if is_own else weight
             landed = read("landed_fraction") * each
     own = (one for one in (*tables.measured, *stock.measured) if one.key == "catch_weight_at_age")
-    return FleetTables(keys, catch, weight, before, landed, measured=next(own, None))
+    return FleetTables(
+        keys, catch, weight, before, landed, reported.years or (), measured=next(own, None)
+    )

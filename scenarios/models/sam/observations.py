@@ -153,7 +153,7 @@ class Observed:
         return FisheryIndices(measures, landed) if measures else None
 
     def _missing_cells(self) -> MissingCells | None:
-        """The blanks within a series' years and ages, where their sd depends on the states.
+        """The blanks within the years of a series' table, where their sd depends on the states.
 
         A sampler needs none, since it integrates exactly.
         """
@@ -168,9 +168,11 @@ class Observed:
         ] = True
         varies[: self._first] &= ~fishery.shut.repeat(n_ages, 0)
         cells, series = np.zeros_like(varies), []
-        for rows in (*(source.rows for source in self._sources), *sums):
-            years, ages = (self._seen[rows].any(axis) for axis in (0, 1))
-            inside = np.maximum.accumulate(years) & np.maximum.accumulate(years[::-1])[::-1]
+        years = fishery.stock.years.start + np.arange(fishery.stock.length)
+        tables = [*fishery.fleets, *fishery.stock.indices.values(), *fishery.sums]
+        for rows, table in zip([*(one.rows for one in self._sources), *sums], tables, strict=True):
+            inside = (years >= table.listed[0]) & (years <= table.listed[-1])
+            ages = self._seen[rows].any(1)
             cells[rows] = varies[rows] & ~self._seen[rows] & inside & ages[:, None]
             series += [tuple(rows)] if cells[rows].any() else []
         arrays: Any = cells

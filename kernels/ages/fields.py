@@ -62,17 +62,25 @@ class Fields(eqx.Module):
     sd: Float[Array, " field"]
     links: Float[Array, "field 3"]  # of years, of cohorts and of the plus group
 
-    def within_years(self, d: Float[Array, "age field year"]) -> Float[Array, "field year"]:
-        """The negative log density, less `between_years`. The last fitted year has the constant."""
-        n_ages, _, n_years = d.shape
-        extent, z = self.extent, d * (1 / self.sd)[None, :, None]
+    def closing(self, n_ages: int, n_years: int) -> tuple[Array, Float[Array, " field"]]:
+        """What later years add to Q in the last fitted one, and the log determinant of Q then."""
+        extent = self.extent
         counts = jnp.stack([extent.end - extent.fitted, extent.end - extent.first - 1], 1)
         forms, logs = self._following(counts, n_ages, n_years)
         whole = logs[:, 1] + _inverse(_unit(n_ages) + forms[..., 1:])[1][:, 0]
-        square = ((forms[..., :1] * z[None]).sum(1) * z).sum(0)
-        closing = 0.5 * (square - (whole - logs[:, 0])[:, None])
-        is_last = (np.arange(n_years) == extent.fitted - 1)[None]
-        return normal(d, self.sd[None, :, None]).sum(0) + jnp.where(is_last, closing, 0.0)
+        return forms[..., 0], whole - logs[:, 0]
+
+    def within_years(
+        self,
+        d: Float[Array, "age field year"],
+        form: Float[Array, "age age field"],
+        log_determinant: Float[Array, " field"],
+    ) -> Float[Array, "field year"]:
+        """The negative log density, less `between_years`. The last year has the `closing`."""
+        z = d * (1 / self.sd)[None, :, None]
+        closing = ((form[..., None] * z[None]).sum(1) * z).sum(0) - log_determinant[:, None]
+        is_last = (np.arange(d.shape[2]) == self.extent.fitted - 1)[None]
+        return normal(d, self.sd[None, :, None]).sum(0) + jnp.where(is_last, closing / 2, 0.0)
 
     def between_years(
         self, d: Float[Array, "3 field age year-1"]

@@ -8,8 +8,10 @@ from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import betainc, digamma, gammaln, ndtr, polygamma
+from jax.scipy.special import betainc, ndtr
 from jaxtyping import Array, Float
+
+from .log_gamma import log_gamma
 
 Values = Float[Array, "*shape"]
 
@@ -25,30 +27,31 @@ _NEAR = 0.01  # logits; within this of the mode the search is linear, and beyond
 class Beta(NamedTuple):
     a: Values
     b: Values
+    precision: Float[Array, ""]
 
     @classmethod
     def of(cls, logit: Values, precision: Float[Array, ""]) -> Self:
-        return cls(precision * jax.nn.sigmoid(logit), precision * jax.nn.sigmoid(-logit))
+        return cls(precision * jax.nn.sigmoid(logit), precision * jax.nn.sigmoid(-logit), precision)
 
     def density(self, log_share: Values) -> Values:
         """The negative log density."""
-        a, b = self
-        constant = gammaln(a) + gammaln(b) - gammaln(a + b)
+        a, b, k = self
+        constant = log_gamma(0, jnp.stack([a, b])).sum(0) - log_gamma(0, k)
         return constant - (a - 1) * log_share - (b - 1) * _log_rest(log_share)
 
     def log_moments(self) -> tuple[Values, Values]:
         """The mean and sd of log u."""
-        a, b = self
-        return digamma(a) - digamma(a + b), jnp.sqrt(polygamma(1, a) - polygamma(1, a + b))
+        a, _, k = self
+        return log_gamma(1, a) - log_gamma(1, k), jnp.sqrt(log_gamma(2, a) - log_gamma(2, k))
 
     def logit_moments(self) -> tuple[Values, Values]:
         """The mean and sd of logit u. The density's slope in p is proportional to its error."""
-        a, b = self
-        return digamma(a) - digamma(b), jnp.sqrt(polygamma(1, a) + polygamma(1, b))
+        a, b, _ = self
+        return log_gamma(1, a) - log_gamma(1, b), jnp.sqrt(log_gamma(2, a) + log_gamma(2, b))
 
     def draw(self, noise: Values) -> Values:
         """The log of the share that has the same quantile as standard normal noise."""
-        a, b = self
+        a, b, _ = self
         mode, wanted = jnp.log(a / b), ndtr(noise)
 
         def logit_at(place: Array) -> Array:

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 
 from ..batching.depth import is_shallow
 from ..batching.lanewise import lanes_last, lanewise
-from ..model import LOG_ROOT_TWO_PI
+from ..model import LOG_ROOT_TWO_PI, Values
 from ..problem import Problem
 from . import cyclic, tridiagonal
 from .layout import Layout, Pieces
@@ -25,7 +25,8 @@ from .tridiagonal import Stacked, Tridiagonal, Vector
 
 T = TypeVar("T")
 
-Slots = Float[Array, "slot lane"]
+Slots = tuple[Float[Array, "slot *lane"], Values]
+"""The parameters, and what the model has `precomputed` from them."""
 Theta = Float[Array, "lane free"]
 PerLane = Float[Array, " lane"]
 Factor = tridiagonal.Factor | cyclic.Factor
@@ -63,7 +64,7 @@ class Likelihood:
         return _batched(function, self._lanes_last, *arguments)
 
     def slots(self, theta: Theta) -> Slots:
-        return self.each(Problem.unfolded, theta.T)[0]
+        return self.each(_unfolded, theta.T)[0]
 
     def joint(self, slots: Slots, x: Vector) -> tuple[PerLane, Vector]:
         """The joint negative log density and its gradient in the states."""
@@ -72,7 +73,7 @@ class Likelihood:
 
     def evaluate(self, theta: Theta, x: Vector, damping: PerLane) -> Evaluation:
         layout, problems = self.layout, self.problems
-        slots, penalty = self.each(Problem.unfolded, theta.T)
+        slots, penalty = self.each(_unfolded, theta.T)
         at = (slots, layout.pick_vector(x))
         joint, slope = self.joint(slots, x)
 
@@ -86,7 +87,9 @@ class Likelihood:
         newton_step = factor.solve(-slope)
         skew = factor.solve(0.5 * layout.sum_vector(twice_gx))
         moved = self.each(_moved_gradient, *at, layout.pick_vector(newton_step - skew))
-        gradient = self.each(_in_theta, theta.T, 0.5 * twice_gp + moved)
+        gradient = self.each(
+            _in_theta, theta.T, jax.tree.map(lambda a, b: 0.5 * a + b, twice_gp, moved)
+        )
 
         decrement = -(slope * newton_step).sum((0, 1))
         at_mode = (
@@ -111,8 +114,17 @@ def _batched(function: Callable[..., T], *arguments: Any) -> T:
     return lanewise(function)(*arguments)
 
 
-def _joint(problem: Problem, slots: Float[Array, " slot"], touched: Pieces) -> Float[Array, ""]:
-    p = problem.parameters.unpack(slots)
+def _unfolded(problem: Problem, theta: Float[Array, " free"]) -> tuple[Slots, Float[Array, ""]]:
+    slots, penalty = problem.unfolded(theta)
+    return (slots, problem.model.precomputed(problem.parameters.unpack(slots))), penalty
+
+
+def values_of(problem: Problem, slots: Slots) -> Values:
+    return problem.parameters.unpack(slots[0]) | slots[1]
+
+
+def _joint(problem: Problem, slots: Slots, touched: Pieces) -> Float[Array, ""]:
+    p = values_of(problem, slots)
     pairs = zip(problem.model.terms(), touched, strict=True)
     return sum((problem.term_density(term, p, values) for term, values in pairs), jnp.zeros(()))
 
@@ -121,9 +133,9 @@ _value_and_gradient = jax.value_and_grad(_joint, argnums=2)
 
 
 @jax.jit
-def _hessians(problem: Problem, slots: Float[Array, " slot"], touched: Pieces) -> Pieces:
+def _hessians(problem: Problem, slots: Slots, touched: Pieces) -> Pieces:
     """Each row's own Hessian, `[k, k, *rows]`. Rows are independent, so k tangents give all."""
-    p = problem.parameters.unpack(slots)
+    p = values_of(problem, slots)
     hessians = []
     for term, values in zip(problem.model.terms(), touched, strict=True):
         if term.curvature:
@@ -138,25 +150,23 @@ def _hessians(problem: Problem, slots: Float[Array, " slot"], touched: Pieces) -
 
 
 def _pulled_back(
-    problem: Problem, slots: Float[Array, " slot"], touched: Pieces, weights: Pieces
-) -> tuple[Float[Array, " slot"], Pieces]:
+    problem: Problem, slots: Slots, touched: Pieces, weights: Pieces
+) -> tuple[Slots, Pieces]:
     """The gradient of the weighted sum of the rows' Hessians."""
     return jax.vjp(partial(_hessians, problem), slots, touched)[1](weights)
 
 
 def _in_theta(
-    problem: Problem, theta: Float[Array, " free"], slope: Float[Array, " slot"]
+    problem: Problem, theta: Float[Array, " free"], slope: Slots
 ) -> Float[Array, " free"]:
     """A gradient in the slots as one in theta, with that of the penalty."""
-    return jax.vjp(problem.unfolded, theta)[1]((slope, jnp.ones(())))[0]
+    return jax.vjp(partial(_unfolded, problem), theta)[1]((slope, jnp.ones(())))[0]
 
 
-def _moved_gradient(
-    problem: Problem, slots: Float[Array, " slot"], touched: Pieces, move: Pieces
-) -> Float[Array, " slot"]:
+def _moved_gradient(problem: Problem, slots: Slots, touched: Pieces, move: Pieces) -> Slots:
     """`df/dp + (d2f/dp dx) move`."""
 
-    def moved(s: Array) -> Array:
+    def moved(s: Slots) -> Array:
         value, change = jax.jvp(lambda t: _joint(problem, s, t), (touched,), (move,))
         return value + change
 

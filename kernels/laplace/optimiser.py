@@ -19,7 +19,7 @@ from ..batching.lanewise import lanes_first, lanes_last
 from ..model import States
 from ..problem import Problem
 from . import quasi_newton
-from .likelihood import Factor, Likelihood, PerLane, Theta
+from .likelihood import Factor, Likelihood, PerLane, Slots, Theta, values_of
 from .quasi_newton import Search
 
 Batch = Float[Array, "lane state year"]
@@ -210,8 +210,8 @@ def _chord_steps(
     return lanes_first(best), lowest
 
 
-def _stepped(problem: Problem, slots: Float[Array, " slot"], *arguments: States) -> States:
-    return problem.model.stepped(problem.parameters.unpack(slots), *arguments)[0]
+def _stepped(problem: Problem, slots: Slots, *arguments: States) -> States:
+    return problem.model.stepped(values_of(problem, slots), *arguments)[0]
 
 
 def _place_states(lane: Lane, moved: Array, improved: Array, refined: States) -> Lane:

@@ -74,7 +74,9 @@ class BiologyProcess(eqx.Module):
         first, n_logs = len(observations.value) - self.n_states, self._n_logs
 
         def within(p: Values, x: Array) -> Array:
-            return self._fields(p).within_years(x - self._mean(p).swapaxes(0, 1))
+            own = p if "field_tail" in p else self.precomputed(p)
+            d = x - self._mean(p).swapaxes(0, 1)
+            return self._fields(p).within_years(d, own["field_tail"], own["field_log_determinant"])
 
         def between(p: Values, x: Array) -> Array:
             mean = self._mean(p)
@@ -98,6 +100,10 @@ class BiologyProcess(eqx.Module):
             Term("maturity_table", cells[None, n_logs:], maturity, True),
         ]
         return [term for term in terms if term.touches.size]
+
+    def precomputed(self, p: Values) -> Values:
+        tail, log_determinant = self._fields(p).closing(self.n_ages, self.n_years)
+        return {"field_tail": tail, "field_log_determinant": log_determinant}
 
     def expected(self, p: Values, states: States) -> tuple[ByChannel, ByChannel]:
         logs = (states - self._log_multiples(p))[: self._n_logs]

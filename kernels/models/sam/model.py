@@ -90,6 +90,9 @@ class SAM(AbstractStructure):
             terms.append(self.missing.term(self, self._channels, self._sums))
         return terms
 
+    def precomputed(self, p: Values) -> Values:
+        return {} if self.fields is None else self.fields.precomputed(p)
+
     def expected(self, p: Values, states: States) -> tuple[Array, Array]:
         mean, sd = joined(self._channels, read(self, p, states))
         if self.fields is None:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from shoal.kernels.ages.fields import Extent, Fields, linked_cells
+from shoal.kernels.ages.log_gamma import log_gamma
 from shoal.kernels.ages.shares import Beta, logit_of
 
 AGES, YEARS = 3, 9
@@ -18,7 +19,7 @@ AGES, YEARS = 3, 9
 @quick
 def described(fields, d):
     cells = np.arange(d.size).reshape(d.shape)
-    within = fields.within_years(d.swapaxes(0, 1))
+    within = fields.within_years(d.swapaxes(0, 1), *fields.closing(AGES, YEARS))
     between = fields.between_years(d.ravel()[linked_cells(cells)]).sum(1)
     noise = fields.innovations(d)
     return within.at[:, 1:].add(between), noise, fields.simulate(d.at[..., 2:].set(0), noise, 2)
@@ -42,6 +43,13 @@ def test_a_field_is_the_dense_one_with_its_later_years_integrated_out(seed, cut,
         assert density[i, :n].sum() == pytest.approx(expected, rel=1e-8)
         assert (noise[i, :, :n] ** 2).sum(0) == pytest.approx((white**2).sum(1), rel=1e-7)
     assert again == pytest.approx(d, abs=1e-8)
+
+
+def test_log_gamma_and_its_derivatives(float64):
+    x = np.geomspace(1e-8, 1e8, 50)
+    found = quick(lambda x: [log_gamma(order, x) for order in range(4)])(x)
+    expected = [special.gammaln(x), *(special.polygamma(order, x) for order in range(3))]
+    assert np.array(found) == pytest.approx(np.array(expected), rel=1e-12, abs=1e-13)
 
 
 def test_beta_errors_are_scipys(float64):

@@ -103,9 +103,7 @@ class EstimatedBiology:
         return BiologyProcess(self._names, *shape, self._scaled, borrowed, Extent(*arrays))
 
     def labelled(self, assessment: Assessment, first: int) -> Assessment:
-        """With names for the states from `first` on. A process's table is no known input."""
-        if not self._fields:
-            return assessment
+        """With names for the states from `first` on. What is estimated is no known input."""
         stock, labels, years = self._stock, [], {}
         for field in self._fields:
             for age in stock.ages:
@@ -116,6 +114,7 @@ class EstimatedBiology:
                 years[row] = stock.years[own.start : own.stop]
         processes = {label.row: f"{label.quantity} at age {label.age}" for label in labels}
         fitted = {*self._names, *(field.quantity for field in self._fields)}
+        fitted |= {"natural_mortality"} if self._scaled else set()
         return dataclasses.replace(
             assessment,
             state_labels=(*assessment.state_labels, *labels),

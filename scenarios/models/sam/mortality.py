@@ -40,7 +40,7 @@ def estimated_mortality(
         weak = PriorSetting(prior="lognormal", median=start, log_sd=1.0)
         made.append(entries.make(setting, Free(name, start, limits=_LIMITS[key]), weak))
     if itself:
-        notices.append("data.natural_mortality is not fitted: `sam.natural_mortality` replaces it.")
+        notices.append("`sam.natural_mortality` replaces the table `data.natural_mortality`.")
     m = np.array([[start_of(entry)] for entry in made]) * (np.ones_like(table) if itself else table)
     if np.array_equal(m, table):
         return stock, made

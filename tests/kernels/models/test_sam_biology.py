@@ -8,7 +8,7 @@ import pytest
 from helpers import blank, changed, column, copied, member_of, quick, run_study, sam, value
 from scipy import special, stats
 
-from shoal.ensemble import InputError, check_model
+from shoal.ensemble import InputError, Study, check_model
 from shoal.ensemble.engine.members import peel
 from shoal.kernels.laplace.layout import Layout
 from shoal.kernels.parameters import to_theta
@@ -135,6 +135,51 @@ def test_the_density_is_that_of_known_tables_and_dense_fields(stock):
         found, found_series = described(peel(member, cut), own, states)
         assert found == pytest.approx(expected, rel=1e-10)
         assert all(found_series[name] == pytest.approx(series[name]) for name in series)
+
+
+@pytest.mark.slow
+def test_each_fleet_has_its_own_catch_weights(stock):
+    """An index of the catch in weight reads them. The second fleet's fish are twice as heavy."""
+    field, table = stock.fields["catch_weight"], stock.tables["catch_weight"]
+    stock.known(stock.fields | {"heavy": field + np.log(2)})
+    stock.write("heavy", 2 * table)
+
+    def member(prefix, **keys):
+        files = {"A": f"{prefix}catch_weight.csv", "B": f"{prefix}heavy.csv"}
+        study = stock.study((), "known_", indices={"egg_survey": {"measures": "catch"}}, sam=keys)
+        study = study.to_dict()
+        catch = {"catch_at_age": study["data"].pop("catch_at_age")}
+        study["fleets"] = {n: catch | {"catch_weight_at_age": f} for n, f in files.items()}
+        return member_of(Study(study, stock.folder))
+
+    known = member("known_")
+    fitted = member("", catch_weight_process={"observation_sd_groups": [[0] * AGES] * 2})
+    values = {free.name: free.start for free in known.assessment.free}
+    (mean, sd, links, error), own = TRUE["catch_weight"], {}
+    for fleet, times in (("A", 1), ("B", 2)):
+        own |= {f"mean.{fleet}.{age}": times * one for age, one in enumerate(mean)}
+        keys = {"process_sd": sd, "year_link": links[0], "cohort_link": links[1]}
+        own |= {f"{key}.{fleet}": one for key, one in keys.items()} | {"observation_sd": error}
+    own = values | {f"catch_weight.{key}": one for key, one in own.items()}
+    assert set(own) == {free.name for free in fitted.assessment.free}
+    expected, series = described(known, values, known.assessment.states)
+    states = np.vstack([known.assessment.states, field.T, field.T + np.log(2)])
+    found, found_series = described(fitted, own, states)
+    assert found == pytest.approx(expected + 2 * stock.density("catch_weight", 12), rel=1e-10)
+    assert found_series["catch"] == pytest.approx(series["catch"])
+
+
+def test_a_catch_without_weights_has_those_of_the_process(stock):
+    def member(study):
+        keys = study.to_dict()
+        del keys["data"]["catch_weight_at_age"]
+        return member_of(Study(keys, stock.folder))
+
+    known = member(stock.known(stock.fields))
+    fitted = member(stock.study(["weight"], "known_", data={"weight_at_age": "weight.csv"}))
+    states = np.vstack([known.assessment.states, stock.fields["weight"].T])
+    expected = described(known, {}, known.assessment.states)[1]["catch"]
+    assert described(fitted, {}, states)[1]["catch"] == pytest.approx(expected)
 
 
 def test_estimated_mortality_is_the_table_that_it_stands_for(stock):

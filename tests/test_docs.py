@@ -68,6 +68,11 @@ def test_pieces_of_studies_are_valid(page):
         assert check_weights(prepare(sam(grid=grid, **tomllib.loads(block)))) == []
 
 
+def test_the_pieces_that_estimate_biology_are_valid():
+    for block in blocks("docs/biology.md", "toml"):
+        assert prepare(sam(**tomllib.loads(block))).assessments[0].model.process is not None
+
+
 def test_commands_parse():
     commands = typer.main.get_command(cli.app).commands
     lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]

@@ -169,6 +169,7 @@ def test_each_fleet_has_its_own_catch_weights(stock):
     assert found_series["catch"] == pytest.approx(series["catch"])
 
 
+@pytest.mark.slow
 def test_a_catch_without_weights_has_those_of_the_process(stock):
     def member(study):
         keys = study.to_dict()
@@ -259,10 +260,15 @@ def test_recovery_and_every_kind_of_run(tmp_path):
     stock = Stock(tmp_path, 36)
     runs = {"retrospective": 2, "hindcast": 2, "bootstrap": 2, "self_test": 2}
     results = run_study(stock.study(runs=runs, projection={"years": 2}), tmp_path / "out")
+    assert_recovered(stock, results)
+
+
+def assert_recovered(stock, results):
     assert (results.fits["status"] == "converged").all()
+    base = results.parameters.query("run == 'base'")
     for name, true in stock.parameters().items():
-        estimate, se = (value(results.parameters, c, parameter=name) for c in ("estimate", "se"))
-        assert np.isnan(se) or abs(np.log(estimate / true)) < 3.5 * se / estimate, name
+        estimate, se = (value(base, c, parameter=name) for c in ("estimate", "se"))
+        assert abs(np.log(estimate / true)) < 3.5 * se / estimate, name
     for name, field in stock.fields.items():
         low, high = (column(results.states, c, quantity=name) for c in ("lower", "upper"))
         true = natural(name, field).T.ravel()
@@ -270,14 +276,16 @@ def test_recovery_and_every_kind_of_run(tmp_path):
         z = column(results.observations, "one_step", index=PROCESSES[name])
         assert abs(z.mean()) < 0.3 and 0.8 < z.std() < 1.2
     assert not set(results.hindcast["index"]) & set(PROCESSES.values())
-    assert np.isfinite(column(results.reference_points, quantity="f_spr_40")).all()
+    assert np.isfinite(
+        column(results.reference_points.query("year.isna()"), quantity="f_spr_40")
+    ).all()
 
 
 @pytest.mark.slow
 def test_mortality_is_recovered():
     """The bundled stock was simulated with an M of 0.4."""
     study = sam(data={"natural_mortality": 0.25}, sam={"natural_mortality": "estimate"})
-    found = run_study(study).parameters
+    found = run_study(study).parameters.query("scenario == 'base'")
     estimate, se = (value(found, c, parameter="natural_mortality") for c in ("estimate", "se"))
     assert abs(estimate - 0.4) < 3 * se < 0.3
 

@@ -50,7 +50,7 @@ class Fishery:
         for row, one in enumerate(self.sums, len(self.fleets)):
             closed[list(one.members)] |= self._empty[row] & ~reported[list(one.members)]
         for own, known in zip(closed, reported[: len(closed)] | self._summed, strict=True):
-            last = np.flatnonzero(known)[-1]
+            last = np.flatnonzero(known).max(initial=0)
             own[last:] = own[last]
         return closed
 
@@ -217,7 +217,9 @@ class Fishery:
         keys = self._all[row].keys
         if row >= len(self.fleets):
             if np.isnan(catch).all():
-                raise keys.error("catch_at_age", "it has no catch in the model's years. Remove it.")
+                raise keys.error(
+                    "catch_at_age", "it has no catch at an age that is fished. Remove it."
+                )
             return
         for age, group in zip(self.stock.ages, self.groups[row], strict=True):
             if group >= 0 and np.isnan(catch[self.groups[row] == group]).all():

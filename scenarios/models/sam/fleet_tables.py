@@ -66,6 +66,9 @@ def read_fleets(
     found = []
     for name, table in catches.items():
         catch = on_years(table.values, table.years or (), stock.years, length)
+        if members[name] and np.isnan(catch).all():
+            notices.append(f"{name}: it has no catch in {span(stock.years)}, and is not used.")
+            continue
         own = _tables(Keys.of_fleet(scenario, name), stock, catch, library, notices)
         found.append(dataclasses.replace(own, members=members[name]))
     return stock, [one for one in found if not one.members], [one for one in found if one.members]

@@ -3,11 +3,12 @@
 import jax
 import numpy as np
 import pytest
-from helpers import column, member_of, quick, run_study, value
+from helpers import column, engine_for, member_of, quick, run_study, value
 from sam_stocks import YEARS, OneFleet, TwoFleets
 from scipy import stats
 
 from shoal.ensemble import check_model
+from shoal.ensemble.runs.plan import fit_bases
 from shoal.kernels.parameters import to_theta
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -86,3 +87,12 @@ def test_recovery_and_every_kind_of_run(stock, tmp_path):
         assert sorted(counts) == sorted(stock.tags.recaptured)
         fbar = column(results.series, quantity="fbar", run="base", scenario="base")
         assert ((fbar == 0) == ~stock.OPEN).all() and len(fbar) == len(YEARS)
+
+
+@pytest.mark.slow
+def test_sampling(stock):
+    (one,) = fit_bases(engine_for(stock.study(method="nuts", nuts={"effective_size": 400})))
+    assert one.base.converged, one.base.message
+    for name, true in stock.TRUE.items():
+        estimate, sd = one.base.estimates.parameters[name][:2]
+        assert abs(estimate - true) < 4 * sd, name

@@ -67,7 +67,8 @@ def test_a_fishery_that_is_closed_to_the_end(shared, tmp_path):
     assert not fbar[-5:].any() and not catch[-5:].any() and fbar[:-5].all()
     assert ssb[-1] == pytest.approx(truth["ssb"].iloc[-1], rel=0.15)
     assert value(results.status, "p_overfishing", year=2019, n_years=1, scenario="base") == 0
-    assert 0.1 < value(results.reference_points, quantity="f_proxy", scenario="base") < 0.5
+    proxies = column(results.reference_points, quantity="f_proxy", scenario="base")
+    assert len(proxies) == 31 and proxies == pytest.approx(proxies[0], rel=0.3)  # and each year's
     ahead = column(results.projections, quantity="catch", option="catch 3000", scenario="base")
     assert ahead == pytest.approx(3000, rel=1e-3)
     assert np.isfinite(results.hindcast["mase"]).all()

@@ -191,3 +191,9 @@ def test_another_scenario_gets_each_fleets_simulated_catch(two):
     found = np.where(model.observations.seen, model.observations.value, np.nan)
     assert found == pytest.approx(values, nan_ok=True)
     assert (model.closures.open == source.model.closures.open).all()
+
+
+def test_a_cut_may_remove_a_sum_but_not_a_fleet(two):
+    assert built(two.study(data={"first_year": 1990})).model.sums == ()
+    with pytest.raises(InputError, match=r"fleets\.net\.f_groups: age 1 has no catch"):
+        built(two.study(data={"last_year": 1988}))

@@ -73,8 +73,20 @@ def _is_catch(label: str) -> bool:
     return label == "catch" or label.startswith("catch of ")
 
 
+def _yearly(rows: Any) -> dict[str, Any]:
+    """Each series and age. Several counts of one year, as tags have, are added up."""
+    channels = by_channel(rows)
+    for name, own in channels.items():
+        if own.duplicated(["scenario", "year"]).any():
+            years = own.groupby(["scenario", "year"])
+            sums = years[["observed", "expected", "standardised"]].sum()
+            sums["standardised"] /= years.size() ** 0.5
+            channels[name] = sums.reset_index().reindex(columns=own.columns)
+    return channels
+
+
 def _fits(view: View, rows: Any, label: str) -> Figure | None:
-    channels = dict(list(by_channel(rows).items())[:MOST_PANELS])
+    channels = dict(list(_yearly(rows).items())[:MOST_PANELS])
     if not channels:
         return None
     key = {
@@ -101,7 +113,7 @@ def residuals(view: View) -> Figure | None:
         column = "one_step" if rows["one_step"].notna().any() else "standardised"
         title = f"{name} ({'one step ahead' if column == 'one_step' else 'plain'})"
         tables[title] = {
-            label: own.set_index("year")[column] for label, own in by_channel(rows).items()
+            label: own.set_index("year")[column] for label, own in _yearly(rows).items()
         }
     return _heat_maps(tables)
 

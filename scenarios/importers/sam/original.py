@@ -15,19 +15,23 @@ TAG_COLUMNS = ("ReleaseY", "RecaptureY", "Yearclass", "Nscan", "R", "r", "Type")
 
 
 class Kind(NamedTuple):
-    """A table of biology: the stem of its file, and its name in a fit's `data`."""
+    """A table of biology: the stem of its file, and its name in a fit's `data`.
+
+    `field` is the name of its states, where it is a process.
+    """
 
     stem: str
     member: str
     by_fleet: bool = False
+    field: str = ""
 
 
 BIOLOGY = {
-    "weight_at_age": Kind("sw", "stockMeanWeight"),
-    "maturity_at_age": Kind("mo", "propMat"),
-    "natural_mortality": Kind("nm", "natMor"),
+    "weight_at_age": Kind("sw", "stockMeanWeight", field="logSW"),
+    "maturity_at_age": Kind("mo", "propMat", field="logitMO"),
+    "natural_mortality": Kind("nm", "natMor", field="logNM"),
     "m_before_spawning": Kind("pm", "propM"),
-    "catch_weight_at_age": Kind("cw", "catchMeanWeight", True),
+    "catch_weight_at_age": Kind("cw", "catchMeanWeight", True, "logCW"),
     "f_before_spawning": Kind("pf", "propF", True),
     "landed_fraction": Kind("lf", "landFrac", True),
     "landings_weight_at_age": Kind("lw", "landMeanWeight", True),

@@ -10,7 +10,7 @@ local({
   nowhere <- function(...) emptyenv()
   never <- function(...) stop("packages are not loaded")
   hooks <- list(..getNamespace = nowhere, findPackageEnv = nowhere, loadNamespace = never)
-  for (name in names(hooks)) {
+  for (name in intersect(names(hooks), ls(baseenv(), all.names = TRUE))) {
     unlockBinding(name, baseenv())
     assign(name, hooks[[name]], baseenv())
   }
@@ -56,7 +56,7 @@ json <- function(x, depth = 0) {
   if (!typeof(x) %in% c("logical", "integer", "double", "character", "list") || depth > 8) {
     return("null")
   }
-  kept <- c("names", "dim", "dimnames", "levels", "class", "map", "shape", "fleetNames")
+  kept <- c("names", "dim", "dimnames", "levels", "class", "map", "fleetNames")
   about <- members(attributes(x), intersect(kept, names(attributes(x))))
   attributes(x) <- NULL
   if (is.list(x)) {

@@ -9,12 +9,13 @@ from ...errors import InputError
 from ...tables import AgeTable
 from ...tables.grid import listing, quote
 from ...tables.limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_YEARS
-from .original import BIOLOGY, TAG_COLUMNS, Answer, Fleet, Original
+from .original import BIOLOGY, LANDINGS, TAG_COLUMNS, Answer, Fleet, Original
 from .rscript import RValue, read_saved
 from .saved_settings import saved_config, saved_constraints
 
 _CATCH, _SURVEY, _INDEX, _TAGS, _SUM = 0, 2, 3, 5, 7
 _LACKING = {1: "a fleet with effort", 6: "an index of a spawning component"}
+_YEARS_BEYOND = 10
 _TAG_EXTRAS = ("RecaptureY", "Yearclass", "Nscan", "R", "Type")
 
 
@@ -99,7 +100,8 @@ class _Data:
         ages = None if kind == _INDEX else tuple(range(age.min(), age.max() + 1))
         with np.errstate(over="ignore"):
             values = table(np.exp(self["logobs"].numbers))
-        weights = table(self["weight"].numbers) if self["weight"] else None
+        # Some versions drop the catch of unfished ages, and leave the weights as long as before.
+        weights = table(self["weight"].numbers[: len(own)]) if self["weight"] else None
         if weights is not None and ((values > 0) & ((weights <= 0) | np.isinf(weights))).any():
             raise self._error(f"{quote(name)} has a weight that is not a positive number. Refit.")
         start = float((self["sampleTimesStart"] or self["sampleTimes"]).numbers[row])
@@ -117,21 +119,32 @@ class _Data:
         return Fleet("sum", f"sum_{number}", years, ages, values, weights, 0, parts, given)
 
     def biology(self, key: str, first_age: int) -> list[AgeTable]:
-        """The package reads these by position from the model's first year and age, not by label."""
+        """The package reads these by position from the model's first year and age, not by label.
+
+        Those of the catch have the catch's years and ages, and seldom enter the likelihood.
+        """
         kind = BIOLOGY[key]
         if not (table := self[kind.member]):
             return []
         values = np.atleast_3d(table.array)
         starts = [str(self._years.start), str(first_age)]
         labels = [(table.labels(axis) or starts[axis:])[0] for axis in (0, 1)]
-        if labels != starts and len(np.unique(values)) > 1:
+        by_label = key in ("catch_weight_at_age", *LANDINGS) and all(map(str.isdecimal, labels))
+        if labels != starts and len(np.unique(values)) > 1 and key not in LANDINGS:
             self._notes.append(
                 f"data${kind.member} is labelled from {labels[0]} and age {labels[1]}, but the "
-                f"package read it from {starts[0]} and age {starts[1]}. So does this study: check "
-                f"{key}."
+                f"package read it from {starts[0]} and age {starts[1]}. The study follows the "
+                f"{'labels' if by_label else 'package'}: check {key}."
             )
-        years = tuple(self._years[: len(values)])
-        ages = tuple(range(first_age, first_age + values.shape[1]))
+        year, age = map(int, labels if by_label else starts)
+        years = tuple(range(year, min(year + len(values), self._years.stop)))
+        ages = tuple(range(age, age + values.shape[1]))
+        field = self._fit["pl"][kind.field].array
+        if field.size and len(field) != len(years) + _YEARS_BEYOND:
+            self._notes.append(
+                f"{kind.field} runs {len(field) - len(years)} years past its table (spinoutyear), "
+                f"and Shoal's process {_YEARS_BEYOND}, so the objectives differ a little."
+            )
         return [AgeTable(years, ages, one[: len(years)]) for one in np.moveaxis(values, 2, 0)]
 
     def tags(self) -> dict[str, Float[np.ndarray, " row"]]:

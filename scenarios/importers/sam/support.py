@@ -15,7 +15,7 @@ _TRANSLATED = (
     "keyCorObs noScaledYears keyScaledYears keyParScaledYA fbarRange fixVarToWeight predVarObsLink "
     "keyXtraSd hockeyStickCurve constRecBreaks keyStockWeightMean keyStockWeightObsVar "
     "keyCatchWeightMean keyCatchWeightObsVar keyMatureMean keyMortalityMean keyMortalityObsVar "
-    "seasonFirstYear"
+    "seasonFirstYear simFlag resFlag"
 )
 _OFF = "-1 NA"
 

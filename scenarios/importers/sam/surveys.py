@@ -26,6 +26,9 @@ def measures_of(layout: Layout) -> list[str | None]:
     config, fleets = layout.config, layout.fleets
     usual = [UNUSED if fleet.ages else 0 for fleet in fleets]
     treats = config.vector("keyBiomassTreat", (layout.original.n_rows, 0), layout.one_each) or usual
+    # The package passes over a code on a fleet by age. In a folder it is likely to be a slip.
+    if layout.original.constraints.estimates is not None:
+        treats = [UNUSED if f.ages else treat for f, treat in zip(fleets, treats, strict=False)]
     for row, (fleet, treat) in enumerate(zip(fleets, treats, strict=False)):
         if bool(fleet.ages) == (treat in _MEASURES):
             remedy = "is by age, so give it -1" if fleet.ages else "has no ages, so give it a code"

@@ -19,6 +19,7 @@ from ...tables.numbers import is_missing, is_number
 from .couplings import Layout
 from .original import Fleet
 
+_TAKEN = ("catch", "tags")
 _TAG_HEADINGS = {
     "ReleaseY": "release_year",
     "RecaptureY": "recapture_year",
@@ -35,7 +36,7 @@ def with_plain_names(fleets: Sequence[Fleet]) -> list[Fleet]:
     named: dict[str, Fleet] = {}
     for number, fleet in enumerate(fleets, 1):
         name = trim("".join(c if c.isprintable() else " " for c in fleet.name))
-        if not name[:1].isalnum() or is_number(name) or is_missing(name) or name.lower() == "catch":
+        if not name[:1].isalnum() or is_number(name) or is_missing(name) or name.lower() in _TAKEN:
             name = f"survey {name or number}"
         while name_key(name) in named:
             name += f" ({number})"

@@ -168,6 +168,10 @@ changed <- function(name, code) {
   eval(substitute(code))
   saveRDS(fit, paste0(name, ".rds"))
 }
+changed("labels", {
+  dimnames(fit$data$catchMeanWeight) <- list(2001:2008, 1:5)
+  dimnames(fit$data$natMor) <- list(2000:2008, 0:4)
+})
 changed("tails", fit$conf$fracMixObs <- c(0, 0.1, 0, 0, 0))
 changed("components", fit$data$fleetTypes[3] <- 6)
 changed("unknown", { fit$pl$sepFalpha <- 1; fit$opt$par <- c(fit$opt$par, sepFalpha = 1) })
@@ -215,6 +219,15 @@ def test_the_study_is_of_what_was_fitted(made, saved, tmp_path, name, changes):
     (study,) = tmp_path.glob("studies/*.toml")
     for change in changes:
         assert re.search(f"^# .*{change}.* fitted", study.read_text("utf-8"), re.M)
+
+
+@needs_r
+def test_tables_whose_labels_the_package_ignored_are_noted(saved):
+    notes, assessment = imported(saved("labels.rds"))
+    assert any(re.match(r"data.natMor .* age 0, .* follows the package", note) for note in notes)
+    assert any(re.match(r"data.catchMeanWeight .* 2001 .* the labels", note) for note in notes)
+    assert pytest.approx(TABLES["nm"]) == assessment.inputs["natural_mortality"][0].T
+    assert assessment.inputs["catch_weight"][0].T[1:] == pytest.approx(TABLES["cw"])
 
 
 CONSTRAINTS = {

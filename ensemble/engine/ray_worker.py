@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
@@ -17,6 +18,8 @@ from .fit import Reporting
 from .local_fitter import LocalFitter
 from .members import Member
 from .records import Record, to_record
+
+_LONGEST_COMPILATION = 3600.0  # seconds, after which one counts as silence
 
 
 class Report(NamedTuple):
@@ -46,7 +49,7 @@ class Worker:
         self._background = ThreadPoolExecutor(1)
         self._finished: deque[tuple[int, Record]] = deque()
         self._work: Future[None] = Future()
-        self._steps = activity.steps
+        self._steps, self._worked = activity.steps, time.monotonic()
 
     def identify(self) -> tuple[str, str]:
         return platform.node(), installed()
@@ -66,7 +69,10 @@ class Worker:
             self._work.result()
         records = [self._finished.popleft() for _ in range(len(self._finished))]
         compiling, before, self._steps = activity.being_compiled(), self._steps, activity.steps
-        return Report(records, bool(records or compiling) or before != self._steps, compiling)
+        if (worked := bool(records) or before != self._steps) or members:
+            self._worked = time.monotonic()
+        patient = time.monotonic() < self._worked + _LONGEST_COMPILATION
+        return Report(records, worked or (bool(compiling) and patient), compiling)
 
     def _fit(self, members: list[Member]) -> None:
         places = {member: place for place, member in enumerate(members)}

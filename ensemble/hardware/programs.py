@@ -26,17 +26,18 @@ traces: collections.Counter[str] = collections.Counter()
 
 _programs: dict[Hashable, Any] = {}
 _locks: dict[Hashable, threading.Lock] = {}
-_fingerprints: dict[type, str | None] = {}
+_fingerprints: dict[Hashable, str | None] = {}
 
 
 def forget_edited(models: Iterable[Any]) -> None:
     """Drop what was traced from a user's model whose code has changed since, as in a notebook."""
-    for kind in {kind for model in models for kind, _ in users_nodes(model)}:
-        now = fingerprint(kind).digest
-        if kind in _fingerprints and (now is None or now != _fingerprints[kind]):
+    nodes = {(node[0], repr(node[1])): node for model in models for node in users_nodes(model)}
+    for key, node in nodes.items():
+        now = fingerprint(node).digest
+        if key in _fingerprints and (now is None or now != _fingerprints[key]):
             _programs.clear()
             jax.clear_caches()
-        _fingerprints[kind] = now
+        _fingerprints[key] = now
 
 
 def structure(tree: Any) -> Hashable:

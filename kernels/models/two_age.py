@@ -12,13 +12,14 @@ Numbers are counted on 1 July, caught on 1 October and spawn on 1 January. With 
 
 S[y] is the paper's SSB of year y + 1. A survey has t = 0 and sees one age or both in full; a CPUE
 has t = 1/4 and `s[1] = 1 - s[0]`. The logit of g, the spawning contribution of age 0, is normal.
+In a year without fishing F is 0, and its states walk on as the F that there would have been.
 The first year's N and F have a flat prior. Limits: two ages, and nothing survives the second.
 """
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..advice.per_recruit import Recruits
 from ..advice.two_ages import Season, TwoAgeDynamics, contribution
@@ -49,6 +50,7 @@ class TwoAge(AbstractModel):
     timing: Float[Array, " index"]
     selective: Bool[Array, " index"]
     sd_multiplier: Float[Array, "index year"]
+    fished: Bool[Array, " year"] | None = None  # None: every year is
 
     @property
     def n_states(self) -> int:
@@ -63,7 +65,9 @@ class TwoAge(AbstractModel):
             return normal(x[0] - mean, p["recruitment_sd"])
 
         def survival(p: Values, x: Array) -> Array:
-            return normal(x[0] - _log_survivors(p, x[1], x[2]), p["survival_sd"])
+            return normal(
+                x[0] - _log_survivors(p, x[1], self._f(x[2], slice(-1))), p["survival_sd"]
+            )
 
         def f_walk(p: Values, x: Array) -> Array:
             return _walk(p).density(x[:2] - x[2:])
@@ -90,14 +94,15 @@ class TwoAge(AbstractModel):
 
     def series(self, p: Values, states: States) -> Series:
         numbers, catch = jnp.exp(states[:2]), jnp.exp(_log_catch(p, states[:2], states[2:4]))
+        catch = self._where_fished(catch, slice(None))
         present = numbers * jnp.exp(-p["natural_mortality"] / 4)[:, None]
-        left = (present * jnp.exp(-jnp.exp(states[2:4]))).sum(0) / present.sum(0)
+        left = (present * jnp.exp(-self._f(states[2:4], slice(None)))).sum(0) / present.sum(0)
         biomass, landed = (numbers * self.weight).sum(0), (catch * self.catch_weight).sum(0)
         return {
             "ssb": self._spawners(p, states, slice(None)),
             "biomass": biomass,
             "recruitment": numbers[0],
-            "fbar": -jnp.log(left),
+            "fbar": self._where_fished(-jnp.log(left), slice(None)),
             "catch": landed,
             "harvest_rate": landed / biomass,
             "age0_spawning": contribution(p, self.spawning_varies, states[4]),
@@ -145,7 +150,7 @@ class TwoAge(AbstractModel):
         """Give the residuals of catch and survival, which are nearly exact, their linear change."""
 
         def residuals(x: States) -> tuple[Ages, Array]:
-            survival = x[1, 1:] - _log_survivors(p, x[0, :-1], x[2, :-1])
+            survival = x[1, 1:] - _log_survivors(p, x[0, :-1], self._f(x[2, :-1], slice(-1)))
             return _log_catch(p, x[:2], x[2:4]), survival
 
         _, (catch_change, survival_change) = jax.jvp(residuals, (anchor,), (step,))
@@ -159,8 +164,9 @@ class TwoAge(AbstractModel):
         escaped = log_n[1, 1:] - survival + m.sum() / 2
         solved = jax.nn.softplus(catch[0, :-1] + m[0] / 4 - escaped)
         log_f0 = jnp.where(young & old, jnp.log(solved), moved[2, :-1])
-        log_n0 = jnp.where(old, escaped + jnp.exp(log_f0), log_n[0, :-1])
-        log_n1 = _log_survivors(p, log_n0, log_f0) + survival
+        f0 = self._f(log_f0, slice(-1))
+        log_n0 = jnp.where(old, escaped + f0, log_n[0, :-1])
+        log_n1 = _log_survivors(p, log_n0, f0) + survival
         bent = moved.at[:2].set(log_n).at[0, :-1].set(log_n0).at[1, 1:].set(log_n1)
 
         def log_slope(log_f: Array) -> Array:
@@ -187,15 +193,30 @@ class TwoAge(AbstractModel):
             p=p,
         )
 
+    def forecast(
+        self, p: Values, states: States, n_years: Int[Array, ""], catch: Float[Array, " year"]
+    ) -> tuple[Array, Series]:
+        if self.fished is not None:  # F is 0 there already
+            catch = jnp.where(self.fished, catch, jnp.nan)
+        return super().forecast(p, states, n_years, catch)
+
+    def _f(self, log_f: Array, years: slice) -> Array:
+        return self._where_fished(jnp.exp(log_f), years)
+
+    def _where_fished(self, values: Array, years: slice) -> Array:
+        if self.fished is None:
+            return values
+        return jnp.where(jnp.broadcast_to(self.fished[years], values.shape), values, 0.0)
+
     def _spawners(self, p: Values, x: States, years: slice) -> Float[Array, " year"]:
-        alive = jnp.exp(x[:2] - jnp.exp(x[2:4]) - p["natural_mortality"][:, None] / 2)
+        alive = jnp.exp(x[:2] - self._f(x[2:4], years) - p["natural_mortality"][:, None] / 2)
         young, old = alive * self.spawning_weight[:, years]
         return old + contribution(p, self.spawning_varies, x[4]) * young
 
     def _log_numbers(self, p: Values, x: States) -> Ages:
         """The mean of next year's log numbers."""
         recruits = self.curve(p).log_recruits(self._spawners(p, x, slice(None)))
-        return jnp.stack([recruits, _log_survivors(p, x[0], x[2])])
+        return jnp.stack([recruits, _log_survivors(p, x[0], self._f(x[2], slice(None)))])
 
     def _indices(self, p: Values, log_n: Ages) -> tuple[Array, Array]:
         share = jnp.stack([p["selectivity"], 1 - p["selectivity"]])
@@ -210,8 +231,8 @@ def _walk(p: Values) -> CorrelatedWalk:
     return CorrelatedWalk(p["f_sd"], p["f_rho"], jnp.array(False))
 
 
-def _log_survivors(p: Values, log_n: Array, log_f: Array) -> Array:
-    return log_n - jnp.exp(log_f) - p["natural_mortality"].sum() / 2
+def _log_survivors(p: Values, log_n: Array, f: Array) -> Array:
+    return log_n - f - p["natural_mortality"].sum() / 2
 
 
 def _log_catch(p: Values, log_n: Array | float, log_f: Ages) -> Ages:

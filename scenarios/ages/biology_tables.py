@@ -11,14 +11,16 @@ from ..schema.biology import is_process
 from ..schema.fields import File
 from ..study.scenario import Scenario
 from ..tables import AgeTable
+from ..tables.grid import listing
 from ..years import interpolated, on_years, span
 from .data_notices import place
-from .placeholders import Cells, false_nines, false_zeros
+from .placeholders import OUTLYING, Cells, false_nines, false_zeros, outlying
 from .plus_group import age_shares, averaged_ages
 from .stock import AtAge, Measured
 
 # Tables that may lack the ages below the catch's, and what stands for those.
 _OF_CATCH = {"catch_weight_at_age": np.nan, "landings_weight_at_age": np.nan, "landed_fraction": 1}
+_FEW_FISH = 0.05  # of a plus group
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,11 @@ class BiologyTables:
             else np.inf
         )
         self._refuse(key, values, ages, (values < 0) | (values > most) | false_nines(values))
+        if ("weight" in key or "mortality" in key) and (far := outlying(values)).any():
+            self.notices.append(
+                f"{key}: the value {place(ages, years, far)} is over {OUTLYING} times that age's "
+                "usual one, and is used as it stands. Check its units, or that it is not a code."
+            )
         fitted = is_process(self.scenario.settings, key)
         if getattr(data, "zeros_in_biology", "missing") == "missing":
             young = np.zeros(len(ages), bool)
@@ -105,6 +112,9 @@ class BiologyTables:
     def _refuse(self, key: str, values: AtAge, ages: Sequence[int], wrong: Cells) -> None:
         for t, age in np.argwhere(wrong.T):
             found = "no value" if np.isnan(values[age, t]) else f"the impossible {values[age, t]:g}"
+            if isinstance(getattr(self.scenario.settings.data, key), float) and values[age, t] > 1:
+                remedy = "Shares are at most 1, and M at most 10 a year."
+                raise self.scenario.origin.error(f"data.{key}", f"this is {found}. {remedy}")
             kept = ' To use the 0, set zeros_in_biology = "kept".' * bool(values[age, t] == 0)
             raise self.scenario.origin.error(
                 f"data.{key}",
@@ -146,7 +156,7 @@ class BiologyTables:
     def _without_false_zeros(
         self, key: str, values: AtAge, ages: list[int], young: np.ndarray, fill: bool
     ) -> AtAge:
-        if not (false := false_zeros(key, values, young)).any():
+        if not (false := false_zeros(key, values, young, len(self.ages))).any():
             return values
         blanked = np.where(false, np.nan, values)
         how = "counts as a blank"
@@ -154,7 +164,8 @@ class BiologyTables:
             blanked = np.where(false, interpolated(blanked), values)
             modelled = np.arange(len(ages))[:, None] < len(self.ages)
             self._refuse(key, values, ages, false & np.isnan(blanked) & modelled)
-            how = "is replaced from the years around it"
+            if not (false & np.isnan(blanked)).any():
+                how = "is replaced from the years around it"
         self.notices.append(
             f"{key}: the 0 {place(ages, self.years, false)} is taken as not measured, and {how}. "
             'To use it, set data.zeros_in_biology = "kept".'
@@ -171,10 +182,19 @@ class BiologyTables:
             return values
         assert self.reported.years and self.reported.ages
         counts = on_years(self.reported.values, self.reported.years, self.years)
-        shares = age_shares(counts[self.reported.ages.index(folded[0]) :])
+        shares = age_shares(counts[self.reported.ages.index(folded[0]) :], np.isnan(older[-1]))
         # The table's oldest age holds the older fish that only the catch tells apart.
         shares = np.add.reduceat(shares, [folded.index(age) for age in ages[oldest:]])
         given = ~np.isnan(older).all(0)
+        unweighed = np.isnan(older).all(1) & ("weight" in key) & given.any()
+        if shares[unweighed].sum(0).mean() > _FEW_FISH:
+            raise self.scenario.origin.error(
+                f"data.{key}",
+                f"{self._name(key)} has only zeros or blanks at age "
+                f"{listing(np.array(ages[oldest:])[unweighed].tolist())}, which is caught, so "
+                f"{group} would be too light. Give those weights, or remove those ages from the "
+                "table if its last age is already the mean of all older fish.",
+            )
         if (gaps := np.isnan(older) & given & (shares > 0)).any():
             self.notices.append(
                 f"{key}: there is no value {place(ages[oldest:], self.years, gaps)}, so in the "

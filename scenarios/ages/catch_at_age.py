@@ -39,7 +39,9 @@ def read_catch_at_age(
     values = np.pad(values, ((0, 0), (max(ages.start - low, 0), 0)), constant_values=np.nan)
     if plus_group:
         older = slice(high - ages.start, None)
-        values[:, -1] = added_ages("catch", counts.T[older], ages[older], table.years, notices)
+        values[:, -1] = added_ages(
+            "catch", counts.T[older], ages[older], table.years, notices, True
+        )
     for left_out in (range(ages.start, low), () if plus_group else range(high + 1, ages.stop)):
         if left_out:
             notices.append(

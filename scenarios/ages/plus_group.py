@@ -15,16 +15,24 @@ _SLIGHT_SHARE = 0.01
 
 
 def added_ages(
-    name: str, counts: AtAge, ages: Sequence[int], years: Sequence[int], notices: list[str]
+    name: str,
+    counts: AtAge,
+    ages: Sequence[int],
+    years: Sequence[int],
+    notices: list[str],
+    is_catch: bool = False,
 ) -> Float[np.ndarray, " year"]:
-    """The sum over `ages`. A blank leaves it missing, unless it can hold next to no fish."""
+    """The sum over `ages`. A blank leaves it missing, unless it can hold next to no fish.
+
+    A catch always counts every fish, so where it ends at a younger age that was its plus group.
+    """
     if len(ages) == 1:
         return counts[0]
     notices.append(f"{name}: ages {span(ages)} are added up as the plus group {ages[0]}+.")
     blank = ~(counts >= 0)
     counts, reported = np.where(blank, 0, counts), ~blank.all(0)
     usual = counts.sum(1) / np.maximum((~blank).sum(1), 1)
-    unknown = usual @ (blank & ~_ends_younger(blank)) > _SLIGHT_SHARE * usual.sum()
+    unknown = usual @ (blank & ~(_ends_younger(blank) & is_catch)) > _SLIGHT_SHARE * usual.sum()
     outcomes = {
         "count as no fish": blank.any(0) & ~unknown,
         f"leave {ages[0]}+ missing. Write 0 where there were no fish": unknown,
@@ -46,11 +54,15 @@ def _ends_younger(blank: Bool[np.ndarray, "age year"]) -> Bool[np.ndarray, "age 
     return lasting
 
 
-def age_shares(counts: AtAge) -> AtAge:
-    """Each age's share. A year that does not show it takes that of the years around it."""
+def age_shares(counts: AtAge, ends_too: Bool[np.ndarray, " year"]) -> AtAge:
+    """Each age's share. A year that does not show it takes that of the years around it.
+
+    Where the catch ends at a younger age, only a table that `ends_too` has its plus group there.
+    """
     blank = ~(counts >= 0)
-    counts = np.where(blank & ~_ends_younger(blank), interpolated(counts), counts)
-    counts = np.where(blank.all(0), 0, np.nan_to_num(counts))
+    counts, younger = np.where(blank, np.nan, counts), _ends_younger(blank)
+    counts = np.where(blank & ~younger, interpolated(counts), counts)
+    counts = np.where(blank.all(0) | (younger.any(0) & ~ends_too), 0, np.nan_to_num(counts))
     if not counts.any():
         counts[0] = 1
     total = counts.sum(0)

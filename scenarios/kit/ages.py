@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ...kernels.models.age_structured import AbstractAgeModel
+from ..ages.closures import closed_ages, without_fishing
 from ..ages.cohorts import starting_cohorts
 from ..ages.index_channels import age_indices, index_channels, index_entries
 from ..ages.stock import AtAge, age_quantities
@@ -29,7 +30,7 @@ class AgeSettings(Settings):
 
 
 class AgeInputs(Inputs):
-    """A scenario's data. The model's table has the keys `plus_group` and `catch_sd` already.
+    """A scenario's data. The model's table has the keys `plus_group`, `zero_catch` and `catch_sd`.
 
     `log_numbers` and `log_f` are starting values, back-calculated from the catches. Arrays may be
     longer than `years`, so that scenarios share a program; there the last year repeats.
@@ -45,12 +46,16 @@ class AgeInputs(Inputs):
         super().__init__(scenario)
         self._plus_group = self.option("plus_group", (True, False))
         self._stock = stock = read_stock(scenario, library, self._notices, length, self._plus_group)
-        for t in np.flatnonzero((stock.catch == 0).any(0) & ~(stock.catch > 0).any(0)):
-            message = (
-                f"nothing was caught in {stock.years[t]}, and this model's lognormal catches "
-                "cannot be zero. Give a small catch, or blanks if it is unknown."
-            )
-            raise scenario.origin.error("data.catch_at_age", message)
+        if self.option("zero_catch", ("closed", "missing")) == "closed":
+            key = f"{scenario.settings.model}.zero_catch"
+            fault = closed_ages(stock, stock.catch, stock.catch_weight, key)
+            for t in np.flatnonzero(without_fishing(stock.catch))[:1]:
+                fault = (
+                    f"nothing was caught in {stock.years[t]}, and this model's lognormal catches "
+                    "cannot be zero. Give a small catch, or blanks if it is unknown."
+                )
+            if fault:
+                raise scenario.origin.error("data.catch_at_age", fault)
         catch = positive("catch", stock.catch, self._notices)
         self._channels = index_channels(scenario, stock, self._entries, self._notices)
         self._values = np.vstack([catch, *(channel.value for channel in self._channels)])
@@ -86,6 +91,7 @@ class AgeInputs(Inputs):
             quantities={name: usual.get(name, Quantity()) for name in series},
             catch=stock.total_catch,
             catch_weight=stock.catch_weight,
+            blank_catch=stock.blank_catch,
             spawning_lag=stock.ages[0],
             inputs=stock.inputs(),
             notices=tuple(self._notices),

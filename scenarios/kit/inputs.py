@@ -144,11 +144,30 @@ def _outline(
         return model.series(p, x), model.innovations(p, x), others
 
     with jax.enable_x64(True):
-        series, innovations, _ = jax.eval_shape(parts, model, p, states)
+        try:
+            series, innovations, (rows, *_) = jax.eval_shape(parts, model, p, states)
+        except jax.errors.TracerArrayConversionError as error:
+            raise _reworded(error, "use `jnp`, not NumPy, on parameters and states") from None
+        except jax.errors.ConcretizationTypeError as error:
+            remedy = "use `jnp.where`, not `if`, `max` or `float`, on parameters and states"
+            raise _reworded(error, remedy) from None
+    for term, own in zip(terms := model.terms(), rows, strict=True):
+        if own.shape != term.touches.shape[1:]:
+            raise ValueError(
+                f"the term `{term.name}` has rows of shape {term.touches.shape[1:]}, and its "
+                f"density has {own.shape}: give one value for each row"
+            )
+    if not any(term.observed for term in terms):
+        raise ValueError("no term has `observed=True`: mark the densities of the observations")
     for name, one in series.items():
         if one.shape != (model.n_years,):
             raise ValueError(f"the series `{name}` has shape {one.shape}, not one value a year")
     return list(series), innovations is not None
+
+
+def _reworded(error: Exception, remedy: str) -> Exception:
+    """With the traceback, from which the line of the plug-in is found."""
+    return TypeError(remedy).with_traceback(error.__traceback__)
 
 
 def _n_diffuse(model: AbstractModel) -> int:

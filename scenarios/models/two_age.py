@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from ...kernels.models.two_age import TwoAge
 from ...kernels.parameters import Entry, Free
+from ..ages.closures import closed_ages, without_fishing
 from ..ages.cohorts import filled
 from ..ages.stock import Stock, age_quantities
 from ..ages.stock_tables import read_stock
@@ -19,6 +20,7 @@ from ..schema.two_age import TwoAgeSettings
 from ..series_indices import SeriesIndices
 from ..study.families import Family
 from ..study.scenario import Scenario
+from ..tables.grid import listing
 from ..years import span
 
 TwoAgeScenario = Scenario[TwoAgeSettings]
@@ -36,13 +38,8 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
     if len(stock.ages) != 2 or not (stock.catch > 0).any(1).all():
         message = f"this model needs catches at two ages, and the table has {span(stock.ages)}."
         raise scenario.origin.error("data.catch_at_age", f"{message} Check it, or use SAM.")
-    for t in np.flatnonzero((stock.catch == 0).all(0)):
-        raise scenario.origin.error(
-            "data.catch_at_age",
-            f"the catch of {stock.years[t]} is 0 at both ages, and this model has no years without "
-            "fishing. If it is not known, leave it blank. Otherwise cut those years, or use SAM.",
-        )
-    catch = positive("catch", stock.catch, notices)
+    closed = _closed_years(scenario, stock, notices)
+    catch = positive("catch", np.where(closed, np.nan, stock.catch), notices)
     values = reader.values(used, stock.years, stock.length, notices)
 
     mortality = _mortality(scenario, stock, entries)
@@ -50,6 +47,7 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
     states = _starting_states(filled(catch), m)
     selective = np.array([index.measures == "vulnerable_biomass" for index in indices.values()])
     arrays: dict[str, Any] = {
+        "fished": ~closed if closed.any() else None,
         "weight": stock.weight,
         "catch_weight": stock.catch_weight,
         "spawning_weight": stock.spawning_weight,
@@ -96,10 +94,26 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
         state_labels=tuple(StateLabel(row, *kind) for row, kind in enumerate(kinds)),
         processes={0: "recruitment", 2: steps[0], 3: steps[1]},
         catch_weight=stock.catch_weight,
-        blank_catch=stock.blank_catch,
+        blank_catch=stock.blank_catch & ~closed,
         spawning_lag=1,
         n_diffuse=4,
     )
+
+
+def _closed_years(scenario: TwoAgeScenario, stock: Stock, notices: list[str]) -> np.ndarray:
+    """A fishery that is closed at its last report stays so."""
+    if scenario.settings.two_age.zero_catch == "missing":
+        return np.zeros(stock.length, bool)
+    if fault := closed_ages(stock, stock.catch, stock.catch_weight, "two_age.zero_catch"):
+        raise scenario.origin.error("data.catch_at_age", fault)
+    closed, last = without_fishing(stock.catch), np.flatnonzero((stock.catch >= 0).any(0))[-1]
+    if years := (stock.years.start + np.flatnonzero(closed)).tolist():
+        notices.append(
+            f"catch: it is 0 in {listing(years)}, which counts as no fishing. If it is not known, "
+            'leave it blank, or set two_age.zero_catch = "missing".'
+        )
+    closed[last:] = closed[last]
+    return closed
 
 
 def _start(entry: Any) -> float:

@@ -84,6 +84,8 @@ class TwoAgeTable(Table):
     catch_sd: Parameter = 0.001
     """The sd of log catch at age. The default makes it exact, in effect."""
     catch_variance: Parameter | None = None
+    zero_catch: Literal["closed", "missing"] = "closed"
+    """What a year with a catch of 0 is: one without fishing, or one without data."""
 
     @model_validator(mode="after")
     def _one_mortality(self) -> Self:

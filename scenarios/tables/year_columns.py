@@ -29,7 +29,8 @@ def survey_margin(
     """The number of columns before a survey's column of effort, and whether that holds effort."""
     if not starts_with_years(grid, rows, years):
         dated = [r for r, year in zip(rows, years, strict=True) if parse_year(r.first.text) == year]
-        if dated and len({row.first.text for row in rows if row not in dated}) == 1:
+        others = {row.first.text for row in rows if row not in dated}
+        if dated and len(others) == 1 and others != {row.first.text for row in dated}:
             message = "this row has its year where the others have their effort. Write the effort."
             raise grid.error(dated[0].first, message)
         return 0, True

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from ....kernels.models.sam.closures import Closures
 from ....kernels.models.sam.sum_fleets import SumFleet
+from ...ages.closures import closed_ages, without_fishing
 from ...ages.cohorts import filled
 from ...ages.stock import Stock
 from ...assessment import Channel, positive
@@ -64,7 +65,12 @@ class Fishery:
                 self.notices.append(
                     f"{one.label}: the catch at ages whose F group is -1 is not used."
                 )
-            shut = self.shut[row]
+            shut, sam = self.shut[row], one.keys.scenario.settings.sam
+            own = np.where(fished, one.catch, np.nan)
+            if len(self._all) == 1 and sam.zero_catch == "closed":
+                stock = self.stock
+                if fault := closed_ages(stock, own, stock.catch_weight, "sam.zero_catch"):
+                    raise one.keys.scenario.origin.error("data.catch_at_age", fault)
             if years := self._years(shut & self._reported[row]):
                 self.notices.append(
                     f"{one.label}: it is 0 at every age in {years}, which counts as no fishing. If "
@@ -185,9 +191,9 @@ class Fishery:
 
     @cached_property
     def _empty(self) -> Bool[np.ndarray, "fleet year"]:
-        """A zero at every age that is ever caught."""
-        caught = (self._catch > 0).any(2, keepdims=True) & self._fished
-        return ((self._catch == 0) | ~caught).all(1) & self._reported
+        """No catch at the ages that are fished."""
+        catch = np.where(self._fished, self._catch, np.nan)
+        return without_fishing(catch) | (~(catch > 0).any((1, 2))[:, None] & self._reported)
 
     @cached_property
     def shut(self) -> Bool[np.ndarray, "fleet year"]:

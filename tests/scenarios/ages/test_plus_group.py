@@ -146,3 +146,44 @@ def test_a_simulated_catch_keeps_the_folded_biology_and_the_true_zeros(tmp_path)
     (source,), (target,) = real.assessments, prepared(tmp_path, whole, "vpa", **FOLD).assessments
     library = SimulatedLibrary(real.library, source, observations(source))
     assert_alike(build_assessment(target.scenario, library, 0), target)
+
+
+def test_a_negative_catch_weighs_in_the_means_as_a_blank_does(tmp_path):
+    whole, found = tables(), []
+    for fill in (np.nan, -999):
+        whole["catch_at_age"].loc[2010, 7] = fill
+        found.append(assessed(tmp_path, whole, **FOLD))
+    assert_alike(*found)
+
+
+def test_older_ages_that_the_catch_stops_giving_keep_their_weight_in_the_group(tmp_path):
+    whole = tables()
+    whole["catch_at_age"].loc[:, 4:] = [40.0, 30, 20, 10]
+    expected = by_hand(whole, 4)["weight_at_age"][4]
+    whole["catch_at_age"].loc[2010:, 5:] = whole["indices"].loc[2010:, 5:] = np.nan
+    found = assessed(tmp_path, whole, **FOLD)
+    assert_allclose(found.inputs["weight"][0][-1], expected)
+    assert np.isnan(observations(found)[-1, -3:]).all()
+    whole["weight_at_age"].loc[2010:, 5:] = np.nan
+    younger = assessed(tmp_path, whole, **FOLD).inputs["weight"][0][-1, -3:]
+    assert_allclose(younger, whole["weight_at_age"].loc[2010:, 4])
+
+
+def test_a_table_padded_with_zeros_does_not_lower_the_plus_group(tmp_path):
+    whole = tables()
+    whole["maturity_at_age"].loc[:, 5:] = whole["natural_mortality"].loc[:, 5:] = 0
+    found = assessed(tmp_path, whole, **FOLD)
+    assert_allclose(found.inputs["maturity"][0][-1], whole["maturity_at_age"][4])
+    assert_allclose(found.inputs["natural_mortality"][0][-1], whole["natural_mortality"][4])
+    assert said(found).count("is taken as not measured") == 2
+    whole["weight_at_age"].loc[:, 5:] = 0
+    with pytest.raises(InputError, match=r"only zeros or blanks at age 5, 6, 7"):
+        assessed(tmp_path, whole, **FOLD)
+
+
+@pytest.mark.parametrize("key", ["weight_at_age", "natural_mortality"])
+def test_a_value_far_above_its_age_is_named(tmp_path, key):
+    whole = tables()
+    assert "usual one" not in said(assessed(tmp_path, whole))
+    whole[key].loc[2005, 2] = 9.99
+    assert f"{key}: the value at age 2 in 2005 is over 8 times" in said(assessed(tmp_path, whole))

@@ -1,9 +1,22 @@
 """Years with a catch of 0 at every age."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import blank, changed, column, copied, member_of, run_study, sam, two_age, value
+from helpers import (
+    blank,
+    changed,
+    column,
+    copied,
+    member_of,
+    quick,
+    run_study,
+    sam,
+    starting_point,
+    two_age,
+    value,
+)
 
 from shoal.ensemble import Study
 from shoal.ensemble.engine.members import peel
@@ -30,6 +43,9 @@ def test_zeros_close_the_fishery_and_blanks_do_not(tmp_path, years):
     assert missing.problem.model.closures is None and (missing.seen == member.seen).all()
     assert np.isnan(missing.assessment.catch[np.isin(YEARS, years)]).all()
     blank(tmp_path / "catch_at_age.csv", list(years), "3")
+    assert shut(partly := member_of(sam(tmp_path))) == years.tolist()
+    assert not partly.assessment.catch_has_blanks.any()
+    blank(tmp_path / "catch_at_age.csv", list(years), ["1", "2", "4", "5"])
     assert member_of(sam(tmp_path)).problem.model.closures is None
 
 
@@ -45,11 +61,48 @@ def test_a_break_in_a_closure_moves_to_the_reopening(tmp_path):
     assert any("F can break only" in notice for notice in member.assessment.notices)
 
 
-def test_the_two_age_model_refuses_a_closure(tmp_path):
-    year = member_of(two_age()).years[10]
-    blank(copied("saury-two-age", tmp_path) / "catch_at_age.csv", [year], fill=0)
-    with pytest.raises(InputError, match=f"{year} is 0 at both ages"):
-        member_of(two_age(tmp_path))
+def test_ages_that_are_closed_alone_do_not_pass_as_missing(tmp_path):
+    path = copied("mackerel-sim", tmp_path) / "catch_at_age.csv"
+    blank(path, list(YEARS[-4:]), ["6"], fill=0)
+    blank(path, [YEARS[5]], ["1", "2", "3"], fill=0)
+    assert member_of(sam(tmp_path)).problem.model.closures is None
+    blank(path, list(YEARS[-4:]), ["2", "3", "4", "5"], fill=0)
+    with pytest.raises(InputError, match=f"0 at age 2, .* in {YEARS[-4]}.*cannot close some ages"):
+        member_of(sam(tmp_path))
+    assert not member_of(sam(tmp_path, sam={"zero_catch": "missing"})).seen[2, -1]
+
+
+def test_nothing_dies_of_fishing_while_the_two_age_fishery_is_closed(tmp_path, float64):
+    years = list(member_of(two_age()).years[10:12])
+    blank(copied("saury-two-age", tmp_path) / "catch_at_age.csv", years, fill=0)
+    assert (
+        member_of(two_age(tmp_path, two_age={"zero_catch": "missing"})).problem.model.fished is None
+    )
+
+    @quick
+    def unfished(problem, theta, states):
+        p = problem.parameters(theta)
+        x = problem.model.simulate(p, states, 0 * states)
+        return x, problem.model.series(p, x), problem.model.terms()[1].density(p, x.ravel()[cells])
+
+    point = starting_point(two_age(tmp_path))
+    cells = point[0].model.terms()[1].touches
+    x, series, survival = jax.device_get(unfished(*point))
+    for name in ("catch", "fbar"):
+        assert np.flatnonzero(series[name] == 0).tolist() == [10, 11]
+    assert x[1, 11:13] - x[0, 10:12] == pytest.approx(-(2.04 + 1.57) / 2)
+    assert survival == pytest.approx(np.log(0.001 * np.sqrt(2 * np.pi)))
+
+
+@pytest.mark.slow
+def test_a_closed_two_age_fishery_is_fitted_with_no_overfishing(tmp_path):
+    years = list(member_of(two_age()).years[-3:])
+    blank(copied("saury-two-age", tmp_path) / "catch_at_age.csv", years, fill=0)
+    results = run_study(two_age(tmp_path, runs={"hindcast": 4}, projection={"f": [0.2]}))
+    assert (results.fits["status"] == "converged").all()
+    assert (column(results.series, scenario="base", run="base", quantity="fbar")[-3:] == 0).all()
+    assert column(results.status, "p_overfishing", scenario="base", year=years[-1]).max() == 0
+    assert (column(results.projections, scenario="base", quantity="catch") > 0).all()
 
 
 @pytest.mark.slow

@@ -1,0 +1,37 @@
+"""What zeros in the catch at age say about fishing."""
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from ..tables.grid import listing
+from .stock import AtAge, Stock
+
+_LARGE_SHARE = 0.25
+
+
+def without_fishing(catch: Float[np.ndarray, "*fleet age year"]) -> Bool[np.ndarray, "*fleet year"]:
+    """Years without any catch, in which the ages that are ever caught are mostly 0, not blank."""
+    caught = (catch > 0).any(-1, keepdims=True)
+    zeros, blanks = (((catch == 0) & caught).sum(-2), (np.isnan(catch) & caught).sum(-2))
+    return ~(catch > 0).any(-2) & (zeros >= np.maximum(blanks, 1))
+
+
+def closed_ages(stock: Stock, catch: AtAge, weight: AtAge, key: str) -> str:
+    """Why the zeros of fished years cannot pass as missing, or nothing. `key` makes them so.
+
+    A sample can miss a rare age. It does not miss much of the usual catch year after year.
+    """
+    landed, zero = np.nan_to_num(catch) * weight, (catch == 0) & (catch > 0).any(0)
+    shares = landed / np.maximum(landed.sum(0), 1e-300)
+    usual = np.array([np.median(row[row > 0]) if row.any() else 0.0 for row in shares])
+    large = usual @ zero > _LARGE_SHARE
+    lasting = np.append(large[:-1] & large[1:], False)
+    if not (lasting := lasting | np.roll(lasting, 1)).any():
+        return ""
+    ages = np.array(stock.ages)[zero[:, lasting].any(1) & (usual > 0)].tolist()
+    years = (stock.years.start + np.flatnonzero(lasting)).tolist()
+    return (
+        f"the catch is 0 at age {listing(ages)} in {listing(years)}, where much of it usually is. "
+        "This model cannot close some ages alone, and would report fishing there. Use a VPA, or "
+        f'cut those years. If the catch is not known, leave it blank, or set {key} = "missing".'
+    )

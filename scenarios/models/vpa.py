@@ -23,6 +23,7 @@ from ..study.families import Family
 from ..study.scenario import Scenario
 
 _F_LIMITS = (1e-6, 5.0)
+_TOKEN_SHARE = 0.005
 _OTHER_STARTS = (0.2, 3.0)  # multiples of the usual starting F
 
 
@@ -144,6 +145,12 @@ def _catch(scenario: Scenario[VpaSettings], stock: Stock, notices: list[str]) ->
         notices.append(
             f"catch: it is zero at every age in {_listed(stock, ~fished)}, so F is zero there. "
             f"`terminal_f` is that of {stock.years[terminal]}, the last year with fishing."
+        )
+    total = (catch * stock.catch_weight[:, : len(fished)]).sum(0)
+    if (token := fished & (total < _TOKEN_SHARE * np.median(total[fished]))).any():
+        notices.append(
+            f"catch: in {_listed(stock, token)} it is under {_TOKEN_SHARE:.1%} of the usual, yet a "
+            "VPA takes the stock's ages from it. If the fishery was closed, write 0 at every age."
         )
     if (doubted := ~catch[-2:, : terminal + 1].all(0)).any():
         notices.append(

@@ -8,6 +8,7 @@ import sys
 import threading
 from types import SimpleNamespace
 
+import equinox
 import jax
 import numpy as np
 import pytest
@@ -74,6 +75,20 @@ def test_an_edit_of_a_helper_is_seen_even_if_it_is_made_during_a_run(own_cache, 
     written(own_cache / "scaling.py", helper.format(3))
     assert result_and_traces(running)[0] == 2
     assert [result_and_traces(imported_afresh()) for _ in range(2)] == [(3, 1), (3, 0)]
+
+
+def test_a_constant_behind_a_static_field_is_watched(monkeypatch):
+    cell = {"__name__": "__main__", "eqx": equinox, "K": 1}
+    exec("class Model(eqx.Module):\n f: object = eqx.field(static=True)\ndef f(): return K", cell)
+    model = cell["Model"](cell["f"])
+    monkeypatch.setattr(jax, "clear_caches", lambda: None)
+    programs.forget_edited([model])
+    monkeypatch.setattr(programs, "_programs", {"traced": "with K = 1"})
+    programs.forget_edited([model])
+    assert programs._programs
+    cell["K"] = 2
+    programs.forget_edited([model])
+    assert not programs._programs
 
 
 def test_code_that_cannot_be_described_is_not_stored(own_cache):

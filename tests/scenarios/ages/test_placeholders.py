@@ -133,3 +133,10 @@ def test_real_tables_with_zeros_are_read(shared, stock, survey, zeros):
 
     assert n_zeros("kept") == zeros
     assert n_zeros("missing") == (33 * (stock == "mac-atlantic"), 0)
+
+
+def test_a_vpa_names_a_token_catch(tmp_path):
+    whole = tables()
+    assert "of the usual" not in said(assessed(tmp_path, whole, "vpa"))
+    whole["catch_at_age"].loc[2012] = [0, 0, 1, 0, 0, 0, 0]
+    assert "in 2012 it is under 0.5% of the usual" in said(assessed(tmp_path, whole, "vpa"))

@@ -46,6 +46,14 @@ def test_parameters_take_numbers_priors_lists_and_options(plugins):
         ([("typical / 2", "-1")], {}, "the start of `recruitment`"),
         ([(", np.log(typical)", "")], {}, "must return the model and its starting states"),
         ([("inputs.catch), np", "inputs.catch.astype('f')), np")], {}, "single precision"),
+        (
+            [("return jnp.log(jnp", "return np.log(jnp")],
+            {},
+            r"use `jnp`.* line \d+ of .*delay_diff",
+        ),
+        ([("jnp.maximum(grown, 0)", "(grown if s > 0 else 0)")], {}, "use `jnp.where`"),
+        ([(", observed=True", "")], {}, "no term has `observed=True`"),
+        ([(".sum(0)", "")], {}, "`indices` has rows of shape"),
     ],
 )
 def test_slips_in_the_study_or_the_builder_are_named(plugins, changes, table, words):
@@ -77,6 +85,9 @@ def test_an_age_model_refuses_a_year_without_catch(plugins):
     blank(plugins / "catch_at_age.csv", [2000], fill=0)
     with pytest.raises(InputError, match="nothing was caught in 2000"):
         prepare(study)
+    blank(plugins / "catch_at_age.csv", [2000], fill=1)
+    blank(plugins / "catch_at_age.csv", [2000], "2")
+    assert prepare(study).assessments[0].catch_has_blanks.sum() == 1
 
 
 @pytest.mark.slow

@@ -91,6 +91,10 @@ def test_a_survey_is_not_divided_by_its_years(file, row):
     assert survey_with(file, row.format).values.tolist() == [[4, 6]] * 3
 
 
+def test_a_constant_effort_may_equal_a_year(file):
+    assert survey_with(file, lambda _: "2000 8000 12000").values.tolist() == [[4, 6]] * 3
+
+
 def test_a_survey_whose_effort_cannot_be_told_is_refused(file):
     with pytest.raises(InputError, match=r"line 7: .*could be the effort or the first age"):
         survey_with(file, lambda year: f"{year} {year - 1990} 6 3")

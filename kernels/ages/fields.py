@@ -122,7 +122,7 @@ class Fields(eqx.Module):
         counts = jnp.where(years < first, 0, jnp.maximum(self.extent.end[:, None] - 1 - years, 0))
         one, linked = self._one_year(n_ages), (years > first)[None, None]
         own = jnp.where(linked, one.last, _unit(n_ages))
-        return own + self._following(counts, n_ages, n_years)[0], linked * one.across
+        return own + self._following(counts, n_ages, n_years)[0], one.across * linked
 
     def _cohort_links(self, n_ages: int) -> Float[Array, "field age"]:
         return jnp.where(

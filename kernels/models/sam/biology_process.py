@@ -166,7 +166,7 @@ class BiologyProcess(eqx.Module):
         if not self.scaled:
             return jnp.zeros((self.n_states, 1))
         is_mortality = np.isin(self.names, "natural_mortality")[:, None]
-        return (is_mortality * jnp.log(p["natural_mortality"])[None]).reshape(-1, 1)
+        return (jnp.log(p["natural_mortality"])[None] * is_mortality).reshape(-1, 1)
 
     def _maturity(self, p: Values, states: States) -> Beta:
         return Beta.of(states[self._n_logs :], p["maturity_precision"])

@@ -178,12 +178,13 @@ class AbstractModel(eqx.Module):
         """
         return states + step, jnp.zeros(())
 
-    def precomputed(self, p: Values) -> Values:
-        """Costly functions of the parameters alone, for the optimiser to add to the terms' `p`.
+    @property
+    def precomputed(self) -> Callable[[Values], Values] | None:
+        """Gives costly values of the parameters alone, for the optimiser to add to the terms' `p`.
 
         The terms must work them out where they are absent, so this is only faster.
         """
-        return {}
+        return None
 
     def sampling_shift(self, p: Values) -> Values:
         """Amounts to add to the logs of some scalar parameters, for a rounder posterior.

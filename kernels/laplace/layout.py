@@ -58,7 +58,8 @@ class Layout:
 
     def fitted(self, n_years: Int[Array, " lane"]) -> Bool[Array, "block size lane"]:
         """Which entries of the system are states of fitted years."""
-        return n_years[None, None] > self._placed(np.arange(self.n_years), self.n_years)[..., None]
+        year = self._placed(np.arange(self.n_years), self.n_years)
+        return n_years[None, None] > year.reshape(self.n_blocks, self.size, 1)
 
     def _placed(self, labels: Int[np.ndarray, "... year"], empty: int) -> np.ndarray:
         """The label of the state at each place of each block."""

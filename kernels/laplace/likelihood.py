@@ -116,7 +116,8 @@ def _batched(function: Callable[..., T], *arguments: Any) -> T:
 
 def _unfolded(problem: Problem, theta: Float[Array, " free"]) -> tuple[Slots, Float[Array, ""]]:
     slots, penalty = problem.unfolded(theta)
-    return (slots, problem.model.precomputed(problem.parameters.unpack(slots))), penalty
+    more = problem.model.precomputed
+    return (slots, more(problem.parameters.unpack(slots)) if more else {}), penalty
 
 
 def values_of(problem: Problem, slots: Slots) -> Values:

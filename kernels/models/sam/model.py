@@ -14,6 +14,7 @@ which costs nothing where it is not used. All read the stock through `reading`.
 """
 
 import dataclasses
+from collections.abc import Callable
 from typing import Self
 
 import equinox as eqx
@@ -90,8 +91,9 @@ class SAM(AbstractStructure):
             terms.append(self.missing.term(self, self._channels, self._sums))
         return terms
 
-    def precomputed(self, p: Values) -> Values:
-        return {} if self.fields is None else self.fields.precomputed(p)
+    @property
+    def precomputed(self) -> Callable[[Values], Values] | None:
+        return None if self.fields is None else self.fields.precomputed
 
     def expected(self, p: Values, states: States) -> tuple[Array, Array]:
         mean, sd = joined(self._channels, read(self, p, states))

@@ -54,7 +54,7 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
         **estimated.parameters(len(observed.labels)),
     }
     biology, breaks = estimated.known(_biology(fishery)), fishery.breaks()
-    process = estimated.kernel()
+    process, before = estimated.kernel(), biology.f_before_spawning
     equal = [fleet.keys["f_correlation"] == "equal" for fleet in fishery.fleets]
     model = SAM(
         biology=biology,
@@ -68,7 +68,7 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
         centres=(CENTRES[sam.recruitment_centre], CENTRES[sam.survival_centre]),
         initial_density=sam.initial_state == "estimated",
         **recruitment.structure(parameters["recruitment_rho"]),
-        **observed.structure(process is not None or np.ndim(biology.f_before_spawning) == 3),
+        **observed.structure(process is not None or getattr(before, "ndim", 0) == 3),
     )
     if model.fields is not None:
         layout = Layout(model)

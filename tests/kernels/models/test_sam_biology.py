@@ -283,12 +283,11 @@ def assert_recovered(stock, results):
 
 @pytest.mark.slow
 def test_mortality_is_recovered():
-    """The bundled stock was simulated with an M of 0.4. A known q tells M from the stock's scale."""
+    """The bundled stock was simulated with an M of 0.4. A known q tells M from its scale."""
     keys = {"data": {"natural_mortality": 0.8}, "indices": {"egg_survey": {"q": 0.0003}}}
     study = sam(sam={"natural_mortality": "estimate"}, **keys)
     found = run_study(study).parameters.query("scenario == 'base'")
     estimate, se = (value(found, c, parameter="natural_mortality") for c in ("estimate", "se"))
-    print(estimate, se)
     assert abs(estimate - 0.4) < 3 * se < 0.3
 
 

@@ -39,6 +39,10 @@ def fleet_cohorts(
         for g in range(groups.max() + 1)
     ]
     log_f = np.log(by_group)
+    # A small fleet's catch at age is too noisy to show changes in its selectivity.
+    for own in (np.unique(row[row >= 0]) for row in groups if len(groups) > 1):
+        selectivity = log_f[own].mean(1, keepdims=True)
+        log_f[own] = selectivity + np.log(np.exp(log_f[own]).sum(0) / np.exp(selectivity).sum())
     fishing = (groups >= 0)[..., None] & ~closed[:, None, :n_years]
     survival = np.exp(-(np.exp(log_f[groups]) * fishing).sum(0) - m)
     for t in range(1, n_years):

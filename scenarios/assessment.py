@@ -109,6 +109,8 @@ class Assessment:
     tuning: Tuning | None = None
     bootstrap_seed: str | None = None  # a held parameter from which each refit draws further errors
     blank_catch: Bool[np.ndarray, "catch year"] | None = None  # the cells that `catch` lacks
+    # The last year in the table of each ("index", name) and ("fleet", name), even if it is blank.
+    listed_until: dict[tuple[str, str | None], int] = field(default_factory=dict)
 
     @property
     def name(self) -> str:

@@ -107,9 +107,12 @@ def peel(member: Member, cut: int) -> Member:
     assessment, seen = member.assessment, member.seen.copy()
     n_years = len(member.years) - cut
     seen[:, n_years:] = False
-    seen[assessment.is_catch, assessment.n_caught - cut :] = False
-    for rows in _series_rows(assessment) if cuts_by_series(member) else ():
+    if not cuts_by_series(member):
+        seen[assessment.is_catch, assessment.n_caught - cut :] = False
+    for key, rows in _series_rows(assessment).items() if cuts_by_series(member) else ():
         stop = np.flatnonzero(member.seen[rows].any(0)).max(initial=-1) + 1
+        stop = assessment.n_caught if key == ("fleet", None) else stop
+        stop = max(stop, assessment.listed_until.get(key, -1) + 1 - assessment.years.start)
         seen[rows, max(stop - cut, 0) :] = False
 
     while short := assessment.short_indices(seen):  # dropping one may leave another short
@@ -129,13 +132,13 @@ def cuts_by_series(member: Member) -> bool:
     return member.assessment.scenario.settings.runs.peel == "by_series"
 
 
-def _series_rows(assessment: Assessment) -> list[list[int]]:
+def _series_rows(assessment: Assessment) -> dict[tuple[str, str | None], list[int]]:
     """The channels of each series that has a last year of its own."""
-    fleets: dict[str, list[int]] = {}
-    for row, channel in enumerate(assessment.channels):
-        if channel.fleet is not None:
-            fleets.setdefault(channel.fleet, []).append(row)
-    return [*assessment.index_rows.values(), *fleets.values()]
+    series: dict[tuple[str, str | None], list[int]] = {}
+    series |= {("index", name): rows for name, rows in assessment.index_rows.items()}
+    for row in np.flatnonzero(assessment.is_catch).tolist():
+        series.setdefault(("fleet", assessment.channels[row].fleet), []).append(row)
+    return series
 
 
 def with_values(member: Member, values: Float[np.ndarray, "channel year"]) -> Member:

@@ -67,9 +67,9 @@ class AbstractCohorts(AbstractModel):
         ages = np.arange(len(self.catch))[:, None]
         cohorts = assumed[np.maximum(years - ages, 0)]
         if name in ("ssb", "b_over_bmsy"):
-            return (cohorts & (np.asarray(self.biology.spawning_weight) > 0)).any(0)
+            return np.asarray((cohorts & (np.asarray(self.biology.spawning_weight) > 0)).any(0))
         if name == "biomass":
-            return (cohorts & (np.asarray(self.biology.weight) > 0)).any(0)
+            return np.asarray((cohorts & (np.asarray(self.biology.weight) > 0)).any(0))
         return assumed & (name == "recruitment")
 
     def _catches(self, p: Values) -> tuple[AtAge, AtAge]:

@@ -16,11 +16,12 @@ def typical_catch(catch: AtAge, m: AtAge, plus_group: bool) -> AtAge:
     numbers. Only earlier years are used where there are any, so a peel learns nothing later.
     """
     years, seen = np.arange(catch.shape[1]), catch > 0
+    fished = np.asarray(seen.any(0))
     latest = np.maximum.accumulate(np.where(seen, years, seen.argmax(1)[:, None]), 1)
     typical = np.take_along_axis(catch, latest, 1)
     typical[~seen.any(1)] = np.exp(np.log(catch[seen]).mean())
     for t in np.flatnonzero(~seen[-2:].all(0)):
-        ratio = _oldest_ratio(typical[:, : t + 1], seen.any(0)[: t + 1], m, plus_group)
+        ratio = _oldest_ratio(typical[:, : t + 1], fished[: t + 1], m, plus_group)
         if seen[-1, t]:
             typical[-2, t] = typical[-1, t] / ratio
         else:

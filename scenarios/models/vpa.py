@@ -39,7 +39,7 @@ def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0
     def padded(table: AtAge) -> Any:
         return np.pad(table, ((0, 0), (0, stock.length - table.shape[1])), "edge")
 
-    fished = catch.any(0)
+    fished = np.asarray(catch.any(0))
     n_fished, m = int(np.flatnonzero(fished)[-1]) + 1, stock.natural_mortality
     typical = typical_catch(catch, m, vpa.plus_group)
     start = back_calculate(typical[:, :n_fished], m[:, :n_fished], vpa.plus_group)
@@ -139,7 +139,7 @@ def _catch(scenario: Scenario[VpaSettings], stock: Stock, notices: list[str]) ->
     for age in np.flatnonzero(~catch[-2:].any(1)):
         message = f"{path} has no catch at age {stock.ages[age - 2]} in any year. Set `data.ages`."
         raise scenario.origin.error("data.catch_at_age", message)
-    fished = catch.any(0)
+    fished = np.asarray(catch.any(0))
     terminal = np.flatnonzero(fished)[-1]
     if not fished.all():
         notices.append(
@@ -152,7 +152,7 @@ def _catch(scenario: Scenario[VpaSettings], stock: Stock, notices: list[str]) ->
             f"catch: in {_listed(stock, token)} it is under {_TOKEN_SHARE:.1%} of the usual, yet a "
             "VPA takes the stock's ages from it. If the fishery was closed, write 0 at every age."
         )
-    if (doubted := ~catch[-2:, : terminal + 1].all(0)).any():
+    if (doubted := catch[-2:, : terminal + 1].min(0) == 0).any():
         notices.append(
             f"catch: one of the two oldest ages has a catch of zero in {_listed(stock, doubted)}. "
             "Their ratio is tuned to the indices there, about what the earlier catches suggest."

@@ -1,7 +1,7 @@
 """Where settings came from, so that an error can point at the place."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +19,14 @@ class Origin:
     folder: Path
     grid: Mapping[str, Any]
     levels: Mapping[str, str]
+    base: Mapping[str, Any] = field(default_factory=dict, kw_only=True)  # outside the grid
+
+    def in_grid(self, path: Sequence[str]) -> bool:
+        """Whether one of the scenario's levels sets this key."""
+        return any(_holds(self.grid[axis][level], path) for axis, level in self.levels.items())
+
+    def in_base(self, path: Sequence[str]) -> bool:
+        return _holds(self.base, path)
 
     def error(self, key: str | Sequence[str | int], message: str) -> InputError:
         path = key.split(".") if isinstance(key, str) else list(key)

@@ -97,7 +97,7 @@ class Study:
             )
             grid[AXIS] = drawn_levels(outline.monte_carlo, seed.seed, origin)
         expanded = [
-            (scenario, values, Origin(label, folder, grid, levels))
+            (scenario, values, Origin(label, folder, grid, levels, base=base))
             for scenario, levels, values in expand(base, grid)
         ]
         schemas = {_schema(values, place) for _, values, place in expanded}

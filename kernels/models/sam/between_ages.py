@@ -89,7 +89,7 @@ class BetweenAges(NamedTuple):
         for own, matrix in found:
             if own[0] in channels:
                 place = np.equal.outer(channels, own).astype(float)
-                return place @ matrix @ place.T + np.diag(1 - place.sum(1))
+                return jnp.asarray(place @ matrix @ place.T + np.diag(1 - place.sum(1)))
         return jnp.eye(len(channels))
 
     def _roots(self, p: Values) -> Iterator[tuple[tuple[int, ...], Matrix]]:
@@ -99,7 +99,7 @@ class BetweenAges(NamedTuple):
             below = np.eye(n * n)[np.flatnonzero(np.tri(n, k=-1))].reshape(-1, n, n)
             entries = p["age_cholesky"][start : start + len(below), None, None]
             lower = np.eye(n) + (entries * below).sum(0)
-            yield channels, lower / jnp.sqrt((lower**2).sum(1, keepdims=True))
+            yield channels, jnp.divide(lower, jnp.sqrt((lower**2).sum(1, keepdims=True)))
             start += len(below)
 
 

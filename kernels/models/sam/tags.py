@@ -41,7 +41,7 @@ class Tags(eqx.Module):
 
         def density(p: Values, x: Array) -> Array:
             value = model.observations.value[rows][channel, year]
-            each = -_log_probability(jnp.round(jnp.exp(value) - COUNT_OFFSET), *self._mean(p, x[0]))
+            each = -_log_probability(jnp.exp(value) - COUNT_OFFSET, *self._mean(p, x[0]))
             return jnp.where(model.observations.seen[rows][channel, year], each, 0.0)
 
         return Term("tags", model.cells[tuple(released)][None], density, True)

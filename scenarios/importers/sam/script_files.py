@@ -92,7 +92,9 @@ def read_tags(path: Path) -> dict[str, Float[np.ndarray, " row"]]:
         # The package takes the whole part of these two.
         name: np.trunc(table.numbers(name) if name in ("Nscan", "R") else table.integers(name))
         for name in TAG_COLUMNS
+        if name != "r"
     }
+    tags = {name: tags[name] if name in tags else table.numbers(name) for name in TAG_COLUMNS}
     return tags if table.rows else {}
 
 

@@ -125,8 +125,9 @@ class EstimatedBiology:
 
     @property
     def _caught(self) -> range:
-        """The positions of the years of the catch."""
-        years = np.flatnonzero(np.isfinite(self._fishery.total_catch))
+        """The positions of the years of the catch's tables, blank ones included."""
+        listed = [year for one in self._fishery.fleets + self._fishery.sums for year in one.listed]
+        years = np.flatnonzero(np.isin(self._stock.years, listed))
         return range(years[0], years[-1] + 1)
 
     def _tables(self, name: str) -> list[Measured]:

@@ -31,7 +31,7 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
     sam, keys, entries = (
         scenario.settings.sam,
         Keys.of_fleet(scenario),
-        ConstrainedEntries(scenario),
+        ConstrainedEntries(scenario, notices),
     )
     stock, fleets, sums = read_fleets(scenario, library, notices, length)
     stock, multiples = estimated_mortality(scenario, stock, entries, notices)
@@ -94,6 +94,7 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
         catch=fishery.total_catch,
         catch_weight=fishery.weight,
         blank_catch=fishery.blanks,
+        listed_until=_listed_until(scenario, fishery),
         spawning_lag=recruitment.age,
         n_diffuse=len(states) * (not model.initial_density) + int(n_broken),
         inputs=stock.inputs() | _fleet_inputs(fishery),
@@ -114,6 +115,13 @@ def _biology(fishery: Fishery) -> Biology:
         catch_weight=np.stack([fleet.weight for fleet in fishery.fleets]),
         f_before_spawning=before if before.any() else None,
     )
+
+
+def _listed_until(scenario: SamScenario, fishery: Fishery) -> dict[tuple[str, str | None], int]:
+    stock, last = fishery.stock, scenario.settings.data.last_year
+    listed = {("index", name): one.listed for name, one in stock.indices.items()}
+    fleets = {("fleet", one.keys.name): one.listed for one in fishery.fleets + fishery.sums}
+    return {key: min(own[-1], last or own[-1]) for key, own in (listed | fleets).items() if own}
 
 
 def _fleet_inputs(fishery: Fishery) -> dict[str, Any]:

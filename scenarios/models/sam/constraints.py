@@ -14,22 +14,31 @@ from ...schema.priors import PriorSetting
 from ...schema.sam import Constraint
 from .keys import SamScenario
 
+_OF_CURVE = ("recruitment_a", "recruitment_b", "recruitment_shape", "recruitment_smoothing")
+
 
 class ConstrainedEntries(Entries):
-    def __init__(self, scenario: SamScenario) -> None:
+    def __init__(self, scenario: SamScenario, notices: list[str]) -> None:
         super().__init__(scenario)
-        self._constraints = scenario.settings.sam.parameters
+        self._constraints, self._notices = dict(scenario.settings.sam.parameters), notices
+        curve = self._origin.base.get("sam", {}).get("recruitment", "random_walk")
+        if scenario.settings.sam.recruitment != curve:
+            for name in [name for name in self._constraints if name.split(".")[0] in _OF_CURVE]:
+                self._yield_to_grid(name, "changes the recruitment curve")
         self._made: dict[str, Entry] = {}
         self._supports: dict[str, tuple[float, float]] = {}
 
     def make(self, setting: Setting, free: Free, weak: PriorSetting | None = None) -> Entry:
         self._supports.setdefault(free.name, free.support)
-        own = self._constraints.get(free.name)
+        own, key = self._constraints.get(free.name), ".".join(setting.key)
+        is_fixed = isinstance(setting.value, float | int)
+        holds = own and (own.value is not None or own.same_as)
+        if own and (holds or is_fixed) and self._origin.in_grid(setting.key):
+            own = self._yield_to_grid(free.name, f"sets `{key}`")
+        if own and is_fixed and (own.value is None or self._is_written(setting.key)):
+            raise self._error(free.name, f"`{key}` fixes it. Estimate it there, or remove this.")
         if own and own.value is not None:
             setting = Setting(("sam", "parameters", free.name), own.value)
-        elif own and isinstance(setting.value, float | int):
-            message = f"`{'.'.join(setting.key)}` fixes it. Estimate it there, or remove this."
-            raise self._error(free.name, message)
         elif own and own.same_as is None:
             weak = weak or (default_prior(free) if self._bayesian else None)
             free = self._bounded(free, own, self._bayesian or setting.value != "estimate")
@@ -56,6 +65,16 @@ class ConstrainedEntries(Entries):
             return self._made[ties[entry.name]] if is_tied else entry
 
         return super().final({name: tied(entry) for name, entry in entries.items()})
+
+    def _yield_to_grid(self, name: str, reason: str) -> Constraint | None:
+        """A level wins over the rest of the file. Gives the constraint if it is a level's too."""
+        if not self._origin.in_grid(["sam", "parameters", name]):
+            del self._constraints[name]
+            self._notices.append(f"sam.parameters.{name} does not apply where a level {reason}.")
+        return self._constraints.get(name)
+
+    def _is_written(self, key: tuple[str, ...]) -> bool:
+        return self._origin.in_grid(key) or self._origin.in_base(key)
 
     def _target(self, name: str) -> str:
         """The end of a chain of ties."""

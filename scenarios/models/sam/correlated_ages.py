@@ -13,7 +13,7 @@ from ...library import Library
 from ...schema.priors import PriorSetting
 from .keys import Cells, Source
 
-_HEADINGS = dict.fromkeys(("year", "age", "other_age", "correlation"), "")
+_HEADINGS: dict[str, str] = dict.fromkeys(("year", "age", "other_age", "correlation"), "")
 _STANDARD = PriorSetting(prior="normal", mean=0.0, sd=1.0)
 
 

@@ -83,6 +83,7 @@ class Fishery:
                 positive(one.label, np.where(fished & ~shut, one.catch, np.nan), self.notices)
             )
             self._require_catch(row, rows[-1])
+        self._notice_gaps_and_overlaps()
         return np.vstack(rows)
 
     @property
@@ -124,7 +125,7 @@ class Fishery:
     @cached_property
     def total_catch(self) -> Float[np.ndarray, " year"]:
         """In weight, as reported."""
-        total = np.nansum(np.maximum(np.vstack(self._catch), 0) * self.weight, 0)
+        total = np.nansum(np.maximum(np.vstack([*self._catch]), 0) * self.weight, 0)
         return np.where(self._known.any(0), total, np.nan)[: len(self.stock.years)]
 
     @property
@@ -132,7 +133,9 @@ class Fishery:
         """The cells that `total_catch` lacks."""
         due = np.vstack([~self._summed, self._reported[len(self.fleets) :]]) & ~self.shut
         caught = (self._catch > 0).any(2, keepdims=True) & self._fished
-        return np.vstack((np.isnan(self._catch) | ~self._known[:, None]) & caught & due[:, None])
+        return np.vstack(
+            [*((np.isnan(self._catch) | ~self._known[:, None]) & caught & due[:, None])]
+        )
 
     def closures(self) -> Closures | None:
         if not self.closed.any():
@@ -146,14 +149,14 @@ class Fishery:
         return Closures(masks[0], masks[1], late)
 
     def sum_fleets(self) -> tuple[SumFleet, ...]:
-        seen = np.isfinite(self.observed).reshape(self._catch.shape).any(1)[len(self.fleets) :]
+        seen = self._seen[len(self.fleets) :]
         years = [np.flatnonzero(own).tolist() for own in seen]
         pairs = zip(self.sums, years, strict=True)
         return tuple(SumFleet(one.members, (own[0], own[-1] + 1)) for one, own in pairs)
 
     def breaks(self) -> Bool[np.ndarray, "fleet year"]:
         """Each stretch between breaks needs a catch, or nothing would tell its F."""
-        stock, seen = self.stock, np.isfinite(self.observed).reshape(self._catch.shape).any(1)
+        stock, seen = self.stock, self._seen
         breaks = [f.keys.marked_years("f_break_years", stock, stock.years[1:]) for f in self.fleets]
         for fleet, own, caught in zip(self.fleets, breaks, map(np.flatnonzero, seen), strict=False):
             if len(self.fleets) == 1 and not self.closed.any():
@@ -186,14 +189,20 @@ class Fishery:
         return np.array([*fished, *(fished[list(s.members)].any(0) for s in self.sums)])[..., None]
 
     @cached_property
+    def _seen(self) -> Bool[np.ndarray, "fleet year"]:
+        return np.asarray(np.isfinite(self.observed).reshape(self._catch.shape).any(1))
+
+    @cached_property
     def _reported(self) -> Bool[np.ndarray, "fleet year"]:
-        return np.isfinite(self._catch).any(1)
+        return np.asarray(np.isfinite(self._catch).any(1))
 
     @cached_property
     def _empty(self) -> Bool[np.ndarray, "fleet year"]:
         """No catch at the ages that are fished."""
         catch = np.where(self._fished, self._catch, np.nan)
-        return without_fishing(catch) | (~(catch > 0).any((1, 2))[:, None] & self._reported)
+        return without_fishing(catch) | (
+            ~np.asarray((catch > 0).any((1, 2)))[:, None] & self._reported
+        )
 
     @cached_property
     def shut(self) -> Bool[np.ndarray, "fleet year"]:
@@ -210,10 +219,23 @@ class Fishery:
         count = np.zeros((len(self.fleets), self.stock.length), int)
         for one, reported in zip(self.sums, self._reported[len(self.fleets) :], strict=True):
             count[list(one.members)] += reported
-            if years := self._years((count > 1).any(0)):
+            if years := self._years(count.max(0) > 1):
                 message = f"in {years} another sum holds some of these fleets. Keep one of the two."
                 raise one.keys.error("sum_of", message)
         return count > 0
+
+    def _notice_gaps_and_overlaps(self) -> None:
+        for row, one in enumerate(self.fleets if len(self._all) > 1 else ()):
+            reported, summed = self._reported[row], self._summed[row]
+            if years := self._years(reported & summed):
+                self.notices.append(
+                    f"{one.label}: in {years} its catch is fitted twice, alone and in a sum."
+                )
+            if years := self._years(self._reported.any(0) & ~(reported | summed | self.shut[row])):
+                self.notices.append(
+                    f"{one.label}: it has no catch in {years}, and is taken to have fished then. "
+                    "If it did not, write 0. If another table holds that catch, give it `sum_of`."
+                )
 
     def _years(self, marked: Bool[np.ndarray, " year"]) -> str:
         years = np.array(self.stock.years)[marked[: len(self.stock.years)]].tolist()

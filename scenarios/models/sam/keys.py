@@ -111,7 +111,9 @@ class Redirected(Origin):
 
     @classmethod
     def of(cls, origin: Origin, places: Mapping[str, Path]) -> "Redirected":
-        return cls(origin.label, origin.folder, origin.grid, origin.levels, places)
+        return cls(
+            origin.label, origin.folder, origin.grid, origin.levels, places, base=origin.base
+        )
 
     def error(self, key: str | Sequence[str | int], message: str) -> InputError:
         own = self.places.get(key.removeprefix("data.")) if isinstance(key, str) else None

@@ -172,7 +172,7 @@ class Observed:
         tables = [*fishery.fleets, *fishery.stock.indices.values(), *fishery.sums]
         for rows, table in zip([*(one.rows for one in self._sources), *sums], tables, strict=True):
             inside = (years >= table.listed[0]) & (years <= table.listed[-1])
-            ages = self._seen[rows].any(1)
+            ages = np.asarray(self._seen[rows].any(1))
             cells[rows] = varies[rows] & ~self._seen[rows] & inside & ages[:, None]
             series += [tuple(rows)] if cells[rows].any() else []
         arrays: Any = cells

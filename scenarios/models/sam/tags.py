@@ -107,11 +107,11 @@ def _checked(keys: Keys, stock: Stock, library: Library, notices: list[str]) -> 
     table = library.columns(keys.origin_of("file"), "file", keys["file"], _HEADINGS, ("type",))
     notices.extend(table.grid.notices)
     v = {"type": np.ones(len(table.rows))} | table.values
-    whole = np.stack([v[name] for name in v if name not in ("released", "scanned")])
+    whole = np.stack([v[name] for name in v if name not in ("released", "scanned", "recaptured")])
     age, fewest = v["release_year"] - v["year_class"], np.minimum(v["released"], v["scanned"])
     faults = {
-        "years, types and recaptures are whole numbers": (whole % 1 != 0).any(0),
-        "a number is negative": (whole < 0).any(0) | (fewest < 0),
+        "years and types are whole numbers": (whole % 1 != 0).any(0),
+        "a number is negative": (whole < 0).any(0) | (fewest < 0) | (v["recaptured"] < 0),
         "the recapture is before the release": v["recapture_year"] < v["release_year"],
         "more fish were recaptured than released or scanned": v["recaptured"] > fewest,
         f"the model has ages {span(stock.ages)}, and these fish had another at release": (

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import edit_table, member_of, quick, sam, starting_point
+from helpers import blank, copied, edit_table, member_of, quick, sam, starting_point
 from sam_stocks import YEARS, OneFleet, TwoFleets, joint_normal, normal, scaled
 
 from shoal.ensemble.engine.members import peel
@@ -44,6 +44,33 @@ def test_parameters_are_held_tied_and_bounded_by_name():
     assert free["sd.egg_survey"].informed_by[6].all()
     assert free["f_sd"].limits == (0.5, 0.6) and 0.5 < free["f_sd"].start < 0.6
     assert free["recruitment_sd"].start == 1.1
+
+
+def test_a_level_wins_over_a_parameter_that_the_rest_of_the_file_holds():
+    held = {"recruitment_b": {"value": 5e5}, "f_rho": {"value": 0.9}}
+    levels = {"same": {}, "ricker": {"sam": {"recruitment": "ricker"}}}
+    levels |= {"free": {"sam": {"f_rho": "estimate"}}, "half": {"sam": {"f_rho": 0.5}}}
+    study = sam(sam={"recruitment": "hockey_stick", "parameters": held}, grid={"case": levels})
+    found = {one.name: one.entries for one in prepare(study).assessments}
+    assert (found["same"]["recruitment_b"], found["same"]["f_rho"]) == (5e5, 0.9)
+    assert found["ricker"]["recruitment_b"].name and found["ricker"]["f_rho"] == 0.9
+    assert found["free"]["f_rho"].name and found["half"]["f_rho"] == 0.5
+    with pytest.raises(InputError, match=r"`sam\.f_rho` fixes it"):
+        prepare(sam(sam={"f_rho": 0.5, "parameters": {"f_rho": {"value": 0.9}}}))
+
+
+def test_a_cut_by_series_counts_the_blank_years_that_end_a_table(tmp_path):
+    years = member_of(sam()).years
+    blank(copied("mackerel-sim", tmp_path) / "indices.csv", list(years[-2:]), "egg_survey")
+    blank(tmp_path / "catch_at_age.csv", [years[-1]])
+    member = member_of(sam(tmp_path, runs={"peel": "by_series"}))
+
+    def last(rows, cut):
+        return years[np.flatnonzero(peel(member, cut).seen[rows].any(0))[-1]]
+
+    survey, catch = member.assessment.index_rows["egg_survey"], member.assessment.is_catch
+    assert [last(survey, cut) for cut in (1, 2, 3)] == [years[-3], years[-3], years[-4]]
+    assert [last(catch, cut) for cut in (1, 2)] == [years[-2], years[-3]]
 
 
 def test_a_bound_truncates_the_prior_of_a_sampled_parameter():
@@ -124,7 +151,7 @@ def test_a_peel_keeps_the_tags_that_were_known(one, by, column):
 @pytest.mark.parametrize(
     ("column", "number", "words"),
     [
-        ("recaptured", 0.5, "whole numbers"),
+        ("year_class", 1990.5, "whole numbers"),
         ("recaptured", 501, "more fish"),
         ("recapture_year", 1990, "before the release"),
         ("year_class", 1995, "ages 1-4"),

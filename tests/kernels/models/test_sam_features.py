@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from helpers import column, engine_for, member_of, quick, run_study, value
+from helpers import column, engine_for, member_of, quick, run_study
 from sam_stocks import YEARS, OneFleet, TwoFleets
 from scipy import stats
 
@@ -67,16 +67,20 @@ def test_the_gradient_and_a_peel(stock):
 
 
 @pytest.mark.slow
-def test_recovery_and_every_kind_of_run(stock, tmp_path):
+def test_the_parameters_are_recovered(stock):
+    (one,) = fit_bases(engine_for(stock.study()))
+    assert one.base.converged, one.base.message
+    for name, true in stock.TRUE.items():
+        estimate, se = one.base.estimates.parameters[name][:2]
+        assert abs(estimate - true) < 3.5 * se, name
+
+
+@pytest.mark.slow
+def test_every_kind_of_run(stock, tmp_path):
     runs = {"retrospective": 2, "hindcast": 2, "bootstrap": 2, "self_test": 2}
     projection = {"years": 2, "f": [0.0, 0.3]}
     results = run_study(stock.study(runs=runs, projection=projection), tmp_path)
     assert set(results.fits["status"]) == {"converged"}
-    for name, true in stock.TRUE.items():
-        estimate, se = (
-            value(results.parameters, key, parameter=name, run="base") for key in ("estimate", "se")
-        )
-        assert abs(estimate - true) < 3.5 * se, name
     recruits = column(results.series, quantity="recruitment", run="base", scenario="base")
     assert np.abs(np.log(recruits) - stock.states[0]).mean() < 0.15
     observations = results.observations

@@ -31,7 +31,7 @@ def comparison(imported: Imported, bases: Sequence[Fit]) -> str:
         worst, last = max(errors, key=lambda year: abs(errors[year])), max(errors)
         figures += (
             f" SSB in {last} is {ours[last]:,.7g} here and {theirs[last]:,.7g} there; the largest "
-            f"difference is {errors[worst]:+.2%}, in {worst}."
+            f"difference is {abs(errors[worst]):.2%}, in {worst}."
         )
     if abs(excess) <= _OBJECTIVE and all(abs(error) <= _SSB for error in errors.values()):
         return f"`{fit.name}` agrees with {program}. {figures}"

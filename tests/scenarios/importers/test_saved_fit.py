@@ -363,7 +363,7 @@ def test_only_the_imported_model_is_compared(saved, tmp_path):
     more = {"grid": {"m": scaled}, "runs": {"jitter": 2}, "seed": 5}
     assert said(more).startswith("`b` agrees with stockassessment 0.5.4. The objective is 123.4560")
     assert re.search("DIFFERS.* Either Shoal found a better", said({}, objective=123.44))
-    assert re.search(r"DIFFERS.* \+1.00%, in 2000", said({}, ssb=[101, *SSB[1:]]))
+    assert re.search(r"DIFFERS.* 1.00%, in 2000", said({}, ssb=[101, *SSB[1:]]))
     assert "did not converge" in said({}, converged=False)
     assert said({"sam": keys["sam"] | {"recruitment": "constant"}}).startswith("No scenario")
     table = tmp_path / keys["data"]["natural_mortality"]

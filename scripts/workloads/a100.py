@@ -3,12 +3,17 @@
 import re
 from collections.abc import Callable
 from functools import cache
+from importlib.util import find_spec
 from typing import Any
 
 import jax
 from jax.experimental import topologies
 
 from shoal.kernels.batching.depth import tracing_shallow
+
+NEEDS = (
+    "This needs jax-cuda12-pjrt, jax-cuda12-plugin and nvidia-cuda-nvcc-cu12; see docs/speed.md."
+)
 
 _A100 = """
 gpu_device_info {
@@ -25,6 +30,10 @@ device_description_str: "NVIDIA A100-SXM4-80GB"
 """
 _LAUNCHES = {"fusion", "copy", "custom-call", "sort", "cholesky", "triangular-solve"}
 _STEP = re.compile(r"^\s+(?:ROOT )?\S+ = .*?\s([a-z-]+)\(.*$", re.MULTILINE)
+
+
+def available() -> bool:
+    return find_spec("jax_cuda12_plugin") is not None
 
 
 @cache

@@ -56,18 +56,26 @@ def _refits(study: Study, sample: int) -> dict:
     if not members:
         raise SystemExit("The study has no refits. Add `bootstrap` under [runs].")
 
+    plain = engine_for(changed(study, runs=study.to_dict()["runs"] | {"refit_errors": False}))
+    unprobed = [member for one in fit_bases(plain) for member in planned_refits(plain, one)]
+
     # The two sides take turns, so that a machine whose speed drifts favours neither.
     rows, times, peer = np.random.default_rng(0).permutation(len(members))[:sample], [], []
+    plain_times = []
     for turn in np.array_split(rows, min(_TURNS, len(rows))):
         began = time.perf_counter()
         fits = engine.local.optimise(members)
         times.append(time.perf_counter() - began)
+        began = time.perf_counter()
+        plain_fits = plain.local.optimise(unprobed)
+        plain_times.append(time.perf_counter() - began)
         peer += tmb.fit_all([members[i] for i in turn], _BUILD, cores)
-    seconds, chosen = statistics.mean(times), [fits[i] for i in rows]
+    seconds, chosen = statistics.mean(times), [own[i] for own in (fits, plain_fits) for i in rows]
+    plain_rate = sum(fit.converged for fit in plain_fits) / statistics.mean(plain_times)
     converged, evaluations = sum(f.converged for f in fits), sum(f.evaluations for f in fits)
     gaps = [
         abs(f.objective - other["objective"])
-        for f, other in zip(chosen, peer, strict=True)
+        for f, other in zip(chosen, 2 * peer, strict=True)
         if f.converged
     ]
     if not gaps or not np.max(gaps) < SAME_OBJECTIVE:
@@ -84,6 +92,7 @@ def _refits(study: Study, sample: int) -> dict:
         "device": engine.local.hardware.description,
         "ratio": rate / peer_rate,
         "ratio_with_hessian": rate / peer_rate * total("fitting", "curvature") / total("fitting"),
+        "ratio_estimates_only": plain_rate / peer_rate,
         "evaluation_ratio": evaluations
         / seconds
         / (total("evaluations") * cores / total("fitting")),

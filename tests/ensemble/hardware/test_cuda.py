@@ -1,11 +1,12 @@
-"""Every model's programs lower for CUDA. That shows nothing of their speed there."""
+"""Each model's programs lower for CUDA and compile for an A100. That shows nothing of speed."""
 
 import re
+import runpy
 
 import jax
 import numpy as np
 import pytest
-from helpers import member_of, sam, saury, two_age, vpa
+from helpers import ROOT, member_of, sam, saury, two_age, vpa
 
 from shoal.ensemble.appraisal.advice.projections import catch_options, projected
 from shoal.ensemble.appraisal.advice.reference_points import reference_points
@@ -14,6 +15,7 @@ from shoal.ensemble.engine.sampling.frames import first_frame
 from shoal.ensemble.engine.sampling.mixtures import standard_mixture
 from shoal.ensemble.hardware import programs
 from shoal.kernels.advice.projection import Target
+from shoal.kernels.batching.depth import tracing_shallow
 from shoal.kernels.laplace.layout import Layout
 from shoal.kernels.laplace.optimiser import advance, start
 from shoal.kernels.laplace.uncertainty import Conditional, summarise
@@ -36,18 +38,17 @@ def assert_lowers(function, *arguments):
     )
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_fit_sampler_and_projection_lower_without_a_host_callback(float64, model):
+def each_program(model, visit):
     member = member_of(MODELS[model](projection={"years": 3}))
     assessment, problem, n = member.assessment, member.problem, len(member.estimated)
     theta, states = assessment.starts(n)[0], assessment.states
-    assert_lowers(advance, *programs.stack([(problem, start(theta, states))], 512), np.int32(0))
-    assert_lowers(summarise, *programs.stack([(problem, theta, states, np.eye(n))], 512))
+    visit(advance, *programs.stack([(problem, start(theta, states))], 512), np.int32(0))
+    visit(summarise, *programs.stack([(problem, theta, states, np.eye(n))], 512))
 
     window, joint = future_window(assessment), programs.stack([Joint(theta, states)], 4)
     drawn = (joint, Target(*np.ones((3, 4))), np.zeros((4, 2), np.uint32))
-    assert_lowers(projected, problem, window, window, np.True_, catch_options(assessment)[1], drawn)
-    assert_lowers(reference_points, problem, window, np.array([0.4]), joint)
+    visit(projected, problem, window, window, np.True_, catch_options(assessment)[1], drawn)
+    visit(reference_points, problem, window, np.array([0.4]), joint)
 
     if model != "vpa":
         layout = Layout(problem.model)
@@ -64,4 +65,26 @@ def test_fit_sampler_and_projection_lower_without_a_host_callback(float64, model
             np.zeros(2, np.uint32),
             standard_mixture(len(frame.centre)) if frame.conditional is None else None,
         )
-        assert_lowers(sample, *programs.stack([(problem, frame, chains)], 4))
+        visit(sample, *programs.stack([(problem, frame, chains)], 4))
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_fit_sampler_and_projection_lower_without_a_host_callback(float64, model):
+    with tracing_shallow():
+        each_program(model, assert_lowers)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
+def test_they_compile_for_an_a100(model):
+    """Run with -rP to see the launches."""
+    a100, counts = runpy.run_path(ROOT / "scripts/workloads/a100.py"), {}
+    if not a100["available"]():
+        pytest.skip(a100["NEEDS"])
+
+    def count(function, *arguments):
+        counts[function.__name__] = a100["loops"](a100["compiled"](function, *arguments))
+
+    each_program(model, count)
+    print(model, counts)
+    assert 0 < sum(counts["advance"][1:]) <= 1200

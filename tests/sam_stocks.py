@@ -213,7 +213,7 @@ class TwoFleets(Stock):
         },
     }
     TRUE = {  # noqa: RUF012
-        **{"recruitment_sd": 0.3, "recruitment_a": 1000, "recruitment_b": 650},
+        **{"recruitment_sd": 0.3, "recruitment_a": 1000, "recruitment_b": 430},
         **{"survival_sd": 0.1, "f_sd.all": 0.12, "f_rho.net": 0.5, "catch_rho.net": 0.5},
         **{"catch_sd.net": 0.2, "catch_sd.line": 0.3, "q.trawl": 0.5, "sd.trawl": 0.25},
         **{f"cholesky.trawl.{k}": x for k, x in enumerate([-0.6, 0.2, 0.5, 0, 0.3, 0.8], 1)},

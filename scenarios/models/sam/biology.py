@@ -125,10 +125,12 @@ class EstimatedBiology:
 
     @property
     def _caught(self) -> range:
-        """The positions of the years of the catch's tables, blank ones included."""
-        listed = [year for one in self._fishery.fleets + self._fishery.sums for year in one.listed]
-        years = np.flatnonzero(np.isin(self._stock.years, listed))
-        return range(years[0], years[-1] + 1)
+        """The positions of the years of the catch, with later blank ones that its weights list."""
+        fishery = self._fishery
+        years = np.flatnonzero(np.isfinite(fishery.total_catch))
+        listed = max(one.listed[-1] for one in fishery.fleets) + 1 - self._stock.years.start
+        weighed = max(one.measured.years.stop if one.measured else 0 for one in fishery.fleets)
+        return range(years[0], max(years[-1] + 1, min(listed, weighed)))
 
     def _tables(self, name: str) -> list[Measured]:
         if name != "catch_weight":

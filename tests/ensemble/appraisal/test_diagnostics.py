@@ -80,7 +80,7 @@ def test_a_hindcast_takes_the_observed_catches(model):
     engine = engine_for(model(runs={"hindcast": 2}))
     (one,) = fit_bases(engine)
     fit_refits(engine, [one])
-    peel, catch = one.peels[-1], _later_catch(one.base.member, 2)
+    peel, catch = one.peels[-1], _later_catch(one.base, 2, engine.local.device)
     joint = programs.stack([Joint(peel.theta, peel.states)], 1)
     _, series = programs.call(forecast, engine.local.device, peel.member.problem, catch, joint)
     assert series["catch"][0, -2:] == pytest.approx(one.assessment.catch[-2:], rel=1e-5)

@@ -243,7 +243,7 @@ def test_blocks_of_r_code_are_refused(tmp_path, name, block, message):
         ({"fixed": [("logSdLogN", 3, 0)]}, r"Its indices are \[1, 2\]"),
         ({"fixed": [("logSdLogN", 0, 0)]}, "line 2: .* counts from 1"),
         ({"fixed": [("logSdLogN", 1, "NA")]}, "value is missing"),
-        ({"tags": [(2001, 2003, 1999, 9000, 300, 2.5, 1)]}, "r is not a whole number"),
+        ({"tags": [(2001, 2003, 1999, 9000, 300, 2, 1.5)]}, "Type is not a whole number"),
     ],
 )
 def test_faults_in_what_stands_for_a_script(tmp_path, rows, message):

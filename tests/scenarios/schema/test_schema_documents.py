@@ -63,7 +63,7 @@ def test_every_key_is_on_the_page_with_a_meaning(documents):
         schema = model.model_json_schema()
         for table in (schema, *schema["$defs"].values()):
             for key in table.get("properties", ()):
-                assert any(form in page for form in (f"| `{key}` |", f"{key}]`", f"[{key}.NAME]"))
+                assert any(form in page for form in (f"| `{key}` |", f"{key}]`", f"{key}.NAME]"))
     assert [row for row in page.splitlines() if row.endswith("|  |")] == []
 
 

@@ -96,11 +96,11 @@ def test_nothing_dies_of_fishing_while_the_two_age_fishery_is_closed(tmp_path, f
 
 @pytest.mark.slow
 def test_a_closed_two_age_fishery_is_fitted_with_no_overfishing(tmp_path):
-    years = list(member_of(two_age()).years[-3:])
+    years = list(member_of(two_age()).years[-4:-1])  # the last year has only a survey
     blank(copied("saury-two-age", tmp_path) / "catch_at_age.csv", years, fill=0)
     results = run_study(two_age(tmp_path, runs={"hindcast": 4}, projection={"f": [0.2]}))
     assert (results.fits["status"] == "converged").all()
-    assert (column(results.series, scenario="base", run="base", quantity="fbar")[-3:] == 0).all()
+    assert (column(results.series, scenario="base", run="base", quantity="fbar")[-4:] == 0).all()
     assert column(results.status, "p_overfishing", scenario="base", year=years[-1]).max() == 0
     assert (column(results.projections, scenario="base", quantity="catch") > 0).all()
 

@@ -24,7 +24,9 @@ def half_deviance(
 
     units = np.eye(len(seen))
     covariance = jnp.where(seen[:, None] & seen[None], covariance, units[..., None])
-    return jax.lax.scan(step, (covariance, jnp.where(seen, residual, 0.0)), units)[1].sum(0)
+    return jax.lax.scan(step, (covariance, jnp.where(seen, residual, 0.0)), jnp.asarray(units))[
+        1
+    ].sum(0)
 
 
 def coloured(covariance: Matrices, noise: Vectors) -> Vectors:
@@ -33,7 +35,7 @@ def coloured(covariance: Matrices, noise: Vectors) -> Vectors:
     def step(left: Matrices, unit: Array) -> tuple[Matrices, Vectors]:
         return _eliminated(left, unit)[:2]
 
-    return (jax.lax.scan(step, covariance, np.eye(len(noise)))[1] * noise[:, None]).sum(0)
+    return (jax.lax.scan(step, covariance, jnp.eye(len(noise)))[1] * noise[:, None]).sum(0)
 
 
 def _eliminated(covariance: Matrices, unit: Float[Array, " age"]) -> tuple[Array, Array, Array]:

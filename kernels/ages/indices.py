@@ -44,7 +44,7 @@ class AgeIndices(eqx.Module):
     def expected(
         self, p: Values, log_n: AtAge, log_f: AtAge, fished: Fished
     ) -> Float[Array, "index year"]:
-        ages, f = np.array(self.single_ages, int), fished * jnp.exp(log_f)
+        ages, f = np.array(self.single_ages, int), jnp.multiply(fished, jnp.exp(log_f))
         log_x = jnp.concatenate([self.log_single(log_n[ages], f[ages]), self.log_summed(log_n, f)])
         return self.scaled(p, slice(None), log_x)
 

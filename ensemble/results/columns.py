@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..rows import VALUES, Block
+from . import advice_columns as advice
 
 _VALUES = " ".join(VALUES)
-_KOBE = "p_overfished p_overfishing p_green p_yellow p_orange p_red"
 _COLUMNS = {
     "fits": "scenario run replicate status objective n_parameters aic max_gradient label aicc "
     "n_observations evaluations attempts r_hat ess_bulk ess_tail divergences draws stationary "
@@ -18,15 +18,10 @@ _COLUMNS = {
     "parameters": f"scenario run replicate parameter {_VALUES}",
     "states": f"scenario quantity age year {_VALUES}",
     "weights": "scenario weight status group weight_se reason",
-    "weightings": f"weighting used effective_models year b_over_bmsy f_over_fmsy {_KOBE} basis",
+    "weightings": "weighting used effective_models year b_over_bmsy f_over_fmsy "
+    f"{advice.KOBE} basis",
     "variance": "quantity year source variance share",
-    "reference_points": f"scenario quantity year {_VALUES} share_defined basis",
-    "status": f"scenario year n_years b_over_bmsy f_over_fmsy depletion {_KOBE} basis",
-    "summary": "scenario quantity first_year last_year mean median q10 q90 basis",
-    "projections": f"scenario option quantity year {_VALUES} basis",
-    "risk": f"scenario option year {_KOBE} p_shortfall basis",
-    "kobe_matrix": "scenario probability option",  # and a column for each year
-    "catch_limits": "scenario event year risk catch basis",
+    **advice.TABLES,
     "stock_recruit": "scenario kind year ssb recruitment",
     "priors": "scenario parameter value density",
     "mohn": "scenario quantity rho n_peels n_failed null_lower null_upper p_value",
@@ -47,16 +42,16 @@ COLUMNS = {name: columns.split() for name, columns in _COLUMNS.items()}
 ALWAYS_WRITTEN = ("fits", "series", "parameters", "weights", "mohn", "risk")
 
 _TEXT = (
-    "scenario run status label message quantity basis parameter group reason weighting source "
-    "option probability event kind index process component simulated_from simulated setting check "
+    "scenario run status label message quantity parameter group reason weighting source "
+    "kind index process component simulated_from simulated setting check "
     "verdict detail at_limit"
 )
 _WHOLE = (
-    "replicate year age first_year last_year n_years peel horizon n n_peels n_failed n_parameters "
+    "replicate year age peel horizon n n_peels n_failed n_parameters "
     "n_observations evaluations attempts divergences draws n_independent"
 )
-TEXT, WHOLE = set(_TEXT.split()), set(_WHOLE.split())
-FLAGS = {"used", "chosen", "comparable"}
+TEXT, WHOLE = set(f"{_TEXT} {advice.TEXT}".split()), set(f"{_WHOLE} {advice.WHOLE}".split())
+FLAGS = {"used", "chosen", "comparable", *advice.FLAGS.split()}
 
 
 def table(name: str, blocks: Iterable[Block] = ()) -> pd.DataFrame:

@@ -1,0 +1,17 @@
+"""The columns of the tables of advice, and which of them are not real numbers."""
+
+from ..rows import VALUES
+
+KOBE = "p_overfished p_overfishing p_green p_yellow p_orange p_red"
+TABLES = {
+    "reference_points": f"scenario quantity year {' '.join(VALUES)} share_defined basis",
+    "status": f"scenario year n_years b_over_bmsy f_over_fmsy depletion {KOBE} basis",
+    "summary": "scenario quantity first_year last_year mean median q10 q90 basis",
+    "projections": f"scenario option quantity year {' '.join(VALUES)} basis",
+    "risk": f"scenario option year {KOBE} p_shortfall basis",
+    "kobe_matrix": "scenario probability option",  # and a column for each year
+    "catch_limits": "scenario event year risk catch basis",
+}
+TEXT = "option probability event basis"
+WHOLE = "first_year last_year n_years"
+FLAGS = ""

@@ -1,9 +1,9 @@
 """What all figures share: the scenarios shown, colours, labels and a grid of panels."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -71,6 +71,12 @@ class View:
     @property
     def interval(self) -> str:
         return f"{100 * self.results.manifest['ensemble']['interval']:g}% interval"
+
+
+class Kind(NamedTuple):
+    draw: Callable[[View], Figure | None]  # None where the results have nothing to show
+    caption: str
+    section: str  # the key of the report's section that shows it
 
 
 def line(**style: Any) -> Line2D:

@@ -2,9 +2,9 @@
 
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -15,7 +15,7 @@ from . import fit_figures as fits
 from . import parameter_figures as parameters
 from . import refit_figures as refits
 from . import stock_figures as stock
-from .canvas import COLOURS, View
+from .canvas import COLOURS, Kind, View
 
 if TYPE_CHECKING:
     from ..results.results import Results
@@ -31,40 +31,71 @@ _OTHER_SCRIPTS = (
 )
 
 
-class Kind(NamedTuple):
-    draw: Callable[[View], Figure | None]  # None where the results have nothing to show
-    caption: str
-
-
 FIGURES = {
     "kobe": Kind(
-        stock.kobe, "Status year by year, with the joint draws of the last year of catch."
+        stock.kobe, "Status year by year, with the joint draws of the last year of catch.", "kobe"
     ),
     "weights": Kind(
-        stock.weights, "The heaviest scenarios. Whiskers, if any, are Monte Carlo error."
+        stock.weights,
+        "The heaviest scenarios. Whiskers, if any, are Monte Carlo error.",
+        "variance",
     ),
-    "data": Kind(fits.data, "The years of each series. Area follows the value within a series."),
-    "ensemble": Kind(stock.ensemble, "Each scenario's estimate, and the weighted ensemble."),
-    "status": Kind(stock.status, "The stock and fishing against their targets."),
-    "indices": Kind(fits.indices, "Observed and expected indices."),
-    "catch": Kind(fits.catch, "The catch, observed and expected."),
-    "residuals": Kind(fits.residuals, "Red is an observation above its prediction; grey is none."),
-    "process_residuals": Kind(fits.process_residuals, "Process errors of one draw of the states."),
-    "selectivity": Kind(fits.selectivity, "F at age over that of the most fished age."),
-    "stock_recruit": Kind(fits.stock_recruit, "Estimates, and the median curve if one is fitted."),
-    "retrospective": Kind(refits.retrospective, "Fits with the last years cut, and Mohn's rho."),
-    "tuning": Kind(refits.tuning, "Mohn's rho at each value tried. The dot is the one chosen."),
-    "hindcast": Kind(refits.hindcast, "Forecasts from the peels. Diamonds are one year ahead."),
-    "bootstrap": Kind(refits.bootstrap, "The stock in the bootstrap refits, and in the base fit."),
-    "leave_one_out": Kind(refits.leave_one_out, "The stock without each index in turn."),
-    "profile": Kind(refits.profile, "Profiles. The dotted line marks 95% limits of the total."),
-    "jitter": Kind(refits.jitter, "Where the searches from random starts ended."),
-    "self_test": Kind(refits.self_test, "Fits to simulated stocks against their truth."),
-    "priors": Kind(parameters.priors, "Posteriors (solid) and their priors (dashed)."),
-    "traces": Kind(parameters.traces, "Chains that agree overlap everywhere."),
-    "correlations": Kind(parameters.correlations, "Correlations of the draws of parameters."),
-    "projections": Kind(stock.projections, "The ensemble's median and interval under each option."),
-    "variance": Kind(stock.variance, "Uncertainty within the scenarios, and between them by axis."),
+    "data": Kind(
+        fits.data, "The years of each series. Area follows the value within a series.", "data"
+    ),
+    "ensemble": Kind(
+        stock.ensemble, "Each scenario's estimate, and the weighted ensemble.", "trajectories"
+    ),
+    "status": Kind(stock.status, "The stock and fishing against their targets.", "trajectories"),
+    "indices": Kind(fits.indices, "Observed and expected indices.", "fits"),
+    "catch": Kind(fits.catch, "The catch, observed and expected.", "fits"),
+    "residuals": Kind(
+        fits.residuals, "Red is an observation above its prediction; grey is none.", "residuals"
+    ),
+    "process_residuals": Kind(
+        fits.process_residuals, "Process errors of one draw of the states.", "residuals"
+    ),
+    "selectivity": Kind(
+        fits.selectivity, "F at age over that of the most fished age.", "selectivity"
+    ),
+    "stock_recruit": Kind(
+        fits.stock_recruit, "Estimates, and the median curve if one is fitted.", "stock-recruit"
+    ),
+    "retrospective": Kind(
+        refits.retrospective, "Fits with the last years cut, and Mohn's rho.", "retrospectives"
+    ),
+    "tuning": Kind(
+        refits.tuning,
+        "Mohn's rho at each value tried. The dot is the one chosen.",
+        "retrospectives",
+    ),
+    "hindcast": Kind(
+        refits.hindcast, "Forecasts from the peels. Diamonds are one year ahead.", "diagnostics"
+    ),
+    "bootstrap": Kind(
+        refits.bootstrap, "The stock in the bootstrap refits, and in the base fit.", "diagnostics"
+    ),
+    "leave_one_out": Kind(
+        refits.leave_one_out, "The stock without each index in turn.", "diagnostics"
+    ),
+    "profile": Kind(
+        refits.profile, "Profiles. The dotted line marks 95% limits of the total.", "diagnostics"
+    ),
+    "jitter": Kind(refits.jitter, "Where the searches from random starts ended.", "diagnostics"),
+    "self_test": Kind(
+        refits.self_test, "Fits to simulated stocks against their truth.", "diagnostics"
+    ),
+    "priors": Kind(parameters.priors, "Posteriors (solid) and their priors (dashed).", "priors"),
+    "traces": Kind(parameters.traces, "Chains that agree overlap everywhere.", "traces"),
+    "correlations": Kind(
+        parameters.correlations, "Correlations of the draws of parameters.", "traces"
+    ),
+    "projections": Kind(
+        stock.projections, "The ensemble's median and interval under each option.", "projections"
+    ),
+    "variance": Kind(
+        stock.variance, "Uncertainty within the scenarios, and between them by axis.", "variance"
+    ),
 }
 
 

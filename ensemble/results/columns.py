@@ -17,6 +17,8 @@ _COLUMNS = {
     "series": f"scenario run replicate quantity year {_VALUES} basis",
     "parameters": f"scenario run replicate parameter {_VALUES}",
     "states": f"scenario quantity age year {_VALUES}",
+    "state_predictions": "scenario quantity age year estimate predicted lower upper",
+    "catches": "scenario fleet quantity year value",
     "weights": "scenario weight status group weight_se reason",
     "weightings": "weighting used effective_models year b_over_bmsy f_over_fmsy "
     f"{advice.KOBE} basis",
@@ -27,8 +29,9 @@ _COLUMNS = {
     "mohn": "scenario quantity rho n_peels n_failed null_lower null_upper p_value",
     "hindcast": "scenario index horizon mase n bias forecast_rho",
     "forecasts": "scenario index age peel horizon year observed predicted naive",
+    "hindcast_series": "scenario peel horizon quantity year estimate",
     "observations": "scenario index age year observed expected lower upper residual standardised "
-    "one_step one_step_sd",
+    "one_step one_step_sd abundance q power",
     "residuals": "scenario index age n rmse shapiro_p runs_p autocorrelation coverage predictive_p "
     "n_independent",
     "process_residuals": "scenario process year residual",
@@ -44,7 +47,7 @@ ALWAYS_WRITTEN = ("fits", "series", "parameters", "weights", "mohn", "risk")
 _TEXT = (
     "scenario run status label message quantity parameter group reason weighting source "
     "kind index process component simulated_from simulated setting check "
-    "verdict detail at_limit"
+    "verdict detail at_limit fleet"
 )
 _WHOLE = (
     "replicate year age peel horizon n n_peels n_failed n_parameters "

@@ -12,6 +12,7 @@ _ADDED = {
     2: {
         "fits": {"at_limit": ""},  # until then a fit that ended at any limit had failed
         "residuals": {"n_independent": np.nan},
+        "observations": {"abundance": np.nan, "q": np.nan, "power": np.nan},
     },
 }
 

@@ -28,6 +28,8 @@ class Results:
     series: pd.DataFrame
     parameters: pd.DataFrame
     states: pd.DataFrame
+    state_predictions: pd.DataFrame
+    catches: pd.DataFrame
     weights: pd.DataFrame
     weightings: pd.DataFrame
     variance: pd.DataFrame
@@ -43,6 +45,7 @@ class Results:
     mohn: pd.DataFrame
     hindcast: pd.DataFrame
     forecasts: pd.DataFrame
+    hindcast_series: pd.DataFrame
     observations: pd.DataFrame
     residuals: pd.DataFrame
     process_residuals: pd.DataFrame

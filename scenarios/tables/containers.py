@@ -7,6 +7,9 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Float
 
+Fleets = tuple[tuple[str, Float[np.ndarray, "year age"]], ...]
+"""The parts of a catch by name, where its file has several."""
+
 
 @dataclass(frozen=True)
 class Source:
@@ -35,6 +38,7 @@ class AgeTable:
     notices: tuple[str, ...] = ()
     is_lowestoft: bool = False
     ends_in_plus: bool = False  # the oldest age has a label such as 6+
+    fleets: Fleets = ()
 
 
 @dataclass(frozen=True)
@@ -53,3 +57,4 @@ class Series:
     notices: tuple[str, ...] = ()
     ends_in_plus: bool = False  # the oldest age has a label such as 6+
     listed: tuple[int, ...] = ()  # the years of its table, with those that are blank
+    fleets: Fleets = ()

@@ -24,7 +24,8 @@ def add_fleets(grid: Grid, groups: dict[str, list[Record]]) -> AgeTable:
     fleets = {name: _spread(tabulate(records), frame) for name, records in groups.items()}
     total = _named_total(grid, groups) or _unnamed_total(grid, fleets)
     if total is not None:
-        return replace(frame, values=_use_total(grid, total, fleets, frame))
+        parts = tuple(_parts(total, fleets).items())
+        return replace(frame, values=_use_total(grid, total, fleets, frame), fleets=parts)
     _check_addable(grid, groups, fleets)
     grid.notify(None, f"the catch is the sum of {listing([quote(name) for name in fleets])}.")
     values = _sum(list(fleets.values()))
@@ -32,7 +33,7 @@ def add_fleets(grid: Grid, groups: dict[str, list[Record]]) -> AgeTable:
     if gaps:
         names = listing([quote(name) for name in gaps])
         grid.notify(None, f"missing values of {names} count as no catch where others have one.")
-    return replace(frame, values=values)
+    return replace(frame, values=values, fleets=tuple(fleets.items()))
 
 
 def _check_alike(grid: Grid, groups: dict[str, list[Record]], everything: list[Record]) -> None:
@@ -113,16 +114,22 @@ def _unnamed_total(grid: Grid, fleets: dict[str, Float[np.ndarray, "year age"]])
     return None
 
 
+def _parts(
+    total: str, fleets: dict[str, Float[np.ndarray, "year age"]]
+) -> dict[str, Float[np.ndarray, "year age"]]:
+    return {
+        name: part
+        for name, part in fleets.items()
+        if name != total and not is_not_catch(name) and not is_subtotal(name)
+    }
+
+
 def _use_total(
     grid: Grid, name: str, fleets: dict[str, Float[np.ndarray, "year age"]], frame: AgeTable
 ) -> Float[np.ndarray, "year age"]:
     total = fleets[name]
     grid.notify(None, f"the catch is {quote(name)}; nothing else was added to it.")
-    parts = [
-        part
-        for other, part in fleets.items()
-        if other != name and not is_not_catch(other) and not is_subtotal(other)
-    ]
+    parts = list(_parts(name, fleets).values())
     if not parts:
         return total
     summed = _sum(parts)

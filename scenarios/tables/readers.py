@@ -97,7 +97,7 @@ def read_catch(source: Source) -> Series:
         )
     _check_values(grid, table)
     series = _series(grid, "catch", table)
-    series = replace(series, ages=None)
+    series = replace(series, ages=None, fleets=table.fleets)
     return replace(series, notices=(*grid.notices, *slip_notices(str(source.path), series)))
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
@@ -14,12 +14,15 @@ from ....kernels.laplace.residuals import Linearised, linearised, one_step_ahead
 from ....kernels.laplace.uncertainty import Conditional, draw_states
 from ....kernels.model import COUNT_OFFSET, States
 from ....kernels.problem import Problem
-from ...engine.estimates import lognormal, z_score
+from ...engine.estimates import named_series, z_score
 from ...engine.fit import Fit, Joint
 from ...engine.local_fitter import LocalFitter
 from ...hardware import programs
-from ...rows import Block, values
+from ...rows import Block
 from ...uncertainty.distributions import Distribution
+from .abundance import index_columns
+from .states import biomass_of_estimated_weights
+from .states import state_rows as state_rows
 
 ByChannel = Float[np.ndarray, "channel year"]
 
@@ -34,6 +37,8 @@ class Described(NamedTuple):
     sd: Any
     replicate: Any
     deviance: Any
+    of_indices: Any  # `q` and `power`, where the model has them
+    series: Any
 
 
 @dataclass
@@ -50,6 +55,9 @@ class Fitted:
     innovations: Any = None
     labelled: Any = None
     dic: float = np.nan
+    of_indices: dict[str, ByChannel] = field(default_factory=dict)  # not logarithms
+    biomass: dict[int | None, Any] = field(default_factory=dict)  # by age, if weights are estimated
+    linearised: tuple[Any, Linearised] | None = None  # the states, and the model about them
 
 
 def described(
@@ -60,9 +68,9 @@ def described(
         mean, sd = model.expected(p, states)
         deviance = 2 * sum(problem.term_sums(p, states, observed=True).values())
         sd = jnp.broadcast_to(sd, mean.shape)
-        return Described(
-            model.labelled(p, states), mean, sd, model.observe(p, states, noise), deviance
-        )
+        new, series = model.observe(p, states, noise), model.series(p, states)
+        of_indices = {key: p[key] for key in ("q", "power") if key in p}
+        return Described(model.labelled(p, states), mean, sd, new, deviance, of_indices, series)
 
     return jax.vmap(one)(*drawn)
 
@@ -93,8 +101,10 @@ def fitted(fit: Fit, joint: Joint, fitter: LocalFitter) -> Fitted:
     if not member.sampled:
         result.mean, result.sd = (fit.estimates.details[key] for key in ("expected", "expected_sd"))
         result.limits = result.mean + np.multiply.outer([-1, 1], z_score(interval) * result.sd)
+        result.of_indices = index_columns(fit, result.mean[None])
     if len(fit.states):
         _from_mode(result, fit, fitter)
+        result.biomass = biomass_of_estimated_weights(fit, joint.states, interval)
     return result
 
 
@@ -112,6 +122,8 @@ def _from_draws(result: Fitted, fit: Fit, joint: Joint, fitter: LocalFitter) -> 
         return
     mean, sd, replicate = (x[1:, :, :n_years] for x in (drawn.mean, drawn.sd, drawn.replicate))
     result.mean, result.sd = np.median(mean, 0), np.median(sd, 0)
+    named = named_series(member, drawn.series) | drawn.of_indices
+    result.of_indices = index_columns(fit, mean, {name: x[1:] for name, x in named.items()})
     result.limits = np.quantile(replicate, [0.5 - interval / 2, 0.5 + interval / 2], 0)
     seen = np.isfinite(result.observed)
     real, new = (
@@ -135,8 +147,12 @@ def _from_mode(result: Fitted, fit: Fit, fitter: LocalFitter) -> None:
         )
 
     found, result.innovations = inspect(fit.theta, fit.states, noise)
+    states, about = fit.states, found
     if fit.posterior:
         _, result.innovations = inspect(*programs.take(fit.posterior, -1), 0 * noise)
+        theta, states = (np.median(x, 0) for x in fit.posterior)
+        about, _ = inspect(theta, states, 0 * noise)
+    result.linearised = (states, about) if about else None
     if found and fit.sampling.get("mode_found", True):
         normal = member.seen[:, :n_years] & ~member.assessment.is_count[:, None]
         with contextlib.suppress(np.linalg.LinAlgError):  # then there are only plain residuals
@@ -155,6 +171,7 @@ def observation_rows(fit: Fit, result: Fitted) -> Iterator[Block]:
             "standardised": residual / result.sd,
             "one_step": result.one_step,
             "one_step_sd": result.one_step_sd,
+            **result.of_indices,
         }
     for row, channel in enumerate(fit.member.assessment.channels):
         seen = np.isfinite(result.observed[row])
@@ -172,22 +189,3 @@ def process_rows(fit: Fit, result: Fitted) -> Iterator[Block]:
         residual = result.innovations[row, : len(years)]
         defined = np.isfinite(residual) & np.isin(years, assessment.process_years.get(row, years))
         yield {"process": name, "year": years[defined], "residual": residual[defined]}
-
-
-def state_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block]:
-    assert fit.estimates
-    years, table = fit.member.years, result.labelled
-    if table is None:
-        estimate = np.exp(fit.states[:, : len(years)])
-        table = lognormal(estimate, estimate * fit.estimates.details["states_se"], interval)
-    for label in fit.member.assessment.state_labels:
-        is_zero = np.isin(np.arange(len(years)), label.zero_in)
-        own = np.where(is_zero, 0.0, table[:, label.row])
-        if label.is_share:  # from its odds
-            own = own / (1 + np.array([own[0], own[0] * (2 + own[0]), *own[2:]]))
-        yield {
-            "quantity": label.quantity,
-            "age": label.age,
-            "year": years,
-            **values(own),
-        }

@@ -5,19 +5,27 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
 from ..engine.fit import CHAINS
 from ..uncertainty.distributions import ENSEMBLE, Distribution, Distributions, sources
 
 _KINDS = ("series", "parameter", "point")
+_MOST_KEPT = 2000
+_STATISTICS = ("mean", "median", "q10", "q90")
 
 
 def as_dataset(
-    scenarios: Mapping[str, Distributions], weights: Mapping[str, float], count: int
+    scenarios: Mapping[str, Distributions],
+    weights: Mapping[str, float],
+    count: int,
+    thin: bool = False,
 ) -> xr.Dataset:
     """NaN where a scenario has no such distribution or year.
 
-    ArviZ wants chains, so independent draws are dealt into as many as a sampler has.
+    ArviZ wants chains, so independent draws are dealt into as many as a sampler has. With `thin`,
+    2,000 at most are kept, evenly along the chains, and each parameter's attributes then hold its
+    statistics of all the draws, by scenario.
     """
     named: dict[str, dict[int, Distribution]] = {}
     scenarios = {name: distributions for name, distributions in scenarios.items() if distributions}
@@ -33,23 +41,50 @@ def as_dataset(
         return xr.Dataset()
     years = range(min(span.start for span in spans), max(span.stop for span in spans))
 
-    axes, shape, arrays = ("chain", "draw", "scenario", "year"), (CHAINS, count // CHAINS), {}
+    step = -(-count // _MOST_KEPT) if thin else 1
+    kept = np.arange(count).reshape(CHAINS, -1)[:, ::step]
+    axes, shape, arrays = ("chain", "draw", "scenario", "year"), kept.shape, {}
     for name, own in named.items():
         first = next(iter(own.values())).draws
-        values = np.full((count, len(scenarios), len(years))[: first.ndim + 1], np.nan, first.dtype)
+        size = (kept.size, len(scenarios), len(years))[: first.ndim + 1]
+        values, exact = np.full(size, np.nan, first.dtype), {}
         for column, one in own.items():
             at = (
                 ()
                 if one.first_year is None
                 else (slice(one.years.start - years.start, one.years.stop - years.start),)
             )
-            values[:, column, *at] = one.draws
+            thinned = step > 1 and one.uncertain
+            values[:, column, *at] = one.draws[kept.ravel()] if thinned else one.draws
+        if step > 1 and first.ndim == 1:
+            whole = np.full((count, len(scenarios)), np.nan)
+            for column, one in own.items():
+                whole[:, column] = one.draws
+            exact = _statistics(whole)
         if np.isfinite(values).any():
-            arrays[name] = (axes[: values.ndim + 1], values.reshape(*shape, *values.shape[1:]))
+            values = values.reshape(*shape, *values.shape[1:])
+            arrays[name] = (axes[: values.ndim], values, exact)
     coordinates: dict[str, Any] = dict(
         zip(axes, (*map(range, shape), list(scenarios), years), strict=True)
     )
     if ENSEMBLE in scenarios:
         names, source = sources(weights, count)
-        coordinates["ensemble_source"] = (axes[:2], np.array(names)[source].reshape(shape))
+        coordinates["ensemble_source"] = (axes[:2], np.array(names)[source[kept]])
     return xr.Dataset(arrays, coordinates)
+
+
+def parameter_statistics(draws: xr.Dataset, name: str) -> dict[str, Float[np.ndarray, " scenario"]]:
+    """The mean, median, q10 and q90 of all the draws that were made. Empty if it has none."""
+    key = name.replace("/", "|")
+    one = draws.variables.get(f"parameter.{key}", draws.variables.get(key))
+    if one is None or one.dims != ("chain", "draw", "scenario"):
+        return {}
+    if "mean" in one.attrs:
+        return {key: np.atleast_1d(one.attrs[key]) for key in _STATISTICS}
+    return _statistics(one.values.reshape(-1, one.shape[-1]))
+
+
+def _statistics(values: Float[np.ndarray, "draw scenario"]) -> dict[str, Any]:
+    with np.errstate(all="ignore"):
+        found = (values.mean(0), *np.quantile(values, [0.5, 0.1, 0.9], axis=0))
+    return dict(zip(_STATISTICS, found, strict=True))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from shoal.ensemble.results.draws import as_dataset
-from shoal.ensemble.uncertainty.distributions import Distribution
+from shoal.ensemble.results.draws import as_dataset, parameter_statistics
+from shoal.ensemble.uncertainty.distributions import Distribution, pool
 
 
 def test_a_parameter_with_the_name_of_another_models_series():
@@ -18,3 +18,25 @@ def test_a_parameter_with_the_name_of_another_models_series():
     assert (
         draws["parameter.recruitment"].sel(scenario="mine").to_numpy().ravel() == parameter
     ).all()
+
+
+def test_thinned_draws_stay_joint_and_keep_the_statistics_of_all():
+    rng, weights = np.random.default_rng(0), {"a": 0.25, "b": 0.75}
+    sizes = {name: rng.lognormal(size=8000) for name in weights}
+    scenarios = {
+        name: {
+            ("parameter", "k"): Distribution(size),
+            ("series", "biomass"): Distribution(size[:, None] * [1.0, 2.0], first_year=2000),
+            ("series", "catch"): Distribution(np.ones((1, 2)), first_year=2000),
+        }
+        for name, size in sizes.items()
+    }
+    scenarios["ensemble"] = pool(scenarios, weights, 8000)
+    whole, thinned = (as_dataset(scenarios, weights, 8000, thin) for thin in (False, True))
+    assert (whole.sizes["draw"], thinned.sizes["draw"]) == (1000, 250)
+    assert thinned.drop_vars("draw").equals(whole.isel(draw=slice(None, None, 4)).drop_vars("draw"))
+    for draws in (whole, thinned):
+        found = parameter_statistics(draws, "k")
+        assert np.isclose(found["mean"][1], sizes["b"].mean(), rtol=1e-12)
+        assert found["q90"][0] == np.quantile(sizes["a"], 0.9)
+    assert parameter_statistics(whole, "biomass") == parameter_statistics(whole, "absent") == {}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..results.columns import where
+from .words import targets
 
 if TYPE_CHECKING:
     from ..results.results import Results
@@ -16,13 +17,6 @@ def number(value: float, style: str = ".4g") -> str:
     if np.isnan(value):
         return ""
     return f"{value:,.0f}" if style == ".4g" and 1000 <= abs(value) < 1e15 else format(value, style)
-
-
-def targets(basis: str) -> tuple[str, str]:
-    """The names of the biomass and the fishing level that status is measured against."""
-    if basis == "msy":
-        return "Bmsy", "Fmsy"
-    return ("Bmsy or its proxy", "Fmsy or its proxy") if "msy" in basis else ("Bproxy", "Fproxy")
 
 
 def percent(p: float) -> str:

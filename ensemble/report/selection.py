@@ -1,0 +1,71 @@
+"""What all tables share: the scenarios that are asked for, and the headings of their columns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..results.columns import where
+from .units import unit_of
+from .words import joint_basis, quantity_name
+
+if TYPE_CHECKING:
+    from ..results.results import Results
+
+ENSEMBLE = "ensemble"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """`years` are those that `stock_history` shows; by default each tenth."""
+
+    results: "Results"
+    scenarios: Sequence[str]
+    years: Sequence[int] | None = None
+
+    def rows(self, table: str, **wanted: Any) -> Any:
+        """In the order of the scenarios."""
+        rows = where(getattr(self.results, table), **wanted, scenario=list(self.scenarios))
+        rank = {name: i for i, name in enumerate(self.scenarios)}
+        rows = rows.sort_values("scenario", key=lambda names: names.map(rank), kind="stable")
+        return rows.reset_index(drop=True)
+
+    @cached_property
+    def series(self) -> Any:
+        return self.rows("series", run="base")
+
+    @cached_property
+    def basis(self) -> str:
+        return joint_basis(where(self.results.status, scenario=list(self.scenarios))["basis"])
+
+    @property
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """Of each scenario but the ensemble."""
+        known = self.results.manifest["scenarios"]
+        return {name: known[name]["settings"] for name in self.scenarios if name != ENSEMBLE}
+
+    @property
+    def limits(self) -> tuple[str, str]:
+        """The headings of an interval's ends."""
+        level = f"{100 * self.results.manifest['ensemble']['interval']:g}%"
+        return f"Lower {level}", f"Upper {level}"
+
+    def label(self, quantity: str) -> str:
+        """With its unit."""
+        return unit_of(self.results.manifest, quantity).label(quantity_name(quantity, self.basis))
+
+    def labels(self, quantities: Any) -> Any:
+        return quantities.map({name: self.label(name) for name in quantities.unique()})
+
+
+def with_ensemble(results: "Results", scenarios: Sequence[str]) -> list[str]:
+    """The ensemble comes first, unless it is the study's only scenario over again."""
+    pooled = len(results.weights) > 1 and (results.weights["weight"] > 0).any()
+    return [ENSEMBLE] * bool(pooled) + list(scenarios)
+
+
+def side_by_side(labels: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """A column for each scenario, even one that is named as a label is."""
+    return pd.concat([labels, pd.DataFrame(columns, index=labels.index)], axis=1)

@@ -2,5 +2,7 @@
 
 from .figures import draw
 from .page import opening, report_files
+from .tables import table
+from .workbook import write_workbook
 
-__all__ = ["draw", "opening", "report_files"]
+__all__ = ["draw", "opening", "report_files", "table", "write_workbook"]

@@ -3,6 +3,6 @@
 from .figures import draw
 from .page import opening, report_files
 from .tables import table
-from .workbook import write_workbook
+from .workbook import workbook_bytes, write_workbook
 
-__all__ = ["draw", "opening", "report_files", "table", "write_workbook"]
+__all__ = ["draw", "opening", "report_files", "table", "workbook_bytes", "write_workbook"]

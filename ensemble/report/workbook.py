@@ -22,22 +22,26 @@ MOST_ROWS = 1_048_575  # below the headings; a sheet of Excel's holds no more
 _MOST_LETTERS = 32_767
 
 
-def write_workbook(results: "Results", path: Path) -> None:
-    """An earlier file is replaced only by a whole one."""
+def workbook_bytes(results: "Results") -> bytes:
     from openpyxl import Workbook
 
+    book, sheets = Workbook(write_only=True), list(_sheets(results))
+    contents = pd.DataFrame([one[:2] for one in sheets], columns=["Sheet", "Holds"])
+    for name, _, frame in [("contents", "", contents), *sheets]:
+        _fill(book.create_sheet(name), frame)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def write_workbook(results: "Results", path: Path) -> None:
+    """An earlier file is replaced only by a whole one."""
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"{path}: a workbook's name ends in .xlsx. Give such a name.")
     aside = path.with_name(f".{path.name}.writing")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         aside.touch()  # so that a bad place is refused before the slow part
-        book, sheets = Workbook(write_only=True), list(_sheets(results))
-        contents = pd.DataFrame([one[:2] for one in sheets], columns=["Sheet", "Holds"])
-        for name, _, frame in [("contents", "", contents), *sheets]:
-            _fill(book.create_sheet(name), frame)
-        book.save(content := io.BytesIO())
-        aside.write_bytes(content.getvalue())
+        aside.write_bytes(workbook_bytes(results))
         patiently(os.replace, aside, path)
     except PermissionError:
         raise InputError(in_use(path)) from None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
+from ..kernels.advice.removals import Landings
 from ..kernels.model import AbstractModel, Observations
 from ..kernels.parameters import Free, free_parameters, parameter_map, to_theta
 from ..kernels.priors import stack_priors
@@ -111,6 +112,8 @@ class Assessment:
     blank_catch: Bool[np.ndarray, "catch year"] | None = None  # the cells that `catch` lacks
     # The last year in the table of each ("index", name) and ("fleet", name), even if it is blank.
     listed_until: dict[tuple[str, str | None], int] = field(default_factory=dict)
+    landings: Landings | None = None  # apart from the model, since no likelihood reads them
+    fleets: tuple[str, ...] = ()  # those that fish, if there are several
 
     @property
     def name(self) -> str:

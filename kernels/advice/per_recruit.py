@@ -1,7 +1,8 @@
 """Reference points of a stock whose equilibrium is recruits times a per-recruit curve."""
 
 import abc
-from typing import ClassVar, NamedTuple
+import dataclasses
+from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -65,6 +66,7 @@ class AbstractPerRecruit(AbstractDynamics):
     exhaustible: ClassVar[bool] = False  # whether fishing at the limit can be the true optimum
 
     recruits: eqx.AbstractVar[Recruits]
+    catch_weight: eqx.AbstractVar[Float[Array, " age"]]
 
     @property
     @abc.abstractmethod
@@ -73,6 +75,10 @@ class AbstractPerRecruit(AbstractDynamics):
 
     @abc.abstractmethod
     def per_recruit(self, f: Scalar) -> PerRecruit: ...
+
+    def weighing(self, weight: Float[Array, " age"]) -> Self:
+        """The same stock, where each fish that is caught adds this weight to `catch`."""
+        return dataclasses.replace(self, catch_weight=weight)
 
     def reference_points(self, spr: Float[Array, " level"]) -> Points:
         curve, n = self.recruits.curve, len(spr)

@@ -15,6 +15,7 @@ from jaxtyping import Array
 
 from ..advice.ages import AgeDynamics
 from ..advice.per_recruit import Recruits
+from ..advice.removals import Removals
 from ..ages.biology import AtAge, Biology, caught_share
 from ..ages.indices import AgeIndices
 from ..ages.recruitment import CURVES, Curve
@@ -75,6 +76,11 @@ class AbstractAgeModel(AbstractModel):
         numbers, f = map(jnp.exp, self.log_numbers_and_f(p, states))
         catch = numbers * caught_share(f, self.natural_mortality, False)
         return self._biology.series(numbers, f, catch)
+
+    def removals(self, p: Values, states: States) -> Removals:
+        numbers, f = map(jnp.exp, self.log_numbers_and_f(p, states))
+        catch = numbers * caught_share(f, self.natural_mortality, False)
+        return Removals.of_one_fleet(self._biology, f, catch)
 
     def dynamics(self, p: Values, states: States, window: Window) -> AbstractDynamics:
         """Survival is projected without error."""

@@ -25,6 +25,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..advice.ages import HIGHEST_F, AgeDynamics
 from ..advice.per_recruit import Recruits
+from ..advice.removals import Removals
 from ..ages.biology import AtAge, caught_share
 from ..ages.errors import Source, errors, resampled_curve
 from ..ages.recruitment import Curve, fit_curve
@@ -96,6 +97,12 @@ class VPA(AbstractCohorts):
             mid_year=True,
         )
 
+    def removals(self, p: Values, states: States) -> Removals:
+        numbers, f = self.cohorts(p)
+        return Removals.of_one_fleet(self.biology, *self._fished(numbers, f))._replace(
+            pattern=f[None]
+        )
+
     def simulate(self, p: Values, states: States, noise: States, kept: ArrayLike = 1) -> States:
         return states
 
@@ -118,10 +125,13 @@ class VPA(AbstractCohorts):
         return jnp.broadcast_to((highest > _COLLAPSED) & (highest < HIGHEST_F), self.n_years)
 
     def _series(self, numbers: AtAge, f: AtAge) -> Series:
+        return self.biology.series(numbers, *self._fished(numbers, f))
+
+    def _fished(self, numbers: AtAge, f: AtAge) -> tuple[AtAge, AtAge]:
+        """F, which is zero in a closed year, and the catch."""
         if self.closed_years is not None:
             f = jnp.where(f.max(0, keepdims=True) > 100 * TRACE, f, 0.0)
-        catch = numbers * caught_share(f, self.biology.natural_mortality, mid_year=True)
-        return self.biology.series(numbers, f, catch)
+        return f, numbers * caught_share(f, self.biology.natural_mortality, mid_year=True)
 
     def _fitted_curve(self, p: Values, numbers: AtAge, f: AtAge) -> tuple[Curve, Array]:
         years = np.arange(self.n_years)

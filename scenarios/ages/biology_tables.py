@@ -19,7 +19,12 @@ from .plus_group import age_shares, averaged_ages
 from .stock import AtAge, Measured
 
 # Tables that may lack the ages below the catch's, and what stands for those.
-_OF_CATCH = {"catch_weight_at_age": np.nan, "landings_weight_at_age": np.nan, "landed_fraction": 1}
+_OF_CATCH = {
+    "catch_weight_at_age": np.nan,
+    "landings_weight_at_age": np.nan,
+    "discard_weight_at_age": np.nan,
+    "landed_fraction": 1,
+}
 _FEW_FISH = 0.05  # of a plus group
 
 
@@ -47,15 +52,7 @@ class BiologyTables:
         data, years, n_ages = self.scenario.settings.data, self.years, len(self.ages)
         if not hasattr(data, key):
             return np.zeros((n_ages, len(years)))
-        values, ages = self._on_years(key)
-        most = (
-            1
-            if key.endswith(("_before_spawning", "_fraction"))
-            else 10
-            if "mortality" in key
-            else np.inf
-        )
-        self._refuse(key, values, ages, (values < 0) | (values > most) | false_nines(values))
+        values, ages = self.as_given(key)
         if ("weight" in key or "mortality" in key) and (far := outlying(values)).any():
             self.notices.append(
                 f"{key}: the value {place(ages, years, far)} is over {OUTLYING} times that age's "
@@ -67,7 +64,7 @@ class BiologyTables:
             young[: n_ages - 1] = False if may_be_weightless is None else may_be_weightless[:-1]
             fill = gaps_from is None and not fitted
             values = self._without_false_zeros(key, values, ages, young, fill)
-        values = self._folded(key, values, ages)
+        values = self.folded(key, values, ages)
         if fitted:
             return self._measured(key, values, gaps_from)
         for t in range(self.last_catch + 1 - years.start, len(years)):
@@ -81,6 +78,14 @@ class BiologyTables:
             values = np.where(np.isnan(values), gaps_from, values)
         self._refuse(key, values, self.ages, np.isnan(values))
         return values
+
+    def as_given(self, key: str) -> tuple[AtAge, list[int]]:
+        """With its blanks and zeros, and with the ages of a plus group still apart."""
+        values, ages = self._on_years(key)
+        is_share = key.endswith(("_before_spawning", "_fraction"))
+        most = 1 if is_share else 10 if "mortality" in key else np.inf
+        self._refuse(key, values, ages, (values < 0) | (values > most) | false_nines(values))
+        return values, ages
 
     def _measured(self, key: str, values: AtAge, gaps_from: AtAge | None) -> AtAge:
         """Keeps a table with its blanks, and gives starting values without any."""
@@ -172,7 +177,7 @@ class BiologyTables:
         )
         return blanked
 
-    def _folded(self, key: str, values: AtAge, ages: list[int]) -> AtAge:
+    def folded(self, key: str, values: AtAge, ages: list[int]) -> AtAge:
         """The plus group has the mean of its ages, weighted by their catch in numbers."""
         oldest, folded = len(self.ages) - 1, self._folded_ages
         older, group = values[oldest:], f"the plus group {folded[0]}+"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
+from ...kernels.advice.removals import Landings
 from ...kernels.ages.biology import Biology
 from ..assessment import Channel, Quantity
 from ..study.scenario import Scenario
@@ -48,6 +49,7 @@ class Stock:
     indices: dict[str, Series]
     plus_group: bool = True  # whether the oldest age holds all older fish
     measured: tuple[Measured, ...] = ()  # of which the tables above are only starts
+    landings: Landings | None = None  # if there is one fleet, and its catch is split
 
     @property
     def length(self) -> int:

@@ -12,6 +12,7 @@ from ..years import model_years, on_years, span
 from .biology_tables import BiologyTables
 from .catch_at_age import read_catch_at_age, refuse_changing_plus_group
 from .data_notices import biology_notices, total_catch_notices
+from .landings import read_landings
 from .stock import AtAge, Stock
 
 
@@ -115,6 +116,7 @@ def read_stock(
         indices=indices,
         plus_group=plus_group,
         measured=tuple(tables.measured),
+        landings=None if totals else read_landings(tables, catch, catch_weight),
     )
     notices.extend(biology_notices(stock, hasattr(data, "natural_mortality")))
     if gaps := [str(year) for year in range(years[0], last_catch) if year not in caught]:

@@ -90,6 +90,7 @@ class AgeInputs(Inputs):
             channels=labels,
             quantities={name: usual.get(name, Quantity()) for name in series},
             catch=stock.total_catch,
+            landings=stock.landings,
             catch_weight=stock.catch_weight,
             blank_catch=stock.blank_catch,
             spawning_lag=stock.ages[0],

@@ -111,6 +111,7 @@ def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0
         channels=labels,
         quantities=quantities,
         catch=stock.total_catch,
+        landings=stock.landings,
         notices=tuple(notices),
         inputs={"catch": (catch, list(stock.ages)), **stock.inputs()},
         state_labels=tuple(StateLabel(row, *kind) for row, kind in enumerate(kinds)),

@@ -4,12 +4,23 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .fields import LIST, NUMBER, NonNegative, Positive, Range, Table, by_shape, fault
+from .catch_advice import require_rising
+from .fields import LIST, NUMBER, TEXT, NonNegative, Positive, Range, Table, by_shape, fault
 
 Share = Annotated[float, Field(gt=0, lt=1)]
 Years = Annotated[
     Annotated[int, Field(ge=1, le=500), NUMBER] | Annotated[Range, LIST],
     by_shape("a number of recent years, or the first and last years"),
+]
+YearsOrLast = Annotated[
+    Annotated[int, Field(ge=1, le=500), NUMBER]
+    | Annotated[Range, LIST]
+    | Annotated[Literal["last"], TEXT],
+    by_shape('a number of recent years, the first and last years, or "last"'),
+]
+Correlation = Annotated[
+    Annotated[float, Field(gt=-1, lt=1), NUMBER] | Annotated[Literal["estimate"], TEXT],
+    by_shape('a number between -1 and 1, or "estimate"'),
 ]
 Yearly = Annotated[
     Annotated[NonNegative, NUMBER] | Annotated[list[NonNegative], LIST],
@@ -34,11 +45,30 @@ class ReferencePoints(Table):
     """Other shares for which to report F%SPR. Default: 0.2, 0.3 and 0.4."""
     max_extrapolation: Positive = 2.0
     """MSY from a stock-recruit curve is not used if Bmsy is over this multiple of the largest
-    estimated stock."""
+    estimated stock. A proxy that is gets a notice."""
     stochastic: bool = False
     """Whether to find the MSY of a long run with process error as well."""
     recent_years: Annotated[int, Field(ge=2, le=500)] = 3
     """The number of years in the recent averages of status."""
+    b_lim: Positive | None = None
+    """The SSB below which recruitment is impaired, in the units of biomass."""
+    b_pa: Positive | None = None
+    """Default: `b_lim exp(1.645 s)`, where s is the se of log SSB in the last year."""
+    b_pa_sd: Annotated[float, Field(gt=0, le=2)] | None = None
+    """An s to use there in place of the fit's own, such as 0.2."""
+    b_trigger: Positive | None = None
+    """The SSB below which the advice rule lowers F. Default: `b_pa`."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        for key in ("b_pa", "b_pa_sd", "b_trigger"):
+            if self.b_lim is None and getattr(self, key) is not None:
+                raise fault(key, "this needs `b_lim`. Add it.")
+        if self.b_pa is not None and self.b_pa_sd is not None:
+            raise fault("b_pa_sd", "`b_pa` is set too. Keep one of them.")
+        require_rising(self, "b_lim", "b_pa")
+        require_rising(self, "b_lim", "b_trigger")
+        return self
 
 
 class ControlRule(Table):
@@ -82,13 +112,29 @@ class Projection(Table):
     """Or that year's F."""
     process_error: bool = True
     """`false` leaves only the uncertainty of parameters, states and models."""
-    biology_years: Years | None = None
-    """The window of future weights, maturity and M. Default: that of the reference points."""
-    selectivity_years: Years | None = None
-    """The window of future selectivity. Default: that of the reference points."""
+    deterministic: bool = False
+    """`true` projects the estimate alone, without any error."""
+    convention: Literal["each_draw", "sam"] = "each_draw"
+    """`each_draw` meets a given F or catch in every draw. `sam` meets it in the median, by one
+    multiple of each draw's own F, as the stockassessment package does. It also makes "last" the
+    default selectivity, and "resampled" the default recruitment."""
+    biology_years: YearsOrLast | None = None
+    """The window of future weights, maturity, M and landed shares. "last" is the last assessed
+    year, even if it has no catch. Default: that of the reference points."""
+    selectivity_years: YearsOrLast | None = None
+    """The window of future selectivity, in the same way."""
     recruitment_years: Years | None = None
     """Future recruits vary about this window's mean. Default: the stock-recruit curve, or the last
     ten years if there is none."""
+    recruitment: Literal["lognormal", "resampled"] | None = None
+    """Recruits are lognormal about that window's mean, or drawn from its years. Either takes the
+    place of the stock-recruit curve."""
+    recruitment_rho: Correlation | None = None
+    """The correlation of those recruits from one year to the next; "estimate" takes the window's.
+    It too takes the place of the curve."""
+    catch_multiplier: Positive | None = None
+    """Future removals over the catch that is set and reported. Default: the model's multiplier in
+    the last year of catch, which is 1 unless `sam.catch_multiplier_years` has that year."""
     risks: list[Share] = Field(default_factory=lambda: [0.05, 0.1, 0.25, 0.5])
     """Levels of risk in the last year for which to find the largest constant catch. Default: 0.05,
     0.1, 0.25 and 0.5."""

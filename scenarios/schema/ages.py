@@ -20,6 +20,13 @@ class AgeData(Data):
     """Weight of a fish in the stock. Biomass is in units of numbers times weight."""
     catch_weight_at_age: AtAge | None = None
     """Weight of a fish in the catch. Default: `weight_at_age`."""
+    landed_fraction: AtAge | None = None
+    """The share of the catch in numbers that is landed. The rest is discarded."""
+    landings_weight_at_age: AtAge | None = None
+    """Weight of a landed fish. Default: what the discards leave of the catch's weight, or without
+    their weights `catch_weight_at_age`."""
+    discard_weight_at_age: AtAge | None = None
+    """Weight of a discarded fish. With both weights, their sum is checked against the catch."""
     maturity_at_age: AtAge
     """The share that is mature."""
     natural_mortality: AtAge

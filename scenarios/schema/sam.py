@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from .ages import AgeData, check_smoothing
 from .biology import BiologyKeys
-from .fields import LIST, NUMBER, TEXT, AtAge, Location, Table, by_shape, fault
+from .fields import LIST, NUMBER, TEXT, Location, Table, by_shape, fault
 from .priors import Parameter, Parameters
 from .sam_fleets import Fleet, FleetKeys, GroupOrNone, SamIndex, Tags, require_partners
 from .study import Settings
@@ -124,10 +124,6 @@ class SamData(AgeData):
 
     catch_at_age: Location | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
     """Catch in numbers. Its ages are the model's. Required, unless `[fleets]` takes its place."""
-    landed_fraction: AtAge | None = None
-    """The share of the catch in numbers that is landed, for an index of `total_landings`."""
-    landings_weight_at_age: AtAge | None = None
-    """Weight of a landed fish, for the same. Default: `catch_weight_at_age`."""
     early_surveys: bool = False
     """Whether the model starts with the first index, if that is before the first catch."""
 

@@ -83,6 +83,8 @@ class Fleet(FleetKeys):
     """The share of its catch in numbers that is landed."""
     landings_weight_at_age: AtAge | None = None
     """Weight of a fish that it lands."""
+    discard_weight_at_age: AtAge | None = None
+    """Weight of a fish that it discards."""
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

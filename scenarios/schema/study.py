@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from .advice import Projection, ReferencePoints
+from .catch_advice import Advice
 from .fields import LIST, TABLE, TEXT, Count, Location, NonNegative, Positive, Table, by_shape
 from .runs import Nuts, Runs
 
@@ -57,6 +58,7 @@ class Settings(Table):
     nuts: Nuts = Field(default_factory=Nuts)
     reference_points: ReferencePoints = Field(default_factory=ReferencePoints)
     projection: Projection | None = None
+    advice: Advice | None = None
 
     @property
     def n_tuning_fits(self) -> int:

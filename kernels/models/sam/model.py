@@ -25,6 +25,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ...advice.ages import AgeDynamics
 from ...advice.per_recruit import Recruits
+from ...advice.removals import Fleets, Removals
 from ...ages.biology import AtAge
 from ...ages.correlation import Chains
 from ...dynamics import Window
@@ -36,6 +37,7 @@ from .fishery_indices import FisheryIndices
 from .fishing import fleets
 from .missing_cells import MissingCells
 from .reading import Reader, read
+from .removals import f_steps, removals
 from .spread import Spread
 from .structure import AbstractStructure
 from .sum_fleets import Sum, SumFleet
@@ -128,7 +130,7 @@ class SAM(AbstractStructure):
     def dynamics(self, p: Values, states: States, window: Window) -> AgeDynamics:
         stock = read(self, p, states)
         curve = recruitment.curve(self, p) if self.recruits_from == "ssb" else None
-        return AgeDynamics.of(
+        dynamics = AgeDynamics.of(
             stock.biology,
             jnp.exp(stock.log_n),
             stock.f,
@@ -141,6 +143,15 @@ class SAM(AbstractStructure):
             pattern=None if self.closures is None else stock.pattern,
             survival_centre=self.centres[1],
         )
+        if not self.fleet_groups:
+            return dynamics
+        return dynamics.weighing(Fleets.of(removals(stock), window, None).catch_weight)
+
+    def removals(self, p: Values, states: States) -> Removals:
+        return removals(read(self, p, states))
+
+    def f_steps(self, p: Values, noise: Array) -> Float[Array, "fleet age year"]:
+        return f_steps(self, p, noise)
 
     def stepped(
         self, p: Values, states: States, step: States, anchor: States

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ....kernels.advice.removals import stacked
 from ....kernels.ages.biology import Biology
 from ....kernels.laplace.layout import Layout
 from ....kernels.models.sam import SAM
@@ -94,6 +95,8 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
         catch=fishery.total_catch,
         catch_weight=fishery.weight,
         blank_catch=fishery.blanks,
+        landings=stacked([fleet.landings for fleet in fleets]),
+        fleets=tuple(fleet.keys.name for fleet in fleets if fleet.keys.name),
         listed_until=_listed_until(scenario, fishery),
         spawning_lag=recruitment.age,
         n_diffuse=len(states) * (not model.initial_density) + int(n_broken),

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....kernels.advice.removals import Landings
 from ...ages.biology_tables import BiologyTables
 from ...ages.catch_at_age import read_catch_at_age, refuse_changing_plus_group
+from ...ages.landings import read_landings
 from ...ages.stock import AtAge, Measured, Stock
 from ...ages.stock_tables import read_stock
 from ...library import Library
@@ -21,6 +23,7 @@ _TABLES = (
     "f_before_spawning",
     "landed_fraction",
     "landings_weight_at_age",
+    "discard_weight_at_age",
 )
 
 
@@ -36,6 +39,7 @@ class FleetTables:
     listed: tuple[int, ...]  # the years of its table, with those that are blank
     members: tuple[int, ...] = ()
     measured: Measured | None = None  # its weights, if they are a process
+    landings: Landings | None = None
 
     @property
     def label(self) -> str:
@@ -168,6 +172,11 @@ def _tables(
             each = read("landings_weight_at_age", weight) if is_own else weight
             landed = read("landed_fraction") * each
     own = (one for one in (*tables.measured, *stock.measured) if one.key == "catch_weight_at_age")
+    landings, listed = stock.landings, reported.years or ()
+    if keys.name and not keys["sum_of"]:
+        said: list[str] = []
+        landings = read_landings(dataclasses.replace(tables, notices=said), catch, weight)
+        notices += [f"{keys.name}: {notice}" for notice in said]
     return FleetTables(
-        keys, catch, weight, before, landed, reported.years or (), measured=next(own, None)
+        keys, catch, weight, before, landed, listed, measured=next(own, None), landings=landings
     )

@@ -1,0 +1,138 @@
+"""The catch by fleet, as landings and discards. No likelihood reads these.
+
+    landings = sum of C x landed share x landed weight          discards = catch - landings
+
+At no age is more weight landed than caught. A model has these if it has the method
+`removals(p, states)`. Arrays have a fleet axis even where there is one fleet.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from ..ages.biology import AtAge, Biology
+from ..dynamics import Scalar, Window, mean_over
+from ..model import States, Values
+
+ByFleet = Float[Array, "fleet age year"]
+ByAge = Float[Array, " age"]
+
+_TRACE = 1e-30  # of F, so that fleets have shares at an age that none of them fishes
+
+
+class Landings(NamedTuple):
+    share: ByFleet  # of the numbers caught
+    weight: ByFleet  # of a landed fish; NaN where it is the catch's
+
+
+class Removals(NamedTuple):
+    """What each fleet took in each assessed year. Fbar is the sum of `fbar_share x f`."""
+
+    f: ByFleet
+    numbers: ByFleet
+    weight: ByFleet
+    fbar_share: ByAge
+    pattern: ByFleet | None = None  # F, or in a closed year what it would have been
+    multiplier: Float[Array, "#age year"] | None = None  # the true catch over the reported one
+
+    @classmethod
+    def of_one_fleet(cls, biology: Biology, f: AtAge, caught: AtAge) -> "Removals":
+        return cls(f[None], caught[None], biology.catch_weight[None], biology.fbar_share)
+
+    def landed(self, landings: Landings | None) -> Landings:
+        """With a value in every cell. Without `landings`, all is landed."""
+        if landings is None:
+            return Landings(jnp.ones_like(self.weight), self.weight)
+        own = jnp.where(jnp.isnan(landings.weight), self.weight, landings.weight)
+        return Landings(landings.share, own)
+
+    def series(self, landings: Landings | None) -> "Split":
+        share, weight = self.landed(landings)
+        weights = jnp.stack([self.weight, jnp.minimum(share * weight, self.weight)])
+        f = self.fbar_share[None, :, None] * self.f
+        return Split((weights * self.numbers[None]).sum(2), jnp.stack([f, f * share]).sum(2))
+
+
+class Split(NamedTuple):
+    """The first row is of the whole catch, and the second of the landings."""
+
+    catch: Float[Array, "2 fleet *year"]  # in weight
+    f: Float[Array, "2 fleet *year"]
+
+
+class Fleets(NamedTuple):
+    """The fleets of a window: F over its years of selectivity, the rest over those of biology."""
+
+    f: Float[Array, "fleet age"]
+    weight: Float[Array, "fleet age"]
+    share: Float[Array, "fleet age"]
+    weight_landed: Float[Array, "fleet age"]
+    fbar_share: ByAge
+    multiplier: ByAge
+
+    @classmethod
+    def of(cls, removals: Removals, window: Window, landings: Landings | None) -> "Fleets":
+        f = mean_over(window.selectivity, removals.f)
+        if removals.pattern is not None:
+            f = jnp.where(f.sum() > 0, f, mean_over(window.selectivity, removals.pattern))
+        tables = (removals.weight, *removals.landed(landings))
+        weight, share, landed = (mean_over(window.biology, table) for table in tables)
+        return cls(f + _TRACE, weight, share, landed, removals.fbar_share, jnp.ones(f.shape[1]))
+
+    @property
+    def fbar(self) -> Scalar:
+        return (self.fbar_share * self.f.sum(0)).sum()
+
+    @property
+    def catch_weight(self) -> ByAge:
+        """Of a fish that any fleet catches."""
+        return (self._of_catch * self.weight).sum(0)
+
+    @property
+    def landed_share(self) -> ByAge:
+        """Of the numbers that all fleets catch."""
+        return (self._of_catch * self.share).sum(0)
+
+    @property
+    def landed_weight(self) -> ByAge:
+        """Of a fish that any fleet lands."""
+        return (self._of_catch * self._landed).sum(0) / jnp.maximum(self.landed_share, _TRACE)
+
+    @property
+    def reported(self) -> Float[Array, "2 fleet age"]:
+        """The weight that each fleet reports as caught, and as landed, for each fish removed."""
+        each = self._of_catch / self.multiplier[None]
+        return jnp.stack([each * self.weight, each * self._landed])
+
+    @property
+    def shares_of_f(self) -> Float[Array, "2 fleet"]:
+        f = self.fbar_share[None] * self.f / self.fbar
+        return jnp.stack([f, f * self.share]).sum(2)
+
+    @property
+    def _of_catch(self) -> Float[Array, "fleet age"]:
+        return self.f / self.f.sum(0, keepdims=True)
+
+    @property
+    def _landed(self) -> Float[Array, "fleet age"]:
+        return jnp.minimum(self.share * self.weight_landed, self.weight)
+
+
+def removals_of(model: Any, p: Values, states: States) -> Removals:
+    return model.removals(p, states)
+
+
+def has_removals(model: Any) -> bool:
+    return hasattr(model, "removals")
+
+
+def stacked(each: list[Landings | None]) -> Landings | None:
+    """One for all fleets, of which those with None land all they catch. Runs on the host."""
+    given = next((one for one in each if one is not None), None)
+    if given is None:
+        return None
+    whole = (np.ones_like(given.share), np.full_like(given.weight, np.nan))
+    tables: Any = map(np.concatenate, zip(*(one or whole for one in each), strict=True))
+    return Landings(*tables)

@@ -12,6 +12,7 @@ from ..scenarios.errors import InputError
 from ..scenarios.preparation.prepare import Prepared, prepare
 from ..scenarios.study.study import Study
 from .appraisal.diagnostics.recovery import ensemble_recovery_rows
+from .appraisal.reported_catch import catch_rows
 from .appraisal.scenario import appraise
 from .engine.cluster import Cluster
 from .engine.engine import Engine
@@ -99,11 +100,13 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> Results:
         ensemble = weighted_ensemble(scenarios, weighting, reporting)
         tested = ensemble_recovery_rows(fits, weighting.of_refits, reporting.interval)
         others = {"weights": weighting.rows(), "self_test": list(tested) if len(fits) > 1 else []}
+        others["catches"] = list(catch_rows(engine.prepared))
         tables = result_tables(scenarios, ensemble, others)
         distributions = {one.name: one.distributions for one in scenarios} | {
             ENSEMBLE: ensemble.distributions
         }
-        draws = as_dataset(distributions, weighting.weights, reporting.n_draws)
+        thin = engine.prepared.ensemble.draws is None
+        draws = as_dataset(distributions, weighting.weights, reporting.n_draws, thin)
     if imported := engine.prepared.imported:
         from .appraisal.imported import comparison
 
@@ -117,6 +120,10 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> Results:
     found = {
         "notices": list(dict.fromkeys(notices)),
         "weighting": weighting.label,
+        "weightings": {
+            label: {name: float(weight) for name, weight in weights.items()}
+            for label, weights in weighting.alternatives.items()
+        },
         "timings": timings,
     }
     return Results(manifest_of(engine) | found, tables, draws)

@@ -13,15 +13,16 @@ from ..uncertainty.distributions import Distribution, Distributions, of_kind
 from ..uncertainty.joint_draws import joint_draws, model_distributions
 from .advice.scenario_advice import advise
 from .advice.status import RATIOS, Rows, kobe_matrix, risk_rows, status_rows
-from .advice.tables import advice_rows
+from .advice.tables import advice_rows, limit_rows
 from .diagnostics.checks import check_rows
 from .diagnostics.curves import prior_rows, stock_recruit_rows
-from .diagnostics.fitted import fitted, observation_rows, process_rows, state_rows
+from .diagnostics.fitted import fitted, observation_rows, process_rows
 from .diagnostics.hindcast import Hindcast, forecast_rows, hindcast, hindcast_rows
 from .diagnostics.profiles import profile_rows
 from .diagnostics.recovery import recovery_rows
 from .diagnostics.residuals import residual_rows
 from .diagnostics.retrospective import mohn_rows, peel_notices
+from .diagnostics.states import prediction_rows, state_rows
 
 
 @dataclass(eq=False)
@@ -31,6 +32,7 @@ class Appraisal:
     fits: ScenarioFits
     distributions: Distributions = field(default_factory=dict)
     basis: str = ""
+    limits: dict[str, float] = field(default_factory=dict)  # `b_lim`, `b_pa` and `b_trigger`
     status: Rows = field(default_factory=dict)
     risk: Rows = field(default_factory=dict)
     hindcast: Hindcast = field(default_factory=Hindcast)
@@ -73,13 +75,15 @@ def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
             intervals |= {
                 n: v.interval(interval) for n, v in of_kind(found.distributions, kind).items()
             }
-    advice, found.basis = advise(one, joint, device, interval)
-    found.distributions |= advice
+    advice = advise(one, joint, found.distributions, device, interval)
+    found.basis, found.limits = advice.basis, advice.limits
+    found.distributions |= advice.distributions
     if one.assessment.bootstrapped:
         one.notices += _off_centre(one.name, of_kind(found.distributions, "series"))
     found.status = status_rows(found.distributions, settings.reference_points.recent_years)
     found.risk = risk_rows(found.distributions)
     found.rows |= advice_rows(found.distributions, settings, found.basis, interval)
+    found.rows["reference_points"] += limit_rows(found.limits)
     found.rows |= status_tables(found.status, found.risk)
 
 
@@ -106,6 +110,7 @@ def _add_diagnostics(found: Appraisal, joint: Joint, fitter: LocalFitter) -> Non
     found.hindcast = hindcast(one, fitter.device)
     tables = {
         "states": state_rows(base, by_observation, interval),
+        "state_predictions": prediction_rows(base, by_observation, interval),
         "observations": observation_rows(base, by_observation),
         "residuals": residual_rows(base, by_observation, interval),
         "process_residuals": process_rows(base, by_observation),

@@ -96,7 +96,7 @@ def _weightings(
 ) -> Iterator[Block]:
     """The effective number of models, and status in the last year of catch, under each."""
     keys = [("series", name) for name in RATIOS[:2]]
-    for label, weights in weighting.alternatives().items():
+    for label, weights in weighting.alternatives.items():
         used = [one for one in scenarios if weights.get(one.name)]
         effective = 1 / sum(weight**2 for weight in weights.values())
         row = {"weighting": label, "used": label == weighting.label, "effective_models": effective}

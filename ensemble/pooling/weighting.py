@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -68,6 +69,7 @@ class Weighting:
         evidence = {n: dataclasses.replace(self._evidence[n], fit=fit) for n, fit in usable.items()}
         return weigh(self._settings, self._groups, evidence)
 
+    @cached_property
     def alternatives(self) -> dict[str, dict[str, float]]:
         """The study's weights first."""
         found, everyone = {self.label: self.weights}, {"": list(self._bases)}

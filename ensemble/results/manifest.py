@@ -8,6 +8,7 @@ from typing import Any
 from ..appraisal.advice.projections import recent_catch
 from ..engine.engine import Engine
 from .folder import FORMAT_VERSION
+from .priors import prior_records
 
 _PACKAGES = ("shoal", "jax", "jaxlib", "equinox", "optax", "numpyro", "numpy", "scipy", "pandas")
 
@@ -32,6 +33,7 @@ def manifest_of(engine: Engine) -> dict[str, Any]:
             }
             for one in scenarios
         },
+        "priors": {one.scenario.name: prior_records(one) for one in prepared.assessments},
         "recent_catch": recent.pop() if len(recent) == 1 and math.isfinite(*recent) else None,
         "input_hashes": prepared.library.hashes,
         "versions": {"python": platform.python_version(), **{p: version(p) for p in _PACKAGES}},

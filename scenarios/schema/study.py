@@ -94,7 +94,7 @@ class Ensemble(Table):
     """Checks of `checks.csv`. A scenario that fails one gets no weight."""
     draws: Annotated[int, Field(ge=100, le=100_000)] | None = None
     """Joint draws for each scenario and for the ensemble. Default: 8,000 if every scenario is
-    sampled, else 2,000."""
+    sampled, else 2,000. `draws.nc` keeps 2,000 of them unless this is set."""
     interval: Annotated[float, Field(gt=0, lt=1)] = 0.95
     """The coverage of the intervals in the results."""
 

@@ -157,7 +157,22 @@ def point_distributions(
         for name in (name for name in names if name in found.points):
             values = np.stack([one.points[name] for one in yearly], 1)
             distributions["yearly", name] = Distribution.of(fit, values, meaning(name), years.start)
+        for name, values in _yearly_ratios(programs.take(found, rows), yearly, basis).items():
+            distributions["yearly", name] = Distribution.of(fit, values, "", years.start)
     return distributions
+
+
+def _yearly_ratios(found: Found, yearly: list[Found], basis: Basis) -> dict[str, Any]:
+    """Status against the points of each year's own biology and selectivity."""
+    targets = Targets(*np.stack([basis.targets(one.points) for one in yearly], -1))
+    stock, f = (x[:, : len(yearly)] for part in (found.stock, found.f) for x in part.values())
+    with np.errstate(all="ignore"):
+        return {
+            "f_over_f01": f / np.stack([one.points["f01"] for one in yearly], 1),
+            "f_over_fmsy": f / targets.f,
+            "b_over_bmsy": stock / targets.stock,
+            "depletion": stock / targets.unfished,
+        }
 
 
 def status_distributions(fit: Fit, found: Found, basis: Basis) -> Distributions:

@@ -1,11 +1,14 @@
 """Adds reference points, status and projections to a scenario's draws."""
 
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...engine.fit import Fit, Joint
 from ...runs.scenario_fits import ScenarioFits
-from ...uncertainty.distributions import Distributions
+from ...uncertainty.distributions import Distribution, Distributions
 from ...uncertainty.joint_draws import with_point
+from .biomass_limits import biomass_limits
 from .projections import projection_distributions
 from .reference_points import (
     MSY,
@@ -17,14 +20,20 @@ from .reference_points import (
 )
 
 
+class Advised(NamedTuple):
+    distributions: Distributions
+    basis: str
+    limits: dict[str, float]
+
+
 def advise(
-    one: ScenarioFits, joint: Joint, device: Any, interval: float
-) -> tuple[Distributions, str]:
-    """The advice and its basis. Status joins the series of the base fit and its peels."""
+    one: ScenarioFits, joint: Joint, fitted: Distributions, device: Any, interval: float
+) -> Advised:
+    """Status joins the series of the base fit and its peels."""
     base, settings = one.base, one.assessment.scenario.settings
     if (found := find_points(base, joint, device)) is None:
         one.notices.append(f"The model `{settings.model}` has no reference points or projections.")
-        return {}, ""
+        return Advised({}, "", {})
     basis = choose_basis(base, found)
     if basis.reason:
         proxy = f"Its status uses the {basis.label}, and any projection recent mean recruitment"
@@ -43,13 +52,19 @@ def advise(
     distributions |= point_distributions(base, joint, found, basis, device)
     if settings.projection:
         distributions |= projection_distributions(base, joint, found, basis, device)
-    return distributions, basis.label
+    limits = biomass_limits(base, fitted, next(iter(found.stock)), one.notices)
+    return Advised(distributions, basis.label, limits)
 
 
 def _add_peel_status(fit: Fit, basis: Basis, device: Any, interval: float) -> None:
     found = find_points(fit, with_point(fit, fit.posterior), device)
     assert found
     _add_series(fit, status_distributions(fit, found, basis), interval)
+    assert fit.estimates
+    for name in ("b_msy", "b0") if basis.label == MSY else ("b_proxy", "b0_proxy"):
+        if np.isfinite(found.points[name][0]):
+            own = Distribution.of(fit, found.points[name])
+            fit.estimates.parameters.setdefault(name, own.interval(interval))
 
 
 def _add_series(fit: Fit, distributions: Distributions, interval: float) -> None:

@@ -1,6 +1,6 @@
 """The advice of one scenario, or of the ensemble, as rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -44,6 +44,10 @@ def advice_rows(
         ],
         "catch_limits": list(_catch_limits(distributions, settings)),
     }
+
+
+def limit_rows(limits: Mapping[str, float]) -> list[Block]:
+    return [{"quantity": name, "estimate": level} for name, level in limits.items()]
 
 
 def _reference_points(distributions: Distributions, interval: float) -> Iterator[Block]:

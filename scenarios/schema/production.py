@@ -2,12 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from .fields import NUMBER, TEXT, Location, NonNegative, Range, Table, by_shape, fault
+from .fields import NUMBER, TEXT, Location, NonNegative, Positive, Range, Table, by_shape, fault
 from .priors import Parameter
 from .series import SeriesIndex
 from .study import Data, Settings
+
+MOST_CATCH_SD = 2.0
 
 
 class ProductionData(Data):
@@ -50,6 +52,41 @@ class ProductionIndex(SeriesIndex):
         return self
 
 
+def _bounds(pair: list[float]) -> list[float]:
+    if len(pair) != 2 or pair[0] >= pair[1]:
+        raise ValueError("give two numbers, the lowest and the highest, as in [0.02, 1.3]")
+    return pair
+
+
+Bounds = Annotated[list[NonNegative], AfterValidator(_bounds)]
+
+
+class SoftBounds(Table):
+    """Beyond a bound by a log distance d, the objective gains 500 d². The defaults are JABBA's."""
+
+    depletion: Bounds = Field(default_factory=lambda: [0.02, 1.3])
+    """The lowest and highest B / K, in each year. Default: 0.02 and 1.3."""
+    process_sd: Positive = 0.2
+    """The highest sd of the process."""
+    index_sd: Positive = 1.0
+    """The highest estimated sd of each index."""
+    carrying_capacity: Bounds | None = None
+    """The lowest and highest K. Default: none."""
+
+
+class StatusPrior(Table):
+    """A lognormal prior on the status of one year."""
+
+    quantity: Literal["depletion", "b_over_bmsy", "f_over_fmsy"]
+    """B / K, B / Bmsy or F / Fmsy."""
+    year: int
+    """The year of that status."""
+    median: Positive
+    """The value that the prior is centred on."""
+    log_sd: Positive
+    """The sd of its logarithm, which is JABBA's CV."""
+
+
 class ProductionTable(Table):
     """The surplus production model."""
 
@@ -66,6 +103,51 @@ class ProductionTable(Table):
     process_sd: Parameter = "estimate"
     """The sd of the yearly error in log biomass."""
     process_variance: Parameter | None = None
+    r: Parameter | None = None
+    """JABBA's r, in the place of `growth_rate`: production is `r / (m - 1) P (1 - P^(m - 1))`."""
+    m: Parameter | None = None
+    """JABBA's m, in the place of `shape`. It may be under 1. Default: 2, or 1 for Fox's curve."""
+    hockey_stick: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """JABBA's Plim. Under this B / K, production is multiplied by B / K over it."""
+    first_year_error: bool = False
+    """Whether the first year's B / K has a process error about `initial_depletion`."""
+    process_error_from: (
+        Annotated[
+            Annotated[int, NUMBER] | Annotated[Literal["first_index"], TEXT],
+            by_shape('a year, or "first_index"'),
+        ]
+        | None
+    ) = None
+    """Before this year, or the first with an index, the process has an sd of 0.01."""
+    catch_sd: Annotated[
+        Annotated[float, Field(ge=0, le=MOST_CATCH_SD), NUMBER] | Annotated[str, TEXT],
+        by_shape("a number, or the name of a series in the index file"),
+    ] = 0.0
+    """The sd of the log of the true catch about the reported one, or the series of the index file
+    that has one a year."""
+    under_reported: bool = False
+    """Whether that error only ever adds to the reported catch."""
+    soft_bounds: SoftBounds | None = None
+    status_priors: list[StatusPrior] = Field(default_factory=list)
+
+    @property
+    def uses_r_and_m(self) -> bool:
+        return self.r is not None or self.m is not None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for key, other in (("growth_rate", "r"), ("shape", "m")):
+            if self.uses_r_and_m and key in self.model_fields_set:
+                message = "give `r` and `m`, or `growth_rate` and `shape`, and not a mixture."
+                raise fault(key, f"{message} With the first pair, this key is `{other}`.")
+        if self.m is not None and self.curve != "pella_tomlinson":
+            raise fault("m", f"the curve `{self.curve}` has its own. Remove this key or `curve`.")
+        if self.under_reported and not self.catch_sd:
+            raise fault("under_reported", "give the size of the error in `catch_sd`.")
+        given = [(prior.quantity, prior.year) for prior in self.status_priors]
+        for quantity, year in (one for one in given if given.count(one) > 1):
+            raise fault("status_priors", f"{quantity} of {year} has two priors. Keep one of them.")
+        return self
 
 
 class ProductionSettings(Settings):

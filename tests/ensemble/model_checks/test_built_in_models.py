@@ -2,6 +2,7 @@
 
 import pytest
 from helpers import sam, saury, two_age, vpa
+from jabba_studies import EVERY_OPTION, jabba
 
 from shoal.ensemble import check_model
 
@@ -17,6 +18,13 @@ WALK = {"Japan": {"q_walk_years": [1985, 1995]}}
         pytest.param(lambda: sam(sam=RICKER), EVERY, id="sam_ricker", marks=pytest.mark.slow),
         pytest.param(two_age, EVERY, id="two_age", marks=pytest.mark.slow),
         pytest.param(lambda: saury(indices=WALK), EVERY, id="production"),
+        pytest.param(lambda: jabba(**EVERY_OPTION), EVERY, id="jabba", marks=pytest.mark.slow),
+        pytest.param(
+            lambda: jabba(m=1.0, catch_sd=0.2, under_reported=True),
+            EVERY | {"expected"},
+            id="jabba_under_reported",
+            marks=pytest.mark.slow,
+        ),
         pytest.param(vpa, EVERY - {"simulate", "innovations"}, id="vpa", marks=pytest.mark.slow),
     ],
 )

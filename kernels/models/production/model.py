@@ -8,11 +8,15 @@ With depletion `P = B / K`, catch C and normal errors u, e and w:
 
 The first year's P is a parameter. Fox's curve has `-r P log P` as its growth. The variance of e is
 a known part plus an estimated one. An index taken within the year sees the geometric mean of the
-bracket and P, weighted by its timing. Limits: one biomass pool, one step a year, known catches.
+bracket and P, weighted by its timing. Limits: one biomass pool, one step a year.
+
+JABBA's model (Winker et al. 2018) is this one with some options: its form of the curve and a hockey
+stick (`growth.py`), catch error (`catches.py`), soft bounds and priors on status (`penalties.py`),
+an error u in the first year too, and an sd of 0.01 for the u of early years.
 """
 
 import dataclasses
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -20,23 +24,24 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from ..dynamics import AbstractDynamics, Points, Scalar, Window, mean_over
-from ..model import AbstractModel, Observations, Series, States, Term, Values, normal
+from ...dynamics import Scalar, Window, mean_over
+from ...model import AbstractModel, Observations, Series, States, Term, Values, normal
+from .catches import CatchError, true_catch
+from .dynamics import BiomassDynamics
+from .growth import Growth, Yearly
+from .penalties import SoftBounds, StatusPriors
+from .walls import between, roots
 
-Yearly = Float[Array, " year"]
-
-FLOOR = 0.001
-GAP_SD = 0.5  # of the log of a missing catch, about its neighbours
+QUIET_SD = 0.01  # of the process, before its error starts
 _STILL = 1e-4  # the sd of a walk's steps outside its years
-_SOFTNESS = 0.5
 _HIGHEST_RATE = 0.999  # a harvest rate of 1 or more has no instantaneous rate
 
 
 class Production(AbstractModel):
-    """States: log B; d for each q that walks; a standard normal for missing catches, if any.
+    """States: log B; d for each q that walks; a standard normal for catches that have an error.
 
-    The first year's log B is a spare standard normal, since the parameters give that biomass.
-    Parameters: `carrying_capacity`, `growth_rate`, `shape`, `initial_depletion`, `process_sd`,
+    Without `first_year_error`, the first log B is a spare standard normal, since the parameters
+    give that biomass. Parameters: those of `Growth`, `initial_depletion`, `process_sd`,
     `q_walk_sd` for each walk, and `q`, `power` and `index_sd` for each index.
     """
 
@@ -52,10 +57,17 @@ class Production(AbstractModel):
     walks: Float[Array, "index walk"]  # 1 where the index follows the walk
     walking: Bool[Array, "walk year"]  # whether the step into the year is free
     years_after_catch: Int[ArrayLike, ""] = 0
+    catch_error: CatchError | None = None
+    hockey_stick: Scalar | None = None
+    quiet: Bool[Array, " year"] | None = None  # whether the step into the year has QUIET_SD
+    soft_bounds: SoftBounds | None = None
+    status_priors: StatusPriors | None = None
+    first_year_error: bool = eqx.field(static=True, default=False)
+    rounded: bool = eqx.field(static=True, default=False)  # see `corners.py`
 
     @property
     def n_states(self) -> int:
-        return 1 + self.walking.shape[-2] + (self.catch_missing is not None)
+        return 1 + self.walking.shape[-2] + self._has_catch_state
 
     def terms(self) -> list[Term]:
         cells, n_walks = self.cells, len(self.walking)
@@ -63,7 +75,7 @@ class Production(AbstractModel):
 
         def dynamics(p: Values, x: Array) -> Array:
             mean = self._log_survivors(p, x[1:], years[:-1])
-            return normal(x[0] - mean, p["process_sd"])
+            return normal(x[0] - mean, self._process_sd(p, slice(1, None)))
 
         def indices(p: Values, x: Array) -> Array:
             return self.observations.density(slice(None), *self.expected(p, x)).sum(0)
@@ -74,11 +86,27 @@ class Production(AbstractModel):
         def standard(p: Values, x: Array) -> Array:
             return normal(x[0], 1.0)
 
-        spare = cells[:1, :1] if self.catch_missing is None else np.append(0, cells[-1])[None]
+        def first(p: Values, x: Array) -> Array:
+            return normal(x[0] - _log_first(p), self._process_sd(p, slice(1)))
+
+        def bounds(p: Values, x: Array) -> Array:
+            assert self.soft_bounds
+            return self.soft_bounds.penalty(p, self._log_biomass(p, x, years), self.rounded)
+
+        def status(p: Values, x: Array) -> Array:
+            assert self.status_priors
+            stock = self._log_biomass(p, x, years), self._catch(x, years)
+            return self.status_priors.penalty(self._growth(p), *stock)
+
+        spare = np.append(0, cells[-1])[None] if self._has_catch_state else cells[:1, :1]
+        spare = spare[:, int(self.first_year_error) :]
         terms = [
             Term("dynamics", np.concatenate([cells[:1, 1:], cells[:, :-1]]), dynamics),
             Term("indices", cells, indices, True),
-            Term("standard", spare, standard),
+            *[Term("standard", spare, standard)] * bool(spare.size),
+            *[Term("first_year", cells[:1, :1], first)] * self.first_year_error,
+            *[Term("soft_bounds", cells[:1], bounds, True)] * bool(self.soft_bounds),
+            *[Term("status_priors", cells, status, True)] * bool(self.status_priors),
         ]
         if n_walks:
             own = cells[1 : 1 + n_walks]
@@ -97,9 +125,7 @@ class Production(AbstractModel):
         return mean, sd if self.known_variance is None else jnp.sqrt(self.known_variance + sd**2)
 
     def derived(self, p: Values) -> dict[str, Array]:
-        k, r, shape = p["carrying_capacity"], p["growth_rate"], p["shape"]
-        b_msy = k * jnp.exp(-jnp.where(self.is_fox, 1.0, jnp.log1p(shape) / shape))
-        h_msy = r * jnp.where(self.is_fox, 1.0, shape / (shape + 1))
+        b_msy, h_msy = self._growth(p).at_msy()
         instantaneous = {"instantaneous_f_msy": _instantaneous(h_msy)}
         return {"msy": h_msy * b_msy, "b_msy": b_msy, "h_msy": h_msy, **instantaneous}
 
@@ -138,50 +164,40 @@ class Production(AbstractModel):
 
         def year(log_biomass: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
             catch, u, given, is_kept = inputs
-            following = self.log_surviving(p, log_biomass, catch) + p["process_sd"] * u
+            following = self._growth(p).log_surviving(log_biomass, catch) + p["process_sd"] * u
             following = jnp.where(is_kept, given, following)
             return following, following
 
         first = self._log_biomass(p, states, years)[0]
+        if self.quiet is not None:
+            noise = noise * (self._process_sd(p, slice(None)) / p["process_sd"])[None]
         inputs = (self._catch(others, years)[:-1], noise[0, 1:], states[0, 1:], stays[0, 1:])
         return others.at[0, 1:].set(jax.lax.scan(year, first, inputs)[1])
 
     def innovations(self, p: Values, states: States) -> States:
         walks = slice(1, 1 + len(self.walking))
         mean = self._log_survivors(p, states, np.arange(self.n_years))[:-1]
-        errors = jnp.append(jnp.nan, (states[0, 1:] - mean) / p["process_sd"])
+        first = jnp.nan
+        if self.first_year_error:
+            first = (states[0, :1] - _log_first(p)) / self._process_sd(p, slice(1))
+        errors = jnp.append(first, (states[0, 1:] - mean) / self._process_sd(p, slice(1, None)))
         steps = jnp.diff(states[walks], prepend=0) / self._walk_sd(p)
         return states.at[0].set(errors).at[walks].set(steps)
 
-    def dynamics(self, p: Values, states: States, window: Window) -> "BiomassDynamics":
+    def dynamics(self, p: Values, states: States, window: Window) -> BiomassDynamics:
         series = self.series(p, states)
         rate = mean_over(window.selectivity, series["harvest_rate"])
-        return BiomassDynamics(series["biomass"][window.last], rate, self, p)
+        return BiomassDynamics(series["biomass"][window.last], rate, self._growth(p))
 
     def sampling_shift(self, p: Values) -> Values:
-        """The data say more about Hmsy than about r, which trades off against the shape."""
-        return {"growth_rate": jnp.where(self.is_fox, 0.0, -jnp.log1p(1 / p["shape"]))}
+        return self._growth(p).sampling_shift()
 
     def confined(self, p: Values, states: States, n_years: Int[Array, ""]) -> tuple[States, Array]:
-        """Keep log B softly between the two roots of the bracket, where the floor begins.
-
-        Towards a root the log of the bracket grows steep without limit. In these coordinates its
-        slope stays under `1 / _SOFTNESS`. What is left out is a fall to a thousandth of K.
-        """
         years, log_k = np.arange(self.n_years), jnp.log(p["carrying_capacity"])
-        applies = (years > 0) & (years < n_years - 1)
+        applies = ((years > 0) | self.first_year_error) & (years < n_years - 1)
         share = jnp.where(applies, self._catch(states, years), 0.0) / p["carrying_capacity"]
-        low, high = self._roots(p, jnp.maximum(share, 1e-9)) + log_k
-        above, below = (
-            jnp.exp((low - states[0]) / _SOFTNESS),
-            jnp.exp((states[0] - high) / _SOFTNESS),
-        )
-        inside = states[0] + _SOFTNESS * jnp.log((1 + above) / (1 + below))
-        log_slope = jnp.log((1 - above * below) / ((1 + above) * (1 + below)))
-        log_biomass = jnp.where(applies, inside, states[0])
-        return jnp.concatenate([log_biomass[None], states[1:]]), jnp.where(
-            applies, log_slope, 0
-        ).sum()
+        low, high = roots(self._growth(p), jnp.maximum(share, 1e-9)) + log_k
+        return between(low, high, states, applies)
 
     def observing(self, seen: Bool[np.ndarray, "channel year"], n_years: int) -> Self:
         """A tied variance follows the mean CV of the years that are left, or else of all."""
@@ -203,17 +219,6 @@ class Production(AbstractModel):
         model = dataclasses.replace(self, catch=taken, catch_missing=missing)
         return AbstractModel.forecast(model, p, states, n_years, catch)
 
-    def grown(self, p: Values, log_biomass: Array) -> Array:
-        """Biomass plus the year's surplus production."""
-        log_depletion = log_biomass - jnp.log(p["carrying_capacity"])
-        room = jnp.where(self.is_fox, -log_depletion, 1 - jnp.exp(p["shape"] * log_depletion))
-        return jnp.exp(log_biomass) * (1 + p["growth_rate"] * room)
-
-    def log_surviving(self, p: Values, log_biomass: Array, catch: Array) -> Array:
-        """Next year's log biomass before process error."""
-        left = self.grown(p, log_biomass) - catch
-        return jnp.log(jnp.maximum(left, FLOOR * p["carrying_capacity"]))
-
     def _with_catches_to(self, n_years: int) -> Self:
         """As many last years lack a catch as in the base fit, and no later catch fills a gap."""
         years, catch = np.arange(self.n_years), np.asarray(self.catch)
@@ -226,76 +231,39 @@ class Production(AbstractModel):
         missing = None if self.catch_missing is None else np.where(acting, ~known, gaps)
         return dataclasses.replace(self, catch=filled, catch_missing=missing)
 
-    def _roots(self, p: Values, share: Yearly) -> Float[Array, "2 year"]:
-        """Where the bracket is zero, as log P, for a catch that is `share` of K.
+    @property
+    def _has_catch_state(self) -> bool:
+        return self.catch_missing is not None or self.catch_error is not None
 
-        The bracket over P is concave in log P, so Newton's method nears each root from outside.
-        """
-        r, shape = p["growth_rate"], p["shape"]
-        lowest = jnp.log(share) - jnp.log1p(jnp.where(self.is_fox, 30 * r, r))
-        highest = jnp.where(self.is_fox, 1 / r, jnp.log1p(1 / r) / shape)
-        u = jnp.stack([lowest, jnp.broadcast_to(highest, lowest.shape)])
-        for _ in range(2):
-            crowding, taken = jnp.exp(shape * u), share[None] * jnp.exp(-u)
-            value = 1 + r * jnp.where(self.is_fox, -u, 1 - crowding) - taken
-            u -= value / (taken - r * jnp.where(self.is_fox, 1.0, shape * crowding))
-        return u
+    def _growth(self, p: Values) -> Growth:
+        return Growth(p, self.is_fox, self.hockey_stick, self.rounded)
+
+    def _process_sd(self, p: Values, years: slice) -> Array:
+        sd = p["process_sd"]
+        return sd if self.quiet is None else jnp.where(self.quiet[years], QUIET_SD, sd)
 
     def _log_biomass(self, p: Values, states: States, years: np.ndarray) -> Yearly:
-        first = jnp.log(p["carrying_capacity"] * p["initial_depletion"])
+        if self.first_year_error:
+            return states[0]
+        first = _log_first(p)
         return jnp.where(years == 0, first, states[0])
 
     def _catch(self, states: States, years: np.ndarray) -> Yearly:
         catch = self.catch[: len(years)]
-        if self.catch_missing is None:
+        if not self._has_catch_state:
             return catch
-        return catch * jnp.exp(GAP_SD * self.catch_missing[: len(years)] * states[-1])
+        return true_catch(catch, self.catch_missing, self.catch_error, states)
 
     def _log_survivors(self, p: Values, states: States, years: np.ndarray) -> Yearly:
         log_biomass = self._log_biomass(p, states, years)
-        return self.log_surviving(p, log_biomass, self._catch(states, years))
+        return self._growth(p).log_surviving(log_biomass, self._catch(states, years))
 
     def _walk_sd(self, p: Values) -> Float[Array, "walk year"]:
         return jnp.where(self.walking, p["q_walk_sd"][:, None], _STILL)
 
 
-class BiomassDynamics(AbstractDynamics):
-    """The state is biomass, and the fishing level is the harvest rate `C / B`."""
-
-    stock_name: ClassVar[str] = "biomass"
-    f_name: ClassVar[str] = "harvest_rate"
-
-    state: Scalar
-    f: Scalar
-    model: Production
-    p: Values
-
-    @property
-    def n_noise(self) -> int:
-        return 1
-
-    def stock(self, state: Scalar, f: Scalar) -> Scalar:
-        return state
-
-    def catch(self, state: Scalar, f: Scalar) -> Scalar:
-        return f * state
-
-    def highest_f(self, state: Scalar) -> Scalar:
-        """A catch can take the biomass and the year's production, down to the floor."""
-        room = self.model.grown(self.p, jnp.log(state)) - FLOOR * self.p["carrying_capacity"]
-        return jnp.maximum(room, 0) / state
-
-    def f_for(self, state: Scalar, catch: Scalar) -> Scalar:
-        return catch / state
-
-    def following(self, state: Scalar, f: Scalar, noise: Array, scale: Scalar) -> Scalar:
-        mean = self.model.log_surviving(self.p, jnp.log(state), f * state)
-        return jnp.exp(mean + scale * self.p["process_sd"] * noise[0])
-
-    def reference_points(self, spr: Array) -> Points:
-        points = self.model.derived(self.p)
-        b0 = self.p["carrying_capacity"]
-        return {"msy": points["msy"], "f_msy": points["h_msy"], "b_msy": points["b_msy"], "b0": b0}
+def _log_first(p: Values) -> Scalar:
+    return jnp.log(p["carrying_capacity"] * p["initial_depletion"])
 
 
 def _instantaneous(harvest_rate: Array) -> Array:

@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from ...kernels.models.production import Production
-from ...kernels.parameters import Entry, Free
-from ..assessment import Assessment, Channel, Quantity, observed
-from ..entries import Entries, Setting, rows_of, sd
-from ..library import Library, path_of
-from ..schema.priors import PriorSetting
-from ..schema.production import ProductionSettings
-from ..series_indices import SeriesIndices, Table
-from ..study.families import Family
-from ..study.scenario import Scenario
-from ..years import model_years, on_years, span
+from ....kernels.models.production import Production
+from ....kernels.parameters import Entry, Free
+from ...assessment import Assessment, Channel, Quantity, observed
+from ...entries import Entries, Setting, rows_of, sd
+from ...library import Library, path_of
+from ...schema.priors import PriorSetting
+from ...schema.production import ProductionSettings
+from ...series_indices import SeriesIndices, Table
+from ...study.families import Family
+from ...study.scenario import Scenario
+from ...years import model_years, on_years, span
+from .jabba import jabba_options
 
 ProductionScenario = Scenario[ProductionSettings]
 Yearly = Float[np.ndarray, " year"]
@@ -65,11 +66,8 @@ def build_production(scenario: ProductionScenario, library: Library, length: int
         "walking": (calendar > np.maximum(windows[:, :1], years.start))
         & (calendar <= windows[:, 1:]),
     }
-    model = Production(observed(values), **arrays).observing(np.isfinite(values), len(years))
 
     log_biomass = _starting_biomass(scenario, catch, values)
-    states = np.zeros((model.n_states, len(catch)))
-    states[0, 1:] = log_biomass[1:]
     parameters = {
         **_population(scenario, entries, np.exp(log_biomass[: len(years)]), catch[: len(years)]),
         **reader.entries(entries, values, np.broadcast_to(log_biomass, values.shape)),
@@ -84,6 +82,10 @@ def build_production(scenario: ProductionScenario, library: Library, length: int
             if name in walkers
         ],
     }
+    arrays |= jabba_options(scenario, library, parameters, known, values, years, notices)
+    model = Production(observed(values), **arrays).observing(np.isfinite(values), len(years))
+    states, first = np.zeros((model.n_states, len(catch))), int(not model.first_year_error)
+    states[0, first:] = log_biomass[first:]
     cvs = {
         f"cv of {name}": (np.where(np.isfinite(row), np.sqrt(variance), np.nan)[None], [])
         for name, row, variance in zip(used, values, own_variance, strict=True)
@@ -123,6 +125,7 @@ def build_production(scenario: ProductionScenario, library: Library, length: int
         },
         inputs={"catch": (known[None, : len(years)], []), **cvs},
         notices=tuple(notices),
+        has_penalty=bool(model.soft_bounds or model.status_priors),
     )
 
 
@@ -175,23 +178,28 @@ def _population(
     def lognormal(median: float, log_sd: float) -> PriorSetting:
         return PriorSetting(prior="lognormal", median=median, log_sd=log_sd)
 
-    most = float(catch.max())
+    most, rate_name = float(catch.max()), "r" if table.uses_r_and_m else "growth_rate"
     free = [
         (
             Free("carrying_capacity", capacity, limits=(most / 10, 1e4 * most)),
             lognormal(8 * most, 1.5),
         ),
-        (Free("growth_rate", rate, limits=(1e-3, 10.0)), lognormal(0.4, 1.0)),
+        (Free(rate_name, rate, limits=(1e-3, 10.0)), lognormal(0.4, 1.0)),
         (Free("initial_depletion", biomass[0] / capacity, limits=(1e-3, 5.0)), lognormal(0.7, 0.7)),
         (sd("process_sd", 0.15), lognormal(0.1, 0.7)),
     ]
-    if table.curve == "pella_tomlinson":
+    fixed = {"m": 1.0 if table.curve == "fox" else 2.0} if table.uses_r_and_m else {"shape": 1.0}
+    if table.m is not None:
+        free.append((Free("m", 2.0, limits=(0.05, 20.0)), lognormal(2.0, 0.5)))
+    elif table.curve == "pella_tomlinson" and not table.uses_r_and_m:
         free.append((Free("shape", 1.0, limits=(0.02, 20.0)), lognormal(1.0, 0.7)))
+    if table.uses_r_and_m and table.r is None:
+        table = table.model_copy(update={"r": "estimate"})
     made = {
         one.name: entries.make(Setting.of(table, ["production"], one.name), one, weak)
         for one, weak in free
     }
-    return dict(sorted({"shape": 1.0, **made}.items()))
+    return dict(sorted((fixed | made).items()))
 
 
 FAMILY = Family(ProductionSettings, build_production)

@@ -1,0 +1,5 @@
+"""The surplus production model. `model.py` has its equations."""
+
+from .model import Production
+
+__all__ = ["Production"]

@@ -1,0 +1,135 @@
+"""The options that make the production model JABBA's. One that is not used adds nothing."""
+
+import math
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from ....kernels.models.production.catches import CatchError
+from ....kernels.models.production.penalties import STATUSES, SoftBounds, StatusPriors
+from ....kernels.parameters import Free, Scaled
+from ...library import Library, path_of
+from ...schema.fields import suggestion
+from ...schema.production import MOST_CATCH_SD, ProductionSettings
+from ...series_indices import Table
+from ...study.scenario import Scenario
+from ...years import on_years, span
+
+ProductionScenario = Scenario[ProductionSettings]
+Yearly = Float[np.ndarray, " year"]
+
+
+def jabba_options(
+    scenario: ProductionScenario,
+    library: Library,
+    parameters: dict[str, Any],
+    catch: Yearly,
+    values: Table,
+    years: range,
+    notices: list[str],
+) -> dict[str, Any]:
+    """Fields of `Production`. `catch` is as reported, and `values` are the indices."""
+    table = scenario.settings.production
+    options: dict[str, Any] = {"first_year_error": table.first_year_error}
+    if table.catch_sd:
+        sd: Any = _catch_sd(scenario, library, catch, years)
+        options["catch_error"] = CatchError(sd, table.under_reported)
+    if table.under_reported and scenario.settings.projection:
+        notices.append(
+            "Catches are under-reported, and projected ones are all that is removed. A reported "
+            "catch of the same size would remove more."
+        )
+    if table.hockey_stick:
+        options["hockey_stick"] = np.float64(table.hockey_stick)
+        notices += _hockey_stick_notices(scenario, parameters)
+    if table.process_error_from is not None:
+        options["quiet"] = np.arange(len(catch)) < _first_with_error(scenario, values, years)
+    if bounds := table.soft_bounds:
+        free = [x.free if isinstance(x, Scaled) else x for x in parameters["index_sd"]]
+        own = [index.variance_of is None for index in scenario.settings.indices.values()]
+        names = [
+            x.name if o and isinstance(x, Free) else "" for x, o in zip(free, own, strict=True)
+        ]
+        counted = [bool(name) and name not in names[:i] for i, name in enumerate(names)]
+        parts = (bounds.depletion, bounds.carrying_capacity, bounds.process_sd, bounds.index_sd)
+        arrays: list[Any] = [None if x is None else np.array(x, float) for x in parts]
+        arrays.append(np.array(counted))
+        options["soft_bounds"] = SoftBounds(*arrays)
+    if table.status_priors:
+        options["status_priors"] = _status_priors(scenario, catch, years, notices)
+    return options | {"rounded": bool(table.hockey_stick or bounds) and not scenario.sampled}
+
+
+def _catch_sd(
+    scenario: ProductionScenario, library: Library, catch: Yearly, years: range
+) -> Yearly:
+    settings, origin = scenario.settings, scenario.origin
+    name, location = settings.production.catch_sd, settings.data.indices
+    if not isinstance(name, str):
+        return np.full(len(catch), name)
+    assert location is not None
+    found, path = library.indices(origin, location), path_of(origin, location)
+    key = "production.catch_sd"
+    if name not in found:
+        raise origin.error(key, f"{path} has no series `{name}`. {suggestion(name, found)}")
+    series = found[name]
+    if series.ages or name in (index.series or own for own, index in settings.indices.items()):
+        raise origin.error(key, f"in {path}, `{name}` is an index. Name the series of the sds.")
+    (sd,) = on_years(series.values, series.years, years, len(catch))
+    usable = (sd >= 0) & (sd <= MOST_CATCH_SD)
+    for t in np.flatnonzero((catch > 0) & ~usable):
+        message = f"in {path}, `{name}` needs a number from 0 to {MOST_CATCH_SD:g} in {years[t]}."
+        raise origin.error(key, f"{message} Write 0.1 for about 10%, and 0 for an exact catch.")
+    return np.where(usable, sd, 0.0)
+
+
+def _first_with_error(scenario: ProductionScenario, values: Table, years: range) -> int:
+    """Its position among the years."""
+    first = scenario.settings.production.process_error_from
+    if not isinstance(first, int):
+        return int(np.isfinite(values).any(0).argmax())
+    if first > years[-1]:
+        message = f"no year of {span(years)} would have process error. Give an earlier one."
+        raise scenario.origin.error("production.process_error_from", message)
+    return first - years.start
+
+
+def _status_priors(
+    scenario: ProductionScenario, catch: Yearly, years: range, notices: list[str]
+) -> StatusPriors:
+    settings, key, shape = (
+        scenario.settings,
+        "production.status_priors",
+        (len(STATUSES), len(catch)),
+    )
+    arrays: list[Any] = [np.zeros(shape, bool), np.zeros(shape), np.ones(shape)]
+    first, last = settings.data.first_year or -math.inf, settings.data.last_year or math.inf
+    for prior in settings.production.status_priors:
+        if not first <= prior.year <= last:
+            notices.append(f"The prior on {prior.quantity} in {prior.year} is cut with that year.")
+            continue
+        if prior.year not in years:
+            message = f"{prior.year} is not within {span(years)}. Correct it."
+            raise scenario.origin.error(key, message)
+        cell = (STATUSES.index(prior.quantity), prior.year - years.start)
+        if prior.quantity == "f_over_fmsy" and not catch[cell[1]] > 0:
+            message = f"{prior.year} has no catch, so it has no F. Choose another year."
+            raise scenario.origin.error(key, message)
+        for array, value in zip(arrays, (True, math.log(prior.median), prior.log_sd), strict=True):
+            array[cell] = value
+    return StatusPriors(*arrays)
+
+
+def _hockey_stick_notices(scenario: ProductionScenario, parameters: dict[str, Any]) -> list[str]:
+    """An estimated shape is judged by the median of its prior, or else by its start."""
+    table, entry = scenario.settings.production, parameters.get("m", parameters.get("shape"))
+    if isinstance(entry, Free):
+        entry = float(entry.prior.quantile(np.array([0.5]))[0]) if entry.prior else entry.start
+    shape = 0.0 if table.curve == "fox" else entry - table.uses_r_and_m
+    at_msy = math.exp(-math.log1p(shape) / shape if shape else -1)
+    notice = (
+        f"production.hockey_stick is above Bmsy / K, which is about {at_msy:.2f}. Reference points "
+        "ignore the hockey stick, so the stock cannot yield their MSY."
+    )
+    return [notice] * ((table.hockey_stick or 0) > at_msy)

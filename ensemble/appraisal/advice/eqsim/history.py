@@ -1,0 +1,100 @@
+"""What EqSim reads of an assessment: SSB and recruits, and the tables of single past years."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .....kernels.advice.ages import AgeDynamics
+from .....kernels.advice.eqsim_run import Outline, PastBiology, PastFishing
+from .....kernels.ages.biology import caught_share
+from .....kernels.dynamics import Window
+from .....kernels.problem import Problem
+from .....scenarios.preparation.windows import reference_window
+from ....engine.fit import Fit, Joint
+from ....hardware import programs
+from .runs import BLOCK
+
+_LEAST_MORTALITY = 1e-9
+
+
+class History(NamedTuple):
+    """For each draw. The tables have a row for each window."""
+
+    outline: Outline
+    ssb: Float[np.ndarray, "draw year"]
+    recruitment: Float[np.ndarray, "draw year"]
+    biology: PastBiology
+    fishing: PastFishing
+    caught: Float[np.ndarray, "draw window age"]  # numbers
+
+
+def past_tables(dynamics: AgeDynamics) -> tuple[PastBiology, PastFishing, Array]:
+    """Also gives the numbers caught in the window's `last` year."""
+    m = jnp.maximum(dynamics.natural_mortality, _LEAST_MORTALITY)
+    share, weight = jnp.ones_like(m), dynamics.catch_weight
+    biology = PastBiology(
+        m, dynamics.spawning_weight, dynamics.f_before_spawning, dynamics.catch_weight, weight
+    )
+    caught = caught_share(dynamics.f * dynamics.selectivity, m, dynamics.mid_year)
+    return biology, PastFishing(dynamics.selectivity, share), dynamics.state.numbers * caught
+
+
+def histories(problem: Problem, windows: Window, joint: Joint) -> History | None:
+    def one(theta: Array, states: Array) -> History | None:
+        p = problem.parameters(theta)
+        dynamics = jax.vmap(lambda window: problem.model.dynamics(p, states, window))(windows)
+        if not isinstance(dynamics, AgeDynamics):
+            return None
+        series: Any = problem.model.series(p, states)
+        outline = Outline(dynamics.state.parents.shape[1], dynamics.plus_group, dynamics.mid_year)
+        tables: Any = jax.vmap(past_tables)(dynamics)
+        return History(outline, series["ssb"], series["recruitment"], *tables)
+
+    return jax.vmap(one)(*joint)
+
+
+def history_of(fit: Fit, joint: Joint, device: Any, notices: list[str]) -> History | None:
+    """None for a model without ages. A year without fishing gives no selectivity."""
+    assessment = fit.member.assessment
+    table, window = (
+        assessment.scenario.settings.reference_points.eqsim,
+        reference_window(assessment),
+    )
+    assert table
+    biology = [window] if table.biology == "mean" else _single_years(window, window.biology)
+    windows = [*biology, *_single_years(window, window.selectivity)]
+    shared = (fit.member.problem, programs.stack(windows, len(windows)))
+    found = programs.in_blocks(
+        histories, device, shared, joint, BLOCK if joint.theta[1:].size else 1
+    )
+    if found is None:
+        return None
+    fished = found.caught[0].sum(1) > 0
+    own = np.arange(len(windows)) >= len(biology)
+    if closed := [assessment.years[windows[i].last] for i in np.flatnonzero(own & ~fished)]:
+        notices.append(
+            f"{fit.name}: EqSim takes no selectivity from {', '.join(map(str, closed))}, when "
+            "there was no fishing."
+        )
+    past = jax.tree.map(lambda x: x[:, ~own], found.biology)
+    if not past.f_before_spawning.any():
+        past = past._replace(f_before_spawning=None)
+    fishing, caught = jax.tree.map(lambda x: x[:, own & fished], (found.fishing, found.caught))
+    if table.selectivity == "mean" and caught.size:
+        fishing = mean_fishing(fishing, caught)
+    return found._replace(biology=past, fishing=fishing, caught=caught)
+
+
+def mean_fishing(fishing: PastFishing, caught: Float[np.ndarray, "draw year age"]) -> PastFishing:
+    """The landed share is that of all the fish of an age that were caught in these years."""
+    share: Any = np.average(fishing.landed_share, 1, caught + 1e-300, keepdims=True)
+    return PastFishing(fishing.selectivity.mean(1, keepdims=True), share)
+
+
+def _single_years(window: Window, shares: Array) -> list[Window]:
+    alone: Any = np.eye(len(shares))
+    positions: Any = np.flatnonzero(shares).astype(np.int32)
+    return [window._replace(biology=alone[t], selectivity=alone[t], last=t) for t in positions]

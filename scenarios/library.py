@@ -41,7 +41,9 @@ class Library:
         location: str | File,
         headings: Mapping[str, str],
         optional: Sequence[str] = (),
+        observations: str = "",
     ) -> NamedColumns:
+        """If the rows are data that a model fits and simulates, `observations` names them."""
         return self._read(
             origin, key, location, lambda s: read_named_columns(s, headings, optional)
         )

@@ -16,6 +16,26 @@ def without_fishing(catch: Float[np.ndarray, "*fleet age year"]) -> Bool[np.ndar
     return ~(catch > 0).any(-2) & (zeros >= np.maximum(blanks, 1))
 
 
+def carried_on(
+    closed: Bool[np.ndarray, " year"], reported: Bool[np.ndarray, " year"]
+) -> Bool[np.ndarray, " year"]:
+    """A fishery that is closed at its last report stays so."""
+    last = np.flatnonzero(reported).max(initial=0)
+    return closed[np.minimum(np.arange(len(closed)), last)]
+
+
+def closure_notices(
+    stock: Stock, label: str, zeros: Bool[np.ndarray, " year"], key: str
+) -> list[str]:
+    """Says which reported years count as closed, if any do. `key` makes them missing."""
+    if not (years := np.array(stock.years)[zeros[: len(stock.years)]].tolist()):
+        return []
+    return [
+        f"{label}: it is 0 at every age in {listing(years)}, which counts as no fishing. If it is "
+        f'not known, leave it blank, or set {key} = "missing".'
+    ]
+
+
 def closed_ages(stock: Stock, catch: AtAge, weight: AtAge, key: str) -> str:
     """Why the zeros of fished years cannot pass as missing, or nothing. `key` makes them so.
 

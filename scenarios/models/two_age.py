@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from ...kernels.models.two_age import TwoAge
 from ...kernels.parameters import Entry, Free
-from ..ages.closures import closed_ages, without_fishing
+from ..ages.closures import carried_on, closed_ages, closure_notices, without_fishing
 from ..ages.cohorts import filled
 from ..ages.stock import Stock, age_quantities
 from ..ages.stock_tables import read_stock
@@ -20,7 +20,6 @@ from ..schema.two_age import TwoAgeSettings
 from ..series_indices import SeriesIndices
 from ..study.families import Family
 from ..study.scenario import Scenario
-from ..tables.grid import listing
 from ..years import span
 
 TwoAgeScenario = Scenario[TwoAgeSettings]
@@ -101,19 +100,13 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
 
 
 def _closed_years(scenario: TwoAgeScenario, stock: Stock, notices: list[str]) -> np.ndarray:
-    """A fishery that is closed at its last report stays so."""
     if scenario.settings.two_age.zero_catch == "missing":
         return np.zeros(stock.length, bool)
     if fault := closed_ages(stock, stock.catch, stock.catch_weight, "two_age.zero_catch"):
         raise scenario.origin.error("data.catch_at_age", fault)
-    closed, last = without_fishing(stock.catch), np.flatnonzero((stock.catch >= 0).any(0))[-1]
-    if years := (stock.years.start + np.flatnonzero(closed)).tolist():
-        notices.append(
-            f"catch: it is 0 in {listing(years)}, which counts as no fishing. If it is not known, "
-            'leave it blank, or set two_age.zero_catch = "missing".'
-        )
-    closed[last:] = closed[last]
-    return closed
+    closed = without_fishing(stock.catch)
+    notices += closure_notices(stock, "catch", closed, "two_age.zero_catch")
+    return carried_on(closed, np.asarray((stock.catch >= 0).any(0)))
 
 
 def _start(entry: Any) -> float:

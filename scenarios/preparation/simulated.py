@@ -68,10 +68,11 @@ class SimulatedLibrary(Library):
         location: str | File,
         headings: Mapping[str, str],
         optional: Sequence[str] = (),
+        observations: str = "",
     ) -> NamedColumns:
-        if "recaptured" in headings:
-            message = "simulated tags cannot be handed to another scenario. Use `runs.self_test`."
-            raise origin.error(f"data.{key}", message)
+        if observations:
+            message = f"simulated {observations} cannot be handed to another scenario."
+            raise origin.error(f"data.{key}", f"{message} Use `runs.self_test`.")
         return super().columns(origin, key, location, headings, optional)
 
     def _of_biology(self, key: str, location: str | File, real: AgeTable) -> AgeTable:

@@ -9,7 +9,7 @@ from jaxtyping import Bool, Float, Int
 
 from ....kernels.models.sam.closures import Closures
 from ....kernels.models.sam.sum_fleets import SumFleet
-from ...ages.closures import closed_ages, without_fishing
+from ...ages.closures import carried_on, closed_ages, closure_notices, without_fishing
 from ...ages.cohorts import filled
 from ...ages.stock import Stock
 from ...assessment import Channel, positive
@@ -50,10 +50,8 @@ class Fishery:
             return np.zeros_like(closed)
         for row, one in enumerate(self.sums, len(self.fleets)):
             closed[list(one.members)] |= self._empty[row] & ~reported[list(one.members)]
-        for own, known in zip(closed, reported[: len(closed)] | self._summed, strict=True):
-            last = np.flatnonzero(known).max(initial=0)
-            own[last:] = own[last]
-        return closed
+        pairs = zip(closed, reported[: len(closed)] | self._summed, strict=True)
+        return np.array([carried_on(own, known) for own, known in pairs])
 
     @cached_property
     def observed(self) -> Float[np.ndarray, "channel year"]:
@@ -71,11 +69,8 @@ class Fishery:
                 stock = self.stock
                 if fault := closed_ages(stock, own, stock.catch_weight, "sam.zero_catch"):
                     raise one.keys.scenario.origin.error("data.catch_at_age", fault)
-            if years := self._years(shut & self._reported[row]):
-                self.notices.append(
-                    f"{one.label}: it is 0 at every age in {years}, which counts as no fishing. If "
-                    'it is not known, leave it blank, or set sam.zero_catch = "missing".'
-                )
+            zeros = shut & self._reported[row]
+            self.notices.extend(closure_notices(self.stock, one.label, zeros, "sam.zero_catch"))
             for t in np.flatnonzero(shut & (one.catch > 0)[fished[:, 0]].any(0)):
                 message = f"it has a catch in {self.stock.years[t]}, when its fleets have none."
                 raise one.keys.error("catch_at_age", f"{message} Leave their catch blank there.")

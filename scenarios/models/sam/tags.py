@@ -104,7 +104,9 @@ def read_tags(
 
 
 def _checked(keys: Keys, stock: Stock, library: Library, notices: list[str]) -> dict[str, Any]:
-    table = library.columns(keys.origin_of("file"), "file", keys["file"], _HEADINGS, ("type",))
+    table = library.columns(
+        keys.origin_of("file"), "file", keys["file"], _HEADINGS, ("type",), observations="tags"
+    )
     notices.extend(table.grid.notices)
     v = {"type": np.ones(len(table.rows))} | table.values
     whole = np.stack([v[name] for name in v if name not in ("released", "scanned", "recaptured")])

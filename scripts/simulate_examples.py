@@ -105,7 +105,7 @@ def mackerel(examples: Path) -> None:
 
     models, families = examples / "mackerel-sim-models", examples / "mackerel-sim-families"
     for name in (name for name in DATA.values() if isinstance(name, str)):
-        for other in (models, families):
+        for other in (models, families, examples / "mackerel-sim-settings"):
             shutil.copyfile(folder / name, other / name)
     write(families / "catch.csv", (observed[list(AGES)].to_numpy() * weight).sum(1), ["catch"])
     recent = years > YEARS[-1] - 10

@@ -23,7 +23,6 @@ Series = dict[str, Float[Array, " year"]]
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 COUNT_OFFSET = 0.5  # added to an observed count, so that a count of zero has a logarithm
-FORECAST_YEARS = 3
 HIGHEST_F_MULTIPLE = 100.0
 
 
@@ -141,7 +140,7 @@ class AbstractModel(eqx.Module):
     def forecast(
         self, p: Values, states: States, n_years: Int[Array, ""], catch: Float[Array, " year"]
     ) -> tuple[Float[Array, "channel year"], Series]:
-        """Mean log observations and series, up to three years after the first `n_years`.
+        """Mean log observations and series, in every year after the first `n_years`.
 
         There is no process error. F keeps its pattern, and is scaled to each `catch` in weight
         that is not NaN.
@@ -164,7 +163,7 @@ class AbstractModel(eqx.Module):
             held = jnp.where((years <= t)[None], x, x[:, t, None])
             return self.simulate(p, held, jnp.zeros_like(x), t + 1)
 
-        states = jax.lax.fori_loop(0, FORECAST_YEARS + 1, year, states)
+        states = jax.lax.fori_loop(0, self.n_years - n_years + 1, year, states)
         return self.expected(p, states)[0], self.series(p, states)
 
     def stepped(

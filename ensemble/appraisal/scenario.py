@@ -23,6 +23,7 @@ from .diagnostics.recovery import recovery_rows
 from .diagnostics.residuals import residual_rows
 from .diagnostics.retrospective import mohn_rows, peel_notices
 from .diagnostics.states import prediction_rows, state_rows
+from .diagnostics.true_status import score_status
 
 
 @dataclass(eq=False)
@@ -108,6 +109,7 @@ def _add_diagnostics(found: Appraisal, joint: Joint, fitter: LocalFitter) -> Non
     if base.member.sampled:
         base.sampling["dic"] = by_observation.dic
     found.hindcast = hindcast(one, fitter.device)
+    score_status(one, found.distributions, found.basis, fitter.device, interval)
     tables = {
         "states": state_rows(base, by_observation, interval),
         "state_predictions": prediction_rows(base, by_observation, interval),
@@ -119,6 +121,7 @@ def _add_diagnostics(found: Appraisal, joint: Joint, fitter: LocalFitter) -> Non
         "mohn": mohn_rows(one, interval),
         "hindcast": hindcast_rows(found.hindcast),
         "forecasts": forecast_rows(found.hindcast),
+        "hindcast_series": found.hindcast.projections,
         "profile": profile_rows(one),
         "self_test": recovery_rows(one),
     }

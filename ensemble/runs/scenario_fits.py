@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...scenarios.assessment import Assessment
-from ..engine.fit import Fit
+from ..engine.fit import Fit, Interval
 from ..engine.members import Member
 from ..rows import Block
 
@@ -16,6 +16,16 @@ class Truth(NamedTuple):
     kind: str
     series: dict[str, Any]
     parameters: dict[str, Any]
+    stock: Fit  # the source's fit, with the true parameters and states
+
+
+class Score(NamedTuple):
+    """A fit's status or reference point beside the true one. A point has no `years`."""
+
+    estimate: Interval
+    true: Any
+    comparable: bool
+    years: range | None = None
 
 
 @dataclass(eq=False)
@@ -23,6 +33,7 @@ class ScenarioFits:
     base: Fit
     refits: list[Fit] = field(default_factory=list)
     truths: dict[Member, Truth] = field(default_factory=dict)
+    scores: dict[Member, dict[str, Score]] = field(default_factory=dict)
     tuning: list[Block] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     improvement: float = 0.0  # by which a jittered start lowered the objective

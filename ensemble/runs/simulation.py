@@ -55,7 +55,8 @@ def simulate(base: Fit, run: str, count: int, kept: int, device: Any) -> list[tu
         values, states, (series, natural, derived) = programs.take(outcome, i)
         named = named_series(member, series), named_parameters(member, natural, derived)
         member = with_values(member, values).but(start=base.start._replace(states=states))
-        stocks.append((member, Truth(member.assessment, kind, *named)))
+        true = Fit(base.member, base.status, theta=inputs[i][0], states=states)
+        stocks.append((member, Truth(member.assessment, kind, *named, true)))
     return stocks
 
 

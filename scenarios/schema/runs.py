@@ -28,7 +28,7 @@ class Runs(Table):
     """`false` gives bootstrap and simulation refits no Hessian and no standard errors, which saves
     about half of their time."""
     hindcast: Count = 0
-    """The number of peels from which each index is forecast, one to three years ahead."""
+    """The number of peels from which the stock and each index are forecast, up to the last year."""
     jitter: Count = 0
     """The number of fits from random starts. A better optimum becomes the base fit."""
     jitter_sd: Positive = 0.5

@@ -1,4 +1,4 @@
-"""Forecasts of each index from the peels, under the catches that were then taken."""
+"""Forecasts of the stock and each index from the peels, under the catches that were then taken."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -8,9 +8,10 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from ....kernels.model import FORECAST_YEARS, Series
+from ....kernels.model import Series
 from ....kernels.problem import Problem
 from ....scenarios.assessment import Channel
+from ...engine.estimates import named_series
 from ...engine.fit import Fit, Joint
 from ...hardware import programs
 from ...rows import Block
@@ -19,7 +20,7 @@ from ...runs.scenario_fits import ScenarioFits
 from ..fitted_catch import unreported_catch
 from .retrospective import chance
 
-HORIZONS = range(1, FORECAST_YEARS + 1)
+_PROJECTED = ("ssb", "biomass", "recruitment", "fbar", "harvest_rate")
 
 
 class Forecast(NamedTuple):
@@ -44,6 +45,7 @@ class Forecast(NamedTuple):
 class Hindcast:
     forecasts: list[Forecast] = field(default_factory=list)
     stock_errors: dict[int, list[float]] = field(default_factory=dict)  # relative, by horizon
+    projections: list[Block] = field(default_factory=list)  # rows of `hindcast_series`
     p_value: float = np.nan  # of rho one year ahead
 
     def ahead(self, horizon: int) -> list[Forecast]:
@@ -82,7 +84,7 @@ def bias(forecasts: Sequence[Forecast]) -> float:
 
 def hindcast_rows(result: Hindcast) -> Iterator[Block]:
     for index in dict.fromkeys(one.channel.label for one in result.forecasts):
-        for horizon in HORIZONS:
+        for horizon in sorted(result.stock_errors):
             if own := [one for one in result.ahead(horizon) if one.channel.label == index]:
                 skill = {"mase": mase(own), "n": len(own), "bias": bias(own)}
                 yield {
@@ -110,7 +112,8 @@ def _hindcast(base: Fit, peels: Sequence[Fit], device: Any) -> Hindcast:
             forecast, device, peel.member.problem, _later_catch(base, cut, device), joint
         )
         mean, size = np.median(drawn[0], 0), np.median(drawn[1][stock], 0)
-        for horizon in HORIZONS[:cut]:
+        result.projections += _projections(base, peel, drawn[1])
+        for horizon in range(1, cut + 1):
             t = n_years - 1 + horizon
             result.stock_errors.setdefault(horizon, []).append(size[t] / base.series(stock)[t] - 1)
             for row in np.flatnonzero(
@@ -124,6 +127,21 @@ def _hindcast(base: Fit, peels: Sequence[Fit], device: Any) -> Hindcast:
                     Forecast(assessment.channels[row], cut, horizon, whole.years[t], *logs)
                 )
     return result
+
+
+def _projections(base: Fit, peel: Fit, drawn: Series) -> Iterator[Block]:
+    """From the peel's last year, whose horizon is 0, to the base fit's."""
+    first, years = len(peel.member.years) - 1, base.member.years
+    for name, draws in named_series(base.member, drawn).items():
+        if name in _PROJECTED:
+            estimate = np.median(draws[:, first:], 0)
+            yield {
+                "peel": len(years) - 1 - first,
+                "horizon": range(len(estimate)),
+                "quantity": name,
+                "year": years[first : first + len(estimate)],
+                "estimate": estimate,
+            }
 
 
 def _later_catch(base: Fit, cut: int, device: Any) -> Float[np.ndarray, " year"]:

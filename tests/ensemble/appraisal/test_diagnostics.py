@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import column, engine_for, run_study, sam, value, vpa
+from helpers import column, copied, engine_for, run_study, sam, value, vpa
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -16,8 +16,10 @@ from shoal.ensemble.appraisal.diagnostics.residuals import at_most, runs_p
 from shoal.ensemble.appraisal.diagnostics.retrospective import chance
 from shoal.ensemble.engine.fit import Joint
 from shoal.ensemble.hardware import programs
+from shoal.ensemble.runner import fit_and_pool
 from shoal.ensemble.runs.jitter import jitter
 from shoal.ensemble.runs.plan import fit_bases, fit_refits
+from shoal.ensemble.runs.simulation import self_tests
 
 pytestmark = pytest.mark.xdist_group("sam")
 
@@ -53,7 +55,7 @@ def test_monte_carlo_p_values_have_their_size():
 
 
 def test_forecasts_are_those_of_the_linear_model(linear):
-    results = run_study(linear(linear={"process_sd": 0.4, "index_sd": 0.25}, runs={"hindcast": 4}))
+    results = run_study(linear(linear={"process_sd": 0.4, "index_sd": 0.25}, runs={"hindcast": 6}))
     covariance = linear.moments(0.4, 0.25)[2]
     for row in results.forecasts.itertuples():
         level = np.log(value(results.parameters, replicate=row.peel, scenario="base"))
@@ -72,19 +74,29 @@ def test_forecasts_are_those_of_the_linear_model(linear):
     assert value(results.hindcast, "mase", index="first", horizon=2) == pytest.approx(
         errors[0] / errors[1]
     )
-    assert list(column(results.hindcast, "n", index="first")) == [4, 3, 2]
+    assert list(column(results.hindcast, "n", index="first")) == [6, 5, 4, 3, 2, 1]
+    projected = results.hindcast_series.query("quantity == 'biomass'")
+    base = results.series.query("run == 'base' and scenario == 'base' and quantity == 'biomass'")
+    errors = projected["estimate"] / projected["year"].map(base.set_index("year")["estimate"]) - 1
+    assert errors.groupby(projected["horizon"]).mean().to_numpy()[1:] == pytest.approx(
+        column(results.hindcast, "forecast_rho", index="first")
+    )
+    for row in projected.query("horizon == 0").itertuples():
+        own = {"run": "hindcast", "replicate": row.peel, "quantity": "biomass", "year": row.year}
+        assert row.year == 2020 - row.peel
+        assert row.estimate == pytest.approx(value(results.series, **own))
 
 
 @pytest.mark.parametrize("model", [sam, vpa])
 def test_a_hindcast_takes_the_observed_catches(model):
-    engine = engine_for(model(runs={"hindcast": 2}))
+    engine = engine_for(model(runs={"hindcast": 5}))
     (one,) = fit_bases(engine)
     fit_refits(engine, [one])
-    peel, catch = one.peels[-1], _later_catch(one.base, 2, engine.local.device)
+    peel, catch = one.peels[-1], _later_catch(one.base, 5, engine.local.device)
     joint = programs.stack([Joint(peel.theta, peel.states)], 1)
     _, series = programs.call(forecast, engine.local.device, peel.member.problem, catch, joint)
-    assert series["catch"][0, -2:] == pytest.approx(one.assessment.catch[-2:], rel=1e-5)
-    assert series["ssb"][0, :-2] == pytest.approx(peel.series("ssb"))
+    assert series["catch"][0, -5:] == pytest.approx(one.assessment.catch[-5:], rel=1e-5)
+    assert series["ssb"][0, :-5] == pytest.approx(peel.series("ssb"))
 
 
 def test_a_better_optimum_from_a_jittered_start_is_adopted(linear):
@@ -222,3 +234,43 @@ def test_cross_tests_run_wherever_the_data_can_be_used(families):
     assert not column(
         results.self_test, "comparable", scenario="production", quantity="biomass", **rows
     ).any()
+
+
+def test_simulation_tests_score_what_managers_use(families):
+    results, _ = families
+    wanted = {"harvest_rate", "depletion", "b_over_bmsy", "f_over_fmsy"}
+    rows = {"run": "cross_test", "simulated_from": "sam_ar1"}
+    for name, points in (("sam_equal", {"f_proxy", "b_proxy", "f01"}), ("ensemble", set())):
+        assert wanted | points < set(column(results.self_test, "quantity", scenario=name, **rows))
+    assert column(results.self_test, "comparable", scenario="vpa", quantity="f01", **rows).all()
+    other_basis = {"scenario": "production", "quantity": "depletion", **rows}
+    assert not column(results.self_test, "comparable", **other_basis).any()
+    assert not results.self_test.duplicated(["scenario", *rows, "quantity", "year"]).any()
+
+    # The truth of a self test is the base fit.
+    own = {"scenario": "sam_ar1", "quantity": "harvest_rate"}
+    refits = column(results.series, run="self_test", year=2024, **own)
+    errors = refits / value(results.series, run="base", year=2024, **own) - 1
+    found = value(results.self_test, "mean_bias", run="self_test", year=2024, **own)
+    assert found == pytest.approx(errors.mean())
+
+
+def test_scored_status_is_that_of_an_assessment_of_the_simulated_data(tmp_path):
+    engine = engine_for(sam(runs={"self_test": 1}))
+    real = fit_and_pool(engine)
+    (one,) = fit_bases(engine)
+    (member,) = self_tests(one, engine.local.device)
+    names = [channel.series or channel.age for channel in one.assessment.channels]
+    table = pd.DataFrame(np.exp(member.values.T), pd.Index(member.years, name="year"), names)
+    table.iloc[:, :7].to_csv(copied("mackerel-sim", tmp_path) / "catch_at_age.csv")
+    table.iloc[:, 7:].to_csv(tmp_path / "indices.csv")
+    again = run_study(sam(tmp_path))
+    for name in ("depletion", "f_over_fmsy", "f01", "b_proxy", "yield_proxy"):
+        found, true = (
+            column(r.series, scenario="base", run="base", quantity=name)
+            if name in set(r.series["quantity"])
+            else column(r.reference_points[r.reference_points["year"].isna()], quantity=name)[:1]
+            for r in (again, real)
+        )
+        bias = column(real.self_test, "median_bias", quantity=name)
+        assert bias == pytest.approx(found / true - 1, abs=1e-3) and np.abs(bias).max() > 1e-3

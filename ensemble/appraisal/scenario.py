@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,6 +26,9 @@ from .diagnostics.retrospective import mohn_rows, peel_notices
 from .diagnostics.states import prediction_rows, state_rows
 from .diagnostics.true_status import score_status
 
+if TYPE_CHECKING:
+    from .advice.eqsim import LongRuns
+
 
 @dataclass(eq=False)
 class Appraisal:
@@ -34,6 +38,7 @@ class Appraisal:
     distributions: Distributions = field(default_factory=dict)
     basis: str = ""
     limits: dict[str, float] = field(default_factory=dict)  # `b_lim`, `b_pa` and `b_trigger`
+    eqsim: "LongRuns | None" = None
     status: Rows = field(default_factory=dict)
     risk: Rows = field(default_factory=dict)
     hindcast: Hindcast = field(default_factory=Hindcast)
@@ -78,6 +83,11 @@ def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
             }
     advice = advise(one, joint, found.distributions, device, interval)
     found.basis, found.limits = advice.basis, advice.limits
+    if settings.reference_points.eqsim:
+        from .advice.eqsim import eqsim_of
+
+        b_lim, b_trigger = found.limits.get("b_lim"), found.limits.get("b_trigger")
+        found.eqsim = eqsim_of(one, joint, b_lim, b_trigger, device)
     found.distributions |= advice.distributions
     if one.assessment.bootstrapped:
         one.notices += _off_centre(one.name, of_kind(found.distributions, "series"))
@@ -85,6 +95,8 @@ def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
     found.risk = risk_rows(found.distributions)
     found.rows |= advice_rows(found.distributions, settings, found.basis, interval)
     found.rows["reference_points"] += limit_rows(found.limits)
+    if found.eqsim:
+        found.eqsim.add_to(found.rows)
     found.rows |= status_tables(found.status, found.risk)
 
 

@@ -113,7 +113,16 @@ def objection(method: str | Mapping[str, float], members: Sequence[Assessment]) 
             return f"{rule}, but {pair} differ in {', '.join(differing)}. {_WAY_OUT}"
         if settings.model != first.scenario.settings.model:
             return f"{title} weights do not compare model families, as {pair} are. {_WAY_OUT}"
+        if method == "bayes" and _penalties(one) != _penalties(first):
+            rule = "Soft bounds and priors on status count as observations in Bayes weights"
+            return f"{rule}, and {pair} differ in them. {_WAY_OUT}"
     return None
+
+
+def _penalties(assessment: Assessment) -> list[object]:
+    table = getattr(assessment.scenario.settings, "production", None)
+    bounds = getattr(table, "soft_bounds", None)
+    return [bounds and bounds.model_dump(), sorted(map(repr, getattr(table, "status_priors", ())))]
 
 
 def _no_skill(members: Sequence[Assessment]) -> str | None:

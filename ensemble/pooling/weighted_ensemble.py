@@ -37,6 +37,11 @@ def weighted_ensemble(
     status = status_rows(distributions, settings.reference_points.recent_years)
     status = averaged(status, {one.name: one.status for one in used}, weights)
     risk = averaged(risk_rows(distributions), {one.name: one.risk for one in used}, weights)
+    eqsim, notices = None, list(_notices(distributions, used))
+    if any(one.eqsim for one in used):
+        from ..appraisal.advice.eqsim import pooled_eqsim
+
+        eqsim = pooled_eqsim({one.name: one.eqsim for one in used}, weights, notices)
     keys = {"run": "base", "replicate": 0}
     rows = {
         **advice_rows(distributions, settings, basis, interval),
@@ -49,7 +54,9 @@ def weighted_ensemble(
         "weightings": list(_weightings(scenarios, weighting, reporting.n_draws)),
         "variance": list(_variance(distributions, used, weights)),
     }
-    return WeightedEnsemble(distributions, basis, rows, list(_notices(distributions, used)))
+    if eqsim:
+        eqsim.add_to(rows)
+    return WeightedEnsemble(distributions, basis, rows, notices)
 
 
 def _basis(used: Sequence[Appraisal]) -> str:

@@ -11,7 +11,12 @@ TABLES = {
     "risk": f"scenario option year {KOBE} p_shortfall basis",
     "kobe_matrix": "scenario probability option",  # and a column for each year
     "catch_limits": "scenario event year risk catch basis",
+    "eqsim_runs": "scenario step f p_below_b_lim ssb ssb_q05 ssb_q95 landings landings_q05 "
+    "landings_q95 landings_mean catch catch_q05 catch_q95 catch_mean recruitment recruitment_q05 "
+    "recruitment_q95",
+    "eqsim_curves": "scenario curve weight a b sd rho log_likelihood n",
+    "eqsim_recruits": "scenario kind year ssb recruitment lower upper",
 }
-TEXT = "option probability event basis"
+TEXT = "option probability event basis step curve"
 WHOLE = "first_year last_year n_years"
 FLAGS = ""

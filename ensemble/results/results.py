@@ -40,6 +40,9 @@ class Results:
     risk: pd.DataFrame
     kobe_matrix: pd.DataFrame
     catch_limits: pd.DataFrame
+    eqsim_runs: pd.DataFrame
+    eqsim_curves: pd.DataFrame
+    eqsim_recruits: pd.DataFrame
     stock_recruit: pd.DataFrame
     priors: pd.DataFrame
     mohn: pd.DataFrame

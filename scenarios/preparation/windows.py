@@ -9,6 +9,7 @@ from ...kernels.dynamics import Window
 from ..assessment import Assessment
 from ..tables.grid import listing
 from ..years import span
+from .eqsim_years import check_eqsim
 
 Years = int | list[int]
 
@@ -82,6 +83,7 @@ def check_windows(assessment: Assessment) -> None:
         if len(blanks) < settings.projection.recent_years or (blanks.any() and not is_estimated):
             message = f"some of these years have no catch; the data cover {span(caught)}."
             raise origin.error("projection.recent_years", f"{message} Ask for fewer.")
+    check_eqsim(assessment)
 
 
 def recent_years(assessment: Assessment) -> slice:

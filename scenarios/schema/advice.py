@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .catch_advice import require_rising
+from .eqsim import EqSim
 from .fields import LIST, NUMBER, TEXT, NonNegative, Positive, Range, Table, by_shape, fault
 
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -58,6 +59,7 @@ class ReferencePoints(Table):
     """An s to use there in place of the fit's own, such as 0.2."""
     b_trigger: Positive | None = None
     """The SSB below which the advice rule lowers F. Default: `b_pa`."""
+    eqsim: EqSim | None = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

@@ -1,16 +1,20 @@
 """JABBA's options of the production model, each against its equation in plain NumPy."""
 
+import re
+import tomllib
+
 import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import blank, changed, column, copied, quick, run_study, starting_point, value
+from helpers import ROOT, blank, changed, column, copied, quick, run_study, starting_point, value
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from jabba_studies import EVERY_OPTION, jabba
 from scipy import optimize, stats
 
-from shoal.ensemble import InputError
+from shoal.ensemble import InputError, Study
+from shoal.ensemble.pooling.weight_rules import check_weights
 from shoal.kernels.models.production.catches import CatchError
 from shoal.kernels.models.production.corners import ROUNDING, excess
 from shoal.kernels.models.production.growth import Growth
@@ -174,13 +178,43 @@ def test_a_grid_level_can_turn_on_the_default_bounds():
     assert none is None and usual.depletion.tolist() == [0.02, 1.3]
 
 
+def test_bayes_weights_need_the_same_priors_on_status():
+    grid = {"status": {"none": {}, "low": {"production": {"status_priors": [status_prior(2000)]}}}}
+    study = changed(jabba(None, "nuts"), grid=grid, ensemble={"weights": "bayes"})
+    with pytest.raises(InputError, match="priors on status count as observations"):
+        check_weights(prepare(study))
+    assert not check_weights(
+        prepare(changed(study, production=grid["status"]["low"]["production"]))
+    )
+
+
+def manuals_study():
+    (text,) = re.findall(
+        r"```toml\n(.*?)```", (ROOT / "docs/jabba.md").read_text("utf-8"), re.DOTALL
+    )
+    return Study(tomllib.loads(text), jabba().folder)
+
+
+def test_the_manuals_study_has_jabbas_options():
+    model = prepare(manuals_study()).assessments[0].model
+    assert (
+        model.catch_error and model.soft_bounds and model.status_priors and model.first_year_error
+    )
+
+
+@pytest.mark.slow
+def test_the_manuals_study_converges():
+    results = run_study(changed(manuals_study(), nuts={"effective_size": 400}))
+    assert set(results.fits["status"]) == {"converged"}, results.fits["message"].tolist()
+
+
 @pytest.mark.slow
 def test_both_forms_of_the_curve_give_one_fit():
     keys = {"projection": {"f_msy_fractions": [1.0]}, "ensemble": {"draws": 100}}
     keys_of = jabba(m=1.5).to_dict()
     del keys_of["production"]["r"], keys_of["production"]["m"]
     rate = {"prior": "lognormal", "median": 0.6 / 0.5, "log_sd": 0.5}
-    npfc = type(jabba())(keys_of, jabba().folder)
+    npfc = Study(keys_of, jabba().folder)
     npfc = run_study(changed(npfc, production={"growth_rate": rate, "shape": 0.5}, **keys))
     own = run_study(changed(jabba(m=1.5), **keys))
     assert own.fits["objective"][0] == pytest.approx(npfc.fits["objective"][0], abs=1e-6)

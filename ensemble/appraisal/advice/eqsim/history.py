@@ -1,5 +1,6 @@
 """What EqSim reads of an assessment: SSB and recruits, and the tables of single past years."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +10,7 @@ from jaxtyping import Array, Float
 
 from .....kernels.advice.ages import AgeDynamics
 from .....kernels.advice.eqsim_run import Outline, PastBiology, PastFishing
+from .....kernels.advice.removals import Fleets, Landings, Removals, removals_of
 from .....kernels.ages.biology import caught_share
 from .....kernels.dynamics import Window
 from .....kernels.problem import Problem
@@ -31,27 +33,33 @@ class History(NamedTuple):
     caught: Float[np.ndarray, "draw window age"]  # numbers
 
 
-def past_tables(dynamics: AgeDynamics) -> tuple[PastBiology, PastFishing, Array]:
-    """Also gives the numbers caught in the window's `last` year."""
-    m = jnp.maximum(dynamics.natural_mortality, _LEAST_MORTALITY)
-    share, weight = jnp.ones_like(m), dynamics.catch_weight
-    biology = PastBiology(
-        m, dynamics.spawning_weight, dynamics.f_before_spawning, dynamics.catch_weight, weight
-    )
-    caught = caught_share(dynamics.f * dynamics.selectivity, m, dynamics.mid_year)
-    return biology, PastFishing(dynamics.selectivity, share), dynamics.state.numbers * caught
-
-
-def histories(problem: Problem, windows: Window, joint: Joint) -> History | None:
+def histories(
+    problem: Problem, landings: Landings | None, windows: Window, joint: Joint
+) -> History | None:
     def one(theta: Array, states: Array) -> History | None:
-        p = problem.parameters(theta)
-        dynamics = jax.vmap(lambda window: problem.model.dynamics(p, states, window))(windows)
+        model, p = problem.model, problem.parameters(theta)
+        dynamics = jax.vmap(lambda window: model.dynamics(p, states, window))(windows)
         if not isinstance(dynamics, AgeDynamics):
             return None
-        series: Any = problem.model.series(p, states)
-        outline = Outline(dynamics.state.parents.shape[1], dynamics.plus_group, dynamics.mid_year)
-        tables: Any = jax.vmap(past_tables)(dynamics)
-        return History(outline, series["ssb"], series["recruitment"], *tables)
+        share, weight = jnp.ones_like(dynamics.selectivity), dynamics.catch_weight
+        if landings is not None:
+            share, landed = jax.vmap(partial(_landed, removals_of(model, p, states), landings))(
+                windows
+            )
+            # A year that landed no fish of an age has no weight for those that another lands.
+            weight = jnp.where(landed > 0, landed, weight)
+        m = jnp.maximum(dynamics.natural_mortality, _LEAST_MORTALITY)
+        spawning = (dynamics.spawning_weight, dynamics.f_before_spawning)
+        f, series = dynamics.f[:, None] * dynamics.selectivity, model.series(p, states)
+        arrays: Any = (
+            series["ssb"],
+            series["recruitment"],
+            PastBiology(m, *spawning, dynamics.catch_weight, weight),
+            PastFishing(dynamics.selectivity, share),
+            dynamics.state.numbers * caught_share(f, m, dynamics.mid_year),
+        )
+        recruit_age = dynamics.state.parents.shape[1]
+        return History(Outline(recruit_age, dynamics.plus_group, dynamics.mid_year), *arrays)
 
     return jax.vmap(one)(*joint)
 
@@ -66,7 +74,7 @@ def history_of(fit: Fit, joint: Joint, device: Any, notices: list[str]) -> Histo
     assert table
     biology = [window] if table.biology == "mean" else _single_years(window, window.biology)
     windows = [*biology, *_single_years(window, window.selectivity)]
-    shared = (fit.member.problem, programs.stack(windows, len(windows)))
+    shared = (fit.member.problem, assessment.landings, programs.stack(windows, len(windows)))
     found = programs.in_blocks(
         histories, device, shared, joint, BLOCK if joint.theta[1:].size else 1
     )
@@ -92,6 +100,11 @@ def mean_fishing(fishing: PastFishing, caught: Float[np.ndarray, "draw year age"
     """The landed share is that of all the fish of an age that were caught in these years."""
     share: Any = np.average(fishing.landed_share, 1, caught + 1e-300, keepdims=True)
     return PastFishing(fishing.selectivity.mean(1, keepdims=True), share)
+
+
+def _landed(removals: Removals, landings: Landings, window: Window) -> tuple[Array, Array]:
+    fleets = Fleets.of(removals, window, landings)
+    return fleets.landed_share, fleets.landed_weight
 
 
 def _single_years(window: Window, shares: Array) -> list[Window]:

@@ -1,6 +1,7 @@
 """ICES's sequence of long runs, for a scenario and for the ensemble."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -31,6 +32,9 @@ class LongRuns:
     stock: Stock
     meaning: tuple[str, ...]  # of SSB and Fbar
     device: Any
+
+    def add_to(self, tables: dict[str, list[Block]]) -> None:
+        tables |= {name: [*tables.get(name, ()), *rows] for name, rows in self.rows.items()}
 
 
 def eqsim_of(
@@ -111,24 +115,25 @@ def pooled_eqsim(
 
 
 def sequence(stocks: Sequence[Stock], weights: Sequence[float], device: Any) -> dict[str, Run]:
-    """Without a Blim there is only the step that gives Fmsy."""
-    table, runs = stocks[0].table, {}
+    """Without a Blim there is only the step that gives Fmsy. The steps run side by side."""
+    table = stocks[0].table
 
     def mixture(count: int) -> list[tuple[Stock, int]]:
         ends = np.round(count * np.cumsum(weights) / sum(weights)).astype(int)
         return list(zip(stocks, np.diff(ends, prepend=0).tolist(), strict=True))
 
-    for step in STEPS if all(stock.b_lim for stock in stocks) else [ADVICE_ERROR]:
+    def run(step: str) -> Run:
         trial, full = (
             partial(simulate, mixture(count), step, device=device)
             for count in (min(BLOCK, table.replicates), table.replicates)
         )
         if table.highest_f:
-            runs[step] = full(np.linspace(0, table.highest_f, table.f_steps + 1))
-        else:
-            limit = max(stock.f_limit for stock in stocks)
-            runs[step] = on_own_grid(step, table.f_steps, limit, trial, full)
-    return runs
+            return full(np.linspace(0, table.highest_f, table.f_steps + 1))
+        return on_own_grid(step, table.f_steps, max(one.f_limit for one in stocks), trial, full)
+
+    steps = STEPS if all(stock.b_lim for stock in stocks) else [ADVICE_ERROR]
+    with ThreadPoolExecutor(len(steps)) as pool:
+        return dict(zip(steps, pool.map(run, steps), strict=True))
 
 
 def _summarised(

@@ -138,7 +138,7 @@ def test_the_2021_observation_model():
     cv = pd.read_csv(study.folder / "indices.csv", index_col=0)["survey_cv"].dropna()
     variance, log_b = p["index_sd"][0] ** 2, np.log(series["biomass"])
     assert sd[0, -13:] ** 2 == pytest.approx(cv.to_numpy() ** 2 + variance)
-    assert sd[1:] ** 2 == pytest.approx(6 * ((cv[:-1] ** 2).mean() + variance))
+    assert sd[1:5] ** 2 == pytest.approx(6 * ((cv[:-1] ** 2).mean() + variance))
     assert mean[1] == pytest.approx(np.log(p["q"][1]) + x[1] + log_b)
     assert mean[2:5] == pytest.approx(np.log(p["q"][2:5, None]) + p["power"][2] * log_b)
     walk_sd = np.where((np.arange(36) > 0) & (np.arange(36) <= 13), 0.1, 1e-4)

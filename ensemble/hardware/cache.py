@@ -5,6 +5,7 @@ import hashlib
 import os
 import pickle
 import platform
+import re
 import tempfile
 import warnings
 from functools import cache
@@ -17,10 +18,11 @@ import platformdirs
 from jax.experimental import serialize_executable
 
 from ...kernels import sources
+from ...kernels.native import library
 from . import windows_access
 
 _MOST_BYTES = 2 * 2**30
-_PACKAGES = ("jax", "jaxlib", "equinox", "optax", "numpyro", "numpy")
+_PACKAGES = ("jax", "jaxlib", "llvmlite", "equinox", "optax", "numpyro", "numpy")
 _WINDOWS = os.name == "nt"
 
 
@@ -77,7 +79,8 @@ def load(path: Path, device: Any) -> Any:
         checksum, content = (data := path.read_bytes())[:32], data[32:]
         if hashlib.sha256(content).digest() != checksum:
             return None
-        parts, outline, calls_library = pickle.loads(content)
+        parts, outline, calls_library, machine_code = pickle.loads(content)
+        library.load(machine_code)
         if calls_library:
             _link_linear_algebra()
         program = serialize_executable.deserialize_and_load(
@@ -94,8 +97,12 @@ def save(path: Path, program: Any, result: Any) -> None:
     """Keeps the folder under its size by removing what was used least recently."""
     with contextlib.suppress(OSError, ValueError, TypeError, AttributeError, pickle.PicklingError):
         outline = result.unflatten(range(result.num_leaves))  # Equinox's structures do not pickle
-        calls_library = "custom_call_target" in (program.as_text() or "custom_call_target")
-        content = pickle.dumps((serialize_executable.serialize(program), outline, calls_library))
+        if not (text := program.as_text()):
+            return
+        machine_code = library.called_by(text)
+        calls_library = bool({*re.findall('custom_call_target="(.*?)"', text)} - {*machine_code})
+        parts = serialize_executable.serialize(program)
+        content = pickle.dumps((parts, outline, calls_library, machine_code))
         with tempfile.TemporaryDirectory(dir=path.parent) as aside:
             Path(aside, path.name).write_bytes(hashlib.sha256(content).digest() + content)
             os.replace(Path(aside, path.name), path)

@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ...kernels.batching.target import Target
 from ...scenarios.errors import InputError
 from . import backends
 
@@ -100,6 +101,13 @@ def core_count() -> int:
         return max(1, min(cores or 1, -(-int(quota) // int(period))))
     except (OSError, ValueError):
         return cores or 1
+
+
+def target_of(platform: str) -> Target:
+    """`SHOAL_NATIVE=off` leaves all to XLA, which is slower."""
+    if platform != "cpu":
+        return "shallow"
+    return "plain" if os.environ.get("SHOAL_NATIVE") == "off" else "native"
 
 
 def compiler_options(platform: str, hot: bool) -> dict[str, Any]:

@@ -9,10 +9,9 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from ...kernels.batching.depth import tracing_shallow
-from ...kernels.batching.loops import marking_loops
+from ...kernels.batching.target import tracing_for
 from . import activity, cache
-from .devices import compiler_options, known_options
+from .devices import compiler_options, known_options, target_of
 from .user_code import fingerprint, is_users, users_nodes
 
 BLOCK = 512  # draws in one call
@@ -103,7 +102,8 @@ def _program(function: Callable[..., Any], device: Any, arguments: tuple[Any, ..
 def _load_or_compile(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
     """A program from leaves to leaves, and the tree structure of its result."""
     options = compiler_options(device.platform, function.__name__ in _HOT)
-    description = repr((function.__module__, function.__qualname__, structure(arguments), options))
+    name, target = (function.__module__, function.__qualname__), target_of(device.platform)
+    description = repr((*name, structure(arguments), options, target))
     users = [function] * is_users(function.__module__) + users_nodes(arguments)
     path = cache.entry(description, code := fingerprint(users).digest, device)
     if path and (stored := cache.load(path, device)):
@@ -118,12 +118,8 @@ def _load_or_compile(function: Callable[..., Any], device: Any, arguments: tuple
     if path and jax.config.values["jax_compilation_cache_dir"]:
         # What JAX loads from its own cache cannot be stored again, so it must not find this.
         flat.__name__ += f"_{uuid.uuid4().hex}"
-    with (
-        activity.compiling(function.__name__),
-        marking_loops(options := known_options(options)),
-        tracing_shallow(device.platform != "cpu"),
-    ):
-        program = jax.jit(flat, keep_unused=True).lower(*leaves).compile(options)
+    with activity.compiling(function.__name__), tracing_for(target):
+        program = jax.jit(flat, keep_unused=True).lower(*leaves).compile(known_options(options))
     traces[function.__name__] += 1
     if path and path == cache.entry(description, code, device):  # tracing may have imported more
         cache.save(path, program, results[0])

@@ -15,21 +15,20 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ..batching.depth import is_shallow
 from ..batching.lanewise import lanes_last, lanewise
-from ..model import LOG_ROOT_TWO_PI, Values
+from ..batching.target import target_for
+from ..model import LOG_ROOT_TWO_PI
 from ..problem import Problem
-from . import cyclic, tridiagonal
-from .layout import Layout, Pieces
-from .tridiagonal import Stacked, Tridiagonal, Vector
+from .algebra import Factor, factorise
+from .layout import Layout
+from .native_terms import NativeTerms
+from .terms import PerLane, Slots, Terms
+from .traced_terms import TracedTerms
+from .tridiagonal import Stacked, Vector
 
 T = TypeVar("T")
 
-Slots = tuple[Float[Array, "slot *lane"], Values]
-"""The parameters, and what the model has `precomputed` from them."""
 Theta = Float[Array, "lane free"]
-PerLane = Float[Array, " lane"]
-Factor = tridiagonal.Factor | cyclic.Factor
 
 
 class Evaluation(NamedTuple):
@@ -44,7 +43,7 @@ class Evaluation(NamedTuple):
     joint: PerLane
     decrement: PerLane
     newton_step: Vector
-    hessian: Tridiagonal
+    hessian: Stacked  # as `factorise` takes it
     factor: Factor
     covariance: Stacked
     skew: Vector  # v above: the mode less the mean of the states, to first order
@@ -57,39 +56,55 @@ class Likelihood:
         if problems.lower.dtype != jnp.float64:
             raise TypeError("Shoal's kernels need float64: call them under `jax.enable_x64()`.")
         self.problems, self._lanes_last = problems, lanes_last(problems)
-        self.layout = Layout(jax.tree.map(lambda leaf: leaf[0], problems.model))
+        member = jax.tree.map(lambda leaf: leaf[0], problems)
+        self.layout = layout = Layout(member.model)
+        self._native, taken = None, []
+        if layout.size and target_for(len(problems.lower)) == "native":
+            slots, _ = jax.eval_shape(_unfolded, member, member.lower)
+            self._native = NativeTerms(layout, member, slots, self.each)
+            taken = self._native.numbers
+        self.traced = tuple(i for i in range(len(layout.positions)) if i not in taken)
+        """The numbers of the terms that are not machine code."""
+        self._parts: list[Terms] = [self._native] if self._native and taken else []
+        if self.traced or not taken:
+            self._parts.append(TracedTerms(layout, self.traced, self.each))
 
     def each(self, function: Callable[..., T], *arguments: Any) -> T:
         """`function(problem, *arguments)` in every lane. Arguments and results have lanes last."""
-        return _batched(function, self._lanes_last, *arguments)
+        return lanewise(function)(self._lanes_last, *arguments)
 
     def slots(self, theta: Theta) -> Slots:
-        return self.each(_unfolded, theta.T)[0]
+        return self.each(self._unfolded, theta.T)[0]
 
     def joint(self, slots: Slots, x: Vector) -> tuple[PerLane, Vector]:
         """The joint negative log density and its gradient in the states."""
-        value, gradient = self.each(_value_and_gradient, slots, self.layout.pick_vector(x))
-        return value, self.layout.sum_vector(gradient)
+        return _total([part.joint(slots, x) for part in self._parts])
+
+    def pushed(self, theta: Theta, x: Vector, direction: Theta) -> Vector:
+        """The derivative of that gradient along a direction of the parameters."""
+
+        def changed(problem: Problem, theta: Array, direction: Array) -> tuple[Slots, Slots]:
+            return jax.jvp(lambda t: self._unfolded(problem, t)[0], (theta,), (direction,))
+
+        slots, change = self.each(changed, theta.T, direction.T)
+        return _total([part.pushed(slots, x, change) for part in self._parts])
 
     def evaluate(self, theta: Theta, x: Vector, damping: PerLane) -> Evaluation:
-        layout, problems = self.layout, self.problems
-        slots, penalty = self.each(_unfolded, theta.T)
-        at = (slots, layout.pick_vector(x))
+        layout, problems, (first, *others) = self.layout, self.problems, self._parts
+        slots, penalty = self.each(self._unfolded, theta.T)
         joint, slope = self.joint(slots, x)
 
         # A state outside the fitted years has no density. Unit curvature leaves it where it is.
         extra = jnp.where(layout.fitted(problems.n_years), damping, 1.0)
-        hessian = layout.sum_matrix(self.each(_hessians, *at), extra)
-        factor = (cyclic if is_shallow() and layout.size else tridiagonal).factorise(hessian)
+        hessians = [part.hessian(slots, x, jnp.zeros_like(extra)) for part in others]
+        factor = factorise(hessian := _total([first.hessian(slots, x, extra), *hessians]))
         covariance = factor.selected_inverse()
 
-        twice_gp, twice_gx = self.each(_pulled_back, *at, layout.pick_matrix(covariance))
+        pulled = [part.pulled_back(slots, x, covariance) for part in self._parts]
         newton_step = factor.solve(-slope)
-        skew = factor.solve(0.5 * layout.sum_vector(twice_gx))
-        moved = self.each(_moved_gradient, *at, layout.pick_vector(newton_step - skew))
-        gradient = self.each(
-            _in_theta, theta.T, jax.tree.map(lambda a, b: 0.5 * a + b, twice_gp, moved)
-        )
+        skew = factor.solve(_total([in_states for in_states, _ in pulled]))
+        in_slots = _total([with_move(newton_step - skew) for _, with_move in pulled])
+        gradient = self.each(self._in_theta, theta.T, in_slots)
 
         decrement = -(slope * newton_step).sum((0, 1))
         at_mode = (
@@ -107,68 +122,21 @@ class Likelihood:
             skew=skew,
         )
 
+    def _unfolded(self, problem: Problem, theta: Float[Array, " free"]) -> tuple[Slots, Array]:
+        slots, penalty = _unfolded(problem, theta)
+        coefficients = self._native.coefficients(problem, slots) if self._native else []
+        return slots._replace(coefficients=coefficients), penalty
 
-@partial(jax.jit, static_argnums=0)
-def _batched(function: Callable[..., T], *arguments: Any) -> T:
-    """Jitted so that it is traced once. From here on, functions are of one member."""
-    return lanewise(function)(*arguments)
+    def _in_theta(self, problem: Problem, theta: Float[Array, " free"], slope: Slots) -> Array:
+        """A gradient in the slots as one in theta, with that of the penalty."""
+        return jax.vjp(partial(self._unfolded, problem), theta)[1]((slope, jnp.ones(())))[0]
 
 
 def _unfolded(problem: Problem, theta: Float[Array, " free"]) -> tuple[Slots, Float[Array, ""]]:
-    slots, penalty = problem.unfolded(theta)
+    values, penalty = problem.unfolded(theta)
     more = problem.model.precomputed
-    return (slots, more(problem.parameters.unpack(slots)) if more else {}), penalty
+    return Slots(values, more(problem.parameters.unpack(values)) if more else {}, []), penalty
 
 
-def values_of(problem: Problem, slots: Slots) -> Values:
-    return problem.parameters.unpack(slots[0]) | slots[1]
-
-
-def _joint(problem: Problem, slots: Slots, touched: Pieces) -> Float[Array, ""]:
-    p = values_of(problem, slots)
-    pairs = zip(problem.model.terms(), touched, strict=True)
-    return sum((problem.term_density(term, p, values) for term, values in pairs), jnp.zeros(()))
-
-
-_value_and_gradient = jax.value_and_grad(_joint, argnums=2)
-
-
-@jax.jit
-def _hessians(problem: Problem, slots: Slots, touched: Pieces) -> Pieces:
-    """Each row's own Hessian, `[k, k, *rows]`. Rows are independent, so k tangents give all."""
-    p = values_of(problem, slots)
-    hessians = []
-    for term, values in zip(problem.model.terms(), touched, strict=True):
-        if term.curvature:
-            hessians.append(term.curvature(p) * problem.within(term)[None, None])
-            continue
-        k = len(values)
-        slope = jax.grad(lambda v, term=term: problem.term_density(term, p, v))
-        basis = jnp.eye(k).reshape(k, k, *[1] * (values.ndim - 1))
-        along = jax.vmap(lambda tangent, f=slope, at=values: jax.jvp(f, (at,), (tangent,))[1])
-        hessians.append(along(jnp.broadcast_to(basis, (k, *values.shape))))
-    return hessians
-
-
-def _pulled_back(
-    problem: Problem, slots: Slots, touched: Pieces, weights: Pieces
-) -> tuple[Slots, Pieces]:
-    """The gradient of the weighted sum of the rows' Hessians."""
-    return jax.vjp(partial(_hessians, problem), slots, touched)[1](weights)
-
-
-def _in_theta(
-    problem: Problem, theta: Float[Array, " free"], slope: Slots
-) -> Float[Array, " free"]:
-    """A gradient in the slots as one in theta, with that of the penalty."""
-    return jax.vjp(partial(_unfolded, problem), theta)[1]((slope, jnp.ones(())))[0]
-
-
-def _moved_gradient(problem: Problem, slots: Slots, touched: Pieces, move: Pieces) -> Slots:
-    """`df/dp + (d2f/dp dx) move`."""
-
-    def moved(s: Slots) -> Array:
-        value, change = jax.jvp(lambda t: _joint(problem, s, t), (touched,), (move,))
-        return value + change
-
-    return jax.grad(moved)(slots)
+def _total(parts: list[T]) -> T:
+    return jax.tree.map(lambda *leaves: sum(leaves[1:], leaves[0]), *parts)

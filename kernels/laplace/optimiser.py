@@ -19,8 +19,10 @@ from ..batching.lanewise import lanes_first, lanes_last
 from ..model import States
 from ..problem import Problem
 from . import quasi_newton
-from .likelihood import Factor, Likelihood, PerLane, Slots, Theta, values_of
+from .algebra import Factor
+from .likelihood import Likelihood, Theta
 from .quasi_newton import Search
+from .terms import PerLane, Slots, values_of
 
 Batch = Float[Array, "lane state year"]
 

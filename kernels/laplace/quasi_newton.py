@@ -5,9 +5,9 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, Bool, Float, Int
 
-from ..batching.depth import is_shallow
+from ..batching.target import target_for
 from ..problem import Problem
-from . import cyclic
+from . import cyclic, native_blocks
 from .tridiagonal import inverse_cholesky
 
 Vector = Float[Array, " free"]
@@ -72,8 +72,13 @@ def directions(search: Search, moving: Bool[Array, "lane free"]) -> Float[Array,
     pairs = moving[:, :, None] & moving[:, None]
     curvature = jnp.where(pairs, search.curvature, jnp.eye(moving.shape[1])[None])
     matrix = curvature.transpose(1, 2, 0)
-    whiten = cyclic.inverse_cholesky(matrix[None])[0] if is_shallow() else inverse_cholesky(matrix)
-    white = (whiten * jnp.where(moving, search.gradient, 0).T[None]).sum(1)
+    gradient, target = jnp.where(moving, search.gradient, 0).T[None], target_for(len(moving))
+    if target == "native":  # as a system of one block
+        factor = native_blocks.factorise(jnp.stack([matrix, jnp.zeros_like(matrix)])[:, None])
+        return -factor.solve(gradient)[0].T
+    shallow = target == "shallow"
+    whiten = cyclic.inverse_cholesky(matrix[None])[0] if shallow else inverse_cholesky(matrix)
+    white = (whiten * gradient).sum(1)
     return -(whiten * white[:, None]).sum(0).T
 
 

@@ -12,8 +12,6 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from ..batching.loops import as_one_kernel
-
 Block = Float[Array, "size size lane"]
 Blocks = Float[Array, "block size size lane"]
 Vector = Float[Array, "block size lane"]
@@ -91,7 +89,6 @@ def inverse_cholesky(matrix: Block) -> Block:
     return _put(corner, last, size - 1)
 
 
-@as_one_kernel
 def factorise(matrix: Tridiagonal) -> Factor:
     """The factor takes the matrix's place in memory, block by block."""
 
@@ -120,11 +117,8 @@ def colour(whiten: Blocks, link: Blocks, white: Vector) -> Vector:
 
 
 def solve(factor: Factor, right: Vector) -> Vector:
-    return _solve(factor.whiten, factor.link, right)
+    whiten, link, _ = factor
 
-
-@as_one_kernel
-def _solve(whiten: Blocks, link: Blocks, right: Vector) -> Vector:
     def step(carried: Array, blocks: tuple[Block, Block, Array]) -> tuple[Array, Array]:
         whiten, link, b = blocks
         z = apply(whiten, b - carried)
@@ -134,7 +128,6 @@ def _solve(whiten: Blocks, link: Blocks, right: Vector) -> Vector:
     return colour(whiten, link, white)
 
 
-@as_one_kernel
 def selected_inverse(whiten: Blocks, link: Blocks) -> Stacked:
     """The blocks of `H^-1` on the pattern of H, by Takahashi's backward recursion."""
     n_blocks = len(whiten)

@@ -16,7 +16,7 @@ from jaxtyping import Array, Float
 from ..batching.lanewise import lanes_first
 from ..model import States
 from ..problem import Problem
-from . import tridiagonal
+from . import cyclic, tridiagonal
 from .layout import Layout
 from .likelihood import Likelihood, Theta
 
@@ -62,10 +62,7 @@ def summarise(
     found = likelihood.evaluate(theta, x, jnp.zeros(len(theta)))
 
     def mode_shift(direction: Float[Array, " free"]) -> Float[Array, "lane state year"]:
-        tangent = jnp.broadcast_to(direction, theta.shape)
-        _, push = jax.jvp(
-            lambda t: likelihood.joint(likelihood.slots(t), x)[1], (theta,), (tangent,)
-        )
+        push = likelihood.pushed(theta, x, jnp.broadcast_to(direction, theta.shape))
         return layout.to_states(found.factor.solve(-push))
 
     sensitivity = jax.lax.map(mode_shift, jnp.eye(theta.shape[1])).swapaxes(0, 1)
@@ -75,8 +72,8 @@ def summarise(
         problems, theta, states, covariance, sensitivity, within_year, skew
     )
     factor = found.factor
-    if not isinstance(factor, tridiagonal.Factor):  # so that a seed gives the same draws anywhere
-        factor = tridiagonal.factorise(found.hessian)
+    if isinstance(factor, cyclic.Factor):  # so that a seed gives the same draws anywhere
+        factor = tridiagonal.factorise(tridiagonal.Tridiagonal(*found.hessian))
     whiten, link = lanes_first(factor[:2])
     return summary, Conditional(whiten, link, sensitivity)
 

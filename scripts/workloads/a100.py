@@ -9,7 +9,7 @@ from typing import Any
 import jax
 from jax.experimental import topologies
 
-from shoal.kernels.batching.depth import tracing_shallow
+from shoal.kernels.batching.target import tracing_for
 
 NEEDS = (
     "This needs jax-cuda12-pjrt, jax-cuda12-plugin and nvidia-cuda-nvcc-cu12; see docs/speed.md."
@@ -46,7 +46,7 @@ def compiled(function: Callable[..., Any], *arguments: Any) -> Any:
     leaves, given = jax.tree.flatten(arguments)
     there = jax.sharding.SingleDeviceSharding(device())
     shapes = [jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=there) for leaf in leaves]
-    with jax.enable_x64(True), tracing_shallow():
+    with jax.enable_x64(True), tracing_for("shallow"):
         return (
             jax.jit(lambda *x: jax.tree.leaves(function(*given.unflatten(x))))
             .lower(*shapes)

@@ -15,7 +15,7 @@ from shoal.ensemble.engine.sampling.frames import first_frame
 from shoal.ensemble.engine.sampling.mixtures import standard_mixture
 from shoal.ensemble.hardware import programs
 from shoal.kernels.advice.projection import Target
-from shoal.kernels.batching.depth import tracing_shallow
+from shoal.kernels.batching.target import tracing_for
 from shoal.kernels.laplace.layout import Layout
 from shoal.kernels.laplace.optimiser import advance, start
 from shoal.kernels.laplace.uncertainty import Conditional, summarise
@@ -70,7 +70,7 @@ def each_program(model, visit):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_fit_sampler_and_projection_lower_without_a_host_callback(float64, model):
-    with tracing_shallow():
+    with tracing_for("shallow"):
         each_program(model, assert_lowers)
 
 

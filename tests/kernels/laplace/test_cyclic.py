@@ -7,7 +7,7 @@ from helpers import member_of, quick, sam
 
 from shoal.ensemble.engine.optimising.attempts import attempts
 from shoal.ensemble.hardware import programs
-from shoal.kernels.batching.depth import tracing_shallow
+from shoal.kernels.batching.target import tracing_for
 from shoal.kernels.laplace import cyclic, tridiagonal
 from shoal.kernels.laplace.optimiser import Stage, advance
 from shoal.kernels.laplace.uncertainty import summarise
@@ -49,7 +49,7 @@ def test_a_whole_fit_with_nearly_exact_survival(float64):
         return lanes.stage, lanes.search.objective, *series, conditional.whiten
 
     expected = jax.device_get(quick(fit)(problems, lanes))
-    with tracing_shallow():
+    with tracing_for("shallow"):
         stage, objective, ssb, se, whiten = quick(lambda *given: fit(*given))(problems, lanes)
     assert stage == expected[0] == Stage.FINISHED
     assert objective == pytest.approx(expected[1], abs=1e-6)

@@ -8,19 +8,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from shoal.ensemble.hardware import programs
-from shoal.kernels.laplace import tridiagonal
+from shoal.kernels.laplace import algebra, tridiagonal
 
 LANES = 2
 
 
 def everything(matrix, right):
-    factor = tridiagonal.factorise(matrix)
-    solved, coloured = tridiagonal.solve(factor, right), tridiagonal.colour(*factor[:2], right)
-    return factor.log_determinant, solved, coloured, tridiagonal.selected_inverse(*factor[:2])
+    factor = algebra.factorise(jax.numpy.stack(matrix))
+    coloured = tridiagonal.colour(factor.whiten, factor.link, right)
+    return factor.log_determinant, factor.solve(right), coloured, factor.selected_inverse()
 
 
 def by_engine(*arguments):
-    """With the engine's options, under which the loops are compiled whole."""
+    """As machine code."""
     return programs.call(everything, jax.devices("cpu")[0], *arguments)
 
 
@@ -57,9 +57,10 @@ def test_against_dense_algebra(run, shape, seed, scale):
         assert np.asarray(found) == pytest.approx(expected, rel=1e-8, abs=10.0 ** (-10 - scale))
 
 
-def test_an_indefinite_lane_does_not_spoil_the_other(float64):
+@pytest.mark.parametrize("run", [plainly, by_engine])
+def test_an_indefinite_lane_does_not_spoil_the_other(float64, run):
     dense = np.stack([np.eye(20), np.eye(20)])
     dense[1, 7, 7] = -1
-    log_determinant, solved, *_ = plainly(blocks(dense, 5, 4), np.ones((5, 4, LANES)))
+    log_determinant, solved, *_ = run(blocks(dense, 5, 4), np.ones((5, 4, LANES)))
     assert log_determinant[0] == 0 and np.isnan(log_determinant[1])
     assert np.all(solved[..., 0] == 1)

@@ -1,0 +1,14 @@
+"""Factors a matrix in the form that suits the hardware."""
+
+from ..batching.target import target_for
+from . import cyclic, native_blocks, tridiagonal
+
+Factor = tridiagonal.Factor | native_blocks.Factor | cyclic.Factor
+
+
+def factorise(matrix: tridiagonal.Stacked) -> Factor:
+    *_, size, lanes = matrix.shape
+    if (target := target_for(lanes) if size else "plain") == "native":
+        return native_blocks.factorise(matrix)
+    form = cyclic if target == "shallow" else tridiagonal
+    return form.factorise(tridiagonal.Tridiagonal(*matrix))

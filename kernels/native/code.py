@@ -1,0 +1,161 @@
+"""Writes one function in LLVM's language. A real number in it is a vector, with one for each lane.
+
+Arrays are flat, and are indexed in such vectors, so they are JAX's arrays with lanes last.
+"""
+
+import itertools
+import struct
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+
+INDEX = "i64"
+
+
+@dataclass(frozen=True)
+class Value:
+    """Arithmetic on these writes the instructions that do it."""
+
+    code: "Code"
+    kind: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.name}"
+
+    def binary(self, operation: str, other: "Value | float", kind: str = "") -> "Value":
+        second = self.code.number(other, self.kind)
+        return self.code.write(kind or self.kind, f"{operation} {self}, {second.name}")
+
+    def _arithmetic(self, operation: str, other: "Value | float") -> "Value":
+        real = self.kind == self.code.real
+        return self.binary(f"f{operation} contract" if real else operation, other)
+
+    def __add__(self, other: "Value | float") -> "Value":
+        return self._arithmetic("add", other)
+
+    def __sub__(self, other: "Value | float") -> "Value":
+        return self._arithmetic("sub", other)
+
+    def __mul__(self, other: "Value | float") -> "Value":
+        return self._arithmetic("mul", other)
+
+    def __truediv__(self, other: "Value | float") -> "Value":
+        return self._arithmetic("div", other)
+
+    def __neg__(self) -> "Value":
+        return self.code.write(self.kind, f"fneg {self}")
+
+    def __rsub__(self, other: float) -> "Value":
+        return self.code.number(other, self.kind) - self
+
+    def __rtruediv__(self, other: float) -> "Value":
+        return self.code.number(other, self.kind) / self
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def compared(self, relation: str, other: "Value | float") -> "Value":
+        """`relation` is LLVM's, such as `olt` for "less than, and neither is NaN"."""
+        return self.binary(f"fcmp {relation}", other, self.code.flag)
+
+    def cast(self, how: str, kind: str) -> "Value":
+        return self.code.write(kind, f"{how} {self} to {kind}")
+
+
+Index = Value | int
+
+
+@dataclass(frozen=True)
+class Memory:
+    """An array, from some entry on."""
+
+    code: "Code"
+    address: str
+
+    def __add__(self, index: Index) -> "Memory":
+        shift = (
+            f"[{self.code.lanes} x double], ptr {self.address}, {self.code.number(index, INDEX)}"
+        )
+        return Memory(self.code, self.code.write("ptr", f"getelementptr {shift}").name)
+
+    def __getitem__(self, index: Index) -> Value:
+        real = self.code.real
+        return self.code.write(real, f"load {real}, ptr {(self + index).address}, align 8")
+
+    def __setitem__(self, index: Index, value: Value | float) -> None:
+        stored = self.code.number(value, self.code.real)
+        self.code.lines.append(f"store {stored}, ptr {(self + index).address}, align 8")
+
+
+class Code:
+    """The body of a function of `n_arrays` arrays: its inputs and then its results."""
+
+    def __init__(self, lanes: int, n_arrays: int) -> None:
+        self.lanes = lanes
+        self.real, self.whole, self.flag = (f"<{lanes} x {k}>" for k in ("double", "i64", "i1"))
+        self.arrays = [Memory(self, f"%array{i}") for i in range(n_arrays)]
+        self.lines: list[str] = []
+        self.outside: dict[str, None] = {}  # declarations and tables
+        self._names, self._block = itertools.count(), "start"
+
+    def write(self, kind: str, instruction: str) -> Value:
+        value = Value(self, kind, f"%v{next(self._names)}")
+        self.lines.append(f"{value.name} = {instruction}")
+        return value
+
+    def number(self, value: Value | float, kind: str) -> Value:
+        if isinstance(value, Value):
+            return value
+        if kind == self.real:
+            return Value(self, kind, f"splat (double 0x{struct.pack('>d', value).hex()})")
+        return Value(self, kind, str(value) if kind == INDEX else f"splat (i64 {value})")
+
+    def choose(self, flag: Value, first: Value | float, second: Value | float) -> Value:
+        options = ", ".join(str(self.number(one, self.real)) for one in (first, second))
+        return self.write(self.real, f"select {flag}, {options}")
+
+    def sqrt(self, value: Value) -> Value:
+        function = f"{self.real} @llvm.sqrt.v{self.lanes}f64"
+        self.outside[f"declare {function}({self.real})"] = None
+        return self.write(self.real, f"call {function}({value})")
+
+    def table(self, entries: Int[np.ndarray, "row column"]) -> Callable[[Index, int], Value]:
+        """Gives the entry of a row and a column."""
+        name, kind = f"@table{next(self._names)}", f"[{entries.size} x i32]"
+        listed = ", ".join(f"i32 {entry}" for entry in entries.ravel().tolist())
+        self.outside[f"{name} = private constant {kind} [{listed}]"] = None
+
+        def entry(row: Index, column: int) -> Value:
+            place = f"[{entries.shape[1]} x i32], ptr {name}, {self.number(row, INDEX)}"
+            address = self.write("ptr", f"getelementptr {place}, i64 {column}")
+            return self.write("i32", f"load i32, {address}").cast("zext", INDEX)
+
+        return entry
+
+    def loop(
+        self, first: Index, stop: Index, body: Callable[..., Any], carried: Sequence[Value] = ()
+    ) -> list[Value]:
+        """`carried = body(i, *carried)` for each i in `range(first, stop)`."""
+        head, turn, after = (f"b{next(self._names)}" for _ in range(3))
+        before, initial = self._block, [self.number(first, INDEX), *carried]
+        self._jump(f"label %{head}", head)
+        place = len(self.lines)
+        count, *values = merged = [self.write(one.kind, "phi ") for one in initial]
+        more = count.binary("icmp slt", stop, "i1")
+        self._jump(f"{more}, label %{turn}, label %{after}", turn)
+        later = body(count, *values) or ()
+        for i, ends in enumerate(zip(initial, [count + 1, *later], strict=True)):
+            ways = f"[{ends[0].name}, %{before}], [{ends[1].name}, %{self._block}]"
+            self.lines[place + i] += f"{merged[i].kind} {ways}"
+        self._jump(f"label %{head}", after)
+        return values
+
+    def fill(self, array: Memory, size: int, value: float = 0.0) -> None:
+        self.loop(0, size, lambda i: array.__setitem__(i, value))
+
+    def _jump(self, targets: str, following: str) -> None:
+        self.lines += [f"br {targets}", f"{following}:"]
+        self._block = following

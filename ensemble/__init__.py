@@ -1,9 +1,8 @@
 """Run a study and read its results. These names are the public interface; submodules are not."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ..kernels import sources
+from ..kernels import lazy, sources
 
 if TYPE_CHECKING:
     from ..scenarios.errors import InputError
@@ -16,7 +15,6 @@ sources.note(__file__)
 
 __all__ = ["InputError", "Results", "Study", "check_model", "load", "run"]
 
-# Imported on first use, so that `shoal --help` does not wait for JAX and pandas.
 _HOMES = {
     "InputError": "..scenarios.errors",
     "Study": "..scenarios.study.study",
@@ -25,13 +23,4 @@ _HOMES = {
     "load": ".results.results",
     "run": ".interface",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy.on_first_use(__name__, _HOMES)

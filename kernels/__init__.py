@@ -3,10 +3,9 @@
 docs/new-model.md says how a model is written with them.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from . import sources
+from . import lazy, sources
 
 if TYPE_CHECKING:
     from .dynamics import AbstractDynamics, Window
@@ -33,7 +32,6 @@ __all__ = [
     "normal",
 ]
 
-# Imported on first use, so that `shoal --help` does not wait for JAX.
 _HOMES = {
     "SAM": ".models.sam",
     "VPA": ".models.vpa",
@@ -47,13 +45,4 @@ _HOMES = {
     "Window": ".dynamics",
     "normal": ".model",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy.on_first_use(__name__, _HOMES)

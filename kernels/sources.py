@@ -28,10 +28,12 @@ def digest() -> str | None:
 
 @cache
 def _digest(folders: tuple[str, ...]) -> str:
+    """The same on any system, whatever its separators and line ends."""
     total = hashlib.sha256()
     for folder in folders:
         for name in sorted(_noted[folder]):
-            total.update(name.encode() + hashlib.sha256(Path(folder + name).read_bytes()).digest())
+            content = Path(folder + name).read_bytes().replace(b"\r\n", b"\n")
+            total.update(name.encode() + hashlib.sha256(content).digest())
     return total.hexdigest()
 
 
@@ -44,5 +46,6 @@ def _stamps(folder: str) -> dict[str, tuple[int, ...]]:
                 status = os.stat(path)
             except OSError:  # an editor's lock, or a file that was just removed
                 continue
-            stamps[path[len(folder) :]] = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            name = path[len(folder) :].replace(os.sep, "/")
+            stamps[name] = (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     return stamps

@@ -3,10 +3,9 @@
 They connect a model to a study's data; see docs/new-model.md.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ..kernels import sources
+from ..kernels import lazy, sources
 
 if TYPE_CHECKING:
     from .kit.ages import AgeInputs, age_family
@@ -17,7 +16,6 @@ sources.note(__file__)
 
 __all__ = ["AgeInputs", "BiomassInputs", "age_family", "biomass_family", "register_model"]
 
-# Imported on first use, so that `shoal --help` does not wait for JAX and pandas.
 _HOMES = {
     "AgeInputs": ".kit.ages",
     "BiomassInputs": ".kit.biomass",
@@ -25,13 +23,4 @@ _HOMES = {
     "biomass_family": ".kit.biomass",
     "register_model": ".study.families",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name], __name__), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy.on_first_use(__name__, _HOMES)

@@ -1,16 +1,14 @@
 """What runs on a node of a Ray cluster. It fits in the background, and reports when asked."""
 
-import hashlib
 import platform
 import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import NamedTuple
 
-from ... import kernels, scenarios
+from ...kernels import sources
 from ..hardware import activity, backends
 from ..hardware.devices import Hardware
 from ..hardware.environment import Environment, set_environment
@@ -33,12 +31,7 @@ class Report(NamedTuple):
 @cache
 def installed() -> str:
     """The version of Shoal, and a digest that tells apart two commits of that version."""
-    digest = hashlib.sha256()
-    for file in (kernels.__file__, scenarios.__file__, Path(__file__).parent):
-        folder = Path(file).parent
-        for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{version('shoal')} ({digest.hexdigest()[:8]})"
+    return f"{version('shoal')} ({(sources.digest() or 'edited')[:8]})"
 
 
 class Worker:

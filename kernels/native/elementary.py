@@ -49,6 +49,10 @@ def log1p(x: Value) -> Value:
     return log(total) + x.code.choose(lost.compared("ord", lost), lost, 0.0)
 
 
+def logistic(x: Value) -> Value:
+    return 1.0 / (exp(-x) + 1.0)
+
+
 def _reduced(x: Value) -> tuple[Value, Value]:
     """`exp(r) - 1` and `2^(n - 1)`, where `x = n log 2 + r` and r is least."""
     code = x.code

@@ -126,6 +126,8 @@ class Formulas:
                 return self.divide(slope, first)
             case "log1p":
                 return self.divide(slope, self.add(first, self.one))
+            case "logistic":
+                return self.multiply(slope, self.multiply(node, self.subtract(self.one, node)))
             case "sqrt":
                 return self.divide(slope, self.add(node, node))
         raise NotImplementedError(name)

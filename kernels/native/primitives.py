@@ -72,7 +72,7 @@ def computed(f: Formulas, step: JaxprEqn, arrays: list[Nodes]) -> Any:
         return _reduced(rules.get(own, f.add), arrays[0], params["axes"], f.constant(start))
     if name == "dot_general":
         return _product(f, *arrays, *params["dimension_numbers"])
-    if name not in rules or (name == "select_n" and len(arrays) != 3):
+    if name not in rules:
         raise Unsuited(name)
     return _each(rules[name], *arrays)
 
@@ -86,10 +86,16 @@ def _rules(f: Formulas) -> dict[str, Callable[..., Node]]:
         tie = f.multiply(f.constant(0.5), f.add(a, b))
         return f.choose(less(a, b), if_less, f.choose(less(b, a), if_more, tie))
 
+    def selected(which: Node, first: Node, *others: Node) -> Node:
+        for place, other in enumerate(others, 1):
+            taken = f.step("at_most", f.constant(place), which) if len(others) > 1 else which
+            first = f.choose(taken, other, first)
+        return first
+
     def plain(name: str) -> Callable[..., Node]:
         return functools.partial(f.step, name)
 
-    return {name: plain(name) for name in ("exp", "expm1", "log", "log1p", "sqrt")} | {
+    return {name: plain(name) for name in ("exp", "expm1", "log", "log1p", "logistic", "sqrt")} | {
         "add": f.add,
         "sub": f.subtract,
         "mul": f.multiply,
@@ -109,7 +115,8 @@ def _rules(f: Formulas) -> dict[str, Callable[..., Node]]:
         "and": lambda a, b: f.choose(a, b, f.zero),
         "or": lambda a, b: f.choose(a, f.one, b),
         "not": lambda a: f.choose(a, f.zero, f.one),
-        "select_n": lambda which, first, second: f.choose(which, second, first),
+        "select_n": selected,
+        "sign": lambda a: f.choose(less(a, f.zero), f.negative(f.one), less(f.zero, a)),
         "is_finite": lambda a: f.step("equal", f.subtract(a, a), f.zero),
         "stop_gradient": plain("held"),
     }

@@ -31,6 +31,9 @@ ONE_OF_EACH = {
         "it,ij,jt->t", x, p * np.arange(9.0).reshape(3, 3), x**2
     ),
     "held": lambda p, x, y: jax.nn.logsumexp(x * p, 0),
+    "among": lambda p, x, y: jax.lax.select_n(
+        np.arange(7, dtype=np.int32) % 3, *jax.nn.sigmoid(p * x)
+    ),
     "no_states": lambda p, x, y: jnp.log(p) * y,
 }
 LEFT_TO_JAX = {
@@ -114,5 +117,4 @@ def test_the_built_in_models(float64, tmp_path, study):
     member = member_of(study(tmp_path))
     theta = member.assessment.starts(len(member.estimated))[0]
     left = both_ways(member.problem, theta, member.assessment.states)
-    print(left)
     assert len(left) < len(member.problem.model.terms()) / 2

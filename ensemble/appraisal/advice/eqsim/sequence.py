@@ -10,7 +10,7 @@ import numpy as np
 
 from .....scenarios.preparation.eqsim_years import FEWEST_PAIRS, paired_years
 from ....engine.fit import Fit, Joint
-from ....hardware import programs
+from ....hardware import activity, programs
 from ....rows import Block
 from ....runs.scenario_fits import ScenarioFits
 from .grids import on_own_grid
@@ -133,7 +133,8 @@ def sequence(stocks: Sequence[Stock], weights: Sequence[float], device: Any) -> 
 
     steps = STEPS if all(stock.b_lim for stock in stocks) else [ADVICE_ERROR]
     with ThreadPoolExecutor(len(steps)) as pool:
-        return dict(zip(steps, pool.map(run, steps), strict=True))
+        activity.wait_for(futures := [pool.submit(run, step) for step in steps])
+    return {step: future.result() for step, future in zip(steps, futures, strict=True)}
 
 
 def _summarised(

@@ -1,43 +1,70 @@
 """Pieces of HTML. Every text is escaped here, so a user's names stay text."""
 
 import base64
+import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from importlib.resources import files
 from numbers import Integral
 from typing import Any
 
 import pandas as pd
 
-from .summary import number
+from .units import significant
 
 MOST_ROWS = 40
 
-STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-  max-width: 1000px; margin: 2em auto; padding: 0 1em; }
-h2 { border-bottom: 1px solid #ccc; margin-top: 2em; }
-nav a { margin-right: 1em; white-space: nowrap; color: #0072B2; }
-figure { margin: 1.5em 0; } img { max-width: 100%; height: auto; }
-figcaption, caption, .note { color: #555; font-size: 14px; text-align: left; }
-.wide { overflow-x: auto; margin: 1.5em 0; }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums; }
-caption { min-width: 40em; }
-th, td { padding: 2px 10px; border-bottom: 1px solid #e4e4e4; text-align: left; }
-li { overflow-wrap: anywhere; } .n { text-align: right; white-space: nowrap; }
-td.warn { background: #faf3b0; } td.fail { background: #f3cdb0; font-weight: bold; }
-"""
+_NUMERIC = re.compile(r"[-+]?\d[\d.,e+-]*%?( - [\d.,e+-]+| \([-\d.,e+ to]+\))?")
+_MARKED = {"warn": "warn", "fail": "fail", "yes: hyperstable": "warn", "yes: hyperdepleted": "warn"}
+
+
+def asset(name: str) -> str:
+    return (files(__package__) / "assets" / name).read_text(encoding="utf-8")
+
+
+def document(
+    title: str, sections: Mapping[str, tuple[str, str]], scripts: Sequence[str] = ()
+) -> bytes:
+    """A page of those sections that have content. It may run its own scripts, and load nothing."""
+    filled = {key: (heading, content) for key, (heading, content) in sections.items() if content}
+    links = " ".join(f'<a href="#{key}">{heading}</a>' for key, (heading, _) in filled.items())
+    body = "".join(
+        f'<section id="{key}"><h2>{heading}</h2>{content}</section>'
+        for key, (heading, content) in filled.items()
+    )
+    style, scripts = asset("page.css"), [asset("page.js"), *scripts]
+    policy = (
+        f"default-src 'none'; img-src data:; style-src {_digest(style)}; "
+        f"script-src {' '.join(map(_digest, scripts))}; base-uri 'none'; form-action 'none'"
+    )
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        f'<link rel="icon" href="data:,"><title>{escape(title)}</title><style>{style}</style>'
+        f"</head><body><h1>{escape(title)}</h1><nav>{links}</nav>{body}"
+        f"{''.join(f'<script>{script}</script>' for script in scripts)}</body></html>\n"
+    ).encode()
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
 
 
 def paragraph(text: str, note: bool = False) -> str:
-    return ('<p class="note">' if note else "<p>") + f"{escape(text)}</p>"
+    return ('<p class="note">' if note else "<p>") + f"{_prose(text)}</p>"
 
 
 def items(texts: Iterable[str]) -> str:
     listed = list(texts)
     if len(listed) > MOST_ROWS:
         listed[MOST_ROWS:] = [f"{len(listed) - MOST_ROWS} more are in the result files."]
-    return f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in listed)}</ul>" if listed else ""
+    return f"<ul>{''.join(f'<li>{_prose(text)}</li>' for text in listed)}</ul>" if listed else ""
+
+
+def _prose(text: str) -> str:
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(text))
 
 
 def picture(name: str, png: bytes, caption: str) -> str:
@@ -53,31 +80,49 @@ def grid(frame: Any, caption: str, most: int = MOST_ROWS) -> str:
         return ""
     if len(frame) > most:
         caption += f" The first {most} of {len(frame)} rows."
-    columns = {
-        name: [_cell(value) for value in column.head(most)] for name, column in frame.items()
-    }
-    columns = {name: cells for name, cells in columns.items() if any(text for text, _ in cells)}
-    kinds = {name: "n" * any(kind == "n" for _, kind in cells) for name, cells in columns.items()}
-    head = "".join(
-        f'<th class="{kind}">{escape(name.replace("_", " "))}</th>' for name, kind in kinds.items()
-    )
-    rows = (
-        "".join(f'<td class="{kind}">{escape(text)}</td>' for text, kind in cells)
-        for cells in zip(*columns.values(), strict=True)
-    )
-    body = "".join(f"<tr>{row}</tr>" for row in rows)
-    table = f"<table><caption>{escape(caption)}</caption><tr>{head}</tr>{body}</table>"
-    return f'<div class="wide">{table}</div>'
+    return _caption(caption) + _table(frame.head(most))
 
 
-def _cell(value: Any) -> tuple[str, str]:
+def folded(frame: Any, caption: str, opened: int = 1) -> str:
+    """A table for each value of the first column, behind its name. The first `opened` show."""
+    if frame.empty:
+        return ""
+    groups = list(frame.iloc[:, 1:].groupby(frame.iloc[:, 0], sort=False))
+    return _caption(caption) + "".join(
+        f"<details{' open' * (i < opened)}><summary>{escape(name)}</summary>{_table(own)}</details>"
+        for i, (name, own) in enumerate(groups)
+    )
+
+
+def _caption(text: str) -> str:
+    return f'<p class="caption">{_prose(text)}</p>'
+
+
+def _table(frame: Any) -> str:
+    heads, columns = [], []
+    for name, values in zip(frame.columns, frame.to_numpy(object).T, strict=True):
+        texts = [cell_text(value) for value in values]
+        if any(texts):
+            side = "n" * all(_NUMERIC.fullmatch(text) for text in texts if text)
+            heads.append(_cell("th", str(name), side))
+            columns.append([_cell("td", text, _MARKED.get(text, side)) for text in texts])
+    body = "".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
+    start = '<table class="many">' if len(heads) > 12 else "<table>"
+    head = f"<thead><tr>{''.join(heads)}</tr></thead>"
+    return f'<div class="wide">{start}{head}<tbody>{body}</tbody></table></div>'
+
+
+def _cell(tag: str, text: str, kind: str) -> str:
+    return (f'<{tag} class="{kind}">' if kind else f"<{tag}>") + f"{escape(text)}</{tag}>"
+
+
+def cell_text(value: Any) -> str:
     if isinstance(value, str):
-        numeric = re.fullmatch(r"-?[\d.,]+( - [\d.,]+)?", value)
-        return value, value if value in ("warn", "fail") else "n" if numeric else ""
+        return value
     if pd.isna(value):
-        return "", ""
+        return ""
     if isinstance(value, bool):
-        return "yes" if value else "no", ""
-    return str(value) if isinstance(value, Integral) else number(
-        value, ".3g" if abs(value) < 100 else ".4g"
-    ), "n"
+        return "yes" if value else "no"
+    if isinstance(value, Integral):
+        return str(value)
+    return significant(value, 3 if abs(value) < 100 else 4)

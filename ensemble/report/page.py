@@ -1,182 +1,111 @@
 """The report: one page that needs no other file and no network."""
 
-from html import escape
+from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
-from ..results.columns import where
-from . import summary
+from . import explorer
+from . import result_tables as shown
 from .figures import FIGURES, heaviest, pictures
-from .markup import MOST_ROWS, STYLE, grid, items, paragraph, picture
+from .markup import document, folded, grid, items, paragraph, picture
+from .opening import opening
+from .selection import Selection, with_ensemble
+from .tables import TABLES
 
 if TYPE_CHECKING:
     from ..results.results import Results
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+MOST_SCENARIOS = 6
 
-
-def opening(results: "Results") -> str:
-    """What a reader needs first. A notebook shows this too."""
-    status = [*summary.status_sentences(results)] or ["There is no status for the ensemble."]
-    parts = {
-        "Status": status,
-        "Risk": [*summary.risk_sentences(results)],
-        "Weights": [*summary.weight_sentences(results)],
-        "Fits": [*summary.failure_sentences(results, MOST_ROWS)],
-        "Notices": results.notices,
-    }
-    text = "".join(f"<h3>{title}</h3>{items(own)}" for title, own in parts.items() if own)
-    return text + grid(
-        summary.scenario_table(results, 20),
-        "A scenario's estimate is its optimum unless it is sampled. That of several pooled is the "
-        "median of their draws. Rho, where there are peels, is Mohn's rho of the stock.",
-    )
+_SECTIONS = {
+    "summary": "Summary",
+    "explorer": "Explorer",
+    "kobe": "Stock status",
+    "projections": "Projections and advice",
+    "trajectories": "Trajectories",
+    "reference-points": "Reference points",
+    "scenarios": "Scenarios",
+    "data": "Data",
+    "parameters": "Parameters",
+    "fits": "Fits to indices and catch",
+    "residuals": "Residuals",
+    "selectivity": "Selectivity",
+    "stock-recruit": "Stock and recruitment",
+    "retrospectives": "Retrospectives",
+    "diagnostics": "Diagnostics",
+    "priors": "Priors and posteriors",
+    "traces": "Traces and correlations",
+    "variance": "Weights and variance",
+    "provenance": "Provenance",
+}
 
 
 def report_files(results: "Results") -> dict[str, bytes]:
     drawn = pictures(results)
-    shown = {name: picture(name, png, FIGURES[name].caption) for name, png in drawn.items()}
-    sections = _sections(results, shown, heaviest(results))
-    if not heaviest(results):
-        sections = {key: sections[key] for key in ("summary", "provenance")}
-    links = " ".join(f'<a href="#{key}">{title}</a>' for key, (title, _) in sections.items())
-    body = "".join(
-        f'<section id="{key}"><h2>{title}</h2>{content}</section>'
-        for key, (title, content) in sections.items()
-    )
-    name = escape(results.manifest["name"])
-    page = (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
-        f'<link rel="icon" href="data:,"><title>{name}</title><style>{STYLE}</style></head>'
-        f"<body><h1>{name}</h1><nav>{links}</nav>{body}</body></html>\n"
-    )
-    return {"report.html": page.encode(), **{f"figures/{n}.png": png for n, png in drawn.items()}}
+    figures = {f"figures/{name}.png": png for name, png in drawn.items()}
+    return {"report.html": page(results, drawn), **figures}
 
 
-def _sections(
-    results: "Results", shown: dict[str, str], ranked: list[str]
-) -> dict[str, tuple[str, str]]:
-    def figures(*names: str) -> str:
-        return "".join(shown.get(name, "") for name in names)
+def page(results: "Results", drawn: dict[str, bytes]) -> bytes:
+    ranked, parts = heaviest(results), defaultdict(str)
+    parts |= {"summary": opening(results), "provenance": _provenance(results.manifest)}
+    if ranked:
+        parts["explorer"] = explorer.explorer(results)
+        above, below = _tables(results, ranked)
+        parts |= above
+        for name, png in drawn.items():
+            parts[FIGURES[name].section] += picture(name, png, FIGURES[name].caption)
+        for key, tables in below.items():
+            parts[key] += tables
+    if len(ranked) > MOST_SCENARIOS:
+        parts["summary"] += paragraph(
+            f"The explorer has all {len(results.weights)} scenarios. Other figures and tables show "
+            f"at most the {MOST_SCENARIOS} with most weight. `shoal report DIR --xlsx` writes the "
+            "tables of all, and `Results.figure` draws any.",
+            note=True,
+        )
+    sections = {key: (title, parts.pop(key, "")) for key, title in _SECTIONS.items()}
+    assert not parts, f"the page has no section {list(parts)}"
+    return document(results.manifest["name"], sections, explorer.scripts() if ranked else ())
 
-    def ordered(frame: Any) -> Any:
-        """The heaviest scenarios first."""
-        rank = {name: i for i, name in enumerate(["ensemble", *ranked])}
-        return frame.sort_values("scenario", key=lambda names: names.map(rank), kind="stable")
 
-    def pooled(frame: Any) -> Any:
-        return where(frame, scenario="ensemble").drop(columns="scenario")
+def _tables(results: "Results", ranked: list[str]) -> tuple[dict[str, str], dict[str, str]]:
+    """By section: the tables above its figures, and those below."""
+    few = Selection(results, with_ensemble(results, ranked[:MOST_SCENARIOS]))
+    others = [name for name in results.weights["scenario"] if name not in set(ranked)]
+    every = Selection(results, [*ranked, *others])
 
-    def otherwise(text: str) -> str:
-        return paragraph(text, note=True)
+    def table(name: str, show: Any = grid, chosen: Selection = few, **options: Any) -> str:
+        return show(TABLES[name].make(chosen), TABLES[name].caption, **options)
 
-    few = otherwise("Figures name the heaviest scenarios. `Results.figure` draws any others.") * (
-        len(ranked) > 3
-    )
-    points = results.reference_points[results.reference_points["year"].isna()]
-    sampled = where(results.fits, run="base").dropna(subset="r_hat")
-    sampling = [
-        "scenario",
-        "r_hat",
-        "ess_bulk",
-        "ess_tail",
-        "divergences",
-        "draws",
-        "stationary",
-        "dic",
-    ]
-    tests: Any = results.self_test.dropna(subset="year")
-    terminal = tests.groupby(["scenario", "run", "simulated_from", "quantity"], sort=False).tail(1)
-    no_ages = otherwise("No scenario has ages.")
-    return {
-        "summary": ("Summary", opening(results)),
-        "kobe": (
-            "Kobe plot",
-            figures("kobe")
-            + grid(
-                pooled(results.summary),
-                "The ensemble's draws. A catch at age is here as fitted, not as reported.",
-            )
-            or otherwise("There is no status."),
-        ),
-        "data": ("Data", figures("data")),
-        "trajectories": ("Trajectories", few + figures("ensemble", "status")),
-        "reference-points": (
-            "Reference points",
-            grid(ordered(points), "Estimates and intervals.", 60),
-        ),
-        "fits": ("Fits to indices and catch", figures("indices", "catch")),
-        "residuals": (
-            "Residuals",
-            figures("residuals", "process_residuals")
-            + grid(ordered(results.residuals), "Tests of the residuals."),
-        ),
-        "selectivity": ("Selectivity", figures("selectivity") or no_ages),
-        "stock-recruit": ("Stock and recruitment", figures("stock_recruit") or no_ages),
-        "retrospectives": (
-            "Retrospectives",
-            figures("retrospective", "tuning") + grid(_rhos(ordered(results.mohn)), "Mohn's rho.")
-            or otherwise("Set `runs.retrospective` for these."),
-        ),
-        "diagnostics": (
-            "Diagnostics",
-            _checks(ordered(results.checks))
-            + figures("hindcast")
-            + grid(
-                ordered(results.hindcast),
-                "Forecast skill. MASE under 1 beats the last observation.",
-            )
-            + figures("bootstrap", "leave_one_out", "profile", "jitter", "self_test")
-            + grid(ordered(terminal), "Simulation tests, in the last year. Errors are relative."),
-        ),
-        "priors": (
-            "Priors and posteriors",
-            figures("priors") or otherwise("No parameter has a prior."),
-        ),
-        "traces": (
-            "Traces and correlations",
-            grid(sampled[sampling].round({"r_hat": 3}).astype({"r_hat": str}), "The chains.")
-            + figures("traces", "correlations"),
-        ),
-        "projections": (
-            "Projections",
-            figures("projections")
-            + grid(
-                _matrix(pooled(results.kobe_matrix)),
-                "The Kobe II strategy matrix of the ensemble.",
-                160,
-            )
-            + grid(
-                pooled(results.catch_limits),
-                "The largest constant catch within each risk. Blank: none is.",
-            )
-            or otherwise("Add a `[projection]` table for these."),
-        ),
-        "variance": (
-            "Weights and variance",
-            figures("weights")
-            + grid(results.weightings.round(3), "Status under each valid weighting.")
-            + figures("variance"),
-        ),
-        "provenance": ("Provenance", _provenance(results.manifest)),
+    management, risk = (TABLES[name] for name in ("management", "risk_by_scenario"))
+    # A table by year is a page long, so only the ensemble's and the heaviest scenario's are here.
+    leading = Selection(results, few.scenarios[:2])
+    above = {
+        "scenarios": table("assumptions", most=80),
+        "parameters": table("parameters", folded),
+        "reference-points": folded(shown.reference_points(few), "Estimates and intervals."),
+        "diagnostics": shown.checks(every),
+        "priors": table("priors", most=80),
+        "traces": shown.chains(few),
     }
-
-
-def _matrix(rows: Any) -> Any:
-    words = rows["probability"].str.replace("_", " ")
-    return rows.round(2).assign(probability=words, option=rows["option"].map(summary.option_name))
-
-
-def _rhos(mohn: Any) -> Any:
-    return mohn.assign(rho=mohn["rho"].map("{:.2f}".format).replace("nan", ""))
-
-
-def _checks(checks: Any) -> str:
-    order = {"index": checks["scenario"].unique(), "columns": checks["check"].unique()}
-    verdicts = checks.pivot(index="scenario", columns="check", values="verdict").reindex(**order)
-    doubts = checks[checks["verdict"] != "pass"].drop(columns="value")
-    return grid(verdicts.reset_index(), "Checks.") + grid(doubts, "What did not pass.")
+    below = {
+        "kobe": grid(
+            shown.management(management.make(few)),
+            f"{management.caption} Each is the median, with the 10% and 90% points.",
+            80,
+        ),
+        "projections": shown.kobe_matrix(few)
+        + shown.catch_limits(few)
+        + grid(shown.last_risk(risk.make(few)), f"{risk.caption} The last year.", 80),
+        "trajectories": table("stock_history") + table("stock_by_year", folded, leading, opened=0),
+        "reference-points": table("reference_points_by_year", folded, leading, opened=0),
+        "fits": table("indices", most=80),
+        "residuals": shown.residuals(few),
+        "retrospectives": shown.mohn(few),
+        "diagnostics": shown.hindcast(few) + shown.simulation_tests(few),
+        "variance": shown.weightings(few),
+    }
+    return above, below
 
 
 def _provenance(manifest: dict[str, Any]) -> str:

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..appraisal.diagnostics.checks import UNTESTED
 from ..results.columns import where
-from .words import targets
+from .units import unit_of
+from .words import basis_name, check_name, listed, lowered, quantity_name, targets, weighting_name
 
 if TYPE_CHECKING:
     from ..results.results import Results
@@ -40,7 +42,7 @@ def scenario_table(results: "Results", most: int) -> pd.DataFrame:
 
     def cells(base: dict[str, Any]) -> dict[str, str]:
         name = base["scenario"]
-        row = {"Scenario": name, "Status": base.get("status", "")}
+        row = {"Scenario": name, "Fit": base.get("status", "").replace("_", " ")}
         row |= {
             "AIC": number(base.get("aic", np.nan), ".2f"),
             "Weight": number(base.get("weight", np.nan), ".3f"),
@@ -49,13 +51,13 @@ def scenario_table(results: "Results", most: int) -> pd.DataFrame:
         if name in stock.index:
             last = stock.loc[name]
             limits = f"{number(last['lower'])} - {number(last['upper'])}".strip(" -")
-            label = "SSB" if quantity == "ssb" else "Biomass"
+            label = unit_of(results.manifest, quantity).label(quantity_name(quantity))
             row |= {"Year": str(last["year"]), label: number(last["estimate"]), interval: limits}
         if name in status.index:
             last = status.loc[name]
             row |= {"B/target": f"{last['b_over_bmsy']:.2f}"}
             row |= {"Last F/target": f"{last['f_over_fmsy']:.2f}"}
-            row |= {"Target": last["basis"].replace("msy", "MSY")}
+            row |= {"Target": basis_name(last["basis"])}
         return row
 
     table = pd.DataFrame([cells(base) for base in shown]).fillna("")
@@ -91,8 +93,8 @@ def risk_sentences(results: "Results") -> Iterator[str]:
         last, worst = rows.iloc[-1], rows.loc[rows["p_shortfall"].idxmax()]
         (b, f), name = targets(last["basis"]), option_name(option)
         if not isinstance(option, str):
-            asked, units = results.manifest.get("recent_catch"), results.manifest["units"]
-            name += f" ({number(option * asked)} {units['biomass']})" if asked else ""
+            recent, unit = results.manifest.get("recent_catch"), unit_of(results.manifest, "catch")
+            name += f" ({unit.amount(option * recent)})" if recent else ""
         yield (
             f"Under {name}, the probability in {last['year']} of a stock below {b} is "
             f"{percent(last['p_overfished'])}, and of fishing above {f}, "
@@ -117,23 +119,38 @@ def weight_sentences(results: "Results") -> Iterator[str]:
         lead = f" The heaviest is {top['scenario']}, with {top['weight']:.0%}."
         yield (
             f"The ensemble pools {len(used)} of {len(results.weights)} scenarios (weights: "
-            f"{results.manifest['weighting']}), which count as {effective:.1f} effective models."
+            f"{weighting_name(results.manifest['weighting'])}), which count as {effective:.1f} effective models."
         ) + lead * bool(np.ptp(used["weight"]) > 1e-9)
 
 
-def failure_sentences(results: "Results", most: int) -> Iterator[str]:
+def verdict_of(verdict: str, detail: str) -> str:
+    return "not tested" if detail.startswith(UNTESTED) else verdict
+
+
+def fits_sentence(results: "Results") -> str:
     fits: Any = results.fits
     failed = fits[fits["status"] != "converged"]
     causes = [
-        f"{n} {run} ({status})"
+        f"{n} {run} ({status})".replace("_", " ")
         for (run, status), n in failed.value_counts(["run", "status"]).items()
     ]
     failures = f" Failed: {', '.join(causes)}; see fits.csv." if causes else ""
-    yield f"{len(fits) - len(failed)} of {len(fits)} fits converged.{failures}"
-    for base in where(failed, run="base").head(most).itertuples():
+    return f"{len(fits) - len(failed)} of {len(fits)} fits converged.{failures}"
+
+
+def failed_bases(results: "Results", most: int) -> Iterator[str]:
+    bases = where(results.fits, run="base")
+    failed = bases[bases["status"] != "converged"]
+    for base in failed.head(most).itertuples():
         yield f"{base.scenario} failed, so it has no results and no refits. {base.message}"
+    if len(failed) > most:
+        yield f"{len(failed) - most} more scenarios failed; see fits.csv."
+
+
+def failure_sentences(results: "Results", most: int) -> Iterator[str]:
+    yield fits_sentence(results)
+    yield from failed_bases(results, most)
     doubts = where(results.checks, verdict="fail")
     for check, rows in doubts[doubts["check"] != "convergence"].groupby("check", sort=False):
-        names = list(rows["scenario"])
-        listed = ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
-        yield f"The check `{check}` fails for {listed}; see checks.csv."
+        names = listed(list(rows["scenario"]))
+        yield f"The {lowered(check_name(check))} check fails for {names}; see checks.csv."

@@ -94,7 +94,10 @@ def _disagreement(results: "Results") -> Iterator[str]:
 
 
 def _weightings(results: "Results") -> Iterator[str]:
-    for column, event in (("p_overfished", "an overfished stock"), ("p_overfishing", "overfishing")):
+    for column, event in (
+        ("p_overfished", "an overfished stock"),
+        ("p_overfishing", "overfishing"),
+    ):
         rows: Any = results.weightings.dropna(subset=column).sort_values(column)
         if len(rows) > 1 and np.ptp(rows[column]) >= _WIDE_GAP:
             low, high = (

@@ -1,4 +1,4 @@
-"""The explorer: the scenarios' series, status, weights and checks as data for assets/explorer.js."""
+"""The explorer: the scenarios' series, status, weights and checks, for assets/explorer.js."""
 
 import json
 import math
@@ -161,7 +161,9 @@ def _quantities(chosen: Selection, names: list[str]) -> Iterator[dict[str, Any]]
         return [int(first), *map(_rounded, by_year.T, (6, 4, 4))]
 
     points = 0
-    for quantity in dict.fromkeys([*(q for q in _MAIN if q in groups), *series["quantity"].unique()]):
+    for quantity in dict.fromkeys(
+        [*(q for q in _MAIN if q in groups), *series["quantity"].unique()]
+    ):
         own, unit = groups[quantity], unit_of(chosen.results.manifest, quantity)
         if quantity.endswith("_bias_corrected"):
             continue

@@ -128,6 +128,7 @@ def _limit_sentences(pooled: Selection) -> Iterator[str]:
     unit = unit_of(pooled.results.manifest, "catch")
     b, f = targets(pooled.basis or "msy")
     events = {"overfished": f"a stock below {b}", "overfishing": f"fishing above {f}"}
+    events |= {"not_green": "a status outside the green quadrant"}
     for event, rows in pooled.rows("catch_limits").groupby("event", sort=False):
         what = f"{events.get(event) or lowered(quantity_name(event))} in {rows['year'].iloc[0]}"
         ends = rows.dropna(subset="catch").sort_values("risk")

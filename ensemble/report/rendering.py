@@ -1,7 +1,8 @@
 """What `Results` asks of the report."""
 
 from .figures import draw
-from .page import opening, report_files
+from .opening import opening
+from .page import report_files
 from .tables import table
 from .workbook import workbook_bytes, write_workbook
 

@@ -152,6 +152,7 @@ def kobe_matrix(chosen: Selection) -> str:
 def catch_limits(chosen: Selection) -> str:
     rows = where(chosen.results.catch_limits, scenario=ENSEMBLE)
     unit, names = unit_of(chosen.results.manifest, "catch"), probability_names(chosen.basis)
+    names |= {"p_not_green": "P(not green)"}
     shown = {
         "Risk": rows["event"].map(lambda event: names.get(f"p_{event}") or heading(event)),
         "Year": rows["year"],

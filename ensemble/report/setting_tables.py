@@ -37,12 +37,16 @@ def flat(settings: Mapping[str, Any], above: Key = ()) -> dict[Key, Any]:
     return found
 
 
+def stated_keys(study: Mapping[str, Any]) -> set[Key]:
+    """Those that the file or a level of its grid sets, rather than leaves to a default."""
+    levels = [level for axis in study.get("grid", {}).values() for level in axis.values()]
+    return {("model",), ("method",), *(key for part in (study, *levels) for key in flat(part))}
+
+
 def assumptions(chosen: Selection) -> pd.DataFrame:
     """What differs comes first, and then what the study file sets for all, but for priors."""
     own = {name: flat(settings) for name, settings in chosen.settings.items()}
-    study = chosen.results.manifest["study"]
-    levels = [level for axis in study.get("grid", {}).values() for level in axis.values()]
-    stated = {("model",), ("method",), *(key for part in (study, *levels) for key in flat(part))}
+    stated = stated_keys(chosen.results.manifest["study"])
     differing, shared = [], []
     for key in dict.fromkeys(key for values in own.values() for key in values):
         given = [values[key] for values in own.values() if key in values]

@@ -116,10 +116,11 @@ def weight_sentences(results: "Results") -> Iterator[str]:
     used: Any = results.weights[results.weights["weight"] > 0]
     if len(results.weights) > 1 and len(used):
         top, effective = used.loc[used["weight"].idxmax()], 1 / (used["weight"] ** 2).sum()
+        method = weighting_name(results.manifest["weighting"])
         lead = f" The heaviest is {top['scenario']}, with {top['weight']:.0%}."
         yield (
             f"The ensemble pools {len(used)} of {len(results.weights)} scenarios (weights: "
-            f"{weighting_name(results.manifest['weighting'])}), which count as {effective:.1f} effective models."
+            f"{method}), which count as {effective:.1f} effective models."
         ) + lead * bool(np.ptp(used["weight"]) > 1e-9)
 
 

@@ -18,6 +18,8 @@ _POWER = re.compile(
     r")(?![\d.,^])[\s-]*(?:of\s+)?",
     re.IGNORECASE,
 )
+_TONNES = dict.fromkeys(["t", "tonne", "tonnes", "metric tons", "metric tonnes"], 1.0)
+_TONNES |= {"kg": 1e-3, "kt": 1e3}
 _OF_BIOMASS = (
     "ssb biomass catch landings discards msy yield_proxy stochastic_msy b_msy stochastic_b_msy "
     "b_proxy b_lim b_pa b_trigger b0 b0_proxy carrying_capacity"
@@ -50,7 +52,8 @@ class Unit:
     @classmethod
     def parse(cls, text: str) -> "Unit":
         """What is not understood is kept as it was written, with a size of 1."""
-        rest, power = "" if text == _UNKNOWN else text.strip(), 0
+        text = "" if text == _UNKNOWN else text
+        rest, power = text.strip(), 0
         while found := _POWER.match(rest):
             exponent = (found["exponent"] or found["raised"] or "0").translate(_RAISED)
             power += int(exponent) + (found["zeros"] or "").count("0")
@@ -88,6 +91,13 @@ class Unit:
         word = words[-1] if words else ""
         text = f"{word} {self.base}".strip() if self.base or not word else f"{word}s"
         return self.size / _size(word), Unit(text, _size(word), self.base)
+
+    def factor_to(self, other: "Unit") -> float | None:
+        """What turns a value in this unit into one in the other. None if that is not known."""
+        mine, theirs = self.base.lower(), other.base.lower()
+        if mine in _TONNES and theirs in _TONNES:
+            return self.size * _TONNES[mine] / (other.size * _TONNES[theirs])
+        return self.size / other.size if mine == theirs else None
 
     def _step(self, value: float) -> str:
         total = abs(value) * self.size if math.isfinite(value) else 0

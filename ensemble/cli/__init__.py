@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ...scenarios.errors import InputError
-from . import check, doctor, import_sam, init, report, run
+from . import check, compare, doctor, import_sam, init, report, run
 from .options import BAD_INPUT, BASE_FAILED
 from .process import print_any_name, stopping_at_once
 
@@ -39,6 +39,7 @@ def _shoal(
 
 app.command()(run.run)
 app.command("report")(report.redraw)
+app.command()(compare.compare)
 app.command()(doctor.doctor)
 app.command()(check.check)
 app.command()(init.init)

@@ -11,11 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..results.columns import where
-from .comparison_figures import pictures
 from .differences import Runs, data, files, settings
-from .estimate_tables import probability_names
-from .markup import document, grid, items, paragraph, picture
-from .result_tables import fixed
 from .selection import ENSEMBLE
 from .units import Unit, unit_of
 from .words import basis_name, joint_basis, listed, lowered, quantity_name
@@ -44,7 +40,9 @@ class Comparison:
         return own.factor_to(self.unit(quantity)) or np.nan if own.text else 1.0
 
     def _pooled(self, table: str, **wanted: Any) -> Any:
-        own = {r: where(getattr(x, table), scenario=ENSEMBLE, **wanted) for r, x in self.runs.items()}
+        own = {
+            r: where(getattr(x, table), scenario=ENSEMBLE, **wanted) for r, x in self.runs.items()
+        }
         parts = [rows.assign(run=run) for run, rows in own.items()]
         return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
@@ -92,7 +90,9 @@ class Comparison:
             said = (f"{quantity_name(r, x['basis'])} is {x[r]:.2f} in {x['year']}" for r, x in ends)
             yield f"{run}: {', and '.join(said)}."
         for run, rows in self.revisions().groupby("run", sort=False):
-            for name in [q for q in ("ssb", "biomass", "b_over_bmsy") if q in set(rows["quantity"])][:1]:
+            for name in [
+                q for q in ("ssb", "biomass", "b_over_bmsy") if q in set(rows["quantity"])
+            ][:1]:
                 row = where(rows, quantity=name).iloc[0]
                 unit, way = self.unit(name), "above" if row["change"] > 0 else "below"
                 gap = f"{abs(row['change']):.1%} {way}"

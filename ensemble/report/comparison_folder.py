@@ -1,7 +1,5 @@
 """The folder of `shoal compare`, which replaces an earlier comparison and nothing else."""
 
-import csv
-import io
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +33,7 @@ def check_folder(folder: Path) -> None:
 
 
 def write_comparison(compared: Comparison, folder: Path) -> None:
-    """The earlier page goes first and the new one comes last, so a page is never half its folder."""
+    """The earlier page goes first and the new one comes last, so no page has stale tables."""
     files = {f"{name}.csv": _csv(frame) for name, frame in compared.tables().items()}
     files |= comparison_files(compared)
     path = folder
@@ -64,7 +62,9 @@ def _csv(frame: pd.DataFrame) -> bytes:
     """Here even the headings are the user's names, so all text is guarded."""
 
     def cell(value: Any) -> str:
-        return as_text(value) if isinstance(value, str) else "" if pd.isna(value) else f"{value:.12g}"
+        return (
+            as_text(value) if isinstance(value, str) else "" if pd.isna(value) else f"{value:.12g}"
+        )
 
     rows = [frame.columns, *frame.to_numpy(object)]
     text = "".join(",".join(map(cell, row)) + "\n" for row in rows)

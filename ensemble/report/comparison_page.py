@@ -51,6 +51,7 @@ def comparison_files(compared: Comparison) -> dict[str, bytes]:
     page = document(f"Comparison of {listed(list(compared.runs), 4)}", sections)
     return {"report.html": page, **{f"figures/{n}.png": png for n, png in drawn.items()}}
 
+
 def _grid(compared: Comparison, rows: Any, caption: str) -> str:
     levels = {run: one.manifest["ensemble"]["interval"] for run, one in compared.runs.items()}
     rank = {name: i for i, name in enumerate(rows["quantity"].unique())}
@@ -67,6 +68,7 @@ def _grid(compared: Comparison, rows: Any, caption: str) -> str:
         for row in sorted(rows.itertuples(), key=lambda row: rank[row.quantity])
     ]
     return grid(pd.DataFrame(shown), caption, 500)
+
 
 def _status_grid(compared: Comparison) -> str:
     rows = compared.status.dropna(subset="f_over_fmsy")

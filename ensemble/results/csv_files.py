@@ -25,7 +25,7 @@ def write(path: Path, frame: pd.DataFrame) -> None:
         column: Any = frame[name]
         if name in TEXT or name in FLAGS or name in WHOLE:
             codes, distinct = pd.factorize(column)
-            cells = [_cell(str(value)) if name in TEXT else str(value) for value in distinct]
+            cells = [as_text(str(value)) if name in TEXT else str(value) for value in distinct]
             plain &= all(cell.isascii() for cell in cells)
             columns.append((np.array([*cells, ""], object), codes))
             formats.append("%s")
@@ -56,6 +56,7 @@ def read(path: Path, required: Sequence[str]) -> pd.DataFrame:
     return typed(frame)
 
 
-def _cell(text: str) -> str:
+def as_text(text: str) -> str:
+    """A cell that a spreadsheet reads as text."""
     text = f"'{text}" if re.match(_FORMULA, text) else text
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text

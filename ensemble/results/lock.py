@@ -15,7 +15,7 @@ CHUNKS = "chunks"
 
 _LOCK = ".shoal-lock"
 _MARK = ".shoal"  # a folder has it from the start of a run, long before it has a manifest
-_HARMLESS = {_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep", ".gitignore"}
+HARMLESS = {_LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", ".gitkeep", ".gitignore"}
 
 
 @contextlib.contextmanager
@@ -24,7 +24,7 @@ def claimed(folder: Path) -> Iterator[None]:
     lock = FileLock(folder / _LOCK, timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        others = sorted({path.name for path in folder.iterdir()} - _HARMLESS)
+        others = sorted({path.name for path in folder.iterdir()} - HARMLESS)
         if others and _MARK not in others and read_manifest(folder) is None:
             raise InputError(
                 f"{folder}: this holds files that Shoal did not write, such as {others[0]}. "
@@ -45,6 +45,11 @@ def claimed(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def is_result_folder(folder: Path) -> bool:
+    """Even one whose run has not finished."""
+    return (folder / _MARK).exists() or read_manifest(folder) is not None
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:

@@ -85,7 +85,7 @@ def data(runs: Runs) -> pd.DataFrame:
     for run, results in others:
         by_fleet = len(first.catches) > 0 and len(results.catches) > 0
         old, new = (_observed(one, by_fleet) for one in (first, results))
-        both = old.join(new, how="outer", lsuffix="_old")
+        both = old.add_suffix("_old").join(new, how="outer")
         for series, own in both.groupby(level="series", sort=False):
             if row := _changes(own.reset_index()):
                 rows.append({"Run": run, "Series": series, **row})

@@ -1,47 +1,34 @@
 """The report in a browser, the figures, and result folders."""
 
 import json
-import os
+import re
 import shutil
 
 import pandas as pd
 import pytest
 import xarray as xr
+from browser import browsed, sections
 from helpers import ROOT, run_study, shoal, value
 from matplotlib.figure import Figure
-from playwright.sync_api import sync_playwright
 
 from shoal.ensemble import InputError, load
 from shoal.ensemble.report.figures import FIGURES
 from shoal.ensemble.results.columns import COLUMNS
 
 pytestmark = pytest.mark.xdist_group("sam")
-SECTIONS = """summary kobe data trajectories reference-points fits residuals selectivity
-stock-recruit retrospectives diagnostics priors traces projections variance provenance"""
+SECTIONS = """summary explorer kobe projections trajectories reference-points scenarios data
+parameters fits residuals selectivity stock-recruit retrospectives diagnostics priors traces
+variance provenance"""
 NAMES = ["<img src=x onerror=alert(1)>", "=1+1", '\'@サバ, "$x^$"', "NA", "0.40"]
 
 
 def opened(path):
     """The text of each section, the width of each image, and every request that the page made."""
-    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
-        assert not os.environ.get("CI"), "CI installs Chromium"
-        pytest.skip("Chromium is not installed")
-    with sync_playwright() as playwright:
-        unresolved = ["--host-resolver-rules=MAP * ^NOTFOUND"]  # or it looks for its own updates
-        started = playwright.chromium.launch(executable_path=browser, args=unresolved)
-        page = started.new_page(offline=True)
-        events = []
-        page.on("request", lambda request: events.append(request.url))
-        page.on("console", lambda message: events.append(message.text))
-        page.goto(path.as_uri())
-        sections = page.evaluate(
-            "[...document.querySelectorAll('section')].map(s => [s.id, s.innerText])"
-        )
-        return (
-            dict(sections),
-            page.evaluate("[...document.images].map(i => i.naturalWidth)"),
-            events,
-        )
+    with browsed(path) as (page, events):
+        links = page.evaluate("[...document.querySelectorAll('nav a')].map(a => a.hash.slice(1))")
+        found = sections(page)
+        assert links == list(found)
+        return found, page.evaluate("[...document.images].map(i => i.naturalWidth)"), events
 
 
 def test_the_report_opens_offline_and_whole(families, tmp_path):
@@ -56,6 +43,8 @@ def test_the_report_opens_offline_and_whole(families, tmp_path):
     assert widths == [1000] * len(drawn) and events == [alone.as_uri()]
     last = value(results.status, "b_over_bmsy", scenario="ensemble", year=2024, n_years=1)
     assert f"In 2024 the stock was {last:.2f} times" in sections["summary"]
+    heads = re.findall(r"<th[^>]*>([^<]*)</th>", alone.read_text(encoding="utf-8"))
+    assert {head for head in heads if "_" in head} <= set(results.weights["scenario"])
 
 
 def test_the_plot_and_the_table_show_one_rho(families):
@@ -102,6 +91,7 @@ def test_names_stay_text(linear, tmp_path):
     run_study(study, out := tmp_path / "out")
     sections, widths, events = opened(out / "report.html")
     assert all(name in sections["summary"] for name in NAMES) and all(widths) and len(events) == 1
+    assert not {"selectivity", "stock-recruit", "projections", "retrospectives"} & set(sections)
     assert list(load(out).weights["scenario"]) == NAMES
     cells = pd.read_csv(out / "weights.csv", dtype=str, keep_default_na=False)["scenario"]
     assert list(cells) == [NAMES[0], "'=1+1", f"'{NAMES[2]}", "NA", "0.40"]

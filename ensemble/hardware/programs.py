@@ -16,7 +16,11 @@ from .user_code import fingerprint, is_users, users_nodes
 
 BLOCK = 512  # draws in one call
 
-_HOT = ("advance", "closed_loop", "sample")  # the programs that run for longer than they take to compile
+_HOT = (
+    "advance",
+    "closed_loop",
+    "sample",
+)  # the programs that run for longer than they take to compile
 
 T = TypeVar("T")
 

@@ -14,7 +14,7 @@ from ..results.columns import where
 from .differences import Runs, data, files, settings
 from .selection import ENSEMBLE
 from .units import Unit, unit_of
-from .words import basis_name, joint_basis, listed, lowered, quantity_name
+from .words import basis_name, joint_basis, lowered, quantity_name
 
 SERIES = ("ssb", "biomass", "recruitment", "catch", "fbar", "harvest_rate")
 SERIES += ("b_over_bmsy", "f_over_fmsy")
@@ -120,7 +120,7 @@ class Comparison:
                 elif shown and not own:
                     yield f"{run} declares no unit of {kind}. It is taken to be {shown}."
         if len(bases := list(self.status["basis"].unique())) > 1:
-            names = listed([basis_name(basis) for basis in bases], len(bases))
+            names = "; ".join(map(basis_name, bases))
             yield f"The runs' status is against different targets: {names}."
         keys = self.differences["settings"].iloc[:, 1]
         if {"model", "data.fbar_ages"} & set(keys):

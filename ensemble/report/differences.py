@@ -28,20 +28,24 @@ def settings(runs: Runs) -> pd.DataFrame:
     keys = []
     for key in dict.fromkeys(key for values in own.values() for key in values):
         first, *others = [values[key] for values in own.values() if key in values]
-        lacking = len(others) + 1 < len(own) and key in stated
+        lacking = len(others) + 1 < len(own) and (key in stated or key[0] == "grid")
         if lacking or any(_differ(first, other) for other in others):
             keys.append(key)
     labels = {"Setting": [setting_name(key) for key in keys], "Key": [".".join(k) for k in keys]}
     return side_by_side(
         pd.DataFrame(labels),
-        {run: [_described(values.get(key, {})) for key in keys] for run, values in own.items()},
+        {
+            run: [_described(values.get(key, {}), runs[run].manifest["scenarios"]) for key in keys]
+            for run, values in own.items()
+        },
     )
 
 
 def _settings(manifest: Mapping[str, Any]) -> dict[Key, dict[str, str]]:
     """Each setting's value by scenario. One of the whole study is under no name."""
     whole = {key: manifest[key] for key in ("ensemble", "units")}
-    whole |= {"scenarios": sorted(manifest["scenarios"]), "release": manifest["versions"]["shoal"]}
+    whole["grid"] = {axis: sorted(own) for axis, own in manifest["study"].get("grid", {}).items()}
+    whole |= {"scenarios": len(manifest["scenarios"]), "release": manifest["versions"]["shoal"]}
     found = {key: {"": setting_text(value)} for key, value in flat(whole).items()}
     for name, scenario in manifest["scenarios"].items():
         indices = scenario["settings"]["indices"]
@@ -56,12 +60,19 @@ def _differ(first: Mapping[str, str], second: Mapping[str, str]) -> bool:
     return moved or set(first.values()) != set(second.values())
 
 
-def _described(values: Mapping[str, str]) -> str:
+def _described(values: Mapping[str, str], scenarios: Mapping[str, Any]) -> str:
+    """Each value, with the levels of the axis that decides it, or else with its scenarios."""
+    if len(set(values.values())) < 2:
+        return next(iter(values.values()), "") or "not set"
+    places = values
+    for axis in scenarios[next(iter(values))]["levels"]:
+        pairs = dict.fromkeys((scenarios[name]["levels"][axis], v) for name, v in values.items())
+        if len(by_level := dict(list(pairs))) == len(pairs):
+            places = by_level
+            break
     users: dict[str, list[str]] = {}
-    for scenario, value in values.items():
-        users.setdefault(value, []).append(scenario)
-    if len(users) < 2:
-        return next(iter(users), "") or "not set"
+    for place, value in places.items():
+        users.setdefault(value, []).append(place)
     parts = [f"{value} in {listed(names, 2)}" for value, names in users.items()]
     more = [f"and {len(parts) - _MOST_VALUES} more values"] * (len(parts) > _MOST_VALUES)
     return "; ".join(parts[:_MOST_VALUES] + more)

@@ -21,6 +21,7 @@ _SECTIONS = {
     "explorer": "Explorer",
     "kobe": "Stock status",
     "projections": "Projections and advice",
+    "evaluation": "Management procedures",
     "trajectories": "Trajectories",
     "reference-points": "Reference points",
     "scenarios": "Scenarios",
@@ -98,7 +99,8 @@ def _tables(results: "Results", ranked: list[str]) -> tuple[dict[str, str], dict
         + shown.catch_limits(few)
         + grid(shown.last_risk(risk.make(few)), f"{risk.caption} The last year.", 80),
         "trajectories": table("stock_history") + table("stock_by_year", folded, leading, opened=0),
-        "reference-points": table("reference_points_by_year", folded, leading, opened=0),
+        "reference-points": table("eqsim_curves", folded)
+        + table("reference_points_by_year", folded, leading, opened=0),
         "fits": table("indices", most=80),
         "residuals": shown.residuals(few),
         "retrospectives": shown.mohn(few),

@@ -22,7 +22,8 @@ _TONNES = dict.fromkeys(["t", "tonne", "tonnes", "metric tons", "metric tonnes"]
 _TONNES |= {"kg": 1e-3, "kt": 1e3}
 _OF_BIOMASS = (
     "ssb biomass catch landings discards msy yield_proxy stochastic_msy b_msy stochastic_b_msy "
-    "b_proxy b_lim b_pa b_trigger b0 b0_proxy carrying_capacity"
+    "b_proxy b_lim b_pa b_trigger b0 b0_proxy carrying_capacity msy_eqsim b_msy_eqsim "
+    "b_msy_eqsim_q05"
 )
 _OF_NUMBERS = "recruitment numbers r0 unfished_recruitment"
 _MEASURES = dict.fromkeys(_OF_BIOMASS.split(), "biomass")

@@ -69,7 +69,7 @@ const charts = (() => {
       { data: points(first, lower), borderWidth: 0, order: 2 },
       { data: points(first, upper), borderWidth: 0, order: 2, fill: "-1", backgroundColor },
     ];
-    const faint = view.chosen ? 0.25 : Math.max(0.3, Math.min(1, 20 / view.shown.length));
+    const faint = view.chosen && view.shown.length > 6 ? 0.25 : Math.max(0.3, Math.min(1, 20 / view.shown.length));
     const datasets = ensemble ? [line("The study's ensemble", ensemble, { borderColor: "#000" })] : [];
     if (view.mean) {
       const style = { borderColor: "#000", borderDash: [6, 4], borderWidth: 2 };
@@ -123,8 +123,8 @@ const charts = (() => {
     const datasets = [
       {
         data: shown.map((one) => status(one, year)),
-        backgroundColor: shown.map((one) => view.colour(one, 0.8)),
-        borderColor: shown.map((one) => (one === view.chosen ? "#000" : "#fff")),
+        backgroundColor: shown.map((one) => view.colour(one, 0.6)),
+        borderColor: shown.map((one) => (one === view.chosen ? "#000" : view.colour(one))),
         pointRadius: radii,
         pointHoverRadius: radii.map((radius) => radius + 2),
         describe: (i) => lines(shown[i], status(shown[i], year)),
@@ -143,7 +143,8 @@ const charts = (() => {
   }
 
   function weights(view) {
-    const levels = view.levels.length > 20 ? view.levels.toSorted((a, b) => b.weight - a.weight) : view.levels;
+    const levels = [...view.levels];
+    if (levels.length > 20) levels.sort((a, b) => b.weight - a.weight);
     const bars = levels.slice(0, 20);
     const dataset = {
       data: bars.map((bar) => bar.weight),

@@ -75,8 +75,11 @@ def test_scenarios_that_swap_their_settings_differ():
     runs = {"old": load(OLD), "new": load(OLD)}
     for results, seeds in zip(runs.values(), ([1, 2], [2, 1]), strict=True):
         settings = results.manifest["scenarios"]["base"]["settings"]
-        own = {n: {"settings": settings | {"seed": s}} for n, s in zip("ab", seeds, strict=True)}
-        results.manifest["scenarios"] = own
+        results.manifest["scenarios"] = {
+            f"{x}/{y}": {"levels": {"x": x, "y": y}, "settings": settings | {"seed": seed}}
+            for x in "mn"
+            for y, seed in zip("ab", seeds, strict=True)
+        }
     (row,) = differences.settings(runs).itertuples(index=False, name=None)
     assert row == ("Seed", "seed", "1 in a; 2 in b", "2 in a; 1 in b")
 

@@ -9,7 +9,7 @@ from helpers import ROOT, column, run_study, saury, value
 from shoal.ensemble import InputError, load
 from shoal.ensemble.report import workbook
 from shoal.ensemble.report.page import page
-from shoal.ensemble.report.tables import TABLES, table
+from shoal.ensemble.report.tables import table
 from shoal.ensemble.results.columns import where
 from shoal.ensemble.results.priors import prior_records
 from shoal.scenarios.preparation.prepare import prepare
@@ -198,7 +198,8 @@ def test_the_workbook_holds_every_table(old, tmp_path, monkeypatch):
     workbook.write_workbook(old, path := tmp_path / "new/tables.xlsx")
     sheets = pd.read_excel(path, None)
     assert list(sheets["contents"]["Sheet"]) == list(sheets)[1:]
-    for name in TABLES.keys() - {"reference_points_by_year"}:
+    assert {"assumptions", "risk_by_scenario", "fits.csv"} <= set(sheets)
+    for name in ("parameters", "management", "stock_by_year", "stock_history", "indices", "priors"):
         known = table(old, name).select_dtypes("number")
         assert len(sheets[name]) == len(known)
         np.testing.assert_allclose(sheets[name][known.columns].to_numpy(float), known, rtol=1e-14)

@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -10,15 +11,30 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
 
+from ...scenarios.errors import InputError
 from ..results.columns import where
-from . import fit_figures as fits
-from . import parameter_figures as parameters
-from . import refit_figures as refits
-from . import stock_figures as stock
-from .canvas import COLOURS, Kind, View
+from . import (
+    age_figures,
+    data_figures,
+    fit_figures,
+    kobe_figures,
+    parameter_figures,
+    peel_figures,
+    projection_figures,
+    reference_figures,
+    refit_figures,
+    residual_figures,
+    stock_figures,
+    weight_figures,
+)
+from .canvas import FOR_REPORT, Kind
+from .quick import png
+from .view import COLOURS, View
 
 if TYPE_CHECKING:
     from ..results.results import Results
+
+FORMATS = ("svg", "pdf", "png")
 
 _OTHER_SCRIPTS = (
     "Noto Sans CJK JP",
@@ -31,72 +47,21 @@ _OTHER_SCRIPTS = (
 )
 
 
-FIGURES = {
-    "kobe": Kind(
-        stock.kobe, "Status year by year, with the joint draws of the last year of catch.", "kobe"
-    ),
-    "weights": Kind(
-        stock.weights,
-        "The heaviest scenarios. Whiskers, if any, are Monte Carlo error.",
-        "variance",
-    ),
-    "data": Kind(
-        fits.data, "The years of each series. Area follows the value within a series.", "data"
-    ),
-    "ensemble": Kind(
-        stock.ensemble, "Each scenario's estimate, and the weighted ensemble.", "trajectories"
-    ),
-    "status": Kind(stock.status, "The stock and fishing against their targets.", "trajectories"),
-    "indices": Kind(fits.indices, "Observed and expected indices.", "fits"),
-    "catch": Kind(fits.catch, "The catch, observed and expected.", "fits"),
-    "residuals": Kind(
-        fits.residuals, "Red is an observation above its prediction; grey is none.", "residuals"
-    ),
-    "process_residuals": Kind(
-        fits.process_residuals, "Process errors of one draw of the states.", "residuals"
-    ),
-    "selectivity": Kind(
-        fits.selectivity, "F at age over that of the most fished age.", "selectivity"
-    ),
-    "stock_recruit": Kind(
-        fits.stock_recruit, "Estimates, and the median curve if one is fitted.", "stock-recruit"
-    ),
-    "retrospective": Kind(
-        refits.retrospective, "Fits with the last years cut, and Mohn's rho.", "retrospectives"
-    ),
-    "tuning": Kind(
-        refits.tuning,
-        "Mohn's rho at each value tried. The dot is the one chosen.",
-        "retrospectives",
-    ),
-    "hindcast": Kind(
-        refits.hindcast, "Forecasts from the peels. Diamonds are one year ahead.", "diagnostics"
-    ),
-    "bootstrap": Kind(
-        refits.bootstrap, "The stock in the bootstrap refits, and in the base fit.", "diagnostics"
-    ),
-    "leave_one_out": Kind(
-        refits.leave_one_out, "The stock without each index in turn.", "diagnostics"
-    ),
-    "profile": Kind(
-        refits.profile, "Profiles. The dotted line marks 95% limits of the total.", "diagnostics"
-    ),
-    "jitter": Kind(refits.jitter, "Where the searches from random starts ended.", "diagnostics"),
-    "self_test": Kind(
-        refits.self_test, "Fits to simulated stocks against their truth.", "diagnostics"
-    ),
-    "priors": Kind(parameters.priors, "Posteriors (solid) and their priors (dashed).", "priors"),
-    "traces": Kind(parameters.traces, "Chains that agree overlap everywhere.", "traces"),
-    "correlations": Kind(
-        parameters.correlations, "Correlations of the draws of parameters.", "traces"
-    ),
-    "projections": Kind(
-        stock.projections, "The ensemble's median and interval under each option.", "projections"
-    ),
-    "variance": Kind(
-        stock.variance, "Uncertainty within the scenarios, and between them by axis.", "variance"
-    ),
+FIGURES: dict[str, Kind] = {
+    **kobe_figures.FIGURES,
+    **data_figures.FIGURES,
+    **stock_figures.FIGURES,
+    **age_figures.FIGURES,
+    **reference_figures.FIGURES,
+    **fit_figures.FIGURES,
+    **residual_figures.FIGURES,
+    **peel_figures.FIGURES,
+    **refit_figures.FIGURES,
+    **parameter_figures.FIGURES,
+    **projection_figures.FIGURES,
+    **weight_figures.FIGURES,
 }
+"""The report shows those of one section in this order."""
 
 
 def heaviest(results: "Results") -> list[str]:
@@ -110,23 +75,57 @@ def draw(results: "Results", name: str, scenarios: Sequence[str] | None = None) 
         raise KeyError(f"There is no figure {name!r}. Use one of: {', '.join(FIGURES)}.")
     if unknown := [one for one in scenarios or () if one not in known]:
         raise KeyError(f"No converged scenario is named {unknown[0]!r}. See `Results.weights`.")
-    with _style():
-        figure = FIGURES[name].draw(View(results, list(scenarios or known[: len(COLOURS)])))
-    if figure is None:
+    view = View(results, list(dict.fromkeys(scenarios or known[: len(COLOURS)])), bool(scenarios))
+    if (figure := _drawn(FIGURES[name], view)) is None:
         raise KeyError(f"These results have nothing for the figure {name!r}.")
     return figure
 
 
 def pictures(results: "Results") -> dict[str, bytes]:
     """Each figure that the results have, as a PNG."""
-    view, found = View(results, heaviest(results)[: len(COLOURS)]), {}
-    with _style(), warnings.catch_warnings():
+    view, token = _usual_view(results), FOR_REPORT.set(True)
+    try:
+        with _style(), _without_glyph_warnings():
+            figures = ((name, kind.draw(view)) for name, kind in FIGURES.items() if view.scenarios)
+            return {name: png(figure) for name, figure in figures if figure}
+    finally:
+        FOR_REPORT.reset(token)
+
+
+def figure_files(results: "Results", suffix: str) -> dict[str, bytes]:
+    """Each figure that the results have as a file, by its name in a folder."""
+    if suffix not in FORMATS:
+        raise InputError(
+            f"Figures cannot be saved as {suffix!r}. Use one of: {', '.join(FORMATS)}."
+        )
+    view, files = _usual_view(results), {}
+    for name, kind in FIGURES.items():
+        if figure := _drawn(kind, view):
+            with _style(), _without_glyph_warnings():
+                figure.savefig(file := io.BytesIO(), format=suffix, dpi=200)
+            files[f"{name}.{suffix}"] = file.getvalue()
+    return files
+
+
+def _usual_view(results: "Results") -> View:
+    return View(results, heaviest(results)[: len(COLOURS)])
+
+
+def _drawn(kind: Kind, view: View) -> Figure | None:
+    """Ticks are made now, since they take the settings in force when they are."""
+    with _style():
+        figure = kind.draw(view) if view.scenarios else None
+        for axis in figure.axes if figure else ():
+            axis.xaxis.get_major_ticks()
+            axis.yaxis.get_major_ticks()
+    return figure
+
+
+@contextmanager
+def _without_glyph_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively")
-        for name, kind in FIGURES.items():
-            if figure := kind.draw(view):
-                figure.savefig(file := io.BytesIO(), dpi=100, pil_kwargs={"compress_level": 3})
-                found[name] = file.getvalue()
-    return found
+        yield
 
 
 def _style() -> Any:
@@ -140,6 +139,9 @@ def _style() -> Any:
         "axes.xmargin": 0.02,
         "text.parse_math": False,
         "text.usetex": False,
+        "figure.facecolor": "white",
+        "axes.facecolor": "white",
+        "pdf.fonttype": 42,  # which journals ask for
     }
     return matplotlib.rc_context(settings)
 

@@ -1,205 +1,171 @@
-"""Figures of the data, and of how the base fits meet them."""
+"""Figures of how the base fits meet the data."""
 
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.ticker import LogLocator, NullLocator
 
-from ..results.columns import where
-from .canvas import (
-    COLOURS,
-    MOST_PANELS,
-    View,
-    band,
-    by_channel,
-    compact,
-    finish,
-    line,
-    panels,
-    shorten,
-)
+from .canvas import Kind, band, by_channel, cap, channel_panels, compact, finish, panels, shaded
+from .data_figures import is_catch
+from .view import Part, View, line
 
-_MOST_ROWS = 40
+_OBSERVED = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none"}
+_MEASURES = {
+    "numbers": ("numbers", "Numbers"),
+    "biomass": ("biomass", "Biomass"),
+    "ssb": ("ssb", "SSB"),
+    "vulnerable_biomass": ("biomass", "Vulnerable biomass"),
+}
 
 
-def data(view: View) -> Figure | None:
-    seen = view.rows("observations").groupby(["index", "year"], sort=False)["observed"].mean()
-    series = {name: own.droplevel(0) for name, own in seen.groupby("index", sort=False)}
-    if not any(map(_is_catch, series)) and len(
-        known := view.rows("series", run="base", quantity="catch")
-    ):
-        series = {"catch": known.groupby("year")["estimate"].mean(), **series}
-    if not series:
-        return None
-    series = dict(list(series.items())[:_MOST_ROWS])
-    figure, (axis,) = panels(1, 1, {}, height=0.36 * len(series) + 0.2, left=2.2)
-    for row, values in enumerate(series.values()):
-        axis.scatter(
-            values.index,
-            [row] * len(values),
-            4 + 90 * values / values.max(),
-            COLOURS[0],
-            alpha=0.7,
-            linewidths=0,
-        )
-    axis.set_yticks(range(len(series)), [shorten(name, 28) for name in series])
-    axis.set_ylim(len(series) - 0.4, -0.6)
-    finish(axis, "", "", from_zero=False)
-    return figure
+def observations(view: View, of_catch: bool) -> Any:
+    rows = view.rows("observations")
+    names = [name for name in rows["index"].unique() if is_catch(name) == of_catch]
+    return rows[rows["index"].isin(names)]
+
+
+def yearly(own: Part) -> Part:
+    """Several counts of one year, as tags have, are added up."""
+    years, position, counts = np.unique(own["year"], return_inverse=True, return_counts=True)
+    if len(years) == len(position):
+        return own
+    sums = {n: np.bincount(position, own[n]) for n in ("observed", "expected", "standardised")}
+    sums["standardised"] /= counts**0.5
+    return dict.fromkeys(own, np.nan * years) | sums | {"year": years}
 
 
 def indices(view: View) -> Figure | None:
-    rows = view.rows("observations")
-    return _fits(view, rows[~rows["index"].map(_is_catch).astype(bool)], "Index (its own units)")
+    return _fits(view, observations(view, of_catch=False), "Index (its own units)")
 
 
 def catch(view: View) -> Figure | None:
-    units = view.results.manifest["units"]["numbers"]
-    rows = view.rows("observations")
-    if figure := _fits(view, rows[rows["index"].map(_is_catch).astype(bool)], f"Catch ({units})"):
+    if figure := _fits(view, observations(view, of_catch=True), view.label("numbers", "Catch")):
         return figure
-    if (rows := view.rows("series", run="base", quantity="catch")).empty:
+    if not (names := [name for name in view.scenarios if (name, "catch") in view.base]):
         return None
     figure, (axis,) = panels(1, 1, view.key())
-    for name, own in rows.groupby("scenario", sort=False):
-        axis.plot(own["year"], own["estimate"], **view.style(name))
+    for name in names:
+        own = view.base[name, "catch"]
+        axis.plot(own["year"], own["estimate"], label=name, **view.style(name))
     finish(axis, "The catch is taken as known", view.label("catch"))
     return figure
 
 
-def _is_catch(label: str) -> bool:
-    return label == "catch" or label.startswith("catch of ")
+def catch_at_age(view: View) -> Figure | None:
+    rows = observations(view, of_catch=True)
+    return _fits(view, rows, view.label("numbers", "Catch"), logarithmic=True)
 
 
-def _yearly(rows: Any) -> dict[str, Any]:
-    """Each series and age. Several counts of one year, as tags have, are added up."""
-    channels = by_channel(rows)
-    for name, own in channels.items():
-        if own.duplicated(["scenario", "year"]).any():
-            years = own.groupby(["scenario", "year"])
-            sums = years[["observed", "expected", "standardised"]].sum()
-            sums["standardised"] /= years.size() ** 0.5
-            channels[name] = sums.reset_index().reindex(columns=own.columns)
-    return channels
+def _fits(view: View, rows: Any, label: str, logarithmic: bool = False) -> Figure | None:
+    if rows.empty:
+        return None
+    key = {"Observed": line(**_OBSERVED), **view.key(rows)}
+    key[f"{view.interval} of an observation, first scenario"] = shaded("0.88")
+    figure, cells = channel_panels(by_channel(rows), key)
+    for axis, title, by_scenario in cells:
+        fits = {name: yearly(own) for name, own in by_scenario.items()}
+        band(axis, next(iter(fits.values())), "0.88")
+        for name, own in fits.items():
+            axis.plot(own["year"], own["expected"], linewidth=1.1, label=name, **view.style(name))
+        seen = np.unique(
+            np.hstack([(own["year"], own["observed"]) for own in fits.values()]), axis=1
+        )
+        axis.plot(*seen, label="Observed", **_OBSERVED)
+        values = np.hstack([seen[1], *(own["expected"] for own in fits.values())])
+        if logarithmic:
+            _logarithmic(axis, values[values > 0])
+        else:
+            cap(axis, 1.4 * values)
+        finish(axis, title, label, from_zero=not logarithmic)
+    return figure
 
 
-def _fits(view: View, rows: Any, label: str) -> Figure | None:
-    channels = dict(list(_yearly(rows).items())[:MOST_PANELS])
-    if not channels:
+def _logarithmic(axis: Any, values: np.ndarray) -> None:
+    axis.set_ylim(low := values.min() / 1.5, high := values.max() * 1.5)
+    axis.set_yscale("log")
+    steps = (1, 2, 5) if high < 60 * low else (1,)
+    axis.yaxis.set_major_locator(LogLocator(subs=steps, numticks=6))
+    axis.yaxis.set_minor_locator(NullLocator())
+    axis.yaxis.set_major_formatter(compact())
+
+
+def index_abundance(view: View) -> Figure | None:
+    rows = view.rows("observations").dropna(subset="abundance")
+    if rows.empty:
+        return None
+    figure, cells = channel_panels(by_channel(rows), view.key(rows), 2.0)
+    for axis, title, by_scenario in cells:
+        notes = []
+        for name, own in by_scenario.items():
+            x, power, style = own["abundance"], own["power"][0], view.style(name)
+            y, expected = (own[one] * own["q"][0] / own["q"] for one in ("observed", "expected"))
+            # For an optimised fit this is q. Medians of draws need not lie on one curve.
+            scale = np.exp(np.mean(np.log(expected) - power * np.log(x)))
+            grid = np.linspace(0, 1, 40) ** 2 * x.max()
+            axis.plot(grid, scale * grid**power, linewidth=1.1, label=name, **style)
+            axis.plot(x, y, "o", color=style["color"], markersize=3, alpha=0.6, label=name)
+            varies = np.ptp(x) > 0 and np.ptp(y) > 0
+            r2 = f", R² {np.corrcoef(np.log(x), np.log(y))[0, 1] ** 2:.2f}" if varies else ""
+            notes.append(f"Power {power:.2f}{r2}")
+        axis.text(0.03, 0.98, notes[0], transform=axis.transAxes, va="top", fontsize=8)
+        axis.set_xlim(left=0)
+        finish(axis, title, "Index (its own units)", _measured(view, title, by_scenario))
+    return figure
+
+
+def _measured(view: View, title: str, by_scenario: dict[str, Part]) -> str:
+    """The label of what an index measures, if its scenarios agree on that."""
+    kinds = set()
+    for name, own in by_scenario.items():
+        by_age = np.isfinite(own["age"][0])
+        indices = view.results.manifest["scenarios"][name]["settings"].get("indices", {})
+        index = indices.get(title.rpartition(", age ")[0] if by_age else title, {})
+        usual = "numbers" if by_age else "biomass"
+        kinds.add(index.get("measures", usual) if (name, "ssb") in view.base else "biomass")
+    if kinds <= _MEASURES.keys() and len(kinds) == 1:
+        return view.label(*_MEASURES[kinds.pop()])
+    if kinds <= _MEASURES.keys() - {"numbers"}:
+        return view.label("biomass", "What it measures")
+    return "What it measures"
+
+
+def catchability(view: View) -> Figure | None:
+    walks: dict[str, dict[str, Part]] = {}
+    for (name, quantity), own in view.base.items():
+        if name in view.scenarios and quantity.startswith("q_walk."):
+            index = quantity.removeprefix("q_walk.")
+            seen = view.rows("observations", scenario=name, index=index)["year"]
+            used = (own["year"] >= seen.min()) & (own["year"] <= seen.max())
+            if used.any():
+                walks.setdefault(index, {})[name] = {key: x[used] for key, x in own.items()}
+    if not walks:
         return None
     key = {
-        "Observed": line(color="black", marker="o", markersize=3, linestyle="none"),
-        **view.key(rows),
+        name: mark for name, mark in view.key().items() if any(name in w for w in walks.values())
     }
-    key[f"{view.interval} of an observation, first scenario"] = Patch(color="0.88")
-    figure, axes = panels(len(channels), 2 if len(channels) <= 4 else 3, key, height=1.7)
-    for axis, (title, own) in zip(axes, channels.items(), strict=True):
-        fits = [(name, one) for name in view.scenarios if len(one := where(own, scenario=name))]
-        band(axis, fits[0][1], "0.88")
-        for name, one in fits:
-            axis.plot(one["year"], one["expected"], linewidth=1.1, **view.style(name))
-        points = own.drop_duplicates(["year", "observed"])
-        axis.plot(points["year"], points["observed"], "o", color="black", markersize=3)
-        axis.set_ylim(top=min(axis.get_ylim()[1], 1.4 * own[["observed", "expected"]].max().max()))
-        finish(axis, title, label)
+    figure, cells = channel_panels(walks, key | {view.interval: shaded()}, 2.2)
+    for axis, index, by_scenario in cells:
+        for name, own in by_scenario.items():
+            band(axis, own, view.style(name)["color"], 0.15)
+            axis.plot(own["year"], own["estimate"], marker=".", label=name, **view.style(name))
+        cap(axis, *(3 * own["estimate"] for own in by_scenario.values()))
+        finish(axis, index, "Catchability")
     return figure
 
 
-def residuals(view: View) -> Figure | None:
-    tables = {}
-    for name, rows in view.rows("observations").groupby("scenario", sort=False):
-        column = "one_step" if rows["one_step"].notna().any() else "standardised"
-        title = f"{name} ({'one step ahead' if column == 'one_step' else 'plain'})"
-        tables[title] = {
-            label: own.set_index("year")[column] for label, own in _yearly(rows).items()
-        }
-    return _heat_maps(tables)
-
-
-def process_residuals(view: View) -> Figure | None:
-    return _heat_maps(
-        {
-            name: {
-                label: own.set_index("year")["residual"]
-                for label, own in rows.groupby("process", sort=False)
-            }
-            for name, rows in view.rows("process_residuals").groupby("scenario", sort=False)
-        }
-    )
-
-
-def _heat_maps(tables: dict[str, dict[str, Any]]) -> Figure | None:
-    if not tables:
-        return None
-    frames = {
-        title: pd.DataFrame(rows).sort_index().T.iloc[:_MOST_ROWS]
-        for title, rows in list(tables.items())[:3]
-    }
-    height = 0.16 * max(map(len, frames.values())) + 0.3
-    figure, axes = panels(len(frames), 1, {}, height=max(height, 0.9), left=1.9)
-    for axis, (title, frame) in zip(axes, frames.items(), strict=True):
-        years = range(frame.columns[0], frame.columns[-1] + 1)
-        extent = (years[0] - 0.5, years[-1] + 0.5, len(frame) - 0.5, -0.5)
-        cells = frame.reindex(columns=years).to_numpy(float)
-        image = axis.imshow(
-            cells, "RdBu_r", vmin=-3, vmax=3, aspect="auto", extent=extent, interpolation="none"
-        )
-        axis.set(facecolor="0.75")
-        axis.set_yticks(
-            range(len(frame)), [shorten(label, 26) for label in frame.index], fontsize=8
-        )
-        finish(axis, title, "", from_zero=False)
-        box = axis.get_position()
-        axis.set_position((box.x0, box.y0, box.width - 0.07, box.height))
-        if axis is axes[0]:
-            scale = figure.add_axes((box.x1 - 0.055, box.y0, 0.012, box.height))
-            figure.colorbar(image, scale, label="Residual (sds)", ticks=[-3, 0, 3])
-    return figure
-
-
-def selectivity(view: View) -> Figure | None:
-    rows = view.rows("states", quantity="fishing_mortality")
-    if rows.empty:
-        return None
-    figure, (recent, yearly) = panels(2, 2, view.key(rows), height=2.4)
-    for name, own in rows.groupby("scenario", sort=False):
-        f = own.pivot_table("estimate", "age", "year")
-        mean = f.iloc[:, -5:].mean(axis=1)
-        recent.plot(mean.index, mean / mean.max(), marker="o", **view.style(name))
-        if not yearly.images:
-            extent = (f.columns[0] - 0.5, f.columns[-1] + 0.5, f.index[0] - 0.5, f.index[-1] + 0.5)
-            image = yearly.imshow(
-                f / f.max(),
-                "cividis",
-                vmin=0,
-                vmax=1,
-                aspect="auto",
-                origin="lower",
-                extent=extent,
-                interpolation="none",
-            )
-            yearly.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-            finish(yearly, name, "Age", from_zero=False)
-            figure.colorbar(image, ax=yearly, label="F / highest F", fraction=0.12)
-    finish(recent, "Mean of the last five years", "F / highest F", "Age")
-    return figure
-
-
-def stock_recruit(view: View) -> Figure | None:
-    rows = view.rows("stock_recruit")
-    if rows.empty:
-        return None
-    figure, (axis,) = panels(1, 1, view.key(rows), height=3.2)
-    for (name, kind), own in rows.groupby(["scenario", "kind"], sort=False):
-        points = {"marker": "o", "linestyle": "none", "markersize": 4, "alpha": 0.6}
-        axis.plot(
-            own["ssb"],
-            own["recruitment"],
-            **view.style(name) | (points if kind == "estimate" else {}),
-        )
-    axis.set_xlim(0, 1.05 * np.max(rows["ssb"]))
-    axis.xaxis.set_major_formatter(compact())
-    finish(axis, "", view.label("recruitment"), view.label("ssb"))
-    return figure
+FIGURES = {
+    "indices": Kind(indices, "Observed and expected indices.", "fits"),
+    "index_abundance": Kind(
+        index_abundance,
+        "Each index against the abundance that it measures, and the fitted curve. A power under 1 "
+        "is hyperstability. The power and R² (of the logarithms) are the first scenario's. Where "
+        "catchability drifts, the index is scaled to that of its first year.",
+        "fits",
+    ),
+    "catchability": Kind(
+        catchability, "The catchability of each index in which it drifts.", "fits"
+    ),
+    "catch": Kind(catch, "The catch, observed and expected.", "fits"),
+    "catch_at_age": Kind(catch_at_age, "The catch at age on a logarithmic scale.", "fits"),
+}

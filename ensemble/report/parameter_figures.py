@@ -4,16 +4,28 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..results.columns import where
-from .canvas import COLOURS, MOST_PANELS, View, compact, finish, line, panels, shorten
+from .canvas import (
+    MOST_PANELS,
+    Kind,
+    blank,
+    colour_scale,
+    finish,
+    name_ticks,
+    panel,
+    panels,
+    shorten,
+)
+from .view import COLOURS, View, line, split
 
 
 def _draws(view: View, scenario: str) -> dict[str, np.ndarray]:
     """By chain and draw, for the parameters that vary."""
     names = view.rows("parameters", scenario=scenario, run="base")["parameter"]
     draws, keys = view.results.draws, {name: name.replace("/", "|") for name in names}
-    stored = {name: draws.get(f"parameter.{key}", draws.get(key)) for name, key in keys.items()}
-    found = {n: x.sel(scenario=scenario).to_numpy() for n, x in stored.items() if x is not None}
+    every = draws.variables
+    stored = {name: every.get(f"parameter.{key}", every.get(key)) for name, key in keys.items()}
+    column = draws.indexes["scenario"].get_loc(scenario)
+    found = {name: x.values[:, :, column] for name, x in stored.items() if x is not None}
     return {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
 
 
@@ -25,18 +37,22 @@ def priors(view: View) -> Figure | None:
     key = view.key(rows) | {"Prior": line(color="0.4", linestyle="--")}
     figure, axes = panels(len(names), 3, key, 1.3)
     drawn = {scenario: _draws(view, scenario) for scenario in view.scenarios}
+    curves = split(rows, "parameter", "scenario")
     for axis, name in zip(axes, names, strict=True):
         highest = 0.0
-        for scenario, prior in where(rows, parameter=name).groupby("scenario", sort=False):
+        for scenario in (one for one in view.scenarios if (name, one) in curves):
+            prior = curves[name, scenario]
             draws, colour = drawn[scenario].get(name, np.zeros(1)), view.style(scenario)["color"]
             counts, edges = np.histogram(draws, 30, (prior["value"].min(), prior["value"].max()))
             density = counts / draws.size / np.diff(edges)
-            axis.stairs(density, edges, color=colour, linewidth=1.3)
-            axis.plot(prior["value"], prior["density"], "--", color=colour, linewidth=1)
+            steps = edges.repeat(2), np.pad(density.repeat(2), 1)
+            axis.plot(*steps, color=colour, linewidth=1.3, label=scenario)
+            axis.plot(
+                prior["value"], prior["density"], "--", color=colour, linewidth=1, label="Prior"
+            )
             highest = max(highest, density.max())
         axis.set(ylim=(0, 1.3 * highest or None), yticks=[])
-        axis.xaxis.set_major_formatter(compact())
-        finish(axis, "", "Density", name)
+        finish(axis, "", "Density", view.label(name))
     return figure
 
 
@@ -62,14 +78,20 @@ def correlations(view: View) -> Figure | None:
         return None
     ranks = pd.DataFrame({name: x.ravel() for name, x in list(drawn.items())[:60]}).rank()
     labels = [shorten(name, 26) for name in ranks]
-    figure = Figure(figsize=(10, 8))
-    axis = figure.add_axes((0.22, 0.24, 0.7, 0.71))
-    image = axis.imshow(
-        np.corrcoef(ranks.to_numpy().T), "RdBu_r", vmin=-1, vmax=1, interpolation="none"
-    )
-    size = 9 if len(labels) < 35 else 6
-    axis.set_xticks(range(len(labels)), labels, rotation=90, fontsize=size)
-    axis.set_yticks(range(len(labels)), labels, fontsize=size)
-    axis.set_title(shorten(view.scenarios[0], 80))
-    figure.colorbar(image, label="Rank correlation", shrink=0.6)
+    figure = blank(8)
+    axis = panel(figure, (0.22, 0.24, 0.7, 0.71))
+    cells = np.corrcoef(ranks.to_numpy().T)
+    axis.imshow(cells, "RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="none")
+    for side, turn in ((axis.xaxis, 90), (axis.yaxis, 0)):
+        name_ticks(side, labels)
+        side.set_tick_params(labelsize=9 if len(labels) < 35 else 6, labelrotation=turn)
+    colour_scale(axis, "RdBu_r", -1, 1, "Rank correlation")
+    finish(axis, view.scenarios[0], "", "", from_zero=False)
     return figure
+
+
+FIGURES = {
+    "priors": Kind(priors, "Posteriors (solid) and their priors (dashed).", "priors"),
+    "traces": Kind(traces, "Chains that agree overlap everywhere.", "traces"),
+    "correlations": Kind(correlations, "Correlations of the draws of parameters.", "traces"),
+}

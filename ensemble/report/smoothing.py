@@ -1,0 +1,77 @@
+"""Smooth curves that figures draw through residuals and draws."""
+
+import numpy as np
+from jaxtyping import Float
+from scipy.special import stdtrit
+
+Values = Float[np.ndarray, " point"]
+
+_SPAN = 0.75
+_FEWEST = 8  # distinct years, for a local quadratic
+
+
+def loess(x: Values, y: Values, coverage: float) -> dict[str, Values] | None:
+    """Cleveland's (1979) local quadratic over the nearest 75% of the points, with tricube weights.
+
+    The band is that of the mean if the errors are independent. None if the points are too few.
+    """
+    at, position = np.unique(x, return_inverse=True)
+    if len(at) < _FEWEST:
+        return None
+    offsets = x - at[:, None]
+    reach = np.sort(np.abs(offsets), 1)[:, int(_SPAN * len(x)) - 1, None]
+    offsets = offsets / np.maximum(reach, 1e-9)
+    weights = np.maximum(1 - np.abs(offsets) ** 3, 0) ** 3
+    design = offsets[:, None] ** np.arange(3)[:, None]
+    weighted = design * weights[:, None]
+    smoother = (np.linalg.pinv(weighted @ design.swapaxes(1, 2), hermitian=True) @ weighted)[:, 0]
+    residual = np.eye(len(x)) - smoother[position]
+    square = residual @ residual.T
+    sd = np.sqrt(np.sum((residual @ y) ** 2) / square.trace())
+    t = stdtrit(square.trace() ** 2 / np.sum(square**2), 0.5 + coverage / 2)
+    mean, half = smoother @ y, t * sd * np.linalg.norm(smoother, axis=1)
+    return {"year": at, "estimate": mean, "lower": mean - half, "upper": mean + half}
+
+
+def density(draws: Values) -> tuple[Values, Values] | None:
+    """Values and their density, from a normal kernel on the logs. None if the draws do not vary."""
+    logs = np.log(draws[np.isfinite(draws) & (draws > 0)])
+    if logs.size < 2:
+        return None
+    low, q1, q3, high = np.quantile(logs, [0.001, 0.25, 0.75, 0.999])
+    if high - low < 1e-6:
+        return None
+    width = 0.9 * min(logs.std(), (q3 - q1) / 1.34 or np.inf) * len(np.unique(logs)) ** -0.2
+    counts, edges = np.histogram(logs, 200, (low - 3 * width, high + 3 * width))
+    grid = (edges[1:] + edges[:-1]) / 2
+    smooth = _kernel(grid, width) @ counts / (logs.size * (edges[1] - edges[0]))
+    return np.exp(grid), smooth / np.exp(grid)
+
+
+def densest_region(x: Values, y: Values, share: float) -> tuple[np.ndarray, ...] | None:
+    """Grids of x, y and a height that is above zero where this share of the draws lies.
+
+    The draws are densest there on the log scale. None if they do not vary in both.
+    """
+    usable = np.isfinite(x * y) & (x > 0) & (y > 0)
+    if usable.sum() < max(20, 0.99 * len(x)):
+        return None
+    logs = np.log([x[usable], y[usable]])
+    centre, covariance = logs.mean(1), np.cov(logs)
+    if np.linalg.eigvalsh(covariance)[0] < 1e-10:
+        return None
+    root, grid = np.linalg.cholesky(covariance), np.linspace(-6, 6, 121)
+    cells = (
+        np.rint(np.linalg.solve(root, logs - centre[:, None]) * 10 + 60).clip(0, 120).astype(int)
+    )
+    counts = np.bincount(cells[0] * 121 + cells[1], minlength=121**2).reshape(121, 121)
+    kernel = _kernel(grid, len(np.unique(logs[0])) ** (-1 / 6))
+    height = kernel @ counts @ kernel
+    points = np.exp(np.tensordot(root, np.meshgrid(grid, grid, indexing="ij"), 1).T + centre).T
+    return *points, height - np.quantile(height[*cells], 1 - share)
+
+
+def _kernel(grid: Values, width: float) -> Float[np.ndarray, "point point"]:
+    """Each column spreads a count over the grid."""
+    weights = np.exp(-0.5 * np.minimum(((grid[:, None] - grid) / width) ** 2, 200))
+    return weights / weights.sum(0)

@@ -61,8 +61,10 @@ def blank(height: float) -> Figure:
 def panel(figure: Figure, box: Any) -> Any:
     """`box` is the corner and size, as shares of the figure."""
     axis = figure.add_axes(box, axes_class=QuickAxes if FOR_REPORT.get() else None)
-    axis.xaxis.set_major_locator(MaxNLocator(int(box[2] * 12) + 2, steps=[1, 2, 5, 10]))
-    axis.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
+    axis.xaxis.set_major_locator(MaxNLocator(int(box[2] * 11) + 3, steps=[1, 2, 5, 10]))
+    axis.yaxis.set_major_locator(
+        MaxNLocator(4 + (box[3] * figure.get_figheight() > 2.5), steps=[1, 2, 2.5, 5, 10])
+    )
     axis.xaxis.set_major_formatter(compact())
     axis.yaxis.set_major_formatter(compact())
     return axis
@@ -79,7 +81,9 @@ def finish(axis: Any, title: str, y: str, x: str = "Year", from_zero: bool = Tru
         axis.xaxis.set_major_formatter("{x:.0f}")
     x, y = _scaled(axis.xaxis, x), _scaled(axis.yaxis, y)
     axis.xaxis.label.set_text(x)
-    axis.yaxis.label.set_text(y.replace(" (", "\n(") if len(y) > 18 else y)
+    axis.yaxis.label.set_text(
+        y.replace(" (", "\n(").replace(" or its", "\nor its") if len(y) > 18 else y
+    )
 
 
 def heading(axis: Any, text: str) -> None:
@@ -90,7 +94,7 @@ def heading(axis: Any, text: str) -> None:
 def _scaled(side: Any, label: str) -> str:
     if not isinstance(label, Label) or not label.unit.text:
         return label
-    factor, unit = label.unit.scaled(np.abs(side.get_view_interval()).max())
+    factor, unit = label.unit.scaled(5 * np.abs(side.get_view_interval()).max())  # for short ticks
     side.set_major_formatter(FuncFormatter(lambda value, _: significant(value * factor, 6)))
     return unit.label(label.name)
 

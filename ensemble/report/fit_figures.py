@@ -84,8 +84,8 @@ def _fits(view: View, rows: Any, label: str, logarithmic: bool = False) -> Figur
 def _logarithmic(axis: Any, values: np.ndarray) -> None:
     axis.set_ylim(low := values.min() / 1.5, high := values.max() * 1.5)
     axis.set_yscale("log")
-    steps = (1, 2, 5) if high < 60 * low else (1,)
-    axis.yaxis.set_major_locator(LogLocator(subs=steps, numticks=6))
+    steps = (1, 2, 5) if high < 60 * low else (1, 3) if high < 500 * low else (1,)
+    axis.yaxis.set_major_locator(LogLocator(subs=steps, numticks=9))
     axis.yaxis.set_minor_locator(NullLocator())
     axis.yaxis.set_major_formatter(compact())
 
@@ -110,6 +110,7 @@ def index_abundance(view: View) -> Figure | None:
             notes.append(f"Power {power:.2f}{r2}")
         axis.text(0.03, 0.98, notes[0], transform=axis.transAxes, va="top", fontsize=8)
         axis.set_xlim(left=0)
+        axis.set_ylim(top=1.1 * axis.get_ylim()[1])
         finish(axis, title, "Index (its own units)", _measured(view, title, by_scenario))
     return figure
 

@@ -218,7 +218,7 @@ FIGURES = {
     ),
     "retrospective_differences": Kind(
         retrospective_differences,
-        "How far each peel is from the fit to all years. Mohn's rho is the mean of their ends.",
+        "How far each peel is from the fit to all years, in percent.",
         "retrospectives",
     ),
     "retrospective_levels": Kind(

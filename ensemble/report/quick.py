@@ -34,7 +34,8 @@ def png(figure: Figure) -> bytes:
     """In 256 colours, which is half the work and a third of the size."""
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image = Image.frombytes("RGB", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBX")
+    figure.set_canvas(None)  # pyright: ignore[reportArgumentType]  # frees its pixels at once
     image = image.quantize(256, Image.Quantize.FASTOCTREE)
     palette, paper = image.getpalette() or [], 3 * int(np.asarray(image.crop((0, 0, 1, 1)))[0, 0])
     palette[paper : paper + 3] = [255] * 3  # or it is the mean of all that is nearly white
@@ -44,7 +45,13 @@ def png(figure: Figure) -> bytes:
 
 
 class _WithoutTicks:
-    """A new axis makes its first ticks only to pass these two on to them."""
+    """An axis makes ticks as soon as it has something to pass on to them."""
+
+    label_size, is_turned = _SIZE, False
+
+    def set_tick_params(self, *_: Any, **style: Any) -> None:
+        self.label_size = style.get("labelsize", self.label_size)
+        self.is_turned = style.get("labelrotation", 90 * self.is_turned) == 90
 
     def grid(self, *_: Any, **__: Any) -> None:
         pass
@@ -102,14 +109,12 @@ class QuickAxes(Axes):
     def _ticks(self, side: int) -> list[tuple[float, str, float, bool]]:
         """The place, text, size and turning of each tick of the x (0) or y (1) axis."""
         axis: Any = (self.xaxis, self.yaxis)[side]
-        values, style = np.array(axis.get_majorticklocs(), float), axis.get_tick_params()
+        values = np.array(axis.get_majorticklocs(), float)
         texts = axis.get_major_formatter().format_ticks(values)
         places = self.transData.transform(np.column_stack([values, values]))[:, side]
         low, high = self.bbox.get_points()[:, side]
-        size, turned = style.get("labelsize", _SIZE), style.get("labelrotation") == 90
-        turned |= style.get("rotation") == 90
         return [
-            (place, text, size, turned)
+            (place, text, axis.label_size, axis.is_turned)
             for place, text in zip(places, texts, strict=True)
             if low - 0.01 <= place <= high + 0.01
         ]
@@ -182,7 +187,7 @@ def _rendered(text: str, size: float, fonts: tuple[str, ...]) -> np.ndarray:
         return np.vstack([np.pad(part, pad) for part, pad in zip(lines, pads, strict=True)])
     em = size * DPI / 72
     renderer: Any = RendererAgg(int(1.5 * em * len(text)) + 8, round(1.25 * em), DPI)
-    font = FontProperties(list(fonts), size=size)
+    font = FontProperties(family=list(fonts), size=size)
     renderer.draw_text(renderer.new_gc(), 2, round(0.95 * em), text, font, 0)
     pixels = np.asarray(renderer.buffer_rgba())
     inked = np.flatnonzero(pixels[..., 3].any(0))

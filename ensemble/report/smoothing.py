@@ -1,8 +1,9 @@
 """Smooth curves that figures draw through residuals and draws."""
 
+from statistics import NormalDist
+
 import numpy as np
 from jaxtyping import Float
-from scipy.special import stdtrit
 
 Values = Float[np.ndarray, " point"]
 
@@ -28,9 +29,17 @@ def loess(x: Values, y: Values, coverage: float) -> dict[str, Values] | None:
     residual = np.eye(len(x)) - smoother[position]
     square = residual @ residual.T
     sd = np.sqrt(np.sum((residual @ y) ** 2) / square.trace())
-    t = stdtrit(square.trace() ** 2 / np.sum(square**2), 0.5 + coverage / 2)
+    t = t_quantile(square.trace() ** 2 / np.sum(square**2), 0.5 + coverage / 2)
     mean, half = smoother @ y, t * sd * np.linalg.norm(smoother, axis=1)
     return {"year": at, "estimate": mean, "lower": mean - half, "upper": mean + half}
+
+
+def t_quantile(freedom: float, probability: float) -> float:
+    """Abramowitz and Stegun's 26.7.5. SciPy's takes longer to import than all smoothers to run."""
+    z = NormalDist().inv_cdf(probability)
+    terms = [([1], 1), ([1, 1], 4), ([5, 16, 3], 96), ([3, 19, 17, -15], 384)]
+    terms.append(([79, 776, 1482, -1920, -945], 92160))
+    return z * sum(np.polyval(own, z * z) / by / freedom**i for i, (own, by) in enumerate(terms))
 
 
 def density(draws: Values) -> tuple[Values, Values] | None:
@@ -44,7 +53,8 @@ def density(draws: Values) -> tuple[Values, Values] | None:
     width = 0.9 * min(logs.std(), (q3 - q1) / 1.34 or np.inf) * len(np.unique(logs)) ** -0.2
     counts, edges = np.histogram(logs, 200, (low - 3 * width, high + 3 * width))
     grid = (edges[1:] + edges[:-1]) / 2
-    smooth = _kernel(grid, width) @ counts / (logs.size * (edges[1] - edges[0]))
+    step = edges[1] - edges[0]
+    smooth = _blurred(counts, width / step) / (logs.size * step)
     return np.exp(grid), smooth / np.exp(grid)
 
 
@@ -62,16 +72,22 @@ def densest_region(x: Values, y: Values, share: float) -> tuple[np.ndarray, ...]
         return None
     root, grid = np.linalg.cholesky(covariance), np.linspace(-6, 6, 121)
     cells = (
-        np.rint(np.linalg.solve(root, logs - centre[:, None]) * 10 + 60).clip(0, 120).astype(int)
+        np.rint(np.einsum("ij,jk", np.linalg.inv(root), logs - centre[:, None]) * 10 + 60)
+        .clip(0, 120)
+        .astype(int)
     )
     counts = np.bincount(cells[0] * 121 + cells[1], minlength=121**2).reshape(121, 121)
-    kernel = _kernel(grid, len(np.unique(logs[0])) ** (-1 / 6))
-    height = kernel @ counts @ kernel
-    points = np.exp(np.tensordot(root, np.meshgrid(grid, grid, indexing="ij"), 1).T + centre).T
-    return *points, height - np.quantile(height[*cells], 1 - share)
+    height, sd = counts, 10 * len(np.unique(logs[0])) ** (-1 / 6)
+    for _ in range(2):
+        height = np.array([_blurred(row, sd) for row in height]).T
+    height -= np.quantile(height[*cells], 1 - share)
+    across, up = (slice(max(own.min() - 1, 0), own.max() + 2) for own in np.nonzero(height >= 0))
+    white = np.meshgrid(grid[across], grid[up], indexing="ij")
+    return *np.exp(np.tensordot(root, white, 1).T + centre).T, height[across, up]
 
 
-def _kernel(grid: Values, width: float) -> Float[np.ndarray, "point point"]:
-    """Each column spreads a count over the grid."""
-    weights = np.exp(-0.5 * np.minimum(((grid[:, None] - grid) / width) ** 2, 200))
-    return weights / weights.sum(0)
+def _blurred(counts: Values, sd: float) -> Values:
+    """`sd` is in cells. A product of matrices would wake BLAS's threads, which costs far more."""
+    reach = min(int(4 * sd) + 1, len(counts) // 2 - 1)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sd) ** 2)
+    return np.convolve(counts, kernel / kernel.sum(), "same")

@@ -123,7 +123,7 @@ def _mixture(view: View, weights: dict[str, float], quantity: str) -> Part | Non
 
 
 def _rows(view: View, rows: dict[str, tuple[str, dict[str, Part]]]) -> Figure | None:
-    """A row of panels under each title. Those of one quantity have one scale."""
+    """A row of panels under each title. Each is high enough for the estimates of the other rows."""
     if not (rows := {title: row for title, row in rows.items() if row[1]}):
         return None
     columns = max(len(parts) for _, parts in rows.values())
@@ -134,7 +134,7 @@ def _rows(view: View, rows: dict[str, tuple[str, dict[str, Part]]]) -> Figure | 
         for axis, (quantity, part) in zip(own, parts.items(), strict=False):
             alike = [row[quantity] for _, row in rows.values() if quantity in row]
             course(axis, part, colour, linewidth=1.2)
-            highest = np.nanmax([np.fmax(one["estimate"], one["upper"]).max() for one in alike])
+            highest = 1.2 * np.nanmax(np.hstack([one["estimate"] for one in alike]))
             axis.update_datalim([(0, 0), (0, highest)], updatex=False)
             _finish(axis, view, quantity, *alike)
         for axis in own[len(parts) :]:

@@ -6,12 +6,21 @@ from typing import Annotated
 import typer
 
 
-def redraw(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]) -> None:
+def redraw(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+    svg: Annotated[bool, typer.Option("--svg", help="Also save each figure as SVG.")] = False,
+    pdf: Annotated[bool, typer.Option("--pdf", help="Also save each figure as PDF.")] = False,
+    xlsx: Annotated[
+        bool, typer.Option("--xlsx", help="Also write every table to tables.xlsx.")
+    ] = False,
+) -> None:
     """Draw the report and its figures again, without fitting."""
     from ..results.lock import claimed
     from ..results.results import load, write_results
 
-    results = load(folder)
+    results, formats = load(folder), ["svg"] * svg + ["pdf"] * pdf
     with claimed(folder):
-        write_results(results, folder, report=True, data=False)
-    typer.echo(f"Wrote {folder / 'report.html'}")
+        write_results(results, folder, report=True, data=False, figures=formats, xlsx=xlsx)
+    written = ["report.html", *(f"figures/*.{one}" for one in formats), *["tables.xlsx"] * xlsx]
+    for name in written:
+        typer.echo(f"Wrote {folder / name}")

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
-from .quick import DPI, QuickAxes, QuickLegend
+from .quick import QuickAxes, QuickLegend
+from .stamps import DPI
 from .units import significant
 from .view import COLOURS, Label, Part, View, line, split
 

@@ -16,6 +16,7 @@ from .canvas import (
     shorten,
 )
 from .view import COLOURS, View, line, split
+from .words import quantity_name
 
 
 def _draws(view: View, scenario: str) -> dict[str, np.ndarray]:
@@ -52,7 +53,7 @@ def priors(view: View) -> Figure | None:
             )
             highest = max(highest, density.max())
         axis.set(ylim=(0, 1.3 * highest or None), yticks=[])
-        finish(axis, "", "Density", view.label(name))
+        finish(axis, "", "Density", view.label(name, shorten(quantity_name(name), 36)))
     return figure
 
 
@@ -68,7 +69,7 @@ def traces(view: View) -> Figure | None:
     for axis, (name, chains) in zip(axes, drawn.items(), strict=True):
         axis.set_prop_cycle(color=[*COLOURS, "black", "0.5"])
         axis.plot(chains[:, :: -(-chains.shape[1] // 250)].T, linewidth=0.4, alpha=0.7)
-        finish(axis, name, "", "Kept draw", from_zero=False)
+        finish(axis, quantity_name(name), "", "Kept draw", from_zero=False)
     return figure
 
 
@@ -77,9 +78,9 @@ def correlations(view: View) -> Figure | None:
     if len(drawn) < 2:
         return None
     ranks = pd.DataFrame({name: x.ravel() for name, x in list(drawn.items())[:60]}).rank()
-    labels = [shorten(name, 26) for name in ranks]
+    labels = [shorten(quantity_name(name), 32) for name in ranks]
     figure = blank(8)
-    axis = panel(figure, (0.22, 0.24, 0.7, 0.71))
+    axis = panel(figure, (0.25, 0.3, 0.72, 0.65))
     cells = np.corrcoef(ranks.to_numpy().T)
     axis.imshow(cells, "RdBu_r", vmin=-1, vmax=1, aspect="auto", interpolation="none")
     for side, turn in ((axis.xaxis, 90), (axis.yaxis, 0)):

@@ -1,45 +1,46 @@
 """The report's own way to turn a figure into a PNG, several times as fast as `savefig`.
 
 Matplotlib spends most of its time on what surrounds the data: it makes five artists for each tick,
-and lays out each text several times. Here the data are drawn as ever, but the frame of a panel is
-one path, and each distinct text is rendered once and then stamped. Only a plain frame is drawn:
+and lays out each text several times. Here the frame of a panel is one path, each distinct text is
+rendered once and then stamped, and lines of one style share an artist. Only a plain frame is drawn:
 no grid, minor ticks, or ticks at the top or right.
 """
 
 import io
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import XAxis, YAxis
-from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
 from PIL import Image
 
-DPI = 100
+from .stamps import DPI, SIZE, stamp, text_width
+
 _TICK, _PAD = 5, 4  # pixels, as are all the sizes here
-_SIZE = 9.0  # points
+_PAPER = 0xFFFFFFFF
 
 
 def png(figure: Figure) -> bytes:
     """In 256 colours, which is half the work and a third of the size."""
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    image = Image.frombytes("RGB", canvas.get_width_height(), canvas.buffer_rgba(), "raw", "RGBX")
-    figure.set_canvas(None)  # pyright: ignore[reportArgumentType]  # frees its pixels at once
-    image = image.quantize(256, Image.Quantize.FASTOCTREE)
-    palette, paper = image.getpalette() or [], 3 * int(np.asarray(image.crop((0, 0, 1, 1)))[0, 0])
-    palette[paper : paper + 3] = [255] * 3  # or it is the mean of all that is nearly white
-    image.putpalette(palette)
+    renderer = RendererAgg(*map(round, figure.bbox.size), DPI)
+    figure.draw(renderer)
+    pixels = np.asarray(renderer.buffer_rgba()).view(np.uint32)[..., 0]
+    inked = pixels != _PAPER
+    ink = pixels[inked]  # a tenth of them, and only these need to be sorted into colours
+    strip = Image.frombytes("RGB", (len(ink), 1), ink.tobytes(), "raw", "RGBX")
+    strip = strip.quantize(255, Image.Quantize.FASTOCTREE)
+    colours = np.full(pixels.shape, 255, np.uint8)
+    colours[inked] = np.asarray(strip)[0]
+    image = Image.fromarray(colours)
+    image.putpalette([*(strip.getpalette() or []), *[255] * 768][:765] + [255] * 3)
     image.save(file := io.BytesIO(), "png", compress_level=3)
     return file.getvalue()
 
@@ -47,7 +48,7 @@ def png(figure: Figure) -> bytes:
 class _WithoutTicks:
     """An axis makes ticks as soon as it has something to pass on to them."""
 
-    label_size, is_turned = _SIZE, False
+    label_size, is_turned = SIZE, False
 
     def set_tick_params(self, *_: Any, **style: Any) -> None:
         self.label_size = style.get("labelsize", self.label_size)
@@ -68,7 +69,51 @@ class _Up(_WithoutTicks, YAxis):  # pyright: ignore[reportIncompatibleMethodOver
     pass
 
 
+class _Stroke:
+    """Points to be drawn by a line that all the strokes of its style share."""
+
+    def __init__(self, points: np.ndarray, pen: Line2D, axes: Axes) -> None:
+        self.points, self.pen, self.axes, self.zorder = points, pen, axes, pen.get_zorder()
+
+    def draw(self, renderer: Any) -> None:
+        self.pen.set_data(*self.points.T)
+        self.pen.set_transform(self.axes.transData)
+        self.pen.set_clip_box(self.axes.bbox)
+        self.pen.draw(renderer)
+
+
 class QuickAxes(Axes):
+    def __init__(self, figure: Any, *place: Any, **options: Any) -> None:
+        super().__init__(figure, *place, **options)
+        self._strokes: list[_Stroke] = []
+        self._pens: dict[str, Line2D] = figure.axes[0]._pens if figure.axes else {}
+
+    def _gen_axes_spines(self, *_: Any, **__: Any) -> dict[str, Any]:
+        return {}
+
+    def get_xaxis_transform(self, which: str = "grid") -> Any:
+        return super().get_xaxis_transform()  # the others are those of spines
+
+    def get_yaxis_transform(self, which: str = "grid") -> Any:
+        return super().get_yaxis_transform()
+
+    def plot(self, *data: Any, **style: Any) -> list[Line2D]:
+        """One line of a given colour is not returned, since it has no artist of its own."""
+        if len(data) not in (2, 3) or "color" not in style or np.ndim(data[1]) > 1:
+            return super().plot(*data, **style)
+        style.pop("label", None)
+        if (key := repr((data[2:], style))) not in self._pens:
+            (pen,) = super().plot([], [], *data[2:], **style)
+            pen.remove()
+            pen.set_figure(self.figure)
+            pen.axes, self._pens[key] = None, pen
+        points = np.column_stack(data[:2]).astype(float)
+        self._strokes.append(_Stroke(points, self._pens[key], self))
+        if len(points):
+            self.update_datalim(points)
+            self._request_autoscale_view()  # pyright: ignore[reportAttributeAccessIssue]
+        return []
+
     def _init_axis(self) -> None:
         self.xaxis, self.yaxis = _Across(self, clear=False), _Up(self, clear=False)
 
@@ -76,9 +121,9 @@ class QuickAxes(Axes):
         self.get_xlim()  # settles the limits
         if self.get_facecolor() != (1, 1, 1, 1):
             self.patch.draw(renderer)
-        content = [*self.images, *self.collections, *self.patches, *self.lines, *self.texts]
-        content += filter(None, [*self.artists, self.get_legend()])
-        for artist in sorted(content, key=Artist.get_zorder):
+        content: list[Any] = [*self.images, *self.collections, *self.patches, *self._strokes]
+        content += filter(None, [*self.lines, *self.texts, *self.artists, self.get_legend()])
+        for artist in sorted(content, key=lambda artist: artist.zorder):
             artist.draw(renderer)
         self._frame(renderer)
 
@@ -103,8 +148,8 @@ class QuickAxes(Axes):
         stamp(renderer, self.get_xlabel(), middle, bottom - aside - depth, (0.5, 1))
         at = (left - aside - width, (bottom + top) / 2)
         stamp(renderer, self.get_ylabel(), *at, (1, 0.5), turned=True)
-        stamp(renderer, self.get_title(), middle, top + _PAD, (0.5, 0), _SIZE + 1)
-        stamp(renderer, self.get_title("left"), left, top + _PAD, (0, 0), _SIZE + 1)
+        stamp(renderer, self.get_title(), middle, top + _PAD, (0.5, 0), SIZE + 1)
+        stamp(renderer, self.get_title("left"), left, top + _PAD, (0, 0), SIZE + 1)
 
     def _ticks(self, side: int) -> list[tuple[float, str, float, bool]]:
         """The place, text, size and turning of each tick of the x (0) or y (1) axis."""
@@ -130,10 +175,7 @@ class QuickLegend(Artist):
         self._columns = [[entries[i] for i in part] for part in parts]
 
     def draw(self, renderer: Any) -> None:
-        widths = [
-            60 + max(_rendered(label, _SIZE, _fonts()).shape[1] for _, label in column)
-            for column in self._columns
-        ]
+        widths = [60 + max(text_width(label) for _, label in column) for column in self._columns]
         x = (renderer.width - sum(widths) + 25) / 2
         for column, width in zip(self._columns, widths, strict=True):
             for row, (handle, label) in enumerate(column):
@@ -150,45 +192,3 @@ class QuickLegend(Artist):
                 sample.draw(renderer)
                 stamp(renderer, label, x + 35, y, (0, 0.5))
             x += width
-
-
-def stamp(
-    renderer: Any,
-    text: str,
-    x: float,
-    y: float,
-    anchor: tuple[float, float],
-    size: float = _SIZE,
-    turned: bool = False,
-) -> tuple[int, int]:
-    """Draws a text with the `anchor` of its box at x, y, and gives its height and width."""
-    if not text:
-        return 0, 0
-    image = _rendered(text, size, _fonts())
-    image = np.rot90(image) if turned else image
-    height, width = image.shape[:2]
-    corner = round(x - anchor[0] * width), round(y - anchor[1] * height)
-    renderer.draw_image(renderer.new_gc(), *corner, np.ascontiguousarray(image[::-1]))
-    return height, width
-
-
-def _fonts() -> tuple[str, ...]:
-    return tuple(matplotlib.rcParams["font.family"])
-
-
-@lru_cache(maxsize=2048)
-def _rendered(text: str, size: float, fonts: tuple[str, ...]) -> np.ndarray:
-    """As RGBA pixels. Several lines are centred."""
-    if "\n" in text:
-        lines = [_rendered(part, size, fonts) for part in text.split("\n")]
-        width = max(part.shape[1] for part in lines)
-        spare = [width - part.shape[1] for part in lines]
-        pads = [((0, 0), (n // 2, n - n // 2), (0, 0)) for n in spare]
-        return np.vstack([np.pad(part, pad) for part, pad in zip(lines, pads, strict=True)])
-    em = size * DPI / 72
-    renderer: Any = RendererAgg(int(1.5 * em * len(text)) + 8, round(1.25 * em), DPI)
-    font = FontProperties(family=list(fonts), size=size)
-    renderer.draw_text(renderer.new_gc(), 2, round(0.95 * em), text, font, 0)
-    pixels = np.asarray(renderer.buffer_rgba())
-    inked = np.flatnonzero(pixels[..., 3].any(0))
-    return pixels[:, inked[0] : inked[-1] + 1].copy() if inked.size else pixels[:, :1].copy()

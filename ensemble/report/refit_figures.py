@@ -65,7 +65,7 @@ def profile(view: View) -> Figure | None:
         for part, curve in own.pivot_table("objective", "value", "component", "sum").items():
             axis.plot(curve.index, curve - curve.min(), label=part, **styles[part])
         level(axis, 1.92)
-        finish(axis, name, "Objective (above its least)", parameter)
+        finish(axis, name, "Objective (above its least)", view.label(parameter))
     return figure
 
 
@@ -132,7 +132,7 @@ def tuning(view: View) -> Figure | None:
             own["value"], rho, marker="o", markevery=own["chosen"].tolist(), **view.style(name)
         )
     level(axis, 0)
-    finish(axis, "", "Mohn's rho", rows["setting"].iloc[0], from_zero=False)
+    finish(axis, "", "Mohn's rho", view.label(rows["setting"].iloc[0]), from_zero=False)
     return figure
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from ..results.columns import TEXT, where
-from .summary import targets
 from .units import Unit, unit_of
+from .words import quantity_name, targets
 
 if TYPE_CHECKING:
     from ..results.results import Results
@@ -22,10 +22,6 @@ Part = dict[str, np.ndarray]
 """The numbers of some rows of a table, by column."""
 
 _NAMES = {
-    "ssb": "SSB",
-    "biomass": "Biomass",
-    "catch": "Catch",
-    "recruitment": "Recruits",
     "numbers": "Numbers",
     "fbar": "Mean F (per year)",
     "fishing_mortality": "F (per year)",
@@ -124,7 +120,7 @@ class View:
         """With the unit of `quantity`, and its usual name unless another is given."""
         bases = set(self.bases.values())
         b, f = targets(bases.pop() if len(bases) == 1 else "msy and proxy")
-        usual = _NAMES[quantity].format(b=b, f=f) if quantity in _NAMES else quantity
+        usual = _NAMES[quantity].format(b=b, f=f) if quantity in _NAMES else quantity_name(quantity)
         return Label.of(name or usual, unit_of(self.results.manifest, quantity))
 
     def stock(self, scenario: str) -> str:

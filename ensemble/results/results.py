@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from ...scenarios.errors import InputError
 from . import folder as files
 from .columns import COLUMNS
 from .lock import claimed
@@ -74,13 +75,44 @@ class Results:
         return list(self.manifest["notices"])
 
     def figure(self, name: str, scenarios: str | Sequence[str] | None = None) -> "Figure":
-        """A figure by its name under `figures/`, for these scenarios or those with most weight.
+        """A figure by its name in docs/figures.md, for these scenarios or those with most weight.
 
         Raises `KeyError` if these results have no such figure.
         """
         return _rendering().draw(
             self, name, [scenarios] if isinstance(scenarios, str) else scenarios
         )
+
+    def table(
+        self,
+        name: str,
+        scenarios: str | Sequence[str] | None = None,
+        *,
+        years: Sequence[int] | None = None,
+    ) -> pd.DataFrame:
+        """A table of the report by its name in docs/report.md, for these scenarios or all.
+
+        `years` are those that `stock_history` shows. Raises `KeyError` if there is no such table.
+        """
+        chosen = [scenarios] if isinstance(scenarios, str) else scenarios
+        return _rendering().table(self, name, chosen, years)
+
+    def save_figures(self, folder: str | os.PathLike[str], format: str = "svg") -> None:
+        """Write every figure that these results have into a folder, as `svg`, `pdf` or `png`."""
+        drawn = _rendering().figure_files(self, format)
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            for name, content in drawn.items():
+                Path(folder, name).write_bytes(content)
+        except OSError as error:
+            raise InputError(
+                f"{folder}: the figures could not be written ({error.strerror or error}). Close "
+                "the files that are open, or give another folder."
+            ) from None
+
+    def save_tables(self, path: str | os.PathLike[str]) -> None:
+        """Write the report's tables and the result tables as one xlsx workbook."""
+        _rendering().write_workbook(self, Path(path))
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write a result folder. It must be new, be empty, or hold earlier results to replace."""
@@ -102,9 +134,22 @@ def load(folder: str | os.PathLike[str]) -> Results:
     return Results(*files.read(Path(folder)))
 
 
-def write_results(results: Results, folder: Path, report: bool, data: bool = True) -> None:
-    """The caller has claimed the folder."""
+def write_results(
+    results: Results,
+    folder: Path,
+    report: bool,
+    data: bool = True,
+    *,
+    figures: Sequence[str] = (),
+    xlsx: bool = False,
+) -> None:
+    """The caller has claimed the folder. `figures` are formats to save beside the PNGs."""
     pages = _rendering().report_files(results) if report else {}
+    for suffix in figures:
+        drawn = _rendering().figure_files(results, suffix)
+        pages |= {f"figures/{name}": content for name, content in drawn.items()}
+    if xlsx:
+        pages["tables.xlsx"] = _rendering().workbook_bytes(results)
     tables = {name: getattr(results, name) for name in COLUMNS}
     files.write(folder, results.manifest, (tables, results.draws) if data else None, pages)
 

@@ -93,7 +93,7 @@ def heading(axis: Any, text: str) -> None:
 
 
 def _scaled(side: Any, label: str) -> str:
-    if not isinstance(label, Label) or not label.unit.text:
+    if not isinstance(label, Label) or (label.unit.size == 1 and not label.unit.base):
         return label
     factor, unit = label.unit.scaled(5 * np.abs(side.get_view_interval()).max())  # for short ticks
     side.set_major_formatter(FuncFormatter(lambda value, _: significant(value * factor, 6)))
@@ -142,6 +142,8 @@ def name_ticks(side: Any, names: Sequence[str]) -> None:
     """At 0, 1, 2 and so on."""
     side.set_major_locator(FixedLocator(range(len(names))))
     side.set_major_formatter(FuncFormatter(lambda value, _: names[round(value) % len(names)]))
+    if not FOR_REPORT.get():
+        side.get_major_ticks()  # made later, they would read a name as mathematics
 
 
 def colour_scale(axis: Any, colours: str, low: float, high: float, label: str) -> None:

@@ -85,7 +85,7 @@ def pictures(results: "Results") -> dict[str, bytes]:
     """Each figure that the results have, as a PNG."""
     view, token = _usual_view(results), FOR_REPORT.set(True)
     try:
-        with _style(), _without_glyph_warnings():
+        with style(), _without_glyph_warnings():
             figures = ((name, kind.draw(view)) for name, kind in FIGURES.items() if view.scenarios)
             return {name: png(figure) for name, figure in figures if figure}
     finally:
@@ -101,7 +101,7 @@ def figure_files(results: "Results", suffix: str) -> dict[str, bytes]:
     view, files = _usual_view(results), {}
     for name, kind in FIGURES.items():
         if figure := _drawn(kind, view):
-            with _style(), _without_glyph_warnings():
+            with style(), _without_glyph_warnings():
                 figure.savefig(file := io.BytesIO(), format=suffix, dpi=200)
             files[f"{name}.{suffix}"] = file.getvalue()
     return files
@@ -112,13 +112,8 @@ def _usual_view(results: "Results") -> View:
 
 
 def _drawn(kind: Kind, view: View) -> Figure | None:
-    """Ticks are made now, since they take the settings in force when they are."""
-    with _style():
-        figure = kind.draw(view) if view.scenarios else None
-        for axis in figure.axes if figure else ():
-            axis.xaxis.get_major_ticks()
-            axis.yaxis.get_major_ticks()
-    return figure
+    with style():
+        return kind.draw(view) if view.scenarios else None
 
 
 @contextmanager
@@ -128,7 +123,7 @@ def _without_glyph_warnings() -> Iterator[None]:
         yield
 
 
-def _style() -> Any:
+def style() -> Any:
     """Names are the user's own, so nothing in them is mathematics."""
     settings: Any = {
         "font.family": _fonts(),

@@ -13,7 +13,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..results.columns import where
 from .canvas import COLOURS, shorten
-from .figures import _style
+from .figures import style
 from .units import Unit, significant
 from .words import quantity_name
 
@@ -23,7 +23,7 @@ _RATIOS = ("b_over_bmsy", "f_over_fmsy")
 def pictures(series: Any, units: Mapping[str, Unit], basis: str) -> dict[str, bytes]:
     """`series` has the columns of series.csv, with the run's name in `run`."""
     found = {}
-    with _style(), warnings.catch_warnings():
+    with style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively")
         drawn = {"series": by_year(series, units, basis), "kobe": kobe(series, basis)}
         for name, figure in drawn.items():

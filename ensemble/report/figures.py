@@ -85,7 +85,7 @@ def pictures(results: "Results") -> dict[str, bytes]:
     """Each figure that the results have, as a PNG."""
     view, token = _usual_view(results), FOR_REPORT.set(True)
     try:
-        with style(), _without_glyph_warnings():
+        with style(), without_glyph_warnings():
             figures = ((name, kind.draw(view)) for name, kind in FIGURES.items() if view.scenarios)
             return {name: png(figure) for name, figure in figures if figure}
     finally:
@@ -101,7 +101,7 @@ def figure_files(results: "Results", suffix: str) -> dict[str, bytes]:
     view, files = _usual_view(results), {}
     for name, kind in FIGURES.items():
         if figure := _drawn(kind, view):
-            with style(), _without_glyph_warnings():
+            with style(), without_glyph_warnings():
                 figure.savefig(file := io.BytesIO(), format=suffix, dpi=200)
             files[f"{name}.{suffix}"] = file.getvalue()
     return files
@@ -117,7 +117,7 @@ def _drawn(kind: Kind, view: View) -> Figure | None:
 
 
 @contextmanager
-def _without_glyph_warnings() -> Iterator[None]:
+def without_glyph_warnings() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively")
         yield

@@ -132,7 +132,7 @@ def tuning(view: View) -> Figure | None:
             own["value"], rho, marker="o", markevery=own["chosen"].tolist(), **view.style(name)
         )
     level(axis, 0)
-    finish(axis, "", "Mohn's rho", view.label(rows["setting"].iloc[0]), from_zero=False)
+    finish(axis, "", "Mohn's rho", rows["setting"].iloc[0], from_zero=False)
     return figure
 
 

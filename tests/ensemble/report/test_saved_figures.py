@@ -108,7 +108,7 @@ def test_python_saves_figures(tmp_path, monkeypatch):
     [
         ("10,000 t", "Biomass (million t)", "2"),
         ("t", "Biomass (t)", "200"),
-        ("units of the data", "Biomass (units of the data)", "200"),
+        ("units of the data", "Biomass", "200"),
     ],
 )
 def test_ticks_are_in_the_unit_of_their_label(unit, label, text):

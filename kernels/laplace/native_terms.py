@@ -17,7 +17,8 @@ from jaxtyping import Array
 from ..native import library
 from ..native.code import Code
 from ..native.formulas import Unsuited
-from ..native.rows import STATES, rows_of
+from ..native.reading import POINT, read
+from ..native.rows import grouped
 from ..native.sums import add_rows
 from ..problem import Problem
 from .layout import Layout
@@ -27,6 +28,7 @@ from .tridiagonal import Stacked, Vector
 
 # Of all that is derived from one term. More would be slow to compile, and could fill the stack.
 _MOST_STEPS = 24_000
+_MOST_READ = 1_000_000  # steps in all its rows together
 
 
 class NativeTerms:
@@ -60,10 +62,11 @@ class NativeTerms:
         derivatives: list[Sums] = []
 
         def coefficients(problem: Problem, slots: Slots) -> dict[str, list[Array]]:
-            groups, candidates = rows_of(density, problem, slots, positions)
+            formulas, rows, candidates = read(density, problem, slots, positions, _MOST_READ)
+            groups = grouped(formulas, rows)
             found: dict[str, list[Array]] = {"varying": [], "fixed": []}
             names, limit = {}, _MOST_STEPS
-            for source in sorted({one for rows in groups for one in rows.sources} - {STATES}):
+            for source in sorted({one for rows in groups for one in rows.sources} - {POINT}):
                 kind = "varying" if candidates[source].varies else "fixed"
                 names[source] = (kind, self._counts[kind] + len(found[kind]))
                 found[kind].append(candidates[source].value)

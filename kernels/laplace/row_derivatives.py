@@ -11,7 +11,8 @@ import numpy as np
 from jaxtyping import Int
 
 from ..native.formulas import LEAVES, Formulas, Node
-from ..native.rows import STATES, Rows
+from ..native.reading import POINT
+from ..native.rows import Rows
 from .layout import Layout
 
 Places = Int[np.ndarray, " row"]
@@ -48,7 +49,7 @@ def derivatives_of(
 ) -> Sums:
     sums = Sums(limit)
     f, gradient = sums.formulas, sums.gradient
-    names = ["x" if one == STATES else coefficients[one] for one in rows.sources]
+    names = ["x" if one == POINT else coefficients[one] for one in rows.sources]
     inputs = [sums.read(name, at) for name, at in zip(names, rows.places, strict=True)]
     states = [one for one in inputs if one.array == "x"]
     varying = [one for one in inputs if one.array[0] == "varying"]

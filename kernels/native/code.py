@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Int
 
 INDEX = "i64"
+ATTRIBUTES = 'nounwind "min-legal-vector-width"="512"'
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,19 @@ class Memory:
         self.code.lines.append(f"store {stored}, ptr {(self + index).address}, align 8")
 
 
+@dataclass(frozen=True)
+class Shared(Memory):
+    """An array without lanes, whose numbers serve them all."""
+
+    def __getitem__(self, index: Index) -> Value:
+        write, real = self.code.write, self.code.real
+        place = f"double, ptr {self.address}, {self.code.number(index, INDEX)}"
+        number = write("double", f"load double, {write('ptr', f'getelementptr {place}')}")
+        first = write(real, f"insertelement {real} poison, {number}, i32 0")
+        zeros = f"<{self.code.lanes} x i32> zeroinitializer"
+        return write(real, f"shufflevector {first}, {real} poison, {zeros}")
+
+
 class Code:
     """The body of a function of `n_arrays` arrays: its inputs and then its results."""
 
@@ -122,6 +136,14 @@ class Code:
         self.outside[f"declare {function}({self.real})"] = None
         return self.write(self.real, f"call {function}({value})")
 
+    def call(self, function: Callable[[Value], Value], value: Value) -> Value:
+        """`function(value)`, written once. Short code is quick both to compile and to fetch."""
+        head = f"fastcc {self.real} @{function.__name__}.of.lanes"
+        result = function(Value(inner := Code(self.lanes, 0), self.real, "%x"))
+        body = "\n".join([*inner.lines, f"ret {result}"])
+        self.outside[f"define internal {head}({self.real} %x) {ATTRIBUTES} {{\n{body}\n}}"] = None
+        return self.write(self.real, f"call {head}({value})")
+
     def table(self, entries: Int[np.ndarray, "row column"]) -> Callable[[Index, int], Value]:
         """Gives the entry of a row and a column."""
         name, kind = f"@table{next(self._names)}", f"[{entries.size} x i32]"
@@ -152,6 +174,11 @@ class Code:
             self.lines[place + i] += f"{merged[i].kind} {ways}"
         self._jump(f"label %{head}", after)
         return values
+
+    def pause(self) -> None:
+        """Ends a block of steps, since LLVM's time grows with the square of a block's length."""
+        label, never = f"b{next(self._names)}", self.write("i1", "icmp eq ptr %array0, null")
+        self._jump(f"{never}, label %end, label %{label}", label)
 
     def fill(self, array: Memory, size: int, value: float = 0.0) -> None:
         self.loop(0, size, lambda i: array.__setitem__(i, value))

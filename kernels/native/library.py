@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from .code import Code
+from .code import ATTRIBUTES, Code
 
 NAME = re.compile(r"shoal_[0-9a-f]{32}")
 
@@ -31,7 +31,7 @@ _FUNCTION = """
 %Version = type {{i64, ptr, i32, i32}}
 %Metadata = type {{i64, %Version, i32}}
 {outside}
-define ptr @NAME(ptr %frame) nounwind "min-legal-vector-width"="512" {{
+define ptr @NAME(ptr %frame) {attributes} {{
   %extension.at = getelementptr %Frame, ptr %frame, i32 0, i32 1
   %extension = load ptr, ptr %extension.at
   %extended = icmp ne ptr %extension, null
@@ -52,6 +52,8 @@ answer:
 start:
 {arrays}
 {body}
+  br label %end
+end:
   ret ptr null
 }}
 """
@@ -69,7 +71,7 @@ def call(
     code: Code, inputs: Sequence[Float[Array, "... lane"]], shapes: Sequence[tuple[int, ...]]
 ) -> list[Float[Array, "... lane"]]:
     """Runs the function as a step of the program being traced. `shapes` lack the lanes."""
-    assert all(one.dtype == jnp.float64 and one.shape[-1] == code.lanes for one in inputs)
+    assert all(one.dtype == jnp.float64 for one in inputs)
     text = text_of(code, len(inputs))
     name = f"shoal_{hashlib.sha256(text.encode()).hexdigest()[:32]}"
     with _lock:
@@ -85,7 +87,7 @@ def text_of(code: Code, n_inputs: int) -> str:
         for i in range(len(code.arrays))
     )
     parts = {"outside": code.outside, "arrays": arrays, "body": code.lines}
-    return _FUNCTION.format(**{key: "\n".join(lines) for key, lines in parts.items()})
+    return _FUNCTION.format(attributes=ATTRIBUTES, **{k: "\n".join(v) for k, v in parts.items()})
 
 
 def called_by(program: str) -> dict[str, bytes]:

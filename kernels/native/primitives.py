@@ -1,10 +1,10 @@
 """What JAX's operations do to arrays of formulas. Each takes its operation's own parameters."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 from jax.extend.core import JaxprEqn
 from jaxtyping import Int
@@ -44,12 +44,22 @@ MOVES: dict[str, Callable[..., Any]] = {
 """Those that only move numbers about."""
 
 
-def gathered(step: JaxprEqn, table: Nodes, indices: np.ndarray) -> Nodes:
-    with jax.ensure_compile_time_eval():
-        found = step.primitive.bind(table, indices, **step.params | {"fill_value": -1})
-    if (found := np.asarray(found)).min(initial=0) < 0:
-        raise Unsuited("an index out of range")
-    return found
+def gathered(step: JaxprEqn, shape: tuple[int, ...], indices: Any) -> Any:
+    """The flat places that a gather reads in an array of this shape, or -1 if there is none."""
+    places = np.arange(math.prod(shape)).reshape(shape)
+    return step.primitive.bind(places, indices, **step.params | {"fill_value": -1})
+
+
+def picked(f: Formulas, table: Nodes, places: Nodes) -> Nodes:
+    """For places that are known only when the program runs."""
+
+    def pick(place: Node) -> Node:
+        found = f.constant(np.nan)
+        for i, entry in enumerate(table.ravel().tolist()):
+            found = f.choose(f.step("equal", place, f.constant(i)), entry, found)
+        return found
+
+    return _each(pick, places)
 
 
 def computed(f: Formulas, step: JaxprEqn, arrays: list[Nodes]) -> Any:

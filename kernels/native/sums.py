@@ -12,6 +12,7 @@ from .formulas import Formulas, Node
 Entries = tuple[Memory, Int[np.ndarray, " row"]]
 """An array, and each row's place in it."""
 
+_BLOCK = 100  # steps
 _RELATIONS = {"less": "olt", "at_most": "ole", "equal": "oeq"}
 
 
@@ -45,6 +46,8 @@ def add_rows(
         for result, (array, at) in outputs:
             for node in formulas.needed(result, known):
                 name, *arguments = formulas.steps[node]
+                if len(known) % _BLOCK == 0:
+                    code.pause()
                 if name == "input":
                     source, places = inputs[arguments[0]]
                     values[node] = source[place(places)]
@@ -75,4 +78,4 @@ def _step(code: Code, name: str, a: Value, *others: Value) -> Value:
             return code.choose(a.compared("une", 0.0), *others)
         case "less" | "at_most" | "equal":
             return code.choose(a.compared(_RELATIONS[name], others[0]), 1.0, 0.0)
-    return getattr(elementary, name)(a)
+    return code.call(getattr(elementary, name), a)

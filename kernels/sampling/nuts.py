@@ -5,6 +5,7 @@ every stage of warm-up and every length of run. A member's chains share their st
 a chain from settling on steps too long for a region that only another has found.
 """
 
+import contextlib
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,6 +18,9 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
+from ..batching.target import target_for
+from ..native.formulas import Unsuited
+from ..native.whole import as_machine_code
 from ..problem import Problem
 from .frame import Frame, potential, shifted
 from .jumps import Mixture, jump
@@ -56,12 +60,17 @@ def sample(problems: Problem, frames: Frame, chains: Chains) -> tuple[Chains, Tr
         return jax.vmap(_round)(problems, frames, chains)
     # Each level of vmap traces NUTS's loops again, so one member goes without.
     alone = jax.tree.map(lambda leaf: leaf[0], (problems, frames, chains))
-    return jax.tree.map(lambda leaf: leaf[None], _round(*alone))
+    return jax.tree.map(lambda leaf: leaf[None], _round(*alone, is_alone=True))
 
 
-def _round(problem: Problem, frame: Frame, chains: Chains) -> tuple[Chains, Trace]:
+def _round(
+    problem: Problem, frame: Frame, chains: Chains, is_alone: bool = False
+) -> tuple[Chains, Trace]:
     (_, average), frame = dual_averaging(), shifted(problem, frame)
     potential = partial(_potential, problem, frame)
+    if frame.conditional is None and is_alone and target_for(len(chains.position)) == "native":
+        with contextlib.suppress(Unsuited):
+            potential = as_machine_code(_of_pair, (problem, frame), len(frame.centre))
     transitions = jax.vmap(partial(_transition, potential), (0, None, 0))
 
     def iteration(carry: tuple[Array, Array, Any], keys: Array) -> tuple[Any, Trace]:
@@ -80,6 +89,10 @@ def _round(problem: Problem, frame: Frame, chains: Chains) -> tuple[Chains, Trac
 
 
 _potential = jax.jit(potential)
+
+
+def _of_pair(pair: tuple[Problem, Frame], point: Array) -> Array:
+    return potential(*pair, point)
 
 
 def _transition(potential: Callable[[Array], Array], z: Array, log_step: Array, key: Array) -> Any:

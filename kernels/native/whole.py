@@ -1,0 +1,81 @@
+"""One function of a point, with its gradient, as straight machine code. Points are the lanes.
+
+It suits a small model's posterior, which a sampler evaluates a million times.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_batching import custom_vmap
+from jaxtyping import Array, Float
+
+from . import library
+from .code import Code, Shared
+from .reading import POINT, read
+from .sums import add_rows
+
+_LANES = 8
+_MOST_STEPS = 40_000  # more would be slow to compile, and could fill the stack
+
+
+def as_machine_code(
+    function: Callable[[Any, Float[Array, " n"]], Float[Array, ""]], data: Any, size: int
+) -> Callable[[Float[Array, " n"]], Float[Array, ""]]:
+    """`function(data, point)`, to be mapped over points and differentiated once.
+
+    A step with its own rule of differentiation is differentiated as it is written, so the gradient
+    may differ from JAX's at a corner. Raises `Unsuited` if the function cannot be written.
+    """
+    reading = read(
+        lambda data, _, x: function(data, x), data, (), np.arange(size), _MOST_STEPS, True
+    )
+    f, value = reading.formulas, int(reading.results)
+    slopes = f.gradient(value, [f.input((POINT, i)) for i in range(size)])
+
+    # The numbers that all points share are gathered once, outside any loop over points.
+    sources = [one.value.ravel() for one in reading.coefficients]
+    firsts = np.cumsum([0, *map(len, sources)])
+    shared = jnp.concatenate([*sources, jnp.zeros(1)])
+
+    @cache
+    def mapped(with_gradient: bool) -> Callable[[Array, Array], Array]:
+        code, results = Code(_LANES, 3), [value, *slopes * with_gradient]
+        numbers, point, found = code.arrays
+        names = [step[1] for step in f.steps if step[0] == "input"]
+        inputs = {
+            (source, place): (point, np.array([place]))
+            if source == POINT
+            else (Shared(code, numbers.address), np.array([firsts[source] + place]))
+            for source, place in names
+        }
+        code.fill(found, len(results))
+        add_rows(
+            code, f, inputs, [(node, (found, np.array([i]))) for i, node in enumerate(results)]
+        )
+
+        def of_many(shared: Array, points: Float[Array, "point n"]) -> Array:
+            def of_group(group: Array) -> Array:
+                return library.call(code, [shared, group.T], [(len(results),)])[0].T
+
+            padded = jnp.pad(points, ((0, -len(points) % _LANES), (0, 0)))
+            found = jax.lax.map(of_group, padded.reshape(-1, _LANES, size))
+            return found.reshape(len(padded), -1)[: len(points)]
+
+        of_one = custom_vmap(lambda shared, point: of_many(shared, point[None])[0])
+        of_one.def_vmap(lambda _count, _mapped, shared, points: (of_many(shared, points), True))
+        return of_one
+
+    @jax.custom_vjp
+    def evaluated(shared: Array, point: Array) -> Array:
+        return mapped(False)(shared, point)[0]
+
+    def forward(shared: Array, point: Array) -> tuple[Array, Array]:
+        found = mapped(True)(shared, point)
+        return found[0], found[1:]
+
+    evaluated.defvjp(forward, lambda gradient, weight: (None, weight * gradient))
+    return lambda point: evaluated(shared, point)

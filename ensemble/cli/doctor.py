@@ -1,13 +1,23 @@
 """`shoal doctor`."""
 
+import json
+from typing import Annotated
+
 import typer
 
 
-def doctor() -> None:
+def doctor(
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Time sampling too, and print all as one line of JSON.")
+    ] = False,
+) -> None:
     """Show the devices and the cache, and check each accelerator against the CPU.
 
     Exit status: 1 if a device gives other results than the CPU.
     """
     from .doctor_checks import check_machine
 
-    raise typer.Exit(0 if check_machine(typer.echo) else 1)
+    found = check_machine(lambda line: typer.echo(line, err=as_json), whole=as_json)
+    if as_json:
+        typer.echo(json.dumps(found))
+    raise typer.Exit(1 if found["agree"] is False else 0)

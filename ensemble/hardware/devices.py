@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from ...kernels.batching.target import Target
+from ...kernels.native import library
 from ...scenarios.errors import InputError
 from . import backends
 
@@ -107,7 +108,7 @@ def target_of(platform: str) -> Target:
     """`SHOAL_NATIVE=off` leaves all to XLA, which is slower."""
     if platform != "cpu":
         return "shallow"
-    return "plain" if os.environ.get("SHOAL_NATIVE") == "off" else "native"
+    return "native" if os.environ.get("SHOAL_NATIVE") != "off" and library.available() else "plain"
 
 
 def compiler_options(platform: str, hot: bool) -> dict[str, Any]:

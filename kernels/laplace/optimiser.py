@@ -12,7 +12,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jaxtyping import Array, Bool, Float, Int
 
 from ..batching.lanewise import lanes_first, lanes_last
@@ -81,7 +80,7 @@ def start(
     guess = 30 * np.eye(n) if curvature is None else curvature
     search: Any = (theta, np.float64(np.inf), zeros, guess, np.float64(0.5), np.int32(warm_up))
     lane: Any = (states, np.eye(n), theta, states, np.float64(0), zero, np.int32(-1), zero, zero)
-    return Lane(Search(*search, adam=optax.ScaleByAdamState(zero, zeros, zeros)), *lane)
+    return Lane(Search(*search, adam=(zero, zeros, zeros)), *lane)
 
 
 def without_hessian(lane: Lane) -> Lane:

@@ -2,7 +2,6 @@
 
 import equinox as eqx
 import jax.numpy as jnp
-import optax
 from jaxtyping import Array, Bool, Float, Int
 
 from ..batching.target import target_for
@@ -26,7 +25,7 @@ class Search(eqx.Module):
     curvature: Matrix
     radius: Float[Array, ""]
     warm_up: Int[Array, ""]  # Adam steps still to take before BFGS starts
-    adam: optax.ScaleByAdamState
+    adam: tuple[Int[Array, ""], Vector, Vector]  # Optax's count of steps, and its two moments
 
 
 def learn(
@@ -94,10 +93,17 @@ def propose(problem: Problem, search: Search, direction: Vector) -> tuple[Search
     descends = ((trial - search.theta) * search.gradient).sum() < 0
     trial = jnp.where(descends, trial, along(-search.gradient / jnp.diag(search.curvature)))
 
-    update, adam = optax.scale_by_adam().update(search.gradient, search.adam)
-    trial = jnp.where(search.warm_up > 0, along(-_WARM_UP_RATE * jnp.asarray(update)), trial)
+    update, adam = _adam(search.gradient, search.adam)
+    trial = jnp.where(search.warm_up > 0, along(-_WARM_UP_RATE * update), trial)
     later = (jnp.maximum(search.warm_up - 1, 0), adam)
     return eqx.tree_at(lambda s: (s.warm_up, s.adam), search, later), trial
+
+
+def _adam(gradient: Vector, state: tuple[Array, ...]) -> tuple[Vector, tuple[Array, ...]]:
+    import optax  # slow to import, and a run that finds its programs stored never traces this
+
+    update, later = optax.scale_by_adam().update(gradient, optax.ScaleByAdamState(*state))
+    return jnp.asarray(update), tuple(later)  # pyright: ignore[reportArgumentType]
 
 
 def _bfgs(curvature: Matrix, step: Vector, change: Vector) -> Matrix:

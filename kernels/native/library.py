@@ -108,6 +108,16 @@ def load(objects: Mapping[str, bytes]) -> None:
 
 
 @cache
+def available() -> bool:
+    """False where LLVM cannot be loaded, or the system forbids code that is made at run time."""
+    try:
+        _llvm().check_jit_execution()
+    except (ImportError, OSError):
+        return False
+    return True
+
+
+@cache
 def _llvm() -> Any:
     from llvmlite import binding
 

@@ -30,7 +30,8 @@ class Mixture(NamedTuple):
 
     def log_density(self, x: Points) -> Potentials:
         """Up to a constant."""
-        white = jnp.einsum("kij,knj->kni", self.whiten, x[None] - self.mean[:, None])
+        centres = (self.whiten * self.mean[:, None]).sum(2)
+        white = _by_each(self.whiten, x) - centres[:, None]
         scale = self.log_share + jnp.log(jnp.diagonal(self.whiten, 0, 1, 2)).sum(1)
         tail = (_FREEDOM + x.shape[1]) / 2 * jnp.log1p((white**2).sum(2) / _FREEDOM)
         return logsumexp(scale[:, None] - tail, 0)
@@ -41,8 +42,16 @@ class Mixture(NamedTuple):
         chi_square = -2 * jnp.log(jax.random.uniform(spread, (_FREEDOM // 2, count)).prod(0))
         z = jax.random.normal(normal, (count, self.mean.shape[1]))
         z = z * jnp.sqrt(_FREEDOM / chi_square)[:, None]
-        every = self.mean[:, None] + jnp.einsum("kij,nj->kni", self.root, z)
+        every = self.mean[:, None] + _by_each(self.root, z)
         return jax.lax.select_n(jnp.broadcast_to(chosen[:, None], z.shape), *every)
+
+
+def _by_each(
+    matrices: Float[Array, "component coordinate coordinate"], x: Points
+) -> Float[Array, "component point coordinate"]:
+    """As one product of two matrices, which is several times faster than a batch of them."""
+    stacked = matrices.reshape(-1, x.shape[1])
+    return (x @ stacked.T).reshape(len(x), *matrices.shape[:2]).swapaxes(0, 1)
 
 
 def jump(

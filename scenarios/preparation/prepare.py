@@ -17,6 +17,7 @@ from ..years import span
 from .windows import blank_catch_notices, check_windows
 
 _FEWEST_YEARS = 5
+_MOST_SPARE_YEARS = 20
 _PERCENT_SD = 3
 
 
@@ -80,7 +81,7 @@ def prepare(study: Study) -> Prepared:
     for one in assessments:
         _check_runs(one)
         model = one.scenario.settings.model
-        longest[model] = max(longest.get(model, 0), len(one.years))
+        longest[model] = max(longest.get(model, 0), len(one.years), _years_compiled(study, one))
     for i, one in enumerate(assessments):
         if len(one.years) < (length := longest[one.scenario.settings.model]):
             assessments[i] = build(one.scenario, length)
@@ -95,6 +96,15 @@ def prepare(study: Study) -> Prepared:
             "ensemble.draws", f"{message} Use at most {MAX_DRAWN_VALUES // years}."
         )
     return prepared
+
+
+def _years_compiled(study: Study, assessment: Assessment) -> int:
+    if (until := study._outline.compile_until) is None:
+        return 0
+    if until > (most := assessment.years[-1] + _MOST_SPARE_YEARS):
+        message = f"every spare year slows the fits. Give a year up to {most}, or remove this key."
+        raise study._origin.error("compile_until", message)
+    return until + 1 - assessment.years.start
 
 
 def build_assessment(scenario: Scenario, library: Library, length: int) -> Assessment:

@@ -143,3 +143,5 @@ class Outline(Table):
     ensemble: Ensemble = Field(default_factory=Ensemble)
     units: Units = Field(default_factory=Units)
     imported: Imported | None = None
+    compile_until: int | None = None
+    """Programs get room for data up to this year, so later updates need not compile again."""

@@ -15,7 +15,7 @@ from ..fit import Fit, Reporting
 from ..optimising.lanes import take_from
 from .schedule import Schedule, schedule
 
-_MOST_MEMBERS = 64
+_MOST_MEMBERS = 1024  # with their chains, as many lanes as the optimiser's widest batch
 
 
 def sampling_tasks(

@@ -203,6 +203,6 @@ def test_a_cache_that_others_can_write_to_is_not_used(tmp_path):
 @pytest.mark.slow
 def test_the_doctor_compares_another_device_with_the_cpu():
     said = []
-    assert check_machine(said.append, Hardware((jax.local_devices(backend="cpu")[1],), 16))
+    assert check_machine(said.append, Hardware((jax.local_devices(backend="cpu")[1],), 16))["agree"]
     assert "128 of 128 objectives are the CPU's" in said[-1]
     assert sum("GFLOP/s in float64" in line for line in said) == 2

@@ -1,0 +1,58 @@
+"""The work that `shoal doctor` times on each device: the bundled studies, once compiled."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from ...scenarios.preparation.prepare import prepare
+from ...scenarios.study.study import Study
+from ..engine.engine import Engine
+from ..hardware import programs
+from ..hardware.devices import Hardware
+from ..runner import fitter_for
+from ..runs.plan import fit_bases, planned_refits
+
+_MATRIX = 1024
+
+
+def _products(matrix: Any) -> Any:
+    return (matrix @ matrix @ matrix @ matrix @ matrix).sum()
+
+
+def gigaflops(device: Any, kind: Any) -> float:
+    matrix = np.full((_MATRIX, _MATRIX), 1 / _MATRIX, kind)
+    programs.call(_products, device, matrix)
+    began = time.perf_counter()
+    programs.call(_products, device, matrix)
+    return 8 * _MATRIX**3 / (time.perf_counter() - began) / 1e9
+
+
+def _engine(example: str, hardware: Hardware, **keys: Any) -> Engine:
+    study = Study.from_example(example)
+    prepared = prepare(Study(study.to_dict() | keys, study.folder))
+    return Engine(prepared, fitter_for(prepared, hardware))
+
+
+def refits(hardware: Hardware, count: int, errors: bool) -> tuple[np.ndarray, float]:
+    """The objectives of bootstrap refits of SAM, NaN where one failed, and converged ones a second."""
+    runs = {"bootstrap": count, "refit_errors": errors}
+    engine = _engine("mackerel-sim", hardware, grid={}, runs=runs)
+    (one,) = fit_bases(engine)
+    if not one.base.converged:
+        return np.full(count, np.nan), 0.0
+    members = planned_refits(engine, one)
+    engine.fit(members)
+    began = time.perf_counter()
+    objectives = [fit.objective if fit.converged else np.nan for fit in engine.fit(members)]
+    return np.array(objectives), np.isfinite(objectives).sum() / (time.perf_counter() - began)
+
+
+def sampling(hardware: Hardware, count: int) -> float:
+    """Effective draws a second, summed over `count` copies of a production model of saury."""
+    level = Study.from_example("saury").to_dict()["grid"]["survey_q"]["q_fixed_1"]
+    keys = {"grid": {"copy": {str(i): level for i in range(count)}}, "ensemble": {"draws": 2000}}
+    fit_bases(_engine("saury", hardware, **keys, nuts={"effective_size": 400}))
+    engine, began = _engine("saury", hardware, **keys), time.perf_counter()
+    sizes = [one.base.sampling["ess_bulk"] for one in fit_bases(engine) if one.base.converged]
+    return sum(sizes) / (time.perf_counter() - began)

@@ -35,7 +35,7 @@ def _engine(example: str, hardware: Hardware, **keys: Any) -> Engine:
 
 
 def refits(hardware: Hardware, count: int, errors: bool) -> tuple[np.ndarray, float]:
-    """The objectives of bootstrap refits of SAM, NaN where one failed, and converged ones a second."""
+    """The objectives of bootstrap refits of SAM (NaN: failed), and the converged ones a second."""
     runs = {"bootstrap": count, "refit_errors": errors}
     engine = _engine("mackerel-sim", hardware, grid={}, runs=runs)
     (one,) = fit_bases(engine)

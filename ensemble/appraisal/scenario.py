@@ -12,6 +12,7 @@ from ..rows import Block
 from ..runs.scenario_fits import ScenarioFits
 from ..uncertainty.distributions import Distribution, Distributions, of_kind
 from ..uncertainty.joint_draws import joint_draws, model_distributions
+from .advice.catch_advice import Prospect, prospect_of, scenario_tables
 from .advice.scenario_advice import advise
 from .advice.status import RATIOS, Rows, kobe_matrix, risk_rows, status_rows
 from .advice.tables import advice_rows, limit_rows
@@ -41,6 +42,7 @@ class Appraisal:
     eqsim: "LongRuns | None" = None
     status: Rows = field(default_factory=dict)
     risk: Rows = field(default_factory=dict)
+    prospect: Prospect | None = None
     hindcast: Hindcast = field(default_factory=Hindcast)
     rows: dict[str, list[Block]] = field(default_factory=lambda: defaultdict(list))
 
@@ -98,6 +100,10 @@ def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
     if found.eqsim:
         found.eqsim.add_to(found.rows)
     found.rows |= status_tables(found.status, found.risk)
+    if settings.advice and advice.points:
+        eqsim = found.eqsim.points if getattr(found, "eqsim", None) else {}
+        found.prospect = prospect_of(one.base, joint, *advice.points, found.limits, eqsim, device)
+        found.rows |= scenario_tables(found.prospect, interval)
 
 
 def _off_centre(scenario: str, series: dict[str, Distribution]) -> list[str]:

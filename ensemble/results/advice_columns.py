@@ -4,6 +4,12 @@ from ..rows import VALUES
 
 KOBE = "p_overfished p_overfishing p_green p_yellow p_orange p_red"
 TABLES = {
+    "advice": "scenario option catch landings discards fbar ssb ssb_change p_below_b_lim "
+    "fbar_landings fbar_discards tac_change advice_change p_below_b_trigger p_shortfall "
+    "catch_lower catch_upper fbar_lower fbar_upper ssb_lower ssb_upper ssb_before removals year "
+    "target_of target reachable note stock_measure f_measure",
+    "advice_assumptions": "scenario quantity year value source",
+    "advice_by_fleet": "scenario option fleet year catch landings discards fbar",
     "reference_points": f"scenario quantity year {' '.join(VALUES)} share_defined basis",
     "status": f"scenario year n_years b_over_bmsy f_over_fmsy depletion {KOBE} basis",
     "summary": "scenario quantity first_year last_year mean median q10 q90 basis",
@@ -17,6 +23,6 @@ TABLES = {
     "eqsim_curves": "scenario curve weight a b sd rho log_likelihood n",
     "eqsim_recruits": "scenario kind year ssb recruitment lower upper",
 }
-TEXT = "option probability event basis step curve"
+TEXT = "option probability event basis step curve target_of note stock_measure f_measure"
 WHOLE = "first_year last_year n_years"
-FLAGS = ""
+FLAGS = "reachable"

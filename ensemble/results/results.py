@@ -34,6 +34,9 @@ class Results:
     weights: pd.DataFrame
     weightings: pd.DataFrame
     variance: pd.DataFrame
+    advice: pd.DataFrame
+    advice_assumptions: pd.DataFrame
+    advice_by_fleet: pd.DataFrame
     reference_points: pd.DataFrame
     status: pd.DataFrame
     summary: pd.DataFrame

@@ -8,7 +8,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jax.scipy.special import ndtr
+from jaxtyping import Array, Bool, Float, Int
 
 from ..ages.other_curves import OtherCurve
 from ..ages.recruitment import Curve
@@ -22,8 +23,21 @@ class PerRecruit(NamedTuple):
     catch: Scalar
 
 
+class Pool(NamedTuple):
+    """Its first `count` values are a window's log recruits, from the lowest up."""
+
+    values: Float[Array, " year"]
+    count: Int[Array, ""]
+
+    def at(self, z: Scalar) -> Scalar:
+        return self.values[jnp.minimum((ndtr(z) * self.count).astype(int), self.count - 1)]
+
+
 class Recruits(eqx.Module):
-    """Lognormal about the median of a curve, with AR(1) residuals; or about a window's mean."""
+    """Lognormal about the median of a curve, with AR(1) residuals; or those of a window.
+
+    These are lognormal about the window's mean, or drawn from a `pool` of its years.
+    """
 
     curve: Curve | OtherCurve | None
     sd: Scalar
@@ -31,6 +45,8 @@ class Recruits(eqx.Module):
     use_curve: Bool[Array, ""]
     mean: Scalar
     spread: Scalar
+    history: Float[Array, " year"] | None = None  # of log recruits
+    pool: Pool | None = None
 
     @classmethod
     def of(
@@ -44,15 +60,42 @@ class Recruits(eqx.Module):
         share = window.recruitment
         variance = mean_over(share, (log_recruits - mean_over(share, log_recruits)) ** 2)
         spread = jnp.sqrt(variance / jnp.maximum(1 - (share**2).sum(), 1e-9))
-        return cls(
-            curve, sd, rho, window.use_curve, mean_over(share, jnp.exp(log_recruits)), spread
+        mean = mean_over(share, jnp.exp(log_recruits))
+        return cls(curve, sd, rho, window.use_curve, mean, spread, log_recruits)
+
+    def resampling(self, log_recruits: Float[Array, " year"], window: Window) -> "Recruits":
+        """From these values, or where they are NaN from its own."""
+        assert self.history is not None
+        values, used = (
+            jnp.where(jnp.isnan(log_recruits), self.history, log_recruits),
+            window.recruitment > 0,
         )
+        pool = Pool(jnp.sort(jnp.where(used, values, jnp.inf)), used.sum())
+        return dataclasses.replace(self, pool=pool)
+
+    def persisting(self, z: Float[Array, " year"], window: Window, rho: Scalar) -> Array:
+        """Noise made an AR(1) from the last assessed year on. NaN takes the window's rho."""
+        assert self.history is not None
+        used = window.recruitment > 0
+        apart = jnp.where(used, self.history - mean_over(window.recruitment, self.history), 0.0)
+        own = (apart[1:] * apart[:-1]).sum() / jnp.maximum((apart**2).sum(), 1e-30)
+        rho = jnp.where(jnp.isnan(rho), own, rho)
+        last = self.history[window.last] - jnp.log(self.mean) + self.spread**2 / 2
+        last = jnp.where(self.spread > 1e-9, last / self.spread, 0.0)
+
+        def year(before: Scalar, new: Scalar) -> tuple[Scalar, Scalar]:
+            now = rho * before + jnp.sqrt(1 - rho**2) * new
+            return now, now
+
+        return jax.lax.scan(year, last, z)[1]
 
     def draw(
         self, ssb: Scalar, residual: Scalar, z: Scalar, scale: Scalar
     ) -> tuple[Scalar, Scalar]:
         """Recruits and their residual, given last year's."""
         about_mean = self.mean * jnp.exp(scale * self.spread * (z - self.spread / 2))
+        if self.pool is not None:
+            about_mean = jnp.where(scale > 0, jnp.exp(self.pool.at(z)), self.mean)
         if self.curve is None:
             return about_mean, residual
         residual = self.rho * residual + scale * self.sd * z

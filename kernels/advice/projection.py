@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..dynamics import AbstractDynamics, Points, Scalar
+from ..dynamics import Scalar
 from ..roots import crossing
+from .future import Year, either
+from .per_recruit import AbstractPerRecruit
+from .removals import Split
 
 EVENTS = ("overfished", "overfishing", "not_green")
-
-_LONG_RUN, _BURN_IN = 600, 100
-_GRID, _REFINEMENTS = 9, 3
 
 
 class Rule(enum.IntEnum):
@@ -24,14 +24,15 @@ class Rule(enum.IntEnum):
     F = 1
     TARGET_MULTIPLE = 2
     CONTROL_RULE = 3  # that multiple, falling to zero between the trigger and the limit
+    LANDINGS = 4  # only in `step`
 
 
 class Options(NamedTuple):
-    rule: Int[Array, "option year"]
-    value: Float[Array, "option year"]
+    rule: Int[Array, "*option_and_year"]
+    value: Float[Array, "*option_and_year"]
     trigger: Scalar  # a multiple of the target biomass, as is the limit
     limit: Scalar
-    interim: Bool[Array, " year"]  # years that are settled already, as in the first option
+    interim: Bool[Array, "*year"]  # years that are settled already, as in the first option
     process_error: Scalar  # 1 or 0
 
 
@@ -42,18 +43,23 @@ class Target(NamedTuple):
 
 
 class Path(NamedTuple):
-    stock: Float[Array, "*option year"]
-    f: Float[Array, "*option year"]
-    catch: Float[Array, "*option year"]
-    shortfall: Float[Array, "*option year"]
+    """The last two are given only for a year that has fleets."""
+
+    stock: Float[Array, "*option_and_year"]
+    f: Float[Array, "*option_and_year"]
+    catch: Float[Array, "*option_and_year"]
+    shortfall: Float[Array, "*option_and_year"]
+    split: Split | None = None
+    removed: Float[Array, "*option_and_year"] | None = None  # the catch, reported or not
 
 
 def project(
-    dynamics: AbstractDynamics,
+    later: Year,
     state: Any,
     options: Options,
     target: Target,
     noise: Float[Array, "year noise"],
+    opening: Year | None = None,
 ) -> tuple[Path, Float[Array, " event"]]:
     """Each option's path, and the largest constant catch that avoids each event in the last year.
 
@@ -61,24 +67,13 @@ def project(
     """
 
     def path(rule: Int[Array, " year"], value: Float[Array, " year"]) -> Path:
-        def year(state: Any, inputs: tuple[Array, Array, Array]) -> tuple[Any, Path]:
-            rule, value, z = inputs
-            ratio = dynamics.stock(state, jnp.zeros(())) / target.stock
-            ramp = jnp.clip((ratio - options.limit) / (options.trigger - options.limit), 0, 1)
-            levels = (
-                dynamics.f_for(state, value),
-                value,
-                value * target.f,
-                value * target.f * ramp,
-            )
-            highest = dynamics.highest_f(state)
-            f = jnp.minimum(jax.lax.select_n(rule, *levels), highest)
-            catch = dynamics.catch(state, f)
-            short = jnp.where((rule == Rule.CATCH.value) & (f >= highest), value - catch, 0.0)
-            outcome = Path(dynamics.stock(state, f), f, catch, jnp.maximum(short, 0))
-            return dynamics.following(state, f, z, options.process_error), outcome
+        def one_year(state: Any, inputs: tuple[Array, ...]) -> tuple[Any, Path]:
+            rule, value, z, is_first = inputs
+            year = later if opening is None else either(is_first, opening, later)
+            outcome = _fished(year, state, options._replace(rule=rule, value=value), target)
+            return year.dynamics.following(state, outcome.f, z, options.process_error), outcome
 
-        return jax.lax.scan(year, state, (rule, value, noise))[1]
+        return jax.lax.scan(one_year, state, (rule, value, noise, np.arange(len(noise)) == 0))[1]
 
     def margin(event: Array, catch: Scalar) -> Scalar:
         rule = jnp.where(options.interim, options.rule[0], Rule.CATCH.value)
@@ -94,24 +89,34 @@ def project(
     return jax.vmap(path)(options.rule, options.value), jnp.where(largest > 0, largest, -1.0)
 
 
-def stochastic_msy(dynamics: AbstractDynamics, f_msy: Scalar, key: Array) -> Points:
-    """The constant F with the highest mean catch in a long run with process error."""
-    noise = jax.random.normal(key, (_LONG_RUN, dynamics.n_noise))
+def step(
+    year: Year, state: Any, option: Options, target: Target, noise: Float[Array, " noise"]
+) -> tuple[Path, Any]:
+    """One year under one rule and value, and the state that it leaves."""
+    counted, is_landed = year.dynamics, option.rule == Rule.LANDINGS.value
+    if year.fleets is not None and isinstance(counted, AbstractPerRecruit):
+        counted = counted.weighing(year.fleets.reported[is_landed.astype(int)].sum(0))
+    option = option._replace(rule=jnp.where(is_landed, Rule.CATCH.value, option.rule))
+    outcome = _fished(Year(counted, year.fleets), state, option, target)
+    outcome = outcome._replace(catch=year.dynamics.catch(state, outcome.f))
+    return outcome, year.dynamics.following(state, outcome.f, noise, option.process_error)
 
-    def means(f: Scalar) -> Array:
-        def year(state: Any, z: Array) -> tuple[Any, Array]:
-            level = jnp.minimum(f, dynamics.highest_f(state))
-            outcome = jnp.stack([dynamics.catch(state, level), dynamics.stock(state, level)])
-            return dynamics.following(state, level, z, jnp.ones(())), outcome
 
-        return jax.lax.scan(year, dynamics.state, noise)[1][_BURN_IN:].mean(0)
+def _fished(year: Year, state: Any, option: Options, target: Target) -> Path:
+    (dynamics, fleets), rule, value = year, option.rule, option.value
+    ratio = dynamics.stock(state, jnp.zeros(())) / target.stock
+    ramp = jnp.clip((ratio - option.limit) / (option.trigger - option.limit), 0, 1)
+    levels = (dynamics.f_for(state, value), value, value * target.f, value * target.f * ramp)
+    highest = dynamics.highest_f(state)
+    f = jnp.minimum(jax.lax.select_n(rule, *levels), highest)
+    catch = dynamics.catch(state, f)
+    short = jnp.where((rule == Rule.CATCH.value) & (f >= highest), value - catch, 0.0)
+    outcome = Path(dynamics.stock(state, f), f, catch, jnp.maximum(short, 0))
+    if fleets is None or not isinstance(dynamics, AbstractPerRecruit):
+        return outcome
 
-    def refine(_: int, carry: tuple[Scalar, Scalar, Array]) -> tuple[Scalar, Scalar, Array]:
-        centre, reach, _unused = carry
-        grid = jnp.maximum(centre + reach * np.linspace(-1, 1, _GRID), 0)
-        outcomes = jax.vmap(means)(grid)
-        best = jnp.argmax(outcomes[:, 0])
-        return grid[best], 2 * reach / (_GRID - 1), outcomes[best]
+    def weighed(weight: Float[Array, " age"]) -> Scalar:
+        return dynamics.weighing(weight).catch(state, f)
 
-    f, _, (catch, stock) = jax.lax.fori_loop(0, _REFINEMENTS, refine, (f_msy, f_msy, jnp.zeros(2)))
-    return {"stochastic_msy": catch, "stochastic_f_msy": f, "stochastic_b_msy": stock}
+    split = Split(jax.vmap(jax.vmap(weighed))(fleets.reported), f * fleets.shares_of_f)
+    return outcome._replace(split=split, removed=weighed(fleets.catch_weight))

@@ -14,6 +14,7 @@ from ..study.scenario import Scenario
 from ..study.study import Study
 from ..tables.limits import MAX_DRAWN_VALUES
 from ..years import span
+from .future import check_future, future_notices
 from .windows import blank_catch_notices, check_windows
 
 _FEWEST_YEARS = 5
@@ -34,6 +35,7 @@ class Prepared:
     def notices(self) -> list[str]:
         notices = [notice for one in self.assessments for notice in one.notices]
         notices += [notice for one in self.assessments for notice in blank_catch_notices(one)]
+        notices += [notice for one in self.assessments for notice in future_notices(one)]
         notices += [notice for one in self.assessments for notice in _sd_notices(one.scenario)]
         for scenario in (one.scenario for one in self.assessments if one.scenario.sampled):
             runs = scenario.settings.runs
@@ -173,3 +175,4 @@ def _check_runs(assessment: Assessment) -> None:
             message = f"`{assessment.name}` estimates no `{name}`. {suggestion(name, names)}"
             raise origin.error("runs.hold_in_peels", message)
     check_windows(assessment)
+    check_future(assessment)

@@ -1,17 +1,18 @@
 """The years over which reference points and projections average."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from jaxtyping import Float
 
 from ...kernels.dynamics import Window
 from ..assessment import Assessment
+from ..schema.advice import Projection
 from ..tables.grid import listing
 from ..years import span
 from .eqsim_years import check_eqsim
 
-Years = int | list[int]
+Years = int | list[int] | Literal["last"]
 
 _RECENT_RECRUITS = 10
 
@@ -26,6 +27,8 @@ def shares(assessment: Assessment, years: Years, cut: int = 0) -> Float[np.ndarr
         assessment.years.start,
         assessment.n_caught - cut,
     )
+    if years == "last":
+        years = [assessment.years[-1]] * 2
     if isinstance(years, list):
         count, stop = (
             years[1] - years[0] + 1,
@@ -56,27 +59,27 @@ def future_window(assessment: Assessment, year: int | None = None, sound: bool =
     Recruits follow the stock-recruit curve only if that is `sound`.
     """
     settings = assessment.scenario.settings
-    table, usual = settings.projection, settings.reference_points
-    assert table
-    own = [
+    table, usual = settings.projection or Projection(), settings.reference_points
+    as_sam = table.convention == "sam"
+    own: list[Years] = [
         table.biology_years or usual.biology_years,
-        table.selectivity_years or usual.selectivity_years,
+        table.selectivity_years or ("last" if as_sam else usual.selectivity_years),
     ]
     recruits = table.recruitment_years or _RECENT_RECRUITS
     years = own if year is None else [[year, year]] * 2
-    return _window(
-        assessment, *years, recruits, use_curve=sound and table.recruitment_years is None
-    )
+    instead = (table.recruitment_years, table.recruitment, table.recruitment_rho)
+    use_curve = sound and not as_sam and all(key is None for key in instead)
+    return _window(assessment, *years, recruits, use_curve=use_curve)
 
 
 def check_windows(assessment: Assessment) -> None:
     settings, origin = assessment.scenario.settings, assessment.scenario.origin
     caught = assessment.years[: assessment.n_caught]
-    for name in ("reference_points", "projection"):
+    for name, known in (("reference_points", caught), ("projection", assessment.years)):
         for key in ("biology_years", "selectivity_years", "recruitment_years"):
             years = getattr(getattr(settings, name), key, None)
-            if isinstance(years, list) and not set(years) <= set(caught):
-                raise origin.error([name, key], f"choose years within {span(caught)}.")
+            if isinstance(years, list) and not set(years) <= set(known):
+                raise origin.error([name, key], f"choose years within {span(known)}.")
     if settings.projection and uses_recent_catch(assessment):
         blanks = assessment.catch_has_blanks[recent_years(assessment)]
         is_estimated = assessment.blank_catch is not None or "catch" in assessment.quantities

@@ -12,6 +12,7 @@ from .runs import Nuts, Runs
 Method = Literal["akaike", "aic", "aicc", "bayes", "stacking", "hindcast", "equal"]
 Check = Literal[
     "precision",
+    "scale",
     "jitter",
     "refits",
     "retrospective",

@@ -3,44 +3,41 @@
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, UInt32
+from jaxtyping import Array, Float, UInt32
 
+from ....kernels.advice.future import Future, start
 from ....kernels.advice.projection import EVENTS, Options, Path, Rule, Target, project
-from ....kernels.dynamics import Window
 from ....kernels.problem import Problem
 from ....scenarios.assessment import Assessment
-from ....scenarios.preparation.windows import future_window, recent_years, uses_recent_catch
-from ....scenarios.schema.advice import ControlRule
+from ....scenarios.preparation.future import future_of, is_misreported
+from ....scenarios.preparation.windows import recent_years, uses_recent_catch
+from ....scenarios.schema.advice import ControlRule, Projection
 from ...engine.fit import Fit, Joint
 from ...hardware import programs
 from ...uncertainty.distributions import Distribution, Distributions
 from ..fitted_catch import unreported_catch
+from .landings import meaning_of
+from .outlook import Mixture, Outlook, named_path, started
 from .reference_points import Basis, Found
+
+Drawn = tuple[Joint, Target, UInt32[Array, "draw 2"]]
 
 
 def projected(
-    problem: Problem,
-    last_year: Window,
-    future: Window,
-    steps_first: Bool[Array, ""],
-    options: Options,
-    drawn: tuple[Joint, Target, UInt32[Array, "draw 2"]],
+    problem: Problem, future: Future, options: Options, drawn: Drawn
 ) -> tuple[Path, Float[Array, "draw event"]]:
-    """The step out of the last assessed year is under that year's own F and biology."""
-
     def one(joint: Any, target: Target, seed: Array) -> tuple[Path, Array]:
-        p = problem.parameters(joint.theta)
-        now, later = (problem.model.dynamics(p, joint.states, w) for w in (last_year, future))
-        assert now and later
-        shape = (1 + options.rule.shape[1], now.n_noise)
-        noise = jax.random.normal(jax.random.wrap_key_data(seed), shape)
-        stepped = now.following(now.state, now.f, noise[0], options.process_error)
-        state = jax.tree.map(lambda a, b: jnp.where(steps_first, a, b), stepped, now.state)
-        return project(later, state, options, target, noise[1:])
+        p, key = problem.parameters(joint.theta), jax.random.wrap_key_data(seed)
+        now = start(problem.model, p, joint.states, future, key)
+        return project(now.later, now.state, options, target, now.noise, now.opening)
 
     return jax.vmap(one)(*drawn)
+
+
+def first_year(assessment: Assessment) -> int:
+    """A last year that has no catch is the first that is projected."""
+    return assessment.years[-1] + (assessment.n_caught == len(assessment.years))
 
 
 def recent_catch(assessment: Assessment) -> float:
@@ -87,49 +84,77 @@ def catch_options(assessment: Assessment, recent: float | None = None) -> tuple[
     return list(plans), Options(*fields, *np.array([table.process_error], float))
 
 
+def outlook_of(
+    fit: Fit, joint: Joint, found: Found, basis: Basis, n_years: int, device: Any
+) -> Outlook:
+    """With the random numbers of the projections."""
+    assessment = fit.member.assessment
+    future, (joint, target, seeds) = _inputs(fit, joint, found, basis, n_years)
+    now = programs.in_blocks(started, device, (fit.member.problem, future), (joint, seeds))
+    rule = (assessment.scenario.settings.projection or Projection()).control_rule or ControlRule()
+    fields: Any = (0, 0, np.float64(rule.trigger), np.float64(rule.limit), 0, future.process_error)
+    return Outlook(assessment, now, target, Options(*fields), device).rows(np.arange(len(seeds)))
+
+
 def projection_distributions(
     fit: Fit, joint: Joint, found: Found, basis: Basis, device: Any
 ) -> Distributions:
-    """A last year that has no catch is the first that the options apply to."""
-    member, assessment = fit.member, fit.member.assessment
+    assessment, (stock,), (f,) = fit.member.assessment, found.stock, found.f
     labels, options = catch_options(assessment, completed_recent_catch(fit, device))
-    steps_first = assessment.n_caught == len(member.years)
-    targets, sound = basis.targets(found.points), not basis.reason
-    windows = [future_window(assessment, year, sound) for year in (member.years[-1], None)]
-    seeds = member.generator("future").integers(2**32, size=(len(joint.theta), 2), dtype="u4")
-    rows = slice(len(seeds) > 1, None)  # the point estimate has no one future
-    if len(seeds) == 1:
-        options = options._replace(process_error=np.float64(0))
-    target: Any = targets[:3]
-    shared = (member.problem, *windows, np.bool_(steps_first), options)
-    outcome: Any = programs.in_blocks(projected, device, shared, (joint, Target(*target), seeds))
-    (stock,), (f,), (path, largest) = found.stock, found.f, outcome
+    first, n_years = first_year(assessment), len(options.interim)
+    future, drawn = _inputs(fit, joint, found, basis, n_years)
+    shared = (fit.member.problem, future, options._replace(process_error=future.process_error))
+    outcome: Any = programs.in_blocks(projected, device, shared, drawn)
+    (path, largest), target = outcome, drawn[1]
+    paths = named_path(assessment, path)
+    if (assessment.scenario.settings.projection or Projection()).convention == "sam":
+        paths = _in_median(outlook_of(fit, joint, found, basis, n_years, device), options, paths)
+    if not is_misreported(assessment):
+        paths.pop("removals", None)
+    paths = {stock: paths.pop("stock"), f: paths.pop("f"), **paths}
     with np.errstate(all="ignore"):
-        paths = {
-            stock: path.stock,
-            f: path.f,
-            "catch": path.catch,
-            "shortfall": path.shortfall,
-            "b_over_bmsy": path.stock / targets.stock[:, None, None],
-            "f_over_fmsy": path.f / targets.f[:, None, None],
-        }
-    distributions: Distributions = {}
-    first, last = (
-        member.years[-1] + steps_first,
-        member.years[-1] + steps_first + len(options.interim) - 1,
-    )
+        paths["b_over_bmsy"] = paths[stock] / target.stock[:, None, None]
+        paths["f_over_fmsy"] = paths[f] / target.f[:, None, None]
+    meanings = {name: meaning_of(assessment, name) for name in paths}
+    meanings |= {name: assessment.quantities[name].meaning for name in (stock, f)}
     # A given F is one option only among scenarios that define F alike.
-    defined = [
-        f"{f} {assessment.quantities[f].meaning}" * bool((rule == Rule.F).any())
-        for rule in options.rule
-    ]
-    for i, label in enumerate(labels):
-        for name, values in paths.items():
-            meaning = defined[i] + (
-                assessment.quantities[name].meaning if name in (stock, f) else ""
-            )
-            distributions["projection", label, name] = Distribution(values[rows, i], meaning, first)
+    defined = [f"{f} {meanings[f]}" * bool((rule == Rule.F).any()) for rule in options.rule]
+    distributions: Distributions = {
+        ("projection", label, name): Distribution(values[:, i], defined[i] + meanings[name], first)
+        for i, label in enumerate(labels)
+        for name, values in paths.items()
+    }
     for i, event in enumerate(EVENTS):
         meaning = defined[0] * bool(options.interim[0])
-        distributions["limit", event] = Distribution(largest[rows, i, None], meaning, last)
+        distributions["limit", event] = Distribution(
+            largest[:, i, None], meaning, first + n_years - 1
+        )
     return distributions
+
+
+def _inputs(
+    fit: Fit, joint: Joint, found: Found, basis: Basis, n_years: int
+) -> tuple[Future, Drawn]:
+    """The point estimate has no one future, so it is projected only alone and without error."""
+    member, assessment = fit.member, fit.member.assessment
+    recruits = fit.series("recruitment") if "recruitment" in assessment.quantities else np.ones(0)
+    table = assessment.scenario.settings.projection or Projection()
+    alone = table.deterministic or len(joint.theta) == 1
+    future = future_of(
+        assessment, n_years, not basis.reason, recruits, table.process_error and not alone
+    )
+    seeds = member.generator("future").integers(2**32, size=(len(joint.theta), 2), dtype="u4")
+    target: Any = basis.targets(found.points)[:3]
+    drawn: Any = (joint, Target(*target), seeds)
+    return future, jax.tree.map(lambda x: x[:1] if alone else x[1:], drawn)
+
+
+def _in_median(outlook: Outlook, options: Options, like: dict[str, Any]) -> dict[str, Any]:
+    paths = {name: np.empty_like(values) for name, values in like.items()}
+    for i, plan in enumerate(zip(options.rule, options.value, strict=True)):
+        now = outlook
+        for t, (rule, value) in enumerate(zip(*plan, strict=True)):
+            outcome, (now,) = Mixture([now]).under(Rule(int(rule)), float(value))
+            for name, values in paths.items():
+                values[:, i, t] = outcome[name]
+    return paths

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Array, Bool, Float, UInt32
 
-from ....kernels.advice.projection import stochastic_msy
+from ....kernels.advice.stochastic_msy import stochastic_msy
 from ....kernels.batching.lanewise import each_draw
 from ....kernels.dynamics import Points, Window
 from ....kernels.problem import Problem
@@ -71,14 +72,36 @@ def reference_points(
 
 
 def long_runs(
-    problem: Problem, window: Window, drawn: tuple[Joint, Array, UInt32[Array, "draw 2"]]
+    problem: Problem,
+    window: Window,
+    as_one: Bool[Array, ""],
+    drawn: tuple[Joint, Array, UInt32[Array, "draw 2"]],
 ) -> Points:
+    """A run for each draw; or `as_one`, the best F for all the runs together."""
+
+    def averaged(means: Array) -> Array:
+        return jnp.where(as_one, jax.lax.pmean(means, "run"), means)
+
     def one(joint: Any, f_msy: Array, seed: Array) -> Points:
         dynamics = problem.model.dynamics(problem.parameters(joint.theta), joint.states, window)
         assert dynamics
-        return stochastic_msy(dynamics, f_msy, jax.random.wrap_key_data(seed))
+        return stochastic_msy(dynamics, f_msy, jax.random.wrap_key_data(seed), averaged)
 
-    return jax.vmap(one)(*drawn)
+    return jax.vmap(one, axis_name="run")(*drawn)
+
+
+def _stochastic_points(fit: Fit, joint: Joint, f_msy: np.ndarray, device: Any) -> Points:
+    """The point gets a block of runs. The draws get one, all on the same random numbers.
+
+    So they share its error, which the point's own run on those numbers measures and removes.
+    """
+    shared = (fit.member.problem, reference_window(fit.member.assessment))
+    seeds = fit.member.generator("long run").integers(2**32, size=(BLOCK, 2), dtype="u4")
+    point = programs.take((joint, f_msy), np.zeros(BLOCK, int))
+    long = programs.in_blocks(long_runs, device, (*shared, np.True_), (*point, seeds), BLOCK)
+    drawn = (joint, f_msy, np.repeat(seeds[:1], len(f_msy), 0))
+    short: Any = programs.in_blocks(long_runs, device, (*shared, np.False_), drawn, BLOCK)
+    return {name: x * (long[name][0] / x[0] if x[0] > 0 else 1) for name, x in short.items()}
 
 
 def find_points(fit: Fit, joint: Joint, device: Any, year: int | None = None) -> Found | None:
@@ -124,6 +147,24 @@ def choose_basis(fit: Fit, found: Found) -> Basis:
     return Basis(MSY, reason)
 
 
+def proxy_notices(fit: Fit, found: Found, basis: Basis) -> list[str]:
+    """A proxy has no density dependence, so it can lie far beyond any stock that was seen."""
+    if basis.label == MSY:
+        return []
+    ((name, stock),), table = (
+        found.stock.items(),
+        fit.member.assessment.scenario.settings.reference_points,
+    )
+    ratios = found.points["b_proxy"] / stock[:, : len(fit.member.years)].max(1)
+    ratio = np.median(ratios) if fit.member.sampled else ratios[0]
+    notice = (
+        f"{fit.name}: Bproxy is {ratio:.1f} times the largest {name.replace('ssb', 'SSB')} ever "
+        "estimated, so status against it is an extrapolation. Choose `recruitment_years` and "
+        "`proxy_spr` of `[reference_points]` to suit the stock, or judge it by `b_lim`."
+    )
+    return [notice] if ratio > table.max_extrapolation else []
+
+
 def point_distributions(
     fit: Fit, joint: Joint, found: Found, basis: Basis, device: Any
 ) -> Distributions:
@@ -131,12 +172,7 @@ def point_distributions(
     member, assessment = fit.member, fit.member.assessment
     table, points = assessment.scenario.settings.reference_points, dict(found.points)
     if table.stochastic and basis.label == MSY:
-        seeds = member.generator("long run").integers(2**32, size=(len(joint.theta), 2), dtype="u4")
-        shared, drawn = (
-            (member.problem, reference_window(assessment)),
-            (joint, basis.targets(points).f, seeds),
-        )
-        points |= programs.in_blocks(long_runs, device, shared, drawn, BLOCK)
+        points |= _stochastic_points(fit, joint, basis.targets(points).f, device)
     unsound = _FROM_CURVE if basis.reason and basis.label != MSY else ()
 
     def meaning(name: str) -> str | None:

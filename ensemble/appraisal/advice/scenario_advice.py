@@ -9,13 +9,16 @@ from ...runs.scenario_fits import ScenarioFits
 from ...uncertainty.distributions import Distribution, Distributions
 from ...uncertainty.joint_draws import with_point
 from .biomass_limits import biomass_limits
+from .landings import is_split, landed_points, series_distributions
 from .projections import projection_distributions
 from .reference_points import (
     MSY,
     Basis,
+    Found,
     choose_basis,
     find_points,
     point_distributions,
+    proxy_notices,
     status_distributions,
 )
 
@@ -24,6 +27,7 @@ class Advised(NamedTuple):
     distributions: Distributions
     basis: str
     limits: dict[str, float]
+    points: tuple[Found, Basis] | None = None
 
 
 def advise(
@@ -39,21 +43,28 @@ def advise(
         proxy = f"Its status uses the {basis.label}, and any projection recent mean recruitment"
         outcome = "Its status is doubtful" if basis.label == MSY else proxy
         one.notices.append(f"{one.name}: {basis.reason}. {outcome}.")
-    if settings.projection and (late := len(base.member.years) - one.assessment.n_caught) > 1:
+    one.notices += proxy_notices(base, found, basis)
+    if (settings.projection or settings.advice) and (
+        late := len(base.member.years) - one.assessment.n_caught
+    ) > 1:
         one.notices.append(
             f"The indices run {late} years past the catch. The options start in "
             f"{base.member.years[-1]}, and the model estimates the catches before that."
         )
     distributions = status_distributions(base, found, basis)
+    if is_split(one.assessment):
+        distributions |= series_distributions(base, joint, device)
     _add_series(base, distributions, interval)
     if "b_over_bmsy" not in one.assessment.quantities:
         for fit in (fit for fit in one.peels if fit.converged):
             _add_peel_status(fit, basis, device, interval)
     distributions |= point_distributions(base, joint, found, basis, device)
+    if is_split(one.assessment):
+        distributions |= landed_points(base, joint, found.points, distributions, device)
     if settings.projection:
         distributions |= projection_distributions(base, joint, found, basis, device)
     limits = biomass_limits(base, fitted, next(iter(found.stock)), one.notices)
-    return Advised(distributions, basis.label, limits)
+    return Advised(distributions, basis.label, limits, (found, basis))
 
 
 def _add_peel_status(fit: Fit, basis: Basis, device: Any, interval: float) -> None:

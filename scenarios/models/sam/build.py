@@ -76,11 +76,10 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
         _refuse_size(scenario, model.n_states, stock.length, layout.n_blocks * layout.size**2)
     if sam.recruitment_break_years and sam.recruitment != "constant":
         notices.append("sam.recruitment_break_years has no effect unless recruitment is constant.")
-    ahead = scenario.settings.projection or scenario.settings.runs.hindcast
-    if ahead and set(sam.catch_multiplier_years) & set(stock.years[-6:]):
+    if scenario.settings.runs.hindcast and set(sam.catch_multiplier_years) & set(stock.years[-6:]):
         notices.append(
-            "Recent catches have a multiplier, but projections and hindcasts take reported catches "
-            "as the true removals. For options at the estimated level, use `projection.catches`."
+            "Recent catches have a multiplier, but hindcasts take reported catches as the true "
+            "removals."
         )
     n_broken = sum(len(set(g) - {-1}) * own.sum() for g, own in zip(groups, breaks, strict=True))
     every = np.vstack([states, estimated.states])

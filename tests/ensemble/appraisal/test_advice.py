@@ -23,7 +23,9 @@ from scipy import optimize
 from shoal.ensemble import load
 from shoal.ensemble.appraisal.advice.reference_points import Found, choose_basis
 from shoal.ensemble.engine.fit import Fit
-from shoal.kernels.advice.projection import Options, Rule, Target, project, stochastic_msy
+from shoal.kernels.advice.future import Year
+from shoal.kernels.advice.projection import Options, Rule, Target, project
+from shoal.kernels.advice.stochastic_msy import stochastic_msy
 from shoal.scenarios.preparation.prepare import prepare
 from shoal.scenarios.preparation.windows import reference_window
 
@@ -66,7 +68,7 @@ def test_a_long_projection_at_fmsy_settles_at_msy(float64, model):
     rule = np.full(multiples.shape, Rule.TARGET_MULTIPLE, np.int32)
     options = Options(rule, multiples, *np.array([1.0, 0.0]), np.zeros(400, bool), np.float64(0))
     noise = np.ones((400, dynamics.n_noise))
-    path = quick(lambda: project(dynamics, dynamics.state, options, target, noise)[0])()
+    path = quick(lambda: project(Year(dynamics), dynamics.state, options, target, noise)[0])()
     assert path.catch[0, -1] == pytest.approx(float(points["msy"]), rel=1e-6)
     assert path.stock[0, -1] == pytest.approx(float(points["b_msy"]), rel=1e-6)
     assert path.catch[1:3, -1].max() < points["msy"]

@@ -20,6 +20,7 @@ from shoal.kernels.laplace.layout import Layout
 from shoal.kernels.laplace.optimiser import advance, start
 from shoal.kernels.laplace.uncertainty import Conditional, summarise
 from shoal.kernels.sampling.nuts import Chains, fresh_averaging, sample
+from shoal.scenarios.preparation.future import future_of
 from shoal.scenarios.preparation.windows import future_window
 
 MODELS = {"sam": sam, "production": saury, "two_age": two_age, "vpa": vpa}
@@ -46,8 +47,9 @@ def each_program(model, visit):
     visit(summarise, *programs.stack([(problem, theta, states, np.eye(n))], 512))
 
     window, joint = future_window(assessment), programs.stack([Joint(theta, states)], 4)
+    future = future_of(assessment, 3, True, None, True)
     drawn = (joint, Target(*np.ones((3, 4))), np.zeros((4, 2), np.uint32))
-    visit(projected, problem, window, window, np.True_, catch_options(assessment)[1], drawn)
+    visit(projected, problem, future, catch_options(assessment)[1], drawn)
     visit(reference_points, problem, window, np.array([0.4]), joint)
 
     if model != "vpa":

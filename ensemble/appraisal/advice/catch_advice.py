@@ -1,0 +1,161 @@
+"""A scenario's draws taken through the intermediate year, and the tables of advice from them."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....kernels.advice.projection import Rule
+from ....scenarios.schema.advice import Projection
+from ....scenarios.schema.catch_advice import Advice
+from ...engine.fit import Fit, Joint
+from ...rows import Block
+from ...uncertainty.distributions import sources
+from .catch_options import GIVEN, LIMITS, Value, options_of, pooled_values, values_of
+from .catch_scenarios import CatchScenarios, fleet_rows
+from .outlook import Mixture, Outcome, Outlook, joined
+from .projections import first_year, outlook_of
+from .reference_points import MSY, Basis, Found
+
+Tables = dict[str, list[Block]]
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """All that advice needs of one scenario."""
+
+    table: Advice
+    year: int  # the intermediate one
+    interim: Outcome
+    assumed: str  # what was fixed in that year
+    outlook: Outlook  # at the start of the next
+    values: dict[str, Value]
+    measures: tuple[str, str]  # of the stock and of fishing
+
+    def rows(self, rows: Any) -> "Prospect":
+        interim = {name: draws[rows] for name, draws in self.interim.items()}
+        return dataclasses.replace(self, interim=interim, outlook=self.outlook.rows(rows))
+
+
+def prospect_of(
+    fit: Fit,
+    joint: Joint,
+    found: Found,
+    basis: Basis,
+    limits: Mapping[str, float],
+    eqsim: Mapping[str, float],
+    device: Any,
+) -> Prospect:
+    assessment = fit.member.assessment
+    settings, (f_name,) = assessment.scenario.settings, found.f
+    assert settings.advice
+
+    def central(rows: np.ndarray) -> float:
+        return float(np.nanmedian(rows[1:]) if fit.member.sampled else rows[0])
+
+    future, last = settings.projection or Projection(), assessment.n_caught - 1
+    rule, value, assumed = Rule.F, future.interim_f, "F given"
+    if future.interim_catch is not None:
+        rule, value, assumed = Rule.CATCH, future.interim_catch, "catch given"
+    elif value is None:
+        value, assumed = central(found.f[f_name][:, last]), f"F of {assessment.years[last]}"
+    now = outlook_of(fit, joint, found, basis, 2, device)
+    interim, (outlook,) = Mixture([now]).under(rule, value)
+    for name, recruits in (("recruitment", now.recruits), ("next_recruitment", outlook.recruits)):
+        interim |= {} if recruits is None else {name: recruits}
+
+    points = settings.reference_points
+    derived = {"b_pa": "Blim x exp(1.645 x se of log SSB)", "b_trigger": "Bpa"}
+    stated = {
+        name: Value(level, GIVEN if getattr(points, name) else derived[name])
+        for name, level in limits.items()
+    }
+    label = "equilibrium MSY" if basis.label == MSY else basis.label
+    own = Value(central(basis.targets(found.points).f), label)
+    stock, f = (f"{n} {assessment.quantities[n].meaning}".strip() for n in (*found.stock, f_name))
+    values = values_of(settings.advice, eqsim, own, stated)
+    year = first_year(assessment)
+    return Prospect(settings.advice, year, interim, assumed, outlook, values, (stock, f))
+
+
+def scenario_tables(prospect: Prospect, interval: float) -> Tables:
+    uncertain = len(prospect.outlook) > 1
+    return _tables([prospect], prospect.values, interval if uncertain else None)
+
+
+def ensemble_tables(
+    prospects: Mapping[str, Prospect | None],
+    weights: Mapping[str, float],
+    eqsim: Mapping[str, float],
+    count: int,
+    interval: float,
+    notices: list[str],
+) -> Tables:
+    """One decision for the mixture of the scenarios' draws, which no mean of their tables gives."""
+    names = sources(weights, 1)[0]
+    each = [one for name in names if (one := prospects[name])]
+    if objection := _objection(each, len(names)):
+        notices.append(f"The ensemble has no catch scenarios, since its scenarios {objection}.")
+        return {}
+    sizes = [len(one.outlook) for one in each]
+    source = sources(weights, count if max(sizes) == 1 and len(each) > 1 else max(sizes))[1]
+    parts = [each[i].rows(np.flatnonzero(source == i) % sizes[i]) for i in np.unique(source)]
+    values = pooled_values([one.values for one in each], [weights[n] for n in names], eqsim)
+    return _tables(parts, values, interval if min(sizes) > 1 else None)
+
+
+def _objection(each: Sequence[Prospect], n_scenarios: int) -> str:
+    if len(each) < n_scenarios:
+        return "do not all have them"
+    if len({one.year for one in each}) > 1:
+        return "give advice for different years"
+    for own in zip(*(one.measures for one in each), strict=True):
+        if len(set(own)) > 1:
+            return f"differ in what they measure: {' and '.join(sorted(set(own)))}"
+    return ""
+
+
+def _tables(
+    parts: Sequence[Prospect], values: Mapping[str, Value], interval: float | None
+) -> Tables:
+    mixture, first = Mixture([one.outlook for one in parts]), parts[0]
+    limits = {name: mixture.each([one.values[name].value for one in parts]) for name in LIMITS}
+    scenarios = CatchScenarios(mixture, limits, values, interval)
+    interim = {n: float(np.median(x)) for n, x in joined([one.interim for one in parts]).items()}
+    options = {}
+    for one in parts:
+        options |= options_of(one.table, values, interim["f"])
+    measures = dict(zip(("stock_measure", "f_measure"), first.measures, strict=True))
+    tables: Tables = {"advice": [], "advice_by_fleet": []}
+    for name, option in options.items():
+        found, note = scenarios.outcome(name, option)
+        keys, row = {"option": name, "year": first.year + 1}, scenarios.row(found) if found else {}
+        aim = {"target_of": option.of, "target": option.target, "reachable": bool(found)}
+        tables["advice"].append(keys | row | aim | {"note": note} | measures)
+        tables["advice_by_fleet"] += [keys | own for own in fleet_rows(found or {}, row)]
+    stock = tables["advice"][0]["ssb_before"]
+    return tables | {"advice_assumptions": list(_assumptions(parts, interim, stock, values))}
+
+
+def _assumptions(
+    parts: Sequence[Prospect],
+    interim: Mapping[str, float],
+    advised_stock: float,
+    values: Mapping[str, Value],
+) -> Iterator[Block]:
+    year, assumed = parts[0].year, "; ".join(sorted({one.assumed for one in parts}))
+    found = [
+        ("fbar", year, interim["f"], assumed),
+        ("catch", year, interim["catch"], assumed),
+        ("landings", year, interim["landings"], assumed),
+        ("discards", year, max(interim["catch"] - interim["landings"], 0), assumed),
+        ("ssb", year, interim["stock"], "median"),
+        ("ssb", year + 1, advised_stock, "median"),
+    ]
+    for when, name in enumerate(("recruitment", "next_recruitment"), year):
+        found += [("recruitment", when, interim[name], "median")] if name in interim else []
+    found += [(name, None, *one) for name, one in values.items()]
+    for row in found:
+        yield dict(zip(("quantity", "year", "value", "source"), row, strict=True))

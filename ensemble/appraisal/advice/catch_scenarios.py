@@ -1,0 +1,98 @@
+"""The catch-scenario table: what each option gives in the year after the intermediate one."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.advice.projection import Rule
+from ...rows import Block
+from .catch_options import LIMITS, Option, Value
+from .outlook import Draws, Mixture, Outcome
+
+_MET = 1e-4  # the relative distance from a target that counts as none
+_RULES = {"fbar": Rule.F, "catch": Rule.CATCH, "landings": Rule.LANDINGS}
+
+
+@dataclass(frozen=True)
+class CatchScenarios:
+    """Each draw is measured against the `limits` of its own scenario."""
+
+    mixture: Mixture  # at the start of the advice year
+    limits: Mapping[str, Draws]
+    values: Mapping[str, Value]
+    interval: float | None  # None if the draws do not hold all the uncertainty
+
+    def outcome(self, name: str, option: Option) -> tuple[Outcome | None, str]:
+        """None where the target cannot be reached. The text says why, or how the rule acted."""
+        if option.of == "rule":
+            return self._advised(option.target)
+        if option.of == "ssb":
+            return self._leaving(self.limits[name] if name in LIMITS else option.target)
+        found, _ = self.mixture.under(_RULES[option.of], option.target)
+        reached = np.median(found["f" if option.of == "fbar" else option.of])
+        if reached < option.target * (1 - _MET):
+            return None, "not reached at the highest F"
+        return found, ""
+
+    def row(self, found: Outcome) -> Block:
+        """Medians. Discards are the difference of two, so that the parts add up."""
+        middle = {name: float(np.median(draws)) for name, draws in found.items()}
+        row: Block = {name: middle[name] for name in ("catch", "landings", "removals")}
+        row |= {"fbar": middle["f"], "fbar_landings": middle["fbar_landings"]}
+        row["discards"] = max(middle["catch"] - middle["landings"], 0)
+        row["fbar_discards"] = max(middle["f"] - middle["fbar_landings"], 0)
+        row |= {"ssb": middle["next_stock"], "ssb_before": middle["stock"]}
+        row["ssb_change"] = _change(middle["next_stock"], middle["stock"])
+        for column, name in (("tac_change", "tac"), ("advice_change", "previous_advice")):
+            if name in self.values:
+                row[column] = _change(middle["catch"], self.values[name].value)
+        if self.interval is None:
+            return row
+        for name in ("b_lim", "b_trigger"):
+            row[f"p_below_{name}"] = (found["next_stock"] < self.limits[name]).mean()
+        for column, name in (("catch", "catch"), ("fbar", "f"), ("ssb", "next_stock")):
+            ends = np.quantile(found[name], 0.5 + self.interval * np.array([-0.5, 0.5]))
+            row |= {f"{column}_lower": ends[0], f"{column}_upper": ends[1]}
+        return row | {"p_shortfall": (found["shortfall"] > 0).mean()}
+
+    def _leaving(self, stock: Draws | float) -> tuple[Outcome | None, str]:
+        f = self.mixture.solved(lambda _, found: np.median(found["next_stock"] / stock) - 1)
+        found = self.mixture.at(f)
+        if (miss := np.median(found["next_stock"] / stock) - 1) < -_MET:
+            return None, "not reached even without fishing"
+        return (None, "not reached at the highest F") if miss > _MET else (found, "")
+
+    def _advised(self, f_msy: float) -> tuple[Outcome, str]:
+        """Where fishing comes before spawning, the SSB that the rule reads depends on its F."""
+
+        def share(found: Outcome) -> float:
+            return min(1.0, float(np.median(found["stock"] / self.limits["b_trigger"])))
+
+        found, note = self.mixture.at(f_msy), "Fmsy"
+        if share(found) < 1:
+            f = self.mixture.solved(lambda f, found: f_msy * share(found) - f)
+            found, note = self.mixture.at(f), "Fmsy x SSB / Btrigger"
+        if np.median(found["next_stock"] / self.limits["b_lim"]) >= 1:
+            return found, note
+        if (rebuilt := self._leaving(self.limits["b_lim"])[0]) is None:
+            return self.mixture.at(0.0), "no catch, since none lets SSB reach Blim"
+        return rebuilt, "the catch that lets SSB reach Blim"
+
+
+def fleet_rows(found: Outcome, row: Block) -> Iterator[Block]:
+    """Medians do not add up, so the table's totals are shared out in proportion to them."""
+    fleets = [name.removeprefix("catch of ") for name in found if name.startswith("catch of ")]
+
+    def shared_out(total: float, name: str) -> np.ndarray:
+        own = [found.get(f"{name} of {fleet}", found[f"catch of {fleet}"]) for fleet in fleets]
+        medians = np.median(own, 1)
+        return total * medians / (medians.sum() or 1)
+
+    if fleets:
+        parts = {name: shared_out(row[name], name) for name in ("landings", "discards", "fbar")}
+        yield {"fleet": fleets, "catch": parts["landings"] + parts["discards"], **parts}
+
+
+def _change(new: float, old: float) -> float:
+    return 100 * (new / old - 1) if old > 0 else np.nan

@@ -1,0 +1,111 @@
+"""Landings and discards, and each fleet's part, in the series and the reference points."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
+from ....kernels.advice.per_recruit import AbstractPerRecruit
+from ....kernels.advice.removals import Fleets, Landings, Split, removals_of
+from ....kernels.dynamics import Points, Window
+from ....kernels.problem import Problem
+from ....scenarios.assessment import Assessment
+from ....scenarios.preparation.windows import reference_window
+from ...engine.fit import Fit, Joint
+from ...hardware import programs
+from ...uncertainty.distributions import Distribution, Distributions
+
+# By the yield that is split: the F at which it is taken, and its name among the parts.
+_YIELDS = {"msy": ("f_msy", "msy"), "yield_proxy": ("f_proxy", "proxy")}
+_OF_LANDINGS = ("f_msy", "msy", "b_msy", "f_max", "f01")
+
+
+def is_split(assessment: Assessment) -> bool:
+    return assessment.landings is not None or bool(assessment.fleets)
+
+
+def named_parts(assessment: Assessment, split: Split) -> dict[str, Any]:
+    """The last two axes of `split` are the catch and the landings, and the fleets."""
+    parts = {}
+    for names, values in (
+        (("catch", "landings", "discards"), split.catch),
+        (("fbar", "fbar_landings", "fbar_discards"), split.f),
+    ):
+        whole, landed = np.moveaxis(np.asarray(values), -2, 0)
+        rows = dict(zip(names, (whole, landed, np.maximum(whole - landed, 0)), strict=True))
+        shown = names if assessment.landings is not None else names[:1]
+        parts |= {name: rows[name].sum(-1) for name in shown[1:]}
+        for i, fleet in enumerate(assessment.fleets):
+            parts |= {f"{name} of {fleet}": rows[name][..., i] for name in shown}
+    return parts
+
+
+def meaning_of(assessment: Assessment, part: str) -> str:
+    return assessment.quantities["fbar"].meaning if part.startswith("fbar") else ""
+
+
+def split_series(problem: Problem, landings: Landings | None, joint: Joint) -> Split:
+    def one(theta: Array, states: Array) -> Split:
+        return removals_of(problem.model, problem.parameters(theta), states).series(landings)
+
+    return jax.vmap(one)(*joint)
+
+
+def split_points(
+    problem: Problem,
+    window: Window,
+    landings: Landings | None,
+    drawn: tuple[Joint, Float[Array, "draw level"]],
+) -> tuple[Float[Array, "draw level 2 fleet"], Points]:
+    """Each part's share of the yield at some levels of F, and the points of the landings alone."""
+
+    def one(joint: Any, levels: Array) -> tuple[Array, Points]:
+        p = problem.parameters(joint.theta)
+        dynamics = problem.model.dynamics(p, joint.states, window)
+        assert isinstance(dynamics, AbstractPerRecruit)
+        weights = Fleets.of(removals_of(problem.model, p, joint.states), window, landings).reported
+
+        def shares(f: Array) -> Array:
+            each = jax.vmap(jax.vmap(lambda w: dynamics.weighing(w).per_recruit(f).catch))(weights)
+            return each / each[0].sum()
+
+        if landings is None:
+            return jax.vmap(shares)(levels), {}
+        points = dynamics.weighing(weights[1].sum(0)).reference_points(np.ones(1))
+        return jax.vmap(shares)(levels), {name: points[name] for name in _OF_LANDINGS}
+
+    return jax.vmap(one)(*drawn)
+
+
+def series_distributions(fit: Fit, joint: Joint, device: Any) -> Distributions:
+    member, assessment = fit.member, fit.member.assessment
+    split = programs.in_blocks(split_series, device, (member.problem, assessment.landings), joint)
+    n_years = len(member.years) - assessment.quantities["catch"].ends_early
+    by_year: Any = [np.moveaxis(np.asarray(x)[..., :n_years], -1, 1) for x in split]
+    return {
+        ("series", name): Distribution.of(fit, rows, meaning_of(assessment, name), member.years[0])
+        for name, rows in named_parts(assessment, Split(*by_year)).items()
+    }
+
+
+def landed_points(
+    fit: Fit, joint: Joint, points: Points, reported: Distributions, device: Any
+) -> Distributions:
+    """Only of the points that are `reported`, so none that rests on an unsound curve."""
+    member, assessment = fit.member, fit.member.assessment
+    shared = (member.problem, reference_window(assessment), assessment.landings)
+    levels = np.stack([points[f] for f, _ in _YIELDS.values()], 1)
+    shares, landed = programs.in_blocks(split_points, device, shared, (joint, levels))
+    found = {f"{name}_of_landings": (rows, name) for name, rows in landed.items()}
+    for i, (whole, (_, label)) in enumerate(_YIELDS.items()):
+        weights = np.asarray(shares)[:, i] * np.asarray(points[whole])[:, None, None]
+        for name, rows in named_parts(assessment, Split(weights, weights)).items():
+            kind, *fleet = name.partition(" of ")
+            if not kind.startswith("fbar"):
+                found["".join([f"{kind}_at_{label}", *fleet])] = rows, whole
+    return {
+        ("point", name): Distribution.of(fit, rows, reported["point", like].meaning)
+        for name, (rows, like) in found.items()
+        if ("point", like) in reported
+    }

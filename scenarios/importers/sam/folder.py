@@ -1,13 +1,14 @@
 """Finds and reads the files of a stockassessment folder."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from ...errors import InputError
 from ...tables import AgeTable, Source, read_age_table, read_indices
 from .config import Config, read_config
 from .constraints import Constraints
-from .original import BIOLOGY, LANDINGS, Fleet, Original
+from .original import BIOLOGY, LANDINGS, Fleet, Original, fits_landings, left_out
 from .script_files import read_fixed, read_tags, summed_fleets, with_weights
 
 _REQUIRED = ("cn", "sw", "mo", "nm", "survey")
@@ -22,18 +23,14 @@ def read_folder(folder: Path, notes: list[str]) -> Original:
     files = _Files(folder, notes)
     catches = files.tables("cn", numbered=True)
     fleets = [files.catch(path, f"fleet_{n}") for n, path in enumerate(catches, 1)]
-    config, biology = files.config(), {}
-    for key, kind in BIOLOGY.items():
-        if key in LANDINGS and 4 not in config.reals("keyBiomassTreat"):
-            continue
-        paths = files.tables(kind.stem, numbered=kind.by_fleet)
-        if len(paths) not in (0, 1, len(catches)):
-            raise InputError(
-                f"{paths[-1]}: {len(paths)} such files for {len(catches)} catch fleets. Give one "
-                f"for each fleet, or one {kind.stem}.dat for all."
-            )
-        if paths:
-            biology[key] = [files.table(path) for path in paths]
+    config = files.config()
+    biology = files.biology([key for key in BIOLOGY if key not in LANDINGS], len(catches))
+    try:
+        biology |= files.biology(LANDINGS, len(catches))
+    except InputError as error:
+        if fits_landings(config):
+            raise
+        notes.append(left_out(str(error)))
 
     (path,) = files.tables("survey")
     summed_fleets(path, is_sum=False)
@@ -81,6 +78,16 @@ class _Files:
             self._notes.append(f"There is no {stem}.dat, so {_IF_ABSENT[stem]}.")
         return paths
 
+    def biology(self, keys: Sequence[str], n_fleets: int) -> dict[str, list[AgeTable]]:
+        found = {key: self.tables(BIOLOGY[key].stem, BIOLOGY[key].by_fleet) for key in keys}
+        for key, paths in found.items():
+            if len(paths) not in (0, 1, n_fleets):
+                raise InputError(
+                    f"{paths[-1]}: {len(paths)} such files for {n_fleets} catch fleets. Give one "
+                    f"for each fleet, or one {BIOLOGY[key].stem}.dat for all."
+                )
+        return {key: [self.table(path) for path in paths] for key, paths in found.items() if paths}
+
     def table(self, path: Path) -> AgeTable:
         summed_fleets(path, is_sum=False)
         table = read_age_table(Source(path))
@@ -120,12 +127,8 @@ class _Files:
             kind = {".r": "script", ".rdata": "fit", ".rda": "fit", ".rds": "fit"}
             name = path.name if path.parent == self._folder else f"{path.parent.name}/{path.name}"
             name += "/" * path.is_dir()
-            is_split = re.fullmatch(r"(dw|lf|lw)(_\d{5})?\.dat", path.name.lower())
-            own = "landings" if is_split else kind.get(path.suffix.lower(), "other")
-            kinds.setdefault(own, []).append(name)
+            kinds.setdefault(kind.get(path.suffix.lower(), "other"), []).append(name)
         advice = {
-            "landings": "Not read: {}. They split the catch into landings and discards, which has "
-            "no part in this likelihood.",
             "other": "Not read: {}. If the original fits data from these, this model differs.",
             "script": "Not run: {}. A script may cut data, weight observations or hold parameters. "
             "Only the saved fit shows that, so import it if you have it.",

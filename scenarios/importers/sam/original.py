@@ -1,6 +1,6 @@
 """A stockassessment model in the package's own terms. A folder and a saved fit both give one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -35,9 +35,18 @@ BIOLOGY = {
     "f_before_spawning": Kind("pf", "propF", True),
     "landed_fraction": Kind("lf", "landFrac", True),
     "landings_weight_at_age": Kind("lw", "landMeanWeight", True),
+    "discard_weight_at_age": Kind("dw", "disMeanWeight", True),
 }
-LANDINGS = ("landed_fraction", "landings_weight_at_age")
-"""Only an index of total landings needs these."""
+LANDINGS = ("landed_fraction", "landings_weight_at_age", "discard_weight_at_age")
+"""These split the catch. The likelihood reads them only for an index of total landings."""
+
+
+def fits_landings(config: Config) -> bool:
+    return 4 in config.reals("keyBiomassTreat")
+
+
+def left_out(cause: str) -> str:
+    return f"Landings and discards are left out, which changes no estimate. The cause: {cause}"
 
 
 @dataclass(frozen=True)
@@ -89,6 +98,15 @@ class Original:
     @property
     def n_rows(self) -> int:
         return len(self.fleets) + bool(self.tags)
+
+    def unsplit(self) -> "Original":
+        kept = {key: tables for key, tables in self.biology.items() if key not in LANDINGS}
+        return replace(self, biology=kept)
+
+    @property
+    def discards(self) -> bool:
+        """The package needs the tables of landings even where all is landed."""
+        return any((one.values < 1).any() for one in self.biology.get("landed_fraction", ()))
 
     def rows(self, kind: str) -> list[int]:
         return [row for row, fleet in enumerate(self.fleets) if fleet.kind == kind]

@@ -11,7 +11,7 @@ from ..writing import Keys
 from .config import UNUSED
 from .constraints import Parameters, logistic
 from .couplings import Layout, names_of
-from .original import BIOLOGY, LANDINGS, Original
+from .original import BIOLOGY, Original
 from .processes import biology_processes, fishing, numbers, recruitment
 from .support import refuse_unsupported
 from .surveys import TOTALS, Surveys, measures_of
@@ -62,8 +62,6 @@ def translate(original: Original, folder: str, notes: list[str]) -> Translation:
             sections["fleets", fleet.name] = catch | {"sum_of": (parts, "sumof")}
 
     for key, given in original.biology.items():
-        if key in LANDINGS and "total_landings" not in measures:
-            continue
         if all(np.array_equal(one.values, given[0].values, equal_nan=True) for one in given):
             data[key] = (tables.biology(key, given[0]), BIOLOGY[key].stem)
             continue

@@ -12,7 +12,7 @@ from ...years import span
 from ..fingerprint import fingerprint
 from ..writing import Keys, free_folder, study_text, write_study, write_tables
 from .folder import read_folder
-from .original import Answer, Original
+from .original import LANDINGS, Answer, Original, fits_landings, left_out
 from .saved_fit import read_fit
 from .translation import Translation, translate
 
@@ -39,6 +39,20 @@ def import_assessment(path: Path, out: Path, name: str | None = None) -> list[st
     """
     folder, notes = free_folder(out), []
     original = read_original(path, name, notes)
+    if fits_landings(original.config):
+        return _written(original, out, folder, notes)
+    if original.discards:
+        try:
+            return _written(original, out, folder, notes.copy())
+        except InputError as error:  # a fault of any other table comes again below
+            notes.append(left_out(str(error).rpartition("because of ")[2]))
+    elif original.biology.keys() & set(LANDINGS):
+        notes.append("No table shows a share that is discarded, so the catch is not split.")
+    return _written(original.unsplit(), out, folder, notes)
+
+
+def _written(original: Original, out: Path, folder: str, notes: list[str]) -> list[str]:
+    path = original.source
     translation = translate(original, folder, notes)
     title = path.resolve().name if path.is_dir() else path.stem
     sections = {(): {"name": (title, ""), "model": ("sam", "")}, **translation.sections}

@@ -335,17 +335,39 @@ def test_the_study_is_commented_and_moves_with_its_data(tmp_path):
 
 def test_what_is_left_out_is_noted(tmp_path):
     tables = {name: TABLES[name] for name in ("cn", "sw", "mo", "nm")}
-    folder = write_folder(tmp_path / "stock", None, tables | {"lf": TABLES["mo"]})
+    folder = write_folder(tmp_path / "stock", None, tables)
     (folder / "tags.dat").touch()
     for name in ("model.R", "weights.txt", "fit.RData"):
         (folder / name).touch()
     notes, assessment = imported(folder)
     study = (tmp_path / "studies/stock.toml").read_text()
     absent = ("cw.dat", "pf.dat", "pm.dat", "model.cfg")
-    for name in (*absent, "lf.dat", "tags.dat", "model.R", "weights.txt", "fit.RData"):
+    for name in (*absent, "tags.dat", "model.R", "weights.txt", "fit.RData"):
         assert name in " ".join(notes)
         assert re.search(f"^# .*{name}", study, re.M)
     assert assessment.model.biology.f_before_spawning is None
+
+
+def test_landings_are_carried_over(tmp_path):
+    split = {"lf": TABLES["mo"], "lw": TABLES["cw"], "dw": TABLES["cw"]}
+    notes, assessment = imported(write_folder(tmp_path / "stock", None, TABLES | split))
+    biology = assessment.model.biology
+    assert assessment.landings.share[0] == pytest.approx(biology.maturity)
+    assert assessment.landings.weight[0, :, :-1] == pytest.approx(biology.catch_weight[:, :-1])
+    assert not any("landings" in note.lower() for note in notes)
+
+
+@pytest.mark.parametrize("fault", ["numbers for shares", "unreadable"])
+def test_faulty_landings_do_not_stop_an_import(tmp_path, fault):
+    folder = write_folder(
+        tmp_path / "stock", None, TABLES | {"lf": TABLES["mo"], "lw": TABLES["cw"]}
+    )
+    (folder / "lf.dat").write_text(
+        "?" if fault == "unreadable" else (folder / "cn.dat").read_text()
+    )
+    notes, assessment = imported(folder)
+    assert assessment.landings is None
+    assert any(note.startswith("Landings and discards are left out") for note in notes)
 
 
 @pytest.mark.parametrize(("treat", "noted"), [(0, False), (5, True)])

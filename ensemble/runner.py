@@ -21,7 +21,6 @@ from .engine.local_fitter import LocalFitter
 from .engine.ray_session import connect
 from .engine.store import Store
 from .hardware.devices import Hardware
-from .pooling.catch_scenarios import add_catch_scenarios
 from .pooling.weight_rules import check_weights
 from .pooling.weighted_ensemble import weighted_ensemble
 from .pooling.weighting import Weighting
@@ -99,7 +98,6 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> Results:
     with _timed(timings, "ensemble"):
         weighting = Weighting(engine.prepared, scenarios)
         ensemble = weighted_ensemble(scenarios, weighting, reporting)
-        add_catch_scenarios(ensemble, scenarios, weighting.weights, reporting)
         tested = ensemble_recovery_rows(fits, weighting.of_refits, reporting.interval)
         others = {"weights": weighting.rows(), "self_test": list(tested) if len(fits) > 1 else []}
         others["catches"] = list(catch_rows(engine.prepared))

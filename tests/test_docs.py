@@ -27,6 +27,22 @@ def blocks(page, language):
     )
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="runs shell commands")
+def test_from_a_fit_to_catch_advice(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    (first, second), (text,), (code,) = (
+        blocks("docs/catch-advice.md", language) for language in ("sh", "toml", "python")
+    )
+    subprocess.run(["sh", "-ec", first], check=True)
+    Path("stock/advice.toml").write_text(text)
+    subprocess.run(["sh", "-ec", second], check=True)
+    exec(code, names := {})
+    assert {"advice", "f_msy", "b_lim", "same_tac"} <= set(names["table"]["option"])
+    assert "MSY advice rule" in Path("results/advice/report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.xdist_group("sam")
 @pytest.mark.skipif(sys.platform == "win32", reason="runs shell commands")
 def test_the_tutorial(tmp_path, monkeypatch):

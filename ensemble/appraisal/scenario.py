@@ -101,7 +101,7 @@ def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
         found.eqsim.add_to(found.rows)
     found.rows |= status_tables(found.status, found.risk)
     if settings.advice and advice.points:
-        eqsim = found.eqsim.points if getattr(found, "eqsim", None) else {}
+        eqsim = found.eqsim.points if found.eqsim else {}
         found.prospect = prospect_of(one.base, joint, *advice.points, found.limits, eqsim, device)
         found.rows |= scenario_tables(found.prospect, interval)
 

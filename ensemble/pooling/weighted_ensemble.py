@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..appraisal.advice.catch_advice import ensemble_tables
 from ..appraisal.advice.status import RATIOS, averaged, risk_rows, status_rows
-from ..appraisal.advice.tables import advice_rows
+from ..appraisal.advice.tables import advice_rows, limit_rows
 from ..appraisal.scenario import Appraisal, status_tables
 from ..engine.fit import Reporting
 from ..rows import Block, values
@@ -54,9 +55,22 @@ def weighted_ensemble(
         "weightings": list(_weightings(scenarios, weighting, reporting.n_draws)),
         "variance": list(_variance(distributions, used, weights)),
     }
+    if ("point", "b0") in distributions or ("point", "b0_proxy") in distributions:
+        rows["reference_points"] += limit_rows(_mean_limits(used, weights))  # of one kind of stock
     if eqsim:
         eqsim.add_to(rows)
+    if any(one.prospect for one in used):
+        prospects, points = {one.name: one.prospect for one in used}, eqsim.points if eqsim else {}
+        rows |= ensemble_tables(prospects, weights, points, reporting.n_draws, interval, notices)
     return WeightedEnsemble(distributions, basis, rows, notices)
+
+
+def _mean_limits(used: Sequence[Appraisal], weights: Mapping[str, float]) -> dict[str, float]:
+    shares, limits = [weights[one.name] for one in used], {}
+    for name in used[0].limits if all(one.limits for one in used) else ():
+        levels = [one.limits[name] for one in used]
+        limits[name] = float(np.average(levels, weights=shares) if np.ptp(levels) else levels[0])
+    return limits
 
 
 def _basis(used: Sequence[Appraisal]) -> str:

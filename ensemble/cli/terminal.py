@@ -33,6 +33,7 @@ def show_notices(out: Console, notices: list[str]) -> None:
 
 
 def show_summary(results: "Results") -> None:
+    from ..report.advice_words import proxy_sentences, sentences
     from ..report.summary import failure_sentences, scenario_table, status_sentences
 
     out, rows = console(), scenario_table(results, MOST_ROWS)
@@ -40,7 +41,8 @@ def show_summary(results: "Results") -> None:
     for row in rows.itertuples(index=False):
         table.add_row(*row, style="bold" if row[0] == "ensemble" else None)
     out.print(results.manifest["name"], table)
-    for sentence in (*status_sentences(results), *failure_sentences(results, MOST_ROWS)):
+    status = (*status_sentences(results), *proxy_sentences(results))
+    for sentence in (*status, *sentences(results), *failure_sentences(results, MOST_ROWS)):
         out.print(sentence, soft_wrap=True)
     if reused := results.manifest["fits_reused"]:
         out.print(

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..results.columns import where
-from . import summary
+from . import advice_words, summary
 from .concerns import concerns
 from .markup import grid, items
 from .selection import ENSEMBLE, Selection
@@ -27,7 +27,7 @@ def opening(results: "Results") -> str:
     pooled = Selection(results, [ENSEMBLE])
     status = [*summary.status_sentences(results)] or ["There is no status for the ensemble."]
     parts = {
-        "Status": [*status, *_amounts(pooled)],
+        "Status": [*status, *advice_words.proxy_sentences(results), *_amounts(pooled)],
         "Trend": [*trend_sentences(pooled)],
         "Advice": [*advice_sentences(pooled)],
         "Reasons for caution": [*concerns(results)],
@@ -113,7 +113,11 @@ def _chance(results: "Results", name: str, first: int, last: int, way: str) -> f
 
 def advice_sentences(pooled: Selection) -> Iterator[str]:
     results = pooled.results
-    said = [*_limit_sentences(pooled), *summary.risk_sentences(results)]
+    said = [
+        *advice_words.sentences(results),
+        *_limit_sentences(pooled),
+        *summary.risk_sentences(results),
+    ]
     yield from said
     asked = any("projection" in one["settings"] for one in results.manifest["scenarios"].values())
     if not said and len(pooled.series):

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
-from . import explorer
+from . import catch_advice, explorer
 from . import result_tables as shown
 from .figures import FIGURES, heaviest, pictures
 from .markup import document, folded, grid, items, paragraph, picture
@@ -82,6 +82,7 @@ def _tables(results: "Results", ranked: list[str]) -> tuple[dict[str, str], dict
     # A table by year is a page long, so only the ensemble's and the heaviest scenario's are here.
     leading = Selection(results, few.scenarios[:2])
     above = {
+        "projections": catch_advice.section(results),
         "scenarios": table("assumptions", most=80),
         "parameters": table("parameters", folded),
         "reference-points": folded(shown.reference_points(few), "Estimates and intervals."),

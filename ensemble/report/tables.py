@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from ..results.columns import where
-from . import eqsim_tables
+from . import catch_advice, eqsim_tables
 from . import estimate_tables as estimates
 from . import setting_tables as settings
 from .selection import Selection, with_ensemble
@@ -42,6 +42,7 @@ TABLES = {
         estimates.reference_points_by_year,
         "Reference points and status with each year's own biology and selectivity.",
     ),
+    "catch_scenarios": Kind(catch_advice.numbers, "Catch scenarios: medians, not rounded."),
     "eqsim_curves": Kind(eqsim_tables.curves, eqsim_tables.CAPTION),
     "assumptions": Kind(
         settings.assumptions,

@@ -23,7 +23,8 @@ _TONNES |= {"kg": 1e-3, "kt": 1e3}
 _OF_BIOMASS = (
     "ssb biomass catch landings discards msy yield_proxy stochastic_msy b_msy stochastic_b_msy "
     "b_proxy b_lim b_pa b_trigger b0 b0_proxy carrying_capacity msy_eqsim b_msy_eqsim "
-    "b_msy_eqsim_q05"
+    "b_msy_eqsim_q05 removals catch_at_msy landings_at_msy discards_at_msy catch_at_proxy "
+    "landings_at_proxy discards_at_proxy msy_of_landings b_msy_of_landings"
 )
 _OF_NUMBERS = "recruitment numbers r0 unfished_recruitment"
 _MEASURES = dict.fromkeys(_OF_BIOMASS.split(), "biomass")
@@ -116,7 +117,7 @@ class Unit:
 
 def unit_of(manifest: Mapping[str, Any], quantity: str) -> Unit:
     """The unit of a series, reference point or parameter. A rate or a ratio has an empty one."""
-    measure = _MEASURES.get(quantity.removesuffix("_bias_corrected"))
+    measure = _MEASURES.get(quantity.removesuffix("_bias_corrected").partition(" of ")[0])
     return Unit.parse(manifest["units"][measure]) if measure else Unit()
 
 

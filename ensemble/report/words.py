@@ -47,6 +47,15 @@ _QUANTITIES = {
     "f_msy_upper_uncapped": "Fmsy upper before the cap",
     "f_p05": "Fp.05",
     "f_lim": "Flim",
+    "fbar_landings": "Mean F of landings",
+    "fbar_discards": "Mean F of discards",
+    "landings_at_proxy": "Landings at Fproxy",
+    "discards_at_proxy": "Discards at Fproxy",
+    "catch_at_proxy": "Catch at Fproxy",
+    "f_msy_of_landings": "Fmsy of landings",
+    "b_msy_of_landings": "Bmsy of landings",
+    "f_max_of_landings": "Fmax of landings",
+    "f01_of_landings": "F0.1 of landings",
     "f_pa": "Fpa",
     "b_lim": "Blim",
     "b_pa": "Bpa",
@@ -111,6 +120,9 @@ def quantity_name(name: str, basis: str = "msy") -> str:
     """Of a series, reference point or parameter. What follows a dot is the user's, and is kept."""
     if level := re.fullmatch(r"f_spr_([\d.]+)", name):
         return f"F{level[1]}%SPR"
+    part, of, fleet = name.partition(" of ")
+    if of and "." not in part:
+        return f"{quantity_name(part, basis)}, {fleet}"
     stem, _, rest = name.partition(".")
     b, f = targets(basis or "msy")
     words = _QUANTITIES[stem].format(b=b, f=f) if stem in _QUANTITIES else heading(stem)

@@ -70,7 +70,11 @@ def project(
         def one_year(state: Any, inputs: tuple[Array, ...]) -> tuple[Any, Path]:
             rule, value, z, is_first = inputs
             year = later if opening is None else either(is_first, opening, later)
-            outcome = _fished(year, state, options._replace(rule=rule, value=value), target)
+            option, for_catch = (
+                options._replace(rule=rule, value=value),
+                year.dynamics.f_for(state, value),
+            )
+            outcome = _fished(year, state, option, target, for_catch)
             return year.dynamics.following(state, outcome.f, z, options.process_error), outcome
 
         return jax.lax.scan(one_year, state, (rule, value, noise, np.arange(len(noise)) == 0))[1]
@@ -97,16 +101,20 @@ def step(
     if year.fleets is not None and isinstance(counted, AbstractPerRecruit):
         counted = counted.weighing(year.fleets.reported[is_landed.astype(int)].sum(0))
     option = option._replace(rule=jnp.where(is_landed, Rule.CATCH.value, option.rule))
-    outcome = _fished(Year(counted, year.fleets), state, option, target)
+    is_weight = option.rule == Rule.CATCH.value  # all draws share it, so the search is skipped
+    for_catch = jax.lax.cond(
+        is_weight, lambda: counted.f_for(state, option.value), lambda: option.value
+    )
+    outcome = _fished(Year(counted, year.fleets), state, option, target, for_catch)
     outcome = outcome._replace(catch=year.dynamics.catch(state, outcome.f))
     return outcome, year.dynamics.following(state, outcome.f, noise, option.process_error)
 
 
-def _fished(year: Year, state: Any, option: Options, target: Target) -> Path:
+def _fished(year: Year, state: Any, option: Options, target: Target, for_catch: Scalar) -> Path:
     (dynamics, fleets), rule, value = year, option.rule, option.value
     ratio = dynamics.stock(state, jnp.zeros(())) / target.stock
     ramp = jnp.clip((ratio - option.limit) / (option.trigger - option.limit), 0, 1)
-    levels = (dynamics.f_for(state, value), value, value * target.f, value * target.f * ramp)
+    levels = (for_catch, value, value * target.f, value * target.f * ramp)
     highest = dynamics.highest_f(state)
     f = jnp.minimum(jax.lax.select_n(rule, *levels), highest)
     catch = dynamics.catch(state, f)

@@ -24,6 +24,7 @@ Outcome = dict[str, Draws]
 """A year's `stock`, `f`, `catch`, `shortfall` and `next_stock`, and any parts of the catch."""
 
 _HIGHEST_F = 1e3
+_BLOCK = 1024  # a step is so short that fewer draws would mostly pay for the call
 
 
 def started(
@@ -96,7 +97,7 @@ class Outlook:
         drawn = (year, now.later, drift, now.state, now.noise[:, t], values, self.target)
         fixed: Any = {"rule": np.int32(rule), "value": np.float64(0), "interim": np.False_}
         shared = (self.options._replace(**fixed),)
-        path, state, stock = programs.in_blocks(stepped, self.device, shared, drawn)
+        path, state, stock = programs.in_blocks(stepped, self.device, shared, drawn, _BLOCK)
         after = dataclasses.replace(self, start=now._replace(state=state), ahead=t + 1)
         return named_path(self.assessment, path) | {"next_stock": stock}, after
 

@@ -1,12 +1,15 @@
 """Forecasts and MSY of North Sea cod against stockassessment's `forecast` and EqSim."""
 
+import dataclasses
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import changed, run_study, value
 
 from shoal.ensemble import Study
+from shoal.ensemble.appraisal.advice.outlook import Outlook
 from shoal.ensemble.results.columns import where
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cod advice")]
@@ -55,8 +58,53 @@ def assert_medians(results, expected):
         assert ours == pytest.approx(theirs, **within), (option, name)
 
 
-def test_the_forecast_from_the_estimate(shared):
+@pytest.fixture
+def with_the_packages_m(monkeypatch):
+    """The package's survivors of a year die at the next year's M, and Shoal's at their own."""
+    step = Outlook.step
+
+    def stepped(self, rule, values):
+        outcome, after = step(self, rule, values)
+        if self.ahead == 0:
+            later, own = self.start.later.dynamics, self.start.opening
+            m = dataclasses.replace(own.dynamics, natural_mortality=later.natural_mortality)
+            start = self.start._replace(opening=own._replace(dynamics=m))
+            _, after = step(dataclasses.replace(self, start=start), rule, values)
+        return outcome, after
+
+    monkeypatch.setattr(Outlook, "step", stepped)
+
+
+def test_the_intermediate_year_has_its_own_biology(shared):
     results, expected = forecast(shared, deterministic=True, selectivity_years="last")
+    weight, mature, m = (
+        np.loadtxt(shared / f"data/north_sea_cod/{name}.dat", skiprows=5)
+        for name in ("sw", "mo", "nm")
+    )
+    folder, _ = case(shared, "cod_forecast")
+    numbers, f = np.exp(pd.read_csv(folder / "state_2015.csv")["estimate"].to_numpy()).reshape(2, 6)
+    left = numbers * np.exp(-0.4 * f / f[1:4].mean() - m[-1])
+    recruits = pd.read_csv(folder / "states.csv").query("year < 2015")["n_1"].mean()
+    spawners = (
+        np.r_[recruits, left[:4], left[4:].sum()] * weight[-4:-1].mean(0) * mature[-4:-1].mean(0)
+    )
+    rows = {"scenario": "base", "quantity": "ssb"}
+    projected = [value(results.projections, option="F 0", year=y, **rows) for y in (2015, 2016)]
+    assert projected[0] == pytest.approx(value(results.series, year=2015, **rows), rel=1e-9)
+    assert projected[1] == pytest.approx(spawners.sum(), rel=1e-5)
+    assert projected[1] == pytest.approx(
+        value(results.advice_assumptions, "value", year=2016, **rows)
+    )
+    for name in ("catch", "landings"):
+        ours = value(results.projections, scenario="base", option="F 0", quantity=name, year=2015)
+        assert ours == pytest.approx(
+            expected["deterministic"]["intermediate"][f"{name}_2015"], abs=1
+        )
+
+
+def test_the_forecast_from_the_estimate(shared, with_the_packages_m):
+    keys = {"deterministic": True, "selectivity_years": "last", "convention": "sam"}
+    results, expected = forecast(shared, **keys)
     limits = expected["deterministic"]["tolerance"]
     for option, name, ours, theirs in cells(results, expected["deterministic"]):
         within = {"rel": limits["rtol"]}
@@ -69,9 +117,6 @@ def test_the_forecast_from_the_estimate(shared):
         ours = value(results.projections, scenario="base", **keys)
         assert ours == pytest.approx(row.value, rel=limits["rtol"], abs=1e-3), keys
 
-    assert value(results.projections, scenario="base", option="F 0", quantity="ssb", year=2015) == (
-        pytest.approx(value(results.series, scenario="base", quantity="ssb", year=2015), rel=1e-9)
-    )
     assert value(results.fits, "objective") == pytest.approx(
         expected["objective"]["value"], abs=expected["objective"]["atol"]
     )
@@ -80,7 +125,7 @@ def test_the_forecast_from_the_estimate(shared):
     assert any("Bproxy is 4." in notice for notice in results.notices)
 
 
-def test_the_forecast_from_the_estimate_with_the_windows_selectivity(shared):
+def test_the_forecast_from_the_estimate_with_the_windows_selectivity(shared, with_the_packages_m):
     results, expected = forecast(shared, deterministic=True)
     rtol = expected["deterministic"]["tolerance"]["rtol_with_the_windows_selectivity"]
     for option, name, ours, theirs in cells(results, expected["deterministic"]):

@@ -43,9 +43,9 @@ def sentences(results: "Results") -> Iterator[str]:
     unit = unit_of(results.manifest, "catch")
 
     def amount(value: float) -> str:
-        return (
-            f"{weights(results)[1](value)} {unit.base}" if in_tonnes(unit) else unit.amount(value)
-        )
+        if unit.text and not in_tonnes(unit):
+            return unit.amount(value)
+        return f"{weights(results)[1](value)} {unit.base}".strip()
 
     for name in shown_scenarios(results):
         rows = where(results.advice, scenario=name)

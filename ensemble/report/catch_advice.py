@@ -92,6 +92,10 @@ def advice_table(results: "Results", scenario: str = "ensemble") -> pd.DataFrame
     def percent(value: float) -> str:
         return ices_round(round(value, 3))
 
+    def risk(p: float) -> str:
+        """Draws cannot show that something is certain."""
+        return "under 0.1" if p < 0.001 else "over 99" if p > 0.99 else percent(100 * p)
+
     columns = [
         ("catch", f"Catch {year}{unit}", weight, True),
         ("landings", f"Landings{unit}", weight, is_split),
@@ -104,7 +108,7 @@ def advice_table(results: "Results", scenario: str = "ensemble") -> pd.DataFrame
         ("ssb_change", f"% {stock} change", percent, True),
         ("tac_change", "% TAC change", percent, True),
         ("advice_change", "% advice change", percent, True),
-        ("p_below_b_lim", f"% risk of {stock} < Blim", lambda p: percent(100 * p), True),
+        ("p_below_b_lim", f"% risk of {stock} < Blim", risk, True),
     ]
     table = {"Basis": [_basis(row, stock, f, weight) for row in rows.itertuples()]}
     table |= {label: list(map(text, rows[name])) for name, label, text, used in columns if used}

@@ -1,4 +1,4 @@
-"""Figures of the peels, which are fits with the last years cut, and of forecasts from them."""
+"""Figures of the peels, which are fits with the last years cut."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,11 +10,9 @@ from matplotlib.figure import Figure
 from .canvas import (
     Kind,
     band,
-    by_channel,
     cap,
     channel_panels,
     finish,
-    heading,
     level,
     panels,
     shaded,
@@ -32,7 +30,7 @@ _RUNS = ["retrospective", "hindcast"]
 _EARLIER_YEARS = 15
 
 
-def _peels(view: View, runs: list[str] = _RUNS) -> Peels:
+def peels_of(view: View, runs: list[str] = _RUNS) -> Peels:
     """In the last years alone."""
     found: Peels = {}
     parts = split(view.rows("series", run=runs), "scenario", "quantity", "replicate", "run")
@@ -52,19 +50,19 @@ def _rhos(view: View) -> dict[tuple[str, str], float]:
     return {key: own["rho"][0] for key, own in parts.items()}
 
 
-def _colours(peels: Peels) -> dict[int, Any]:
+def peel_colours(peels: Peels) -> dict[int, Any]:
     cuts = sorted({cut for own in peels.values() for cut in own} - {0})
     shades = matplotlib.colormaps["plasma"](np.linspace(0.1, 0.85, len(cuts)))
     return {0: "black"} | dict(zip(cuts, map(tuple, shades), strict=True))
 
 
-def _key(view: View, colours: dict[int, Any], interval: bool = True) -> dict[str, Any]:
+def peel_key(view: View, colours: dict[int, Any], interval: bool = True) -> dict[str, Any]:
     key = {"Base fit": line(color="black"), view.interval: shaded()} if interval else {}
     cuts = {f"{cut} year{'s' * (cut > 1)} cut": own for cut, own in colours.items() if cut}
     return key | {text: line(color=colour, marker=".") for text, colour in cuts.items()}
 
 
-def _draw(axis: Any, peels: dict[int, Part], colours: dict[int, Any]) -> None:
+def draw_peels(axis: Any, peels: dict[int, Part], colours: dict[int, Any]) -> None:
     band(axis, peels[0])
     for cut, own in peels.items():
         style = {"marker": ".", "markevery": [-1], "linewidth": 0.9} if cut else {}
@@ -75,13 +73,13 @@ def _grid(
     view: View, quantities: Callable[[str], list[Any]], most: int, relative: bool = False
 ) -> Figure | None:
     """A row of these quantities for each of the first scenarios that have peels."""
-    peels, rhos = _peels(view), _rhos(view)
+    peels, rhos = peels_of(view), _rhos(view)
     rows = {n: [q for q in quantities(n) if (n, q) in peels][:3] for n in view.scenarios}
     rows = dict([row for row in rows.items() if row[1]][: len(view.few(most))])
     if not rows:
         return None
-    columns, colours = max(map(len, rows.values())), _colours(peels)
-    figure, axes = panels(len(rows) * columns, columns, _key(view, colours, not relative), 1.5)
+    columns, colours = max(map(len, rows.values())), peel_colours(peels)
+    figure, axes = panels(len(rows) * columns, columns, peel_key(view, colours, not relative), 1.5)
     for i, axis in enumerate(axes):
         name = list(rows)[i // columns]
         if i % columns >= len(rows[name]):
@@ -92,7 +90,7 @@ def _grid(
             _differences(axis, own, colours)
             label = f"{label.name.partition(' (')[0]} (% from base fit)"
         else:
-            _draw(axis, own, colours)
+            draw_peels(axis, own, colours)
             if quantity in _RATIOS:
                 level(axis, 1)
             cap(axis, *(2 * one["estimate"] for one in own.values()), 1.1 * (quantity in _RATIOS))
@@ -128,7 +126,7 @@ def retrospective_status(view: View) -> Figure | None:
 
 
 def retrospective_levels(view: View) -> Figure | None:
-    peels, shown = _peels(view), {}
+    peels, shown = peels_of(view), {}
     found = split(view.rows("parameters", run=_RUNS), "scenario", "replicate", "parameter")
     for name in view.scenarios:
         quantity, targets = view.numerator(name, _RATIOS[0]), view.targets(name)
@@ -145,70 +143,14 @@ def retrospective_levels(view: View) -> Figure | None:
             shown[name] = quantity, lines
     if not (shown := dict(list(shown.items())[: len(view.few(4))])):
         return None
-    colours = _colours(peels)
-    figure, cells = channel_panels(shown, _key(view, colours) | level_key(view, [*shown]), 2.0)
+    colours = peel_colours(peels)
+    figure, cells = channel_panels(shown, peel_key(view, colours) | level_key(view, [*shown]), 2.0)
     for axis, name, (quantity, lines) in cells:
-        _draw(axis, own := peels[name, quantity], colours)
+        draw_peels(axis, own := peels[name, quantity], colours)
         for (cut, kind), value in lines.items():
             level(axis, value, color=colours[cut], label=f"{kind} {cut}", **LEVELS[kind])
         cap(axis, *(2 * one["estimate"] for one in own.values()), 1.1 * max(lines.values()))
         finish(axis, name, view.label(quantity))
-    return figure
-
-
-def hindcast(view: View) -> Figure | None:
-    rows = view.rows("forecasts")
-    if rows.empty:
-        return None
-    observed = by_channel(view.rows("observations"))
-    key = {"Observed": line(color="black", marker="o", markersize=4), **view.key(rows)}
-    figure, cells = channel_panels(by_channel(rows), key, 1.7)
-    for axis, title, by_scenario in cells:
-        seen = observed[title][next(iter(by_scenario))]
-        shown = seen["year"] > min(own["year"].min() for own in by_scenario.values()) - 6
-        points = seen["year"][shown], seen["observed"][shown]
-        axis.plot(*points, "o-", color="black", markersize=4, linewidth=0.8, label="Observed")
-        for name, own in by_scenario.items():
-            starts = np.flatnonzero(np.diff(own["peel"])) + 1  # one line, broken between peels
-            x, y, ahead = (
-                np.insert(own[n], starts, np.nan) for n in ("year", "predicted", "horizon")
-            )
-            style = {
-                "marker": "D",
-                "markersize": 4,
-                "markevery": list(ahead == 1),
-                "linewidth": 0.8,
-            }
-            axis.plot(x, y, label=name, **style, **view.style(name))
-        finish(axis, title, "Index (its own units)")
-    return figure
-
-
-def hindcast_stock(view: View) -> Figure | None:
-    rows = view.rows("hindcast_series", quantity=["ssb", "biomass", "recruitment"])
-    if rows.empty:
-        return None
-    peels, forecasts = _peels(view, ["hindcast"]), split(rows, "scenario", "quantity", "peel")
-    names = list(rows["scenario"].unique())[: len(view.few(3))]
-    shown = {n: list(dict.fromkeys(q for s, q, _ in forecasts if s == n)) for n in names}
-    columns, colours = max(map(len, shown.values())), _colours(peels)
-    key = _key(view, colours) | {"Projected": line(color="0.4", linestyle="--")}
-    figure, axes = panels(len(names) * columns, columns, key, 1.7)
-    for i, (name, quantities) in enumerate(shown.items()):
-        row = axes[i * columns : (i + 1) * columns]
-        heading(row[0], name)
-        for axis, quantity in zip(row, quantities, strict=False):
-            _draw(axis, own := peels[name, quantity], colours)
-            paths = {
-                cut: forecasts[key] for cut in own if (key := (name, quantity, cut)) in forecasts
-            }
-            for cut, path in paths.items():
-                style = {"color": colours[cut], "linewidth": 1, "label": f"from {cut}"}
-                axis.plot(path["year"], path["estimate"], "--", **style)
-            cap(axis, *(2 * one["estimate"] for one in (*own.values(), *paths.values())))
-            finish(axis, "", view.label(quantity))
-        for axis in row[len(quantities) :]:
-            axis.remove()
     return figure
 
 
@@ -226,13 +168,5 @@ FIGURES = {
     ),
     "retrospective_status": Kind(
         retrospective_status, "Each peel's status, against its own targets.", "retrospectives"
-    ),
-    "hindcast": Kind(
-        hindcast, "Forecasts from the peels. Diamonds are one year ahead.", "diagnostics"
-    ),
-    "hindcast_stock": Kind(
-        hindcast_stock,
-        "The stock projected from each peel, under the catches that were then taken.",
-        "diagnostics",
     ),
 }

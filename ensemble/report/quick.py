@@ -99,7 +99,8 @@ class QuickAxes(Axes):
 
     def plot(self, *data: Any, **style: Any) -> list[Line2D]:
         """One line of a given colour is not returned, since it has no artist of its own."""
-        if len(data) not in (2, 3) or "color" not in style or np.ndim(data[1]) > 1:
+        is_one = len(data) in (2, 3) and not isinstance(data[1], str) and np.ndim(data[1]) < 2
+        if not is_one or "color" not in style:
             return super().plot(*data, **style)
         style.pop("label", None)
         if (key := repr((data[2:], style))) not in self._pens:

@@ -113,6 +113,8 @@ def _mixture(view: View, weights: dict[str, float], quantity: str) -> Part | Non
     years = np.arange(
         max(own["year"][0] for own in parts), min(own["year"][-1] for own in parts) + 1
     )
+    if not years.size:
+        return None
     count = view.results.draws.sizes["chain"] * view.results.draws.sizes["draw"]
     ends = np.cumsum(list(weights.values()))
     source = np.searchsorted(ends / ends[-1], (np.arange(count) + 0.5) / count)
@@ -134,7 +136,7 @@ def _rows(view: View, rows: dict[str, tuple[str, dict[str, Part]]]) -> Figure | 
         for axis, (quantity, part) in zip(own, parts.items(), strict=False):
             alike = [row[quantity] for _, row in rows.values() if quantity in row]
             course(axis, part, colour, linewidth=1.2)
-            highest = 1.2 * np.nanmax(np.hstack([one["estimate"] for one in alike]))
+            highest = 1.2 * np.fmax.reduce(np.hstack([one["estimate"] for one in alike]))
             axis.update_datalim([(0, 0), (0, highest)], updatex=False)
             _finish(axis, view, quantity, *alike)
         for axis in own[len(parts) :]:

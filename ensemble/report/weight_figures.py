@@ -49,7 +49,7 @@ def stock_density(view: View) -> Figure | None:
     densities(axis, view, named)
     for name in named:
         style = {"color": view.style(name)["color"], "linestyle": "--", "linewidth": 0.9}
-        axis.axvline(np.nanmean(draws[name]), label=name, **style)
+        axis.axvline(draws[name][np.isfinite(draws[name])].mean(), label=name, **style)
     finish(axis, "", "Density", view.label(quantity, f"{view.label(quantity).name} in {year}"))
     return figure
 

@@ -21,8 +21,6 @@ from ...hardware import programs
 from ...rows import Block
 from ...uncertainty.distributions import Distribution
 from .abundance import index_columns
-from .states import biomass_of_estimated_weights
-from .states import state_rows as state_rows
 
 ByChannel = Float[np.ndarray, "channel year"]
 
@@ -104,7 +102,7 @@ def fitted(fit: Fit, joint: Joint, fitter: LocalFitter) -> Fitted:
         result.of_indices = index_columns(fit, result.mean[None])
     if len(fit.states):
         _from_mode(result, fit, fitter)
-        result.biomass = biomass_of_estimated_weights(fit, joint.states, interval)
+        result.biomass = _biomass_at_age(fit, joint, interval)
     return result
 
 
@@ -157,6 +155,18 @@ def _from_mode(result: Fitted, fit: Fit, fitter: LocalFitter) -> None:
         normal = member.seen[:, :n_years] & ~member.assessment.is_count[:, None]
         with contextlib.suppress(np.linalg.LinAlgError):  # then there are only plain residuals
             result.one_step, result.one_step_sd = one_step_ahead(found, normal)
+
+
+def _biomass_at_age(fit: Fit, joint: Joint, interval: float) -> dict[int | None, Any]:
+    """Where weights are states. It comes from the draws, since they are correlated with N."""
+    rows = {(one.quantity, one.age): one.row for one in fit.member.assessment.state_labels}
+    states = joint.states[..., : len(fit.member.years)]
+    logs = {
+        age: states[:, row] + states[:, rows["numbers", age]]
+        for (quantity, age), row in rows.items()
+        if quantity == "weight"
+    }
+    return {age: Distribution.of(fit, np.exp(own)).interval(interval) for age, own in logs.items()}
 
 
 def observation_rows(fit: Fit, result: Fitted) -> Iterator[Block]:

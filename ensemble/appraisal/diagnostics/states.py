@@ -7,17 +7,16 @@ import numpy as np
 from jaxtyping import Float
 
 from ....kernels.laplace.residuals import Linearised
-from ....scenarios.assessment import Assessment, StateLabel
+from ....scenarios.assessment import StateLabel
 from ...engine.estimates import lognormal, z_score
-from ...engine.fit import Fit, Interval
+from ...engine.fit import Fit
 from ...rows import Block, values
-from ...uncertainty.distributions import Distribution
+from .fitted import Fitted
 
 States = Float[np.ndarray, "state year"]
 
 
-def state_rows(fit: Fit, result: Any, interval: float) -> Iterator[Block]:
-    """`result` is the fit's `Fitted`."""
+def state_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block]:
     assert fit.estimates
     assessment, years, table = fit.member.assessment, fit.member.years, result.labelled
     if table is None:
@@ -31,25 +30,13 @@ def state_rows(fit: Fit, result: Any, interval: float) -> Iterator[Block]:
         yield {"quantity": label.quantity, "age": label.age, "year": years, **values(own)}
     weights, ages = assessment.inputs.get("weight", ([], []))
     known = dict(zip(ages, weights, strict=True))
-    for age, row in _rows(assessment, "numbers").items():
+    for age, row in ((x.age, x.row) for x in assessment.state_labels if x.quantity == "numbers"):
         own = table[:, row] * known[age] if age in known else result.biomass.get(age)
         if own is not None:
             yield {"quantity": "biomass", "age": age, "year": years, **values(own)}
 
 
-def biomass_of_estimated_weights(
-    fit: Fit, states: Float[np.ndarray, "draw state year"], interval: float
-) -> dict[int | None, Interval]:
-    """By age, from the point estimate and then the draws, since N and weight are correlated."""
-    assessment, found = fit.member.assessment, {}
-    numbers = _rows(assessment, "numbers")
-    for age, row in _rows(assessment, "weight").items():
-        logs = (states[:, numbers[age]] + states[:, row])[:, : len(fit.member.years)]
-        found[age] = Distribution.of(fit, np.exp(logs)).interval(interval)
-    return found
-
-
-def prediction_rows(fit: Fit, result: Any, interval: float) -> Iterator[Block]:
+def prediction_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block]:
     """Each state, and what the process predicts for it from the estimates of earlier years."""
     if result.linearised is None:
         return
@@ -85,10 +72,6 @@ def one_step_states(states: States, model: Linearised) -> tuple[States, States]:
     root = np.linalg.inv(np.where(flat[..., None], np.eye(len(states)), slopes)) * ~flat[:, None]
     mean = states.T - (root @ np.nan_to_num(innovations)[..., None])[..., 0]
     return np.where(flat, np.nan, mean).T, np.where(flat, np.nan, np.linalg.norm(root, axis=2)).T
-
-
-def _rows(assessment: Assessment, quantity: str) -> dict[int | None, int]:
-    return {one.age: one.row for one in assessment.state_labels if one.quantity == quantity}
 
 
 def _predicted(fit: Fit, states: States, known: Any) -> list[StateLabel]:

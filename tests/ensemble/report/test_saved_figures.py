@@ -133,3 +133,18 @@ def test_drawing_needs_neither_jax_nor_scipy():
     code = "import sys, shoal.ensemble.report.figures\n"
     code += "sys.exit(bool({'jax', 'scipy'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.slow
+def test_every_figure_is_drawn_or_left_out_without_intervals(families):
+    """As for a VPA that has too few refits: its draws are all the estimate."""
+    results, blank = families[0], dict.fromkeys(["lower", "upper"], np.nan)
+    tables = {
+        name: getattr(results, name).assign(**blank)
+        for name in ("series", "states", "reference_points", "projections")
+    }
+    status = results.status.assign(**{c: np.nan for c in results.status if c.startswith("p_")})
+    draws = results.draws.isel(chain=[0] * 8, draw=[0] * 50)
+    drawn = figures.pictures(altered(results, **tables, status=status, draws=draws))
+    assert {"kobe", "scenario_panels", "group_panels", "reference_levels"} < drawn.keys()
+    assert not {"stock_density", "reference_point_densities"} & drawn.keys()

@@ -70,6 +70,17 @@ class Tuning:
     peels: int
 
 
+@dataclass(frozen=True)
+class ScalePrior:
+    """A lognormal prior on the first year of state `row`, on which the stock's size may rest."""
+
+    row: int
+    median: float
+    log_sd: float
+    label: str  # what the state is the logarithm of
+    key: str  # of the study, that sets the median
+
+
 def positive(name: str, values: np.ndarray, notices: list[str]) -> np.ndarray:
     """Values with NaN for those that have no logarithm."""
     if count := np.count_nonzero(values <= 0):
@@ -108,6 +119,7 @@ class Assessment:
     has_penalty: bool = False
     bootstrapped: bool = False  # intervals and draws come from refits, not from the Hessian
     tuning: Tuning | None = None
+    scale_prior: ScalePrior | None = None
     bootstrap_seed: str | None = None  # a held parameter from which each refit draws further errors
     blank_catch: Bool[np.ndarray, "catch year"] | None = None  # the cells that `catch` lacks
     # The last year in the table of each ("index", name) and ("fleet", name), even if it is blank.

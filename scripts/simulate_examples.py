@@ -45,7 +45,7 @@ DATA = {
 FIRST_F = np.array([0.06, 0.2, 0.3, 0.4, 0.45, 0.45])
 
 
-SAURY_YEARS, SAURY_SEED = range(1994, 2024), 7  # on most seeds some scenarios end at a limit
+SAURY_YEARS = range(1994, 2024)
 SAURY = {
     "natural_mortality": [2.04, 1.57],
     "steepness": 0.5,
@@ -128,9 +128,9 @@ def saury(examples: Path) -> None:
         indices[name] |= {"q": 0.02, "power": power, "selectivity": selectivity}
     write(folder / "catch_at_age.csv", 1.0, [0, 1], SAURY_YEARS)
     write(folder / "indices.csv", 1.0, indices, SAURY_YEARS)
-    study = Study(keys | {"two_age": SAURY, "grid": {}, "runs": {}}, folder)
+    study = Study(keys | {"two_age": SAURY, "grid": {}, "runs": {}, "ensemble": {}}, folder)
     first = [*np.log([45_000, 6_500, 0.15, 0.6]), 0]
-    observed, truth = simulated(study, first, np.random.default_rng(SAURY_SEED))
+    observed, truth = simulated(study, first, np.random.default_rng(SEED))
     spans = np.array(
         [(SAURY_CPUE[n][0], 2022) if n in SAURY_CPUE else (2003, 2023) for n in indices]
     )

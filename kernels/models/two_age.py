@@ -13,7 +13,8 @@ Numbers are counted on 1 July, caught on 1 October and spawn on 1 January. With 
 S[y] is the paper's SSB of year y + 1. A survey has t = 0 and sees one age or both in full; a CPUE
 has t = 1/4 and `s[1] = 1 - s[0]`. The logit of g, the spawning contribution of age 0, is normal.
 In a year without fishing F is 0, and its states walk on as the F that there would have been.
-The first year's N and F have a flat prior. Limits: two ages, and nothing survives the second.
+The first year's N and F have a flat prior, but log F at the older age may have a normal one, which
+the paper lacks. Limits: two ages, and nothing survives the second.
 """
 
 import jax
@@ -22,6 +23,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..advice.per_recruit import Recruits
+from ..advice.removals import Removals
 from ..advice.two_ages import Season, TwoAgeDynamics, contribution
 from ..ages.recruitment import Curve
 from ..ages.walk import CorrelatedWalk
@@ -50,6 +52,7 @@ class TwoAge(AbstractModel):
     timing: Float[Array, " index"]
     selective: Bool[Array, " index"]
     sd_multiplier: Float[Array, "index year"]
+    first_f: Pair  # the mean of that prior, and 1 over its sd; 0 makes it flat
     fished: Bool[Array, " year"] | None = None  # None: every year is
 
     @property
@@ -72,6 +75,11 @@ class TwoAge(AbstractModel):
         def f_walk(p: Values, x: Array) -> Array:
             return _walk(p).density(x[:2] - x[2:])
 
+        def first_f(_: Values, x: Array) -> Array:
+            mean, precision = self.first_f
+            proper = precision > 0
+            return jnp.where(proper, normal(x[0] - mean, 1 / jnp.where(proper, precision, 1)), 0.0)
+
         def catch(p: Values, x: Array) -> Array:
             return self.observations.density(slice(2), _log_catch(p, x[0], x[1]), p["catch_sd"])
 
@@ -82,6 +90,7 @@ class TwoAge(AbstractModel):
             Term("recruitment", np.concatenate([n[:1, 1:], cells[:, :-1]]), recruitment),
             Term("survival", np.stack([n[1, 1:], n[0, :-1], f[0, :-1]]), survival),
             Term("f_walk", np.concatenate([f[:, 1:], f[:, :-1]]), f_walk),
+            Term("first_f", f[1:, :1], first_f),
             Term("spawning", cells[4:], lambda _, x: normal(x[0], 1.0)),
             Term("catch", np.stack([n, f]), catch, True),
             Term("indices", n, indices, True),
@@ -107,6 +116,13 @@ class TwoAge(AbstractModel):
             "harvest_rate": landed / biomass,
             "age0_spawning": contribution(p, self.spawning_varies, states[4]),
         }
+
+    def removals(self, p: Values, states: States) -> Removals:
+        """F by numbers is shared between the ages as the catch is."""
+        catch = jnp.exp(_log_catch(p, states[:2], states[2:4]))
+        shares, taken = catch / catch.sum(0, keepdims=True), self._where_fished(catch, slice(None))
+        f = shares * self.series(p, states)["fbar"][None]
+        return Removals(f[None], taken[None], self.catch_weight[None], jnp.ones(2), shares[None])
 
     def derived(self, p: Values) -> dict[str, Array]:
         curve = self.curve(p)

@@ -1,6 +1,6 @@
 """The tables of a two-age scenario."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
@@ -19,6 +19,13 @@ class TwoAgeData(Data):
     """Weight of a fish at the survey, on 1 July. Biomass is in units of numbers times weight."""
     catch_weight_at_age: AtAge | None = None
     """Weight of a fish in the fishery. Default: `weight_at_age`."""
+    landed_fraction: AtAge | None = None
+    """The share of the catch in numbers that is landed. The rest is discarded."""
+    landings_weight_at_age: AtAge | None = None
+    """Weight of a landed fish. Default: what the discards leave of the catch's weight, or without
+    their weights `catch_weight_at_age`."""
+    discard_weight_at_age: AtAge | None = None
+    """Weight of a discarded fish. With both weights, their sum is checked against the catch."""
     spawning_weight_at_age: AtAge
     """Weight of a spawner, on 1 January."""
     zeros_in_biology: Literal["missing", "kept"] = "missing"
@@ -59,6 +66,15 @@ class TwoAgeTable(Table):
     """M per year: one setting for both ages to share, or a list."""
     natural_mortality_ratio: Positive | None = None
     """M of the older age over that of the younger, which `natural_mortality` then sets alone."""
+    priors: Literal["weak", "none"] = "weak"
+    """`weak` gives a weak prior to `first_f`, and to each parameter but q that is left to estimate.
+    `none` is the paper's plain fit, which fails often and has intervals that are too narrow. It is
+    the default only under Akaike weights, since a fit with priors has no AIC."""
+    first_f: Positive = 0.4
+    """The median of the lognormal prior on the older age's F in the first year. The size of the
+    stock rests partly on it."""
+    first_f_log_sd: Positive = 1.0
+    """The sd of the logarithm in that prior."""
     steepness: Parameter = "estimate"
     """Of the Beverton-Holt curve, between 0.2 and 1."""
     unfished_recruitment: Parameter = "estimate"
@@ -93,8 +109,18 @@ class TwoAgeTable(Table):
             raise fault("natural_mortality", "with a ratio, give the younger age's setting alone.")
         return self
 
+    @model_validator(mode="after")
+    def _prior_is_used(self) -> Self:
+        for key in sorted(self.model_fields_set & {"first_f", "first_f_log_sd"}):
+            if self.priors == "none":
+                message = 'a fit with priors = "none", as under Akaike weights, has no such prior.'
+                raise fault(key, f"{message} Remove this key, or use priors and other weights.")
+        return self
+
 
 class TwoAgeSettings(Settings):
+    for_aic: ClassVar[dict[str, Any]] = {"two_age": {"priors": "none"}}
+
     data: TwoAgeData
     indices: dict[str, TwoAgeIndex] = Field(default_factory=dict)
     two_age: TwoAgeTable

@@ -107,6 +107,8 @@ class Study:
             schema = _schema(values, place)
             for name in (values.keys() & model_names()) - used:
                 raise place.error([name], f"no scenario uses it. Remove the table [{name}].")
+            if _has_akaike_weights(outline.ensemble, {"model": values["model"], **place.levels}):
+                values = patched(getattr(schema, "for_aic", {}), values)
             own = validated(schema, _own_keys(values, schema, schemas), place)
             self._scenarios.append(Scenario(scenario, own, place))
         if self.n_fits > MAX_FITS:
@@ -120,6 +122,15 @@ def _runs_for_weights(ensemble: Ensemble) -> dict[str, Any]:
     needs = {"stacking": "retrospective", "hindcast": "hindcast"}
     runs = {run: _WEIGHT_PEELS for m, run in needs.items() if m in [ensemble.weights, *within]}
     return {"runs": runs} if runs else {}
+
+
+def _has_akaike_weights(ensemble: Ensemble, levels: Mapping[str, str]) -> bool:
+    """Such a scenario takes the defaults in its schema's `for_aic`, if it has any."""
+    method, axes = ensemble.within if ensemble.group_by else ensemble.weights, ensemble.group_by
+    if axes and isinstance(method, dict):
+        names = [levels.get(axis, "") for axis in ([axes] if isinstance(axes, str) else axes)]
+        method = method.get("/".join(names))
+    return method in ("akaike", "aic", "aicc")
 
 
 def _schema(values: Mapping[str, Any], origin: Origin) -> type[Settings]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ....scenarios.assessment import ScalePrior
 from ...engine.fit import Fit
 from ...engine.optimising.attempts import SAME_OBJECTIVE
 from ...rows import Block
@@ -36,6 +37,8 @@ def check_rows(
         yield _row(
             "precision", cv, cv > 0.5, cv > 1, f"The CV of the last year's {stock} is {cv:.2f}"
         )
+    if prior := one.assessment.scale_prior:
+        yield _scale(base, prior)
     if one.of("jitter"):
         yield _jitter(one)
     if refits := one.of(*_REFITS):
@@ -101,6 +104,24 @@ def _self_test(one: ScenarioFits, rows: Sequence[Block], stock: str) -> Block:
     error = own[0]["median_bias"][-1]
     detail = f"Median bias of the last year's {stock} is {error:+.0%}"
     return _row("self_test", error, abs(error) > 0.1, not abs(error) <= 0.2, detail)
+
+
+def _scale(base: Fit, prior: ScalePrior) -> Block:
+    """Precisions add, so the prior's share is the estimate's variance over its own."""
+    assert base.estimates
+    if base.posterior:
+        draws = base.posterior.states[:, prior.row, 0]
+        log, se = np.median(draws), draws.std()
+    else:
+        log, se = base.states[prior.row, 0], base.estimates.details["states_se"][prior.row, 0]
+    share = min(float(se / prior.log_sd) ** 2, 1.0)
+    conflicts = abs(log - np.log(prior.median)) > 2 * prior.log_sd
+    detail = f"The prior gives {share:.0%} of what is known of {prior.label}, which sets the scale"
+    if conflicts:
+        detail += f". The estimate, {np.exp(log):.2g}, is far from the prior's {prior.median:g}"
+    if conflicts or share > 0.25:
+        detail += f". Try other values of {prior.key}, or give a survey's q a prior"
+    return _row("scale", share, conflicts or share > 0.25, share > 0.75, detail)
 
 
 def _jitter(one: ScenarioFits) -> Block:

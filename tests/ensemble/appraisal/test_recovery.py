@@ -75,10 +75,9 @@ def test_terminal_biomass_of_200_simulated_stocks(model):
     row = results.self_test.query("quantity == 'biomass' and scenario == 'base'").iloc[-1]
     statuses = results.fits.query("scenario == 'base' and run != 'base'")["status"]
     print(row[["n", "median_bias", "coverage"]].to_dict(), statuses.value_counts().to_dict())
-    assert row["n"] >= 100 and abs(row["median_bias"]) < 0.1
-    if model is known_two_age and 0.7 < row["coverage"] < 0.8:
-        pytest.xfail(f"the intervals cover {row['coverage']:.1%}; see docs/validation.md")
-    assert model is vpa or 0.8 <= row["coverage"] <= 0.97
+    assert row["n"] >= 190 and abs(row["median_bias"]) < 0.1
+    low, high = (0.85, 0.95) if model is known_two_age else (0.8, 0.97)
+    assert model is vpa or low <= row["coverage"] <= high
 
 
 def write_stocks(folder, count, true_m, reported):
@@ -195,7 +194,12 @@ def test_simulation_based_calibration_of_the_production_model(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "scenarios", "least"),
-    [("saury-two-age", 16, 15), ("mackerel-sim-models", 12, 12), ("saury-2021-setup", 2, 2)],
+    [
+        ("saury-two-age", 16, 16),
+        ("mackerel-sim-models", 12, 12),
+        ("mackerel-sim-settings", 6, 6),
+        ("saury-2021-setup", 4, 4),
+    ],
 )
 def test_the_larger_examples(name, scenarios, least):
     results = run_study(example(name))

@@ -28,7 +28,7 @@ def short_study(folder, model, years, short, long=None):
     values = np.where(np.isin(np.arange(2001, 2013), years), 50.0, np.nan)
     indices = {"long": long or {}, "short": short}
     keys = {"indices": {name: own | {"measures": "biomass"} for name, own in indices.items()}}
-    keys |= {"two_age": {"natural_mortality": 1}} if model == "two_age" else {}
+    keys |= {"two_age": {"natural_mortality": 1, "priors": "none"}} if model == "two_age" else {}
     return assessed(folder, with_indices(model, short=values), model, **keys)
 
 

@@ -6,49 +6,33 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from ...kernels.models.two_age import TwoAge
-from ...kernels.parameters import Entry, Free
-from ..ages.closures import carried_on, closed_ages, closure_notices, without_fishing
-from ..ages.cohorts import filled
-from ..ages.stock import Stock, age_quantities
-from ..ages.stock_tables import read_stock
-from ..assessment import Assessment, Channel, Quantity, ScalePrior, StateLabel, observed, positive
-from ..entries import Entries, Setting, correlation, default_prior, scaled, sd
-from ..library import Library
-from ..schema.priors import PriorSetting
-from ..schema.two_age import TwoAgeSettings
-from ..series_indices import SeriesIndices
-from ..study.families import Family
-from ..study.scenario import Scenario
-from ..years import span
+from ....kernels.models.two_age import TwoAge
+from ....kernels.parameters import Entry, Free
+from ...ages.closures import carried_on, closed_ages, closure_notices, without_fishing
+from ...ages.cohorts import filled
+from ...ages.stock import Stock, age_quantities
+from ...ages.stock_tables import read_stock
+from ...assessment import Assessment, Channel, Quantity, StateLabel, observed, positive
+from ...entries import Entries, Setting, correlation, scaled, sd
+from ...library import Library
+from ...schema.priors import PriorSetting
+from ...schema.two_age import TwoAgeSettings
+from ...series_indices import SeriesIndices
+from ...study.families import Family
+from ...study.scenario import Scenario
+from ...years import span
+from .priors import WeakPriors, scale_prior
 
 TwoAgeScenario = Scenario[TwoAgeSettings]
 
 _SHARE_LIMITS = (1e-4, 1 - 1e-4)
-_R0_LOG_SD = 2.0
-_PLAIN = (
-    'The two-age model has no priors (two_age.priors = "none", the default under Akaike weights). '
-    "Such fits often fail, and often make the stock too small and too certain. For intervals and "
-    "probabilities, use the weak priors, with hindcast or equal weights."
-)
 _STARTING_RATE = 0.25  # the share of the older age that is caught in a typical year
-
-
-class _WeakPriors(Entries):
-    """An optimised fit gets the priors that a sampled one has by default, but for those of q."""
-
-    def make(self, setting: Setting, free: Free, weak: PriorSetting | None = None) -> Entry:
-        if free.name == "unfished_recruitment":
-            weak = PriorSetting(prior="lognormal", median=free.start, log_sd=_R0_LOG_SD)
-        if setting.value == "estimate" and not free.name.startswith("q."):
-            setting = Setting(setting.key, weak or default_prior(free))
-        return super().make(setting, free, weak)
 
 
 def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -> Assessment:
     notices: list[str] = []
     table, indices = scenario.settings.two_age, scenario.settings.indices
-    entries = (_WeakPriors if table.priors == "weak" else Entries)(scenario)
+    entries = (WeakPriors if table.priors == "weak" else Entries)(scenario)
     reader = SeriesIndices(scenario, library)
     used = reader.used(notices)
     stock = read_stock(scenario, library, notices, length, False, used)
@@ -59,7 +43,7 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
     catch = positive("catch", np.where(closed, np.nan, stock.catch), notices)
     values = reader.values(used, stock.years, stock.length, notices)
 
-    prior = _scale_prior(scenario, stock, notices)
+    prior = scale_prior(scenario, stock, notices)
     mortality = _mortality(scenario, stock, entries)
     m = np.array([_start(entry) for entry in mortality])
     states = _starting_states(filled(catch), m)
@@ -120,22 +104,6 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
         scale_prior=prior,
         landings=stock.landings,
     )
-
-
-def _scale_prior(scenario: TwoAgeScenario, stock: Stock, notices: list[str]) -> ScalePrior | None:
-    """The data set a floor to the stock, but often no ceiling. A flat prior favours the floor."""
-    table = scenario.settings.two_age
-    if table.priors == "none":
-        notices += [] if scenario.sampled else [_PLAIN]
-        return None
-    older = stock.catch[1][stock.catch[1] > 0]
-    if older[0] < np.median(older) / 5 and "first_f" not in table.model_fields_set:
-        notices.append(
-            f"The first catch is under a fifth of the usual one, so the prior's F of "
-            f"{table.first_f:g} in {stock.years[0]} may be too high. Set two_age.first_f."
-        )
-    label = f"F at age {stock.ages[1]} in {stock.years[0]}"
-    return ScalePrior(3, table.first_f, table.first_f_log_sd, label, "two_age.first_f")
 
 
 def _closed_years(scenario: TwoAgeScenario, stock: Stock, notices: list[str]) -> np.ndarray:

@@ -1,0 +1,5 @@
+"""The two-age model."""
+
+from .build import FAMILY
+
+__all__ = ["FAMILY"]

@@ -1,0 +1,146 @@
+"""The fields of an input file of ASAP 3, in their order."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ...tables.limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_SERIES, MAX_YEARS
+from .stream import Stream
+
+CHECK_VALUE = -23456
+PHASES = ("first_f", "f_steps", "recruitment", "first_n", "first_q", "q_steps", "scale", "steepness")
+
+
+class DatFile:
+    """Tables are by year and then age. Blocks, fleets and matrices are numbered from 1.
+
+    A row of selectivity is a guess, a phase, a lambda and a CV. `weight` and `cv` hold the lambda
+    and the CV of each part of the objective.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, stream = path, Stream(path)
+        self.weight: dict[str, np.ndarray] = {}
+        self.cv: dict[str, np.ndarray] = {}
+
+        def count(field: str, low: int, high: int) -> int:
+            return int(stream.integers(field, low=low, high=high))
+
+        n_years = count("the number of years", 1, MAX_YEARS)
+        first = count("the first year", 0, LAST_YEAR)
+        self.years = range(first, first + n_years)
+        self.n_ages = count("the number of ages", 2, MAX_AGE)
+        self.n_fleets = count("the number of fleets", 1, MAX_SERIES)
+        self.n_blocks = count("the number of selectivity blocks", 1, MAX_YEARS)
+        self.n_indices = count("the number of indices", 0, MAX_SERIES)
+        self._biology(stream)
+        self._fleets(stream)
+        self._indices(stream)
+        self._weights(stream)
+        self._guesses(stream)
+        self._end(stream)
+        if first < FIRST_YEAR:
+            message = f"years must be calendar years, and the first is {first}. Renumber them."
+            raise stream.refuse_last("the first year", message)
+
+    def _biology(self, stream: Stream) -> None:
+        table = (len(self.years), self.n_ages)
+        self.natural_mortality = stream.numbers("natural mortality", *table)
+        self.maturity_is_fecundity = stream.integers("the fecundity option") == 1
+        self.spawning_time = float(stream.numbers("the share of the year before spawning"))
+        self.maturity = stream.numbers("maturity", *table)
+        count = int(stream.integers("the number of weight matrices", low=1, high=MAX_YEARS))
+        self.weights = stream.numbers("the weights at age", count, *table)
+        self.pointers = stream.integers(
+            "the weight pointers", 2 * self.n_fleets + 4, low=1, high=count
+        )
+
+    def _fleets(self, stream: Stream) -> None:
+        fleets, years, ages, blocks = self.n_fleets, len(self.years), self.n_ages, self.n_blocks
+        self.blocks = stream.integers(
+            "the selectivity block of each year", fleets, years, low=1, high=blocks
+        )
+        self.block_forms = stream.integers("the form of each block", blocks, low=1, high=3)
+        self.block_rows = stream.numbers("the blocks' selectivity", blocks, ages + 6, 4)
+        self.fleet_ages = stream.integers("the fleets' ages", 2, fleets, low=1, high=ages).T
+        self.fbar_ages = stream.integers("the ages of the reported F", 2, low=1, high=ages)
+        self.fbar_weighting = int(stream.integers("the weighting of the reported F", low=1, high=3))
+        self.constants = bool(stream.integers("the option of likelihood constants") == 1)
+        self.release_mortality = stream.numbers("release mortality", fleets)
+        self.caught = {
+            kind: stream.numbers(f"the {kind}", fleets, years, ages + 1)
+            for kind in ("landings", "discards")
+        }
+        self.released = stream.numbers("the shares released", fleets, years, ages)
+
+    def _indices(self, stream: Stream) -> None:
+        """Those of an index that is not used may be anything, so they are checked later."""
+        count, ages = self.n_indices, self.n_ages
+        self.index_units = stream.integers("the units of the indices", count)
+        self.composition_units = stream.integers("the units of the indices' compositions", count)
+        self.index_weights = stream.integers("the weight matrix of each index", count)
+        self.months = stream.numbers("the month of each index", count)
+        self.links = stream.integers("the link of each index to a fleet", count)
+        self.index_forms = stream.integers("the form of each index's selectivity", count)
+        self.index_ages = stream.integers("the indices' ages", 2, count).T
+        self.fits_composition = stream.integers("the flags of index compositions", count) == 1
+        self.used = stream.integers("the flags of the indices in use", count, low=0, high=1) == 1
+        self.index_rows = stream.numbers("the indices' selectivity", count, ages + 6, 4)
+        self.index_data = stream.numbers("the index data", count, len(self.years), ages + 4)
+
+    def _weights(self, stream: Stream) -> None:
+        fleets, years, indices = self.n_fleets, len(self.years), self.n_indices
+
+        def penalty(key: str, field: str, *shape: int) -> None:
+            self.weight[key] = stream.numbers(f"the lambda of {field}", *shape)
+            self.cv[key] = stream.numbers(f"the CV of {field}", *shape)
+
+        self.estimated = dict(zip(PHASES, stream.integers("the phases", 8) > 0, strict=True))
+        self.cv["recruitment"] = stream.numbers("the CV of recruitment", years)
+        self.weight["indices"] = stream.numbers("the lambda of each index", indices)
+        for kind in self.caught:
+            self.weight[kind] = stream.numbers(f"the lambda of total {kind}", fleets)
+        for kind in self.caught:
+            self.cv[kind] = stream.numbers(f"the CV of total {kind}", years, fleets).T
+        self.sample_size = {
+            kind: stream.numbers(f"the sample size of {kind}", years, fleets).T
+            for kind in self.caught
+        }
+        penalty("first_f", "the first year's F", fleets)
+        penalty("f_steps", "the steps in F", fleets)
+        penalty("first_n", "the first year's numbers")
+        self.weight["recruitment"] = stream.numbers("the lambda of recruitment")
+        penalty("first_q", "the first q", indices)
+        penalty("q_steps", "the steps in q", indices)
+        penalty("steepness", "steepness")
+        penalty("scale", "the stock-recruit scale")
+
+    def _guesses(self, stream: Stream) -> None:
+        option = stream.integers("the option of the first year's numbers", low=1, high=2)
+        self.starts_at_equilibrium = bool(option == 1)
+        self.guess = {
+            "first_n": stream.numbers("the guesses of the first year's numbers", self.n_ages),
+            "first_f": stream.numbers("the guesses of the first year's F", self.n_fleets),
+            "first_q": stream.numbers("the guesses of q", self.n_indices),
+        }
+        self.scale_is_r0 = bool(stream.integers("the option of the stock-recruit scale") == 1)
+        self.guess["scale"] = stream.numbers("the guess of the stock-recruit scale")
+        self.guess["steepness"] = stream.numbers("the guess of steepness")
+        self.highest_f = float(stream.numbers("the maximum F"))
+        self.ignores_guesses = bool(stream.integers("the flag to ignore guesses"))
+
+    def _end(self, stream: Stream) -> None:
+        self.projects = bool(stream.integers("the flag of projections") == 1)
+        self.directed = stream.integers("the flags of directed fleets", self.n_fleets) == 1
+        last = int(stream.integers("the last year of projections"))
+        self.projection = stream.numbers("the projections", max(last - self.years[-1], 0), 5)
+        self.samples = bool(stream.numbers("the settings of MCMC", 5)[0] == 1)
+        stream.numbers("the settings for AgePro", 3)
+        stream.numbers("the flag of the R file")
+        if (found := stream.numbers("the check value")) != CHECK_VALUE:
+            raise stream.refuse_last(
+                "the check value",
+                f"this is {found:g} and not {CHECK_VALUE}, so an earlier field has too many or too "
+                "few numbers. Check the file in ASAP 3, which also converts those of ASAP 2.",
+            )
+        self.names = stream.names()

@@ -1,0 +1,18 @@
+"""`shoal import-asap`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def import_asap(
+    path: Annotated[Path, typer.Argument(metavar="FILE.dat", help="An input file of ASAP 3.")],
+    out: Annotated[Path, typer.Option(metavar="STUDY.toml", help="The study file to create.")],
+) -> None:
+    """Write a study for an assessment made with ASAP 3."""
+    from ...scenarios.importers.asap import import_dat_file
+    from .terminal import console, show_notices
+
+    show_notices(console(), import_dat_file(path, out))
+    typer.echo(f"Wrote {out}, and its tables beside it. Next: shoal check {out}")

@@ -1,0 +1,142 @@
+"""Starts and verdicts of Newton's search, for models without random effects.
+
+An estimate on a bound is a normal result. So is a parameter that the data do not determine: both
+are held where they are, and the errors of the others take them as known.
+"""
+
+from collections.abc import Generator
+
+import numpy as np
+from jaxtyping import Bool, Float
+from scipy.linalg.lapack import dpstrf
+
+from ....kernels.laplace.newton import AT_BOUND, start
+from ....kernels.laplace.optimiser import Lane, Stage
+from ..fit import CONVERGED, Fit
+from ..members import Member
+
+MAX_GRADIENT = 1e-3
+_FLAT = 1e-3  # a curvature that alone gives a standard error of 30
+_FALLING = -0.01  # a curvature that no rounding explains
+_BETTER = 1e-3
+_JITTERS = (0.2, 0.4, 0.8)
+_FROM_GUESSES_TOO = ("retrospective", "hindcast", "leave_one_out")
+
+
+def attempts(member: Member) -> Generator[Lane, Fit, Fit]:
+    """The member's own start, the guesses, and then random starts, until one converges.
+
+    A peel is also fitted from the guesses, as ASAP does: the base's optimum may not be its best.
+    """
+    own, states, estimated = member.start, member.assessment.states, member.estimated
+    tried = [(yield start(*own))] if own else []
+    if own and (not member.retried or (tried[0].converged and member.run not in _FROM_GUESSES_TOO)):
+        return _best(tried)
+    guesses = member.assessment.starts(len(estimated))[0]
+    guesses = np.where(estimated, guesses, own.theta) if own else guesses
+    for spread in (0.0, *_JITTERS):
+        noise = spread * member.generator(f"start {spread}").standard_normal(len(guesses))
+        tried.append(fit := (yield start(member.moved(guesses, noise), states)))
+        # A curve that has collapsed to a step cannot find its way back.
+        if fit.held is not None and (lost := fit.held & ~_on_bound(member, fit.theta, _open)).any():
+            tried.append((yield start(np.where(lost, guesses, fit.theta), states)))
+        if _best(tried).converged:
+            break
+    return _best(tried)
+
+
+def _open(member: Member) -> Bool[np.ndarray, " free"]:
+    """The parameters whose bounds are their whole range, such as a selectivity at one age."""
+    closed = [np.isfinite(free.support).all() for free in member.assessment.free]
+    return np.pad(closed, (0, len(member.estimated) - len(closed)))
+
+
+def _on_bound(member: Member, theta: np.ndarray, among=None) -> Bool[np.ndarray, " free"]:
+    near = np.minimum(theta - member.problem.lower, member.problem.upper - theta) < AT_BOUND
+    return near & among(member) if among else near
+
+
+def _best(tried: list[Fit]) -> Fit:
+    """The first of the converged fits that no later one clearly beats."""
+    best = tried[0]
+    for fit in tried[1:]:
+        lower = fit.objective < np.nan_to_num(best.objective, nan=np.inf) - _BETTER
+        if fit.converged > best.converged or (fit.converged == best.converged and lower):
+            best = fit
+    best.attempts, best.evaluations = len(tried), sum(fit.evaluations for fit in tried)
+    return best
+
+
+def judge(member: Member, lane: Lane, plausible: bool) -> Fit:
+    if lane.stage == Stage.NO_MODE:
+        message = "The objective is not finite at the start. Check the data and the guesses."
+        return Fit(member, "no_mode", message, evaluations=int(lane.ticks))
+    problem, theta = member.problem, np.asarray(lane.search.theta)
+    gradient, hessian = np.asarray(lane.search.gradient), np.asarray(lane.search.curvature)
+    bound = member.estimated & _on_bound(member, theta)
+    nearest = np.where(theta - problem.lower < problem.upper - theta, problem.lower, problem.upper)
+    pressed = bound & np.where(nearest == problem.lower, gradient > 0, gradient < 0)
+    gradient, hessian = np.where(pressed, 0, gradient), (hessian + hessian.T) / 2
+    flat, falling = undetermined(hessian, member.estimated & ~bound)
+    status, message = _status(member, lane, plausible, gradient, falling)
+    held = bound | flat
+    varied = member.estimated & ~held
+    return Fit(
+        member=member,
+        status=status,
+        message=message,
+        objective=float(lane.search.objective),
+        max_gradient=float(np.abs(gradient).max()),
+        evaluations=int(lane.ticks),
+        theta=np.where(bound, nearest, theta),
+        states=lane.states,
+        hessian=np.where(np.outer(varied, varied), hessian, np.eye(len(varied))),
+        held=held if held.any() else None,
+    )
+
+
+def undetermined(
+    hessian: Float[np.ndarray, "free free"], among: Bool[np.ndarray, " free"]
+) -> tuple[Bool[np.ndarray, " free"], int | None]:
+    """The fewest parameters without which the rest are determined, and one of negative curvature.
+
+    Cholesky's method takes the best determined parameter first, until only flat ones are left.
+    """
+    rows, flat = np.flatnonzero(among), np.zeros(len(among), bool)
+    own = hessian[np.ix_(rows, rows)]
+    if not np.isfinite(own).all():
+        return flat, int(rows[np.argmin(np.isfinite(own).sum(0))])
+    if not rows.size:
+        return flat, None
+    root, order, rank, _ = dpstrf(own, tol=_FLAT, lower=True)
+    rank *= own.diagonal().max() > _FLAT
+    left = order[rank:] - 1
+    flat[rows[left]] = True
+    curvature = own.diagonal()[left] - (root[rank:, :rank] ** 2).sum(1)
+    falls = curvature.min(initial=0) < _FALLING
+    return flat, int(rows[left[curvature.argmin()]]) if falls else None
+
+
+def _status(
+    member: Member, lane: Lane, plausible: bool, gradient: np.ndarray, falling: int | None
+) -> tuple[str, str]:
+    """The first cause of failure that applies."""
+    free, steepest = member.assessment.free, int(np.argmax(np.abs(gradient)))
+    if not plausible:
+        return "implausible", (
+            "The stock ran away, and its fishing mortality collapsed. The data may not say enough "
+            "about scale: check the indices, or fix a q."
+        )
+    if lane.stage == Stage.OUT_OF_TICKS:
+        return "iteration_limit", "The search did not settle. Estimate fewer parameters."
+    if abs(gradient[steepest]) > MAX_GRADIENT:
+        return "gradient", (
+            f"The gradient in {free[steepest].name} is still {gradient[steepest]:.2g}. "
+            "The objective may not be smooth there. Fix that parameter, or give another guess."
+        )
+    if falling is not None and member.finds_errors:
+        return "hessian", (
+            f"The search ended where the objective curves down in {free[falling].name}. Fix that "
+            "parameter, or give another guess."
+        )
+    return CONVERGED, ""

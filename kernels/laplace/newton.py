@@ -1,0 +1,193 @@
+"""Damped, projected Newton steps within bounds, for models without random effects.
+
+With gradient g and Hessian H, a step solves `(H + damping I) step = -g` for the parameters that
+are not pressed against a bound, and is then cut to the bounds. The damping rises after a step that
+fails and falls after one that the quadratic predicted well (Levenberg and Marquardt). H is exact,
+and is kept for as long as the steps shrink quickly, so a refit does most of its work with the H of
+its base fit.
+
+A positive parameter on its own scale, such as a selectivity, falls to a tenth at most in one step.
+At zero the data that it explains would no longer pull on it, and the search would seem finished.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.linalg import solve_triangular
+from jaxtyping import Array, Bool, Float, Int
+
+from ..problem import Problem
+from . import optimiser
+from .optimiser import Lane, Round, Stage
+
+Vector = Float[Array, " free"]
+Matrix = Float[Array, "free free"]
+
+AT_BOUND = 1e-9
+MAX_TICKS = 1500
+
+_GRADIENT_TOLERANCE = 1e-5
+_NEGLIGIBLE_FALL = 1e-13
+_ROUNDING = 1e-14  # of the objective, as a share of it
+_LEAST_DAMPING, _WARM_DAMPING, _MOST_DAMPING = 1e-6, 1e-2, 1e14
+_QUICK = 0.25  # the most that a step's promised fall may be of the last one's, for H to be kept
+
+
+def start(
+    theta: Float[np.ndarray, " free"],
+    states: Float[np.ndarray, "0 year"],
+    curvature: Float[np.ndarray, "free free"] | None = None,
+) -> Lane:
+    """A lane about to begin. With `curvature`, the Hessian of a similar fit, it steps boldly.
+
+    Here `search.radius` is the fall that the trial promises, and `trial_ticks` the number of steps
+    since `search.curvature` was exact, or -1 before there is one.
+    """
+    cold = curvature is None
+    return dataclasses.replace(
+        optimiser.start(theta, states, curvature),
+        damping=np.float64(0 if cold else _WARM_DAMPING),
+        trial_ticks=np.int32(-1 if cold else 1),
+    )
+
+
+def advance(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> Round:
+    """Finish the lanes in turn. On a CPU the columns of one Hessian fill the vector registers."""
+
+    def finished(one: tuple[Problem, Lane]) -> Lane:
+        tick = _ticker(one[0])
+        return jax.lax.while_loop(lambda lane: lane.running, tick, one[1])
+
+    ended = jax.lax.map(finished, (problems, lanes))
+    ticks = -((lanes.ticks - ended.ticks).sum() // len(lanes.ticks))
+    return Round(ended, jax.vmap(_plausible)(problems, ended), ticks)
+
+
+def advance_together(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> Round:
+    """Tick all lanes at once, as suits a GPU, until at most `until` are still running."""
+
+    def one(problem: Problem, lane: Lane) -> Lane:
+        return jax.lax.cond(lane.running, _ticker(problem), lambda same: same, lane)
+
+    lanes, ticks = jax.lax.while_loop(
+        lambda carry: carry[0].running.sum() > until,
+        lambda carry: (jax.vmap(one)(problems, carry[0]), carry[1] + 1),
+        (lanes, jnp.int32(0)),
+    )
+    return Round(lanes, jax.vmap(_plausible)(problems, lanes), ticks)
+
+
+def _plausible(problem: Problem, lane: Lane) -> Bool[Array, ""]:
+    by_year = problem.model.plausible(problem.parameters(lane.search.theta), lane.states)
+    return (by_year | (jnp.arange(len(by_year)) >= problem.n_years)).all()
+
+
+def _ticker(problem: Problem) -> Callable[[Lane], Lane]:
+    model: Any = problem.model
+    constant = model.constant()
+
+    def objective(theta: Vector) -> Float[Array, ""]:
+        slots, penalty = problem.unfolded(theta)
+        return model.parts(problem.parameters.unpack(slots)).total + penalty + constant
+
+    def tick(lane: Lane) -> Lane:
+        value, gradient = jax.value_and_grad(objective)(lane.trial)
+        lane, accepted = _record(lane, value, jnp.where(problem.estimated, gradient, 0))
+        return _propose(problem, lane, accepted, jax.jacfwd(jax.grad(objective)))
+
+    return tick
+
+
+def _record(lane: Lane, value: Array, gradient: Vector) -> tuple[Lane, Bool[Array, ""]]:
+    """Keep the trial if it is better, and adapt the damping."""
+    search = lane.search
+    first, usable = jnp.isinf(search.objective), jnp.isfinite(value + gradient.sum())
+    fall, step = search.objective - value, lane.trial - search.theta
+    # Close to the optimum a change in the objective is lost in rounding, but its slope is not.
+    lost = jnp.abs(fall) < _ROUNDING * jnp.maximum(jnp.abs(value), 1e4)
+    fall = jnp.where(lost, -0.5 * (gradient + search.gradient) @ step, fall)
+    accepted = usable & (first | (fall > 0))
+
+    eased = jnp.where(fall > search.radius / 2, lane.damping / 5, lane.damping)
+    raised = jnp.where(lane.trial_ticks == 0, 4 * lane.damping, lane.damping)
+    damping = jnp.where(accepted, jnp.maximum(eased, _LEAST_DAMPING), raised)
+    cautious = jnp.maximum(jnp.abs(gradient).max(), 1.0)
+    damping = jnp.where(first & (lane.damping == 0), cautious, damping)
+    search = dataclasses.replace(
+        search,
+        theta=jnp.where(accepted, lane.trial, search.theta),
+        objective=jnp.where(accepted, value, search.objective),
+        gradient=jnp.where(accepted, gradient, search.gradient),
+        radius=jnp.where(first, jnp.inf, search.radius),
+    )
+    changes = {
+        "stage": jnp.where(first & ~usable, Stage.NO_MODE.value, lane.stage),
+        "ticks": lane.ticks + 1,
+        "trial_ticks": lane.trial_ticks + (accepted & ~first),
+    }
+    return dataclasses.replace(lane, search=search, damping=damping, **changes), accepted
+
+
+def _propose(
+    problem: Problem, lane: Lane, accepted: Bool[Array, ""], hessian_at: Callable[[Vector], Matrix]
+) -> Lane:
+    """The next trial, or the end. Each is first tried with the Hessian in hand."""
+    search, (low, high) = lane.search, (problem.lower, problem.upper)
+    theta, gradient = search.theta, search.gradient
+    pressed = jnp.where(gradient > 0, theta - low, high - theta) < AT_BOUND
+    steepness = jnp.abs(jnp.where(pressed, 0, gradient)).max()
+    stuck = (lane.damping > _MOST_DAMPING) | ((search.radius < _NEGLIGIBLE_FALL) & accepted)
+    arrived = (steepness < _GRADIENT_TOLERANCE) | (stuck & (steepness < 1e-3))
+    arrived |= lane.damping > _MOST_DAMPING
+    wants_errors = lane.column < len(theta)
+    positive = jnp.isinf(problem.parameters.low) & (low > 0)
+    floor = jnp.where(positive, jnp.maximum(theta / 10, low), low)
+
+    def attempt(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        _, renew, age, hessian, damping, _, _ = carry
+        hessian = jax.lax.cond(renew, hessian_at, lambda _: hessian, theta)
+        age = jnp.where(renew, 0, age)
+        # One that its own Newton step would carry over a bound moves alone, so that the others
+        # do not count on a move that is then cut.
+        alone = theta - gradient / (jnp.abs(jnp.diagonal(hessian)) + damping)
+        apart = pressed | (alone < low) | (alone > high) | ~problem.estimated
+        step, definite = _solve(hessian, damping, gradient, ~apart)
+        trial = jnp.clip(jnp.where(apart, alone, theta + step), floor, high)
+        trial = jnp.where(problem.estimated, trial, theta)
+        move = trial - theta
+        bend = jnp.where(move != 0, hessian @ move, 0)
+        promise = -move @ (gradient + bend / 2)
+        sound = definite & (promise > 0)
+        renew = (age > 0) & ~(sound & (promise < _QUICK * search.radius)) & ~arrived
+        done = arrived | (sound & ~renew) | (damping > _MOST_DAMPING)
+        damping = jnp.where(done | renew, damping, 4 * damping)
+        return done, renew, age, hessian, damping, trial, promise
+
+    age = lane.trial_ticks
+    renew = jnp.where(arrived, wants_errors & (age != 0), (age < 0) | (~accepted & (age > 0)))
+    initial = (~lane.running, renew, age, search.curvature, lane.damping, theta, search.radius)
+    *_, age, hessian, damping, trial, promise = jax.lax.while_loop(
+        lambda carry: ~carry[0], attempt, initial
+    )
+    stage = jnp.where(lane.ticks >= MAX_TICKS, Stage.OUT_OF_TICKS.value, lane.stage)
+    stage = jnp.where(arrived & lane.running, Stage.FINISHED.value, stage)
+    search = dataclasses.replace(search, curvature=hessian, radius=promise)
+    return dataclasses.replace(
+        lane, search=search, trial=trial, damping=damping, trial_ticks=age, stage=stage
+    )
+
+
+def _solve(
+    hessian: Matrix, damping: Array, gradient: Vector, moving: Bool[Array, " free"]
+) -> tuple[Vector, Bool[Array, ""]]:
+    """The damped Newton step of those that are moving, and whether its matrix is definite."""
+    both, diagonal = moving[:, None] & moving[None], jnp.where(moving, damping, 1.0)
+    matrix = jnp.where(both, hessian, 0) + jnp.diag(diagonal)
+    root = jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False)
+    half = solve_triangular(root, jnp.where(moving, -gradient, 0), lower=True)
+    step = solve_triangular(root, half, lower=True, trans="T")
+    return step, jnp.isfinite(step.sum())

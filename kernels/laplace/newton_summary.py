@@ -1,0 +1,62 @@
+"""Standard errors of a model without random effects, by the delta method."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..problem import Problem
+from .uncertainty import Conditional, Summary
+
+
+def summarise(
+    problems: Problem,
+    theta: Float[Array, "lane free"],
+    states: Float[Array, "lane 0 year"],
+    covariance: Float[Array, "lane free free"],
+) -> tuple[Summary, Conditional]:
+    """As `uncertainty.summarise`. The `terms` include `data`, the part of each channel."""
+    summary = jax.lax.map(
+        lambda one: _summary(*one), (problems, theta, states, covariance), batch_size=_at_once(theta)
+    )
+    lanes, _, n_years = states.shape
+    blocks = jnp.zeros((lanes, n_years, 0, 0))
+    return summary, Conditional(blocks, blocks, jnp.zeros((*theta.shape, 0, n_years)))
+
+
+def _at_once(theta: Array) -> int | None:
+    """A narrow batch is a CPU's, whose cache holds the slopes of only one member."""
+    return len(theta) if len(theta) > 8 else None
+
+
+def _summary(problem: Problem, theta: Array, states: Array, covariance: Array) -> Summary:
+    model: Any = problem.model
+    parameters = problem.parameters
+
+    def reported(theta: Array) -> tuple[Any, ...]:
+        p = parameters(theta)
+        return model.series(p, states), model.derived(p), parameters.transformed(theta)
+
+    def error(slopes: Float[Array, "... free"]) -> Array:
+        return jnp.sqrt(jnp.maximum((slopes * (slopes @ covariance)).sum(-1), 0))
+
+    p, (series, derived, transformed) = parameters(theta), reported(theta)
+    series_se, derived_se, transformed_se = jax.tree.map(error, jax.jacfwd(reported)(theta))
+    natural, slope = jax.jvp(parameters.constrain, (transformed,), (transformed_se,))
+    (expected, expected_sd), parts = model.expected(p, states), model.parts(p)
+    return Summary(
+        transformed=transformed,
+        transformed_se=transformed_se,
+        natural=natural,
+        natural_se=jnp.abs(slope),
+        derived=derived,
+        derived_se=derived_se,
+        series=series,
+        series_se=series_se,
+        series_mean=series,
+        states_se=states,
+        expected=expected,
+        expected_sd=jnp.broadcast_to(expected_sd, expected.shape),
+        terms={**parts.penalties, "data": parts.data},
+    )

@@ -1,0 +1,175 @@
+"""ASAP's reported F, and its stock for reference points and projections.
+
+The directed fleets are scaled together. What the others land is bycatch, whose F stays as it is
+and counts like M. Fmsy, Fmax and F0.1 are those of the directed landings, without discards.
+
+Where the reported F is weighted by numbers or biomass, ASAP weighs that of a reference point in
+another way: each age after the first by the survival of the age before it alone. `reference_f` is
+each year's directed F weighted in that way, so that status compares like with like.
+"""
+
+import dataclasses
+from typing import ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ...advice.ages import AgeDynamics, ByAge
+from ...advice.ages import Cohorts as Future
+from ...advice.per_recruit import PerRecruit, Recruits
+from ...ages.biology import AtAge
+from ...ages.recruitment import CURVES, Curve
+from ...dynamics import Points, Scalar, Window, mean_over
+from ...model import Series, Values
+from .population import ByFleet, Cohorts, Population
+
+_TRACE = 1e-30
+_ROUNDS = 6  # of the search for the F that has a given weighted mean
+
+
+class LandedYield(AgeDynamics):
+    """The yields at the reference points are of `catch_weight`, as in any model."""
+
+    landed_weight: ByAge = eqx.field(kw_only=True)  # for each fish that dies
+    unfished_spawners: Scalar = eqx.field(kw_only=True)  # per recruit, without bycatch
+
+    def reference_points(self, spr: Float[Array, " level"]) -> Points:
+        recruits, left = self.recruits, self.per_recruit(jnp.zeros(())).spawners
+        ratio = self.unfished_spawners / left
+        landed = dataclasses.replace(self, catch_weight=self.landed_weight)
+        points = AgeDynamics.reference_points(landed, spr * ratio)
+        assert recruits.curve is not None
+        r0, best = recruits.curve.equilibrium(left * ratio), self.per_recruit(points["f_msy"])
+        unfished = {"r0": r0, "b0": r0 * left * ratio}
+        unfished["steepness"] = recruits.curve.steepness(unfished["b0"])
+        return points | {
+            **{name: jnp.where(r0 > 0, value, jnp.nan) for name, value in unfished.items()},
+            **{name: points[name] * ratio for name in ("spr0", "b0_proxy")},
+            **{name: points[name] / ratio for name in ("percent_spr", "percent_spr_msy")},
+            "msy": points["b_msy"] * best.catch / best.spawners,
+            "yield_proxy": recruits.mean * self.per_recruit(points["f_proxy"]).catch,
+        }
+
+
+class ReferenceF(LandedYield):
+    """The fishing level is `reference_f`. Without `fbar_weight` that is the directed Fbar."""
+
+    f_name: ClassVar[str] = "reference_f"
+
+    fbar_weight: ByAge | None = eqx.field(kw_only=True)
+
+    def stock(self, state: Future, f: Scalar) -> Scalar:
+        return super().stock(state, self._unweighted(f))
+
+    def catch(self, state: Future, f: Scalar) -> Scalar:
+        return super().catch(state, self._unweighted(f))
+
+    def following(self, state: Future, f: Scalar, noise: ByAge, scale: Scalar) -> Future:
+        return AgeDynamics.following(self._plain, state, self._unweighted(f), noise, scale)
+
+    def per_recruit(self, f: Scalar) -> PerRecruit:
+        return AgeDynamics.per_recruit(self._plain, self._unweighted(f))
+
+    @property
+    def _plain(self) -> "ReferenceF":
+        return dataclasses.replace(self, fbar_weight=None)
+
+    def _unweighted(self, f: Scalar) -> Scalar:
+        plain = f
+        for _ in range(0 if self.fbar_weight is None else _ROUNDS):
+            z = plain * self.selectivity + self.natural_mortality
+            plain = f / _weighted(self.selectivity, z, self.fbar_weight)
+        return plain
+
+
+class Fishery(eqx.Module):
+    """`weighting` is that of the reported F: `none`, `numbers` or `biomass`."""
+
+    weighting: str = eqx.field(static=True)
+    directed: Float[Array, " fleet"] | None  # None: all are
+    ssb_weight: AtAge
+    landed_weight: ByFleet
+    discard_weight: ByFleet
+
+    @property
+    def has_reference_f(self) -> bool:
+        return self.weighting != "none" or self.directed is not None
+
+    def series(self, population: Population, stock: Cohorts) -> Series:
+        weight = self._fbar_weight(population)
+        among = weight if self.weighting == "none" else weight * stock.numbers
+        found = {"fbar": (among * stock.f).sum(0) / among.sum(0)}
+        if self.has_reference_f:
+            f = sum(self.directed_f(population, stock)).sum(0)
+            plain = self.weighting == "none"
+            found["reference_f"] = (weight * f).sum(0) if plain else _weighted(f, stock.z, weight)
+        return found
+
+    def directed_f(self, population: Population, stock: Cohorts) -> tuple[ByFleet, ByFleet]:
+        """Of landings, and of dead discards."""
+        met = stock.encounters * (1 if self.directed is None else self.directed[:, None, None])
+        discarded = 0 if population.discarded is None else population.discarded
+        return met * population.landed, met * discarded
+
+    def dynamics(
+        self, p: Values, population: Population, stock: Cohorts, window: Window
+    ) -> AgeDynamics:
+        """Recruits vary about the curve as much as they have."""
+        biology, (landed, discarded) = population.biology, self.directed_f(population, stock)
+        alpha, beta, _ = population.curve(p)
+        beta = jnp.maximum(beta, 1e-12 * p["scale"])
+        curve = Curve(jnp.int32(CURVES.index("beverton_holt")), alpha / beta, 1 / beta, jnp.ones(()))
+        sd = jnp.sqrt((stock.deviations**2).sum() / population.last)
+        recruits = Recruits.of(curve, sd, jnp.zeros(()), jnp.log(stock.numbers[0]), window)
+        f = (landed + discarded).sum(0)
+
+        def built(bycatch: AtAge | float) -> AgeDynamics:
+            before = 0 if biology.f_before_spawning is None else biology.f_before_spawning
+            spawners = jnp.exp(-before * bycatch)
+            m = biology.natural_mortality + bycatch
+            early = biology.m_before_spawning * biology.natural_mortality + before * bycatch
+            changed = dataclasses.replace(
+                biology,
+                weight=self.ssb_weight,
+                natural_mortality=m,
+                m_before_spawning=early / jnp.maximum(m, _TRACE),
+                spawning_weight=biology.spawning_weight * spawners,
+            )
+            options = {"recruit_age": 1, "plus_group": True, "mid_year": False}
+            no_error = jnp.zeros(len(f) - 1)
+            return AgeDynamics.of(
+                changed, stock.numbers, f, recruits, window, survival_sd=no_error, **options
+            )
+
+        def of_fishing(part: Array) -> ByAge:
+            return mean_over(window.selectivity, part) / (mean_over(window.selectivity, f) + _TRACE)
+
+        plain = unfished = built(0.0)
+        if self.directed is not None:
+            plain = built((stock.encounters * population.landed - landed).sum(0))
+        kept = plain.catch_weight * of_fishing(landed.sum(0))
+        thrown = (of_fishing(discarded) * mean_over(window.biology, self.discard_weight)).sum(0)
+        fields = vars(plain) | {
+            "catch_weight": kept + thrown,
+            "landed_weight": kept,
+            "unfished_spawners": unfished.per_recruit(jnp.zeros(())).spawners,
+        }
+        if not self.has_reference_f:
+            return LandedYield(**fields)
+        if self.weighting == "none":
+            return ReferenceF(**fields, fbar_weight=None)
+        weight, now = mean_over(window.biology, self._fbar_weight(population)), plain.f
+        now = _weighted(now * plain.selectivity, now * plain.selectivity + plain.natural_mortality, weight)
+        return ReferenceF(**fields | {"f": now}, fbar_weight=weight)
+
+    def _fbar_weight(self, population: Population) -> AtAge:
+        share, weight = population.biology.fbar_share[:, None], population.biology.weight
+        return share * (weight if self.weighting == "biomass" else jnp.ones_like(weight))
+
+
+def _weighted(f: Array, z: Array, weight: Array) -> Array:
+    """The mean over the first axis, which is age."""
+    alive = jnp.concatenate([jnp.ones_like(z[:1]), jnp.exp(-z[:-1])])
+    among = weight * jnp.concatenate([alive[:-1], alive[-1:] / -jnp.expm1(-z[-1:])])
+    return (among * f).sum(0) / among.sum(0)

@@ -1,0 +1,122 @@
+"""ASAP 3, the statistical catch-at-age model of NOAA's Fisheries Toolbox.
+
+Cohorts are projected forward from estimated recruits, and each fleet's F is a yearly level times
+a selectivity. There are no random effects: the fit minimises one weighted sum. `population` has
+the stock, `sampling` the data, `penalties` the rest of that sum, and `advice` the future.
+Limits: no ageing error; M, weights and maturity are known; recruits follow SSB by one year.
+"""
+
+import dataclasses
+from typing import Any, Self
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from ...dynamics import AbstractDynamics, Window
+from ...laplace.fixed_effects import AbstractFixedEffects, Parts
+from ...model import FORECAST_YEARS, HIGHEST_F_MULTIPLE, Observations, Series, States, Values
+from ...roots import crossing
+from .advice import Fishery
+from .penalties import Penalties
+from .population import Cohorts, Population
+from .sampling import CATCH_OFFSET, Sampling
+
+_COLLAPSED = 1e-4  # the highest F of any year
+
+
+class ASAP(AbstractFixedEffects):
+    observations: Observations
+    population: Population
+    sampling: Sampling
+    penalties: Penalties
+    fishery: Fishery
+    yearly_constant: Float[Array, " year"]  # of the penalties, and of data that say nothing
+    has_constants: bool = eqx.field(static=True)  # of the likelihood
+
+    def parts(self, p: Values) -> Parts:
+        stock = self.population(p)
+        predicted = self.sampling.predicted(p, self.population, stock)
+        data = self.sampling.density(p, self.observations, *predicted)
+        return Parts(data, self.penalties(p, self.population, stock))
+
+    def constant(self) -> Float[Array, ""]:
+        total = jnp.where(self.population.fitted, self.yearly_constant, 0).sum()
+        if not self.has_constants:
+            return total
+        return total + self.sampling.constants(self.observations, len(self.population.landed))
+
+    def expected(self, p: Values, states: States) -> tuple[Array, Array]:
+        return self._expected(p, self.population(p))
+
+    def observe(self, p: Values, states: States, noise: Array) -> Float[Array, "channel year"]:
+        predicted = self.sampling.predicted(p, self.population, self.population(p))
+        return self.sampling.drawn(p, *predicted, noise)
+
+    def series(self, p: Values, states: States) -> Series:
+        return self._series(p, self.population(p))
+
+    def labelled(self, p: Values, states: States) -> Float[Array, "row year"]:
+        stock = self.population(p)
+        return jnp.log(jnp.concatenate([stock.numbers, stock.f]))
+
+    def derived(self, p: Values) -> dict[str, Array]:
+        r0 = self.population.curve(p)[2]
+        return {"unfished_recruits": r0, "unfished_ssb": r0 * self.population.unfished_spawners()}
+
+    def dynamics(self, p: Values, states: States, window: Window) -> AbstractDynamics:
+        return self.fishery.dynamics(p, self.population, self.population(p), window)
+
+    def forecast(
+        self, p: Values, states: States, n_years: Int[Array, ""], catch: Float[Array, " year"]
+    ) -> tuple[Float[Array, "channel year"], Series]:
+        years = np.arange(self.n_years)
+
+        def year(ahead: Array, shift: Array) -> Array:
+            t = n_years - 1 + ahead
+
+            def scaled(multiple: Array) -> Array:
+                return shift + jnp.where(years >= t, jnp.log(jnp.maximum(multiple, 1e-9)), 0)
+
+            def left(multiple: Array) -> Array:
+                return catch[t] - self._series(p, self.population(p, scaled(multiple)))["catch"][t]
+
+            known = (t < self.n_years) & ~jnp.isnan(catch[t])
+            return jnp.where(known, scaled(crossing(left, HIGHEST_F_MULTIPLE)[0]), shift)
+
+        shift = jax.lax.fori_loop(0, FORECAST_YEARS + 1, year, jnp.zeros(self.n_years))
+        stock = self.population(p, shift)
+        return self._expected(p, stock)[0], self._series(p, stock)
+
+    def observing(self, seen: Bool[np.ndarray, "channel year"], n_years: int) -> Self:
+        """Later years keep the last one's selectivity, so that a forecast knows no later block."""
+        blocks = np.asarray(self.population.in_block)
+        blocks = blocks[..., np.minimum(np.arange(self.n_years), n_years - 1)]
+        changes: Any = {"in_block": np.ascontiguousarray(blocks), "last": np.int32(n_years - 1)}
+        population = dataclasses.replace(self.population, **changes)
+        return dataclasses.replace(super().observing(seen, n_years), population=population)
+
+    def plausible(self, p: Values, states: States) -> Bool[Array, " year"]:
+        stock = self.population(p)
+        highest = jnp.where(self.population.fitted, stock.f, 0).max()
+        return jnp.isfinite(stock.numbers).all(0) & (highest > _COLLAPSED)
+
+    def _expected(self, p: Values, stock: Cohorts) -> tuple[Array, Array]:
+        return self.sampling.moments(p, *self.sampling.predicted(p, self.population, stock))
+
+    def _series(self, p: Values, stock: Cohorts) -> Series:
+        biology, numbers, f = self.population.biology, stock.numbers, stock.f
+        totals = self.sampling.predicted(p, self.population, stock)[0][: self.sampling.n_catches]
+        catch = jnp.maximum(jnp.exp(totals) - CATCH_OFFSET, 0).sum(0)
+        biomass = (numbers * biology.weight).sum(0)
+        return {
+            "ssb": biology.ssb(numbers, f),
+            "biomass": biomass,
+            "recruitment": numbers[0],
+            "catch": catch,
+            "harvest_rate": catch / biomass,
+            "exploitable_biomass": (numbers * biology.catch_weight * f).sum(0) / f.max(0),
+            **self.fishery.series(self.population, stock),
+        }

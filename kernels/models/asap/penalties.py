@@ -1,0 +1,64 @@
+"""ASAP's penalties, without their constants. A `precision` is a weight over a log variance.
+
+    a parameter x about its guess    precision (log x - log guess)^2 / 2
+    a step or a deviation d          precision d^2 / 2
+    a fleet's F over the cap         1000 (F - cap)^2
+
+Two terms that ASAP takes for constants depend on parameters, and so move the optimum: the sum of
+the log expected recruits, and that of the log equilibrium numbers of the first year.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ...model import Values
+from .population import Cohorts, Population
+
+_CAP_WEIGHT = 1000.0
+
+Scalar = Float[Array, ""]
+
+
+class Pull(NamedTuple):
+    """Both have the shape of a parameter."""
+
+    precision: Array
+    log_guess: Array
+
+
+class Penalties(eqx.Module):
+    guesses: dict[str, Pull]  # by the name of a parameter
+    steps: dict[str, Float[Array, "row year"]]  # likewise
+    recruitment: Float[Array, " year"]
+    expected_recruits: Scalar  # the weight of the sum of their logarithms
+    first_numbers: Pull  # at every age
+    equilibrium: Scalar | None  # the weight of that penalty, if its centre is the equilibrium
+    highest_f: Scalar
+
+    def __call__(self, p: Values, population: Population, stock: Cohorts) -> dict[str, Scalar]:
+        def in_years(values: Array) -> Scalar:
+            return jnp.where(population.fitted, values, 0).sum()
+
+        found = {name: in_years(own * p[name] ** 2) / 2 for name, own in self.steps.items()}
+        for name, (precision, centre) in self.guesses.items():
+            distance = jnp.log(jnp.where(precision > 0, p[name], 1)) - centre
+            found[name] = (precision * distance**2).sum() / 2
+        logs = self.expected_recruits * jnp.log(stock.expected_recruits)
+        excess = stock.level * stock.selectivity.max(1) - self.highest_f
+        return found | {
+            "recruitment": in_years(self.recruitment * stock.deviations**2 / 2 + logs),
+            "first_numbers": self._first_numbers(stock),
+            "highest_f": _CAP_WEIGHT * in_years(jnp.maximum(excess, 0) ** 2),
+        }
+
+    def _first_numbers(self, stock: Cohorts) -> Scalar:
+        (precision, centre), logs = self.first_numbers, 0.0
+        if self.equilibrium is not None:
+            z = stock.z[:, 0]
+            centre = jnp.log(stock.expected_recruits[0]) + z - z.cumsum()
+            centre = centre.at[-1].add(-jnp.log(-jnp.expm1(-z[-1])))
+            logs = self.equilibrium * centre.sum()
+        return (precision * (jnp.log(stock.numbers[:, 0]) - centre) ** 2).sum() / 2 + logs

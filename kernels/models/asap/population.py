@@ -1,0 +1,115 @@
+"""ASAP's stock. With level L, selectivity s, share released r and release mortality m:
+
+    log L[f, y] = log first_f[f] + the sum of f_step[f] up to y
+    F[y, a] = the sum over fleets of L s (1 - r) + L s r m,            Z = F + M
+    N[y + 1, a + 1] = N[y, a] exp(-Z[y, a]),                           with a plus group
+    N[y, 1] = alpha S / (beta + S) exp(e[y]),   S = SSB[y - 1],        the e add up to zero
+
+alpha and beta follow from steepness, R0 and the last year's unfished SSB per recruit. The first
+year's S is its own SSB without the recruits.
+"""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from ...ages.biology import AtAge, Biology
+from ...model import Values
+
+FORMS = ("by_age", "logistic", "double_logistic")
+
+ByYear = Float[Array, " year"]
+ByFleet = Float[Array, "fleet age year"]
+
+
+class Cohorts(NamedTuple):
+    blocks: Float[Array, "block age"]  # selectivity
+    selectivity: ByFleet
+    level: Float[Array, "fleet year"]
+    encounters: ByFleet  # F before any release
+    f: AtAge
+    z: AtAge
+    numbers: AtAge
+    expected_recruits: ByYear
+    deviations: ByYear
+
+
+class Population(eqx.Module):
+    """Parameters: `selectivity[block, age]`, `selectivity_curve[block, 4]`, `first_f[fleet]`,
+    `f_step[fleet, year]`, `first_numbers[age - 1]`, `recruitment_deviation[year - 1]`, `steepness`
+    and `scale`, which is R0 or the unfished SSB.
+    """
+
+    biology: Biology
+    ages: Float[Array, " age"]
+    form: Int[Array, " block"]  # position in FORMS
+    in_block: Float[Array, "fleet block year"]  # 1 where the fleet has that block
+    landed: ByFleet  # the share of encounters
+    discarded: ByFleet | None  # the share that is released and dies
+    scale_is_r0: Bool[Array, ""]
+    last: Int[Array, ""]  # the position of the last fitted year
+
+    @property
+    def fitted(self) -> Bool[Array, " year"]:
+        return self.last >= np.arange(self.in_block.shape[-1])
+
+    def __call__(self, p: Values, log_multiple: ByYear | float = 0.0) -> Cohorts:
+        """`log_multiple` scales every fleet's F."""
+        blocks = self.selectivity(p)
+        selectivity = jnp.einsum("ba,fby->fay", blocks, self.in_block)
+        level = jnp.exp(jnp.log(p["first_f"])[:, None] + self.walk(p["f_step"]) + log_multiple)
+        encounters = level[:, None] * selectivity
+        killed = self.landed if self.discarded is None else self.landed + self.discarded
+        f = (encounters * killed).sum(0)
+        z = f + self.biology.natural_mortality
+
+        later = jnp.where(self.fitted[1:], p["recruitment_deviation"], 0)
+        deviations = jnp.append(-later.sum(), later)
+        numbers, expected = self._numbers(p, f, z, jnp.exp(deviations))
+        return Cohorts(blocks, selectivity, level, encounters, f, z, numbers, expected, deviations)
+
+    def walk(self, steps: Float[Array, "row year"]) -> Float[Array, "row year"]:
+        return jnp.where(self.fitted, steps, 0) @ np.tri(steps.shape[1]).T
+
+    def selectivity(self, p: Values) -> Float[Array, "block age"]:
+        """A curve is scaled to a largest value of 1. Logarithms keep a steep one from underflow."""
+        midpoint, width, falling_midpoint, falling_width = p["selectivity_curve"].T[..., None]
+        form = self.form[:, None]
+        falling = jax.nn.log_sigmoid((falling_midpoint - self.ages) / falling_width)
+        curve = jax.nn.log_sigmoid((self.ages - midpoint) / width) + (form == 2) * falling
+        return jnp.where(form == 0, p["selectivity"], jnp.exp(curve - curve.max(1, keepdims=True)))
+
+    def unfished_spawners(self) -> Float[Array, ""]:
+        """Per recruit, in the last year."""
+        m = self.biology.natural_mortality[:, self.last]
+        alive = jnp.exp(m - m.cumsum())
+        alive = alive.at[-1].divide(-jnp.expm1(-m[-1]))
+        return alive @ self.biology.spawning_weight[:, self.last]
+
+    def curve(self, p: Values) -> tuple[Array, Array, Array]:
+        """alpha, beta and R0."""
+        h, per_recruit = p["steepness"], self.unfished_spawners()
+        r0 = p["scale"] / jnp.where(self.scale_is_r0, 1.0, per_recruit)
+        return 4 * h * r0 / (5 * h - 1), r0 * per_recruit * (1 - h) / (5 * h - 1), r0
+
+    def _numbers(self, p: Values, f: AtAge, z: AtAge, multiples: ByYear) -> tuple[AtAge, ByYear]:
+        alpha, beta, _ = self.curve(p)
+        spawning, before = self.biology.spawning_weight, self.biology.f_before_spawning
+        spawning = spawning if before is None else spawning * jnp.exp(-f * before)
+        is_oldest = np.arange(len(f) - 1) == len(f) - 2
+
+        def year(carry: tuple[Array, Array], own: tuple[Array, ...]) -> tuple[tuple, tuple]:
+            (older, ssb), (survival, weight, multiple) = carry, own
+            expected = alpha * ssb / (beta + ssb)
+            numbers = jnp.append(expected * multiple, older)
+            alive = numbers * survival
+            following = alive[:-1] + is_oldest * alive[-1]
+            return (following, (numbers * weight).sum()), (numbers, expected)
+
+        first = p["first_numbers"], (p["first_numbers"] * spawning[1:, 0]).sum()
+        numbers, expected = jax.lax.scan(year, first, (jnp.exp(-z).T, spawning.T, multiples))[1]
+        return numbers.T, expected

@@ -1,0 +1,225 @@
+"""The fields of an input file as the keys and tables of a study."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...schema.asap import FORM_KEYS
+from ..writing import Keys
+from .dat_file import DatFile
+
+_UNITS = {1: "biomass", 2: "numbers"}
+_NO_CV = 100.0  # what ASAP takes for one that is not above 0
+
+
+class Translation:
+    """`sections` of the study, and the `files` that they name in `folder`."""
+
+    def __init__(self, dat: DatFile, folder: str) -> None:
+        self._dat, self._folder = dat, folder
+        self.files: dict[str, str] = {}
+        self.sections: dict[tuple[str, ...], Keys] = {}
+        self._data()
+        self._stock()
+        for f in range(dat.n_fleets):
+            self._fleet(f)
+        for i in np.flatnonzero(dat.used):
+            self._index(int(i))
+        for b, (form, rows) in enumerate(zip(dat.block_forms, dat.block_rows, strict=True), 1):
+            self._selectivity(f"block_{b}", form, rows)
+        last = "ASAP uses the last year"
+        self.sections["reference_points",] = {
+            "biology_years": (1, last),
+            "selectivity_years": (1, last),
+        }
+
+    def _data(self) -> None:
+        dat = self._dat
+        landed, _, spawners, january = dat.pointers[-4:]
+        ssb_weight = 1.0 if dat.maturity_is_fecundity else self._weights(spawners)
+        keys: Keys = {
+            "natural_mortality": (self._at_age("natural_mortality", dat.natural_mortality), ""),
+            "maturity_at_age": (self._at_age("maturity", dat.maturity), ""),
+            "weight_at_age": (self._weights(january), "weights on 1 January"),
+            "ssb_weight_at_age": (ssb_weight, "SSB weights, and the fecundity option"),
+            "catch_weight_at_age": (self._weights(landed), "weights of all landings"),
+            "f_before_spawning": (dat.spawning_time, "share of the year before spawning"),
+            "m_before_spawning": (dat.spawning_time, "the same"),
+            "fbar_ages": (dat.fbar_ages.tolist(), "ages of the reported F"),
+            "zeros_in_biology": ("kept", "ASAP uses every 0 as it stands"),
+        }
+        rows = [
+            (int(year), dat.index_names[i], value)
+            for i in np.flatnonzero(dat.used)
+            for year, value in dat.index_data[i, :, :2].tolist()
+            if value > 0
+        ]
+        if rows:
+            keys["indices"] = (self._file("indices", ("year", "index", "value"), rows), "")
+        self.sections["data",] = keys
+
+    def _stock(self) -> None:
+        dat = self._dat
+        self.sections["asap",] = {
+            "steepness": (self._parameter("steepness"), "guess, phase, lambda and CV"),
+            "r0" if dat.scale_is_r0 else "ssb0": (self._parameter("scale"), "stock-recruit scale"),
+            "highest_f": (dat.highest_f, "maximum F"),
+            "fbar_weighting": (("none", "numbers", "biomass")[dat.fbar_weighting - 1], ""),
+            "likelihood_constants": (dat.constants, ""),
+        }
+        self.sections["asap", "recruitment"] = {
+            "estimate": (bool(dat.estimated["recruitment"]), "phase of the deviations"),
+            "cv": (self._yearly("recruitment_cv", "cv", _cvs(dat.cv["recruitment"])), ""),
+            "weight": (float(dat.weight["recruitment"]), "lambda"),
+        }
+        guess, penalty = dat.guess["first_n"].tolist(), self._penalty("first_n")
+        if guess[0] <= 0 and (dat.starts_at_equilibrium or not penalty):
+            guess[0] = guess[1]  # ASAP never reads it
+        self.sections["asap", "first_numbers"] = {
+            "guess": (guess, ""),
+            "estimate": (bool(dat.estimated["first_n"]), "phase"),
+            "centre": ("equilibrium" if dat.starts_at_equilibrium else "guess", "of the penalty"),
+            **{key: (value, "") for key, value in penalty.items()},
+        }
+
+    def _fleet(self, f: int) -> None:
+        dat, name = self._dat, self._dat.fleet_names[f]
+        changes = np.flatnonzero(np.diff(dat.blocks[f], prepend=0))
+        blocks = {str(dat.years[t]): f"block_{dat.blocks[f, t]}" for t in changes}
+        self.sections["fleets", name] = self._removed(f, "landings", dat.pointers[2 * f]) | {
+            "ages": (dat.fleet_ages[f].tolist(), "first and last age"),
+            "selectivity": (blocks, "blocks, by their first year"),
+            "first_f": (self._parameter("first_f", f), "F in the first year"),
+            "f_steps": (self._steps("f_steps", f), "deviations of F"),
+            "directed": (bool(dat.directed[f]), "in reference points and projections"),
+        }
+        weighs = dat.weight["discards"][f] or dat.sample_size["discards"][f].any()
+        if weighs or dat.released[f].any():
+            keys = self._removed(f, "discards", dat.pointers[2 * f + 1])
+            self.sections["fleets", name, "discards"] = keys | {
+                "released": (self._at_age(f"released_{f + 1}", dat.released[f]), ""),
+                "mortality": (float(dat.release_mortality[f]), "release mortality"),
+            }
+
+    def _removed(self, f: int, kind: str, matrix: int) -> Keys:
+        dat, stem = self._dat, f"{kind}_{f + 1}"
+        table, sizes = dat.caught[kind][f], np.maximum(dat.sample_size[kind][f], 0)
+        total, weight = table[:, -1], float(dat.weight[kind][f])
+        for t in np.flatnonzero((total < 0) & (weight != 0)):
+            message = f"the total of {dat.years[t]} is negative, and has no logarithm. Correct it."
+            raise InputError(f"{dat.path}, the {kind} of fleet {f + 1}: {message}")
+        field, fitted = f"the {kind} of fleet {f + 1}", (sizes > 0) & (total > 0)
+        amounts = self._amounts(field, table[:, :-1], dat.fleet_ages[f], dat.years, fitted)
+        totals = zip(dat.years, np.maximum(total, 0).tolist(), strict=True)
+        return {
+            "catch_at_age": (self._by_year(f"{stem}_at_age", amounts, dat.years), kind),
+            "catch": (self._file(stem, ("year", "catch"), totals), "their total weight"),
+            "catch_weight_at_age": (self._weights(matrix), ""),
+            "cv": (self._yearly(f"{stem}_cv", "cv", _cvs(dat.cv[kind][f])), ""),
+            "sample_size": (self._yearly(f"{stem}_sample_size", "sample_size", sizes), ""),
+            "likelihood_weight": (weight, "lambda of the total"),
+        }
+
+    def _index(self, i: int) -> None:
+        dat, name, stem = self._dat, self._dat.index_names[i], f"index_{i + 1}"
+        rows = dat.index_data[i, dat.index_data[i, :, 1] > 0]
+        years, month = rows[:, 0].astype(int).tolist(), float(dat.months[i])
+        keys: Keys = {
+            "measures": (_UNITS[dat.index_units[i]], "unit"),
+            "ages": (dat.index_ages[i].tolist(), "first and last age"),
+            "timing": ("mean" if month == -1 else (month - 1) / 12, f"month {month:g}"),
+            "cv": (self._yearly(f"{stem}_cv", "cv", _cvs(rows[:, 2]), years), ""),
+            "likelihood_weight": (float(dat.weight["indices"][i]), "lambda"),
+            "q": (self._parameter("first_q", i), "q in the first year"),
+        }
+        if dat.estimated["q_steps"]:
+            keys["q_steps"] = (self._steps("q_steps", i), "deviations of q")
+        if dat.fits_composition[i]:
+            (low, high), sizes = dat.index_ages[i], np.maximum(rows[:, -1], 0)
+            amounts = rows[:, 3:-1] * (rows[:, 3:-1][:, low - 1 : high].sum(1, keepdims=True) > 0)
+            amounts = self._amounts(f"index {i + 1}", amounts, (low, high), years, sizes > 0)
+            keys |= {
+                "composition": (self._by_year(f"{stem}_at_age", amounts, years), ""),
+                "composition_measures": (_UNITS[dat.composition_units[i]], "unit"),
+                "sample_size": (self._yearly(f"{stem}_sample_size", "sample_size", sizes, years), ""),
+            }
+        if "biomass" in [value for value, _ in keys.values()]:
+            keys["weight_at_age"] = (self._weights(dat.index_weights[i]), "")
+        is_linked = dat.links[i] > 0
+        own = {"fleet": dat.fleet_names[dat.links[i] - 1]} if is_linked else {"selectivity": stem}
+        self.sections["indices", name] = keys | {key: (value, "") for key, value in own.items()}
+        _, phases, weights, _ = _of_form(dat.index_rows[i], dat.index_forms[i]).T
+        if not is_linked or ((phases > 0) & (weights != 0)).any():  # its penalties still count
+            self._selectivity(stem, dat.index_forms[i], dat.index_rows[i])
+
+    def _selectivity(self, name: str, number: int, rows: np.ndarray) -> None:
+        form = list(FORM_KEYS)[number - 1]
+        values = [_setting(g, phase > 0, w, cv) for g, phase, w, cv in _of_form(rows, number)]
+        own = zip(FORM_KEYS[form], [values] if number == 1 else values, strict=True)
+        self.sections["selectivity", name] = {"form": (form, "")} | {k: (v, "") for k, v in own}
+
+    def _amounts(
+        self, field: str, amounts: np.ndarray, ages: Any, years: Sequence[int], fitted: np.ndarray
+    ) -> np.ndarray:
+        """With ASAP's proportions, and none negative. It divides negative ones by their sum too."""
+        inside = amounts[:, ages[0] - 1 : ages[1]]
+        for t in np.flatnonzero(fitted & (inside < 0).any(1) & (inside > 0).any(1)):
+            raise InputError(
+                f"{self._dat.path}, {field}: some amounts at age in {years[t]} are negative, and "
+                "ASAP fits them as negative shares. Correct them, or set that sample size to 0."
+            )
+        flipped = (fitted & (inside < 0).any(1))[:, None]
+        return np.maximum(np.where(flipped, -amounts, amounts), 0) + 0.0
+
+    def _parameter(self, key: str, row: Any = ()) -> Any:
+        dat = self._dat
+        return _setting(dat.guess[key][row], dat.estimated[key], dat.weight[key][row], dat.cv[key][row])
+
+    def _penalty(self, key: str, row: Any = ()) -> dict[str, float]:
+        return _penalty(self._dat.weight[key][row] * self._dat.estimated[key], self._dat.cv[key][row])
+
+    def _steps(self, key: str, row: int) -> dict[str, Any]:
+        return {"estimate": bool(self._dat.estimated[key]), **self._penalty(key, row)}
+
+    def _weights(self, matrix: int) -> Any:
+        return self._at_age(f"weights_{matrix}", self._dat.weights[matrix - 1])
+
+    def _at_age(self, stem: str, table: np.ndarray) -> Any:
+        if (table != table[0]).any():
+            return self._by_year(stem, table, self._dat.years)
+        return table[0].tolist() if (table != table[0, 0]).any() else float(table[0, 0])
+
+    def _by_year(self, stem: str, table: np.ndarray, years: Sequence[int]) -> str:
+        rows = ((year, *row) for year, row in zip(years, table.tolist(), strict=True))
+        return self._file(stem, ("year", *range(1, self._dat.n_ages + 1)), rows)
+
+    def _yearly(self, stem: str, key: str, values: np.ndarray, years: Any = None) -> Any:
+        if (values == values[0]).all():
+            return float(values[0])
+        rows = zip(years or self._dat.years, values.tolist(), strict=True)
+        return self._file(stem, ("year", key), rows)
+
+    def _file(self, stem: str, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows([header, *rows])
+        self.files[f"{stem}.csv"] = text.getvalue()
+        return f"{self._folder}/{stem}.csv"
+
+
+def _of_form(rows: np.ndarray, form: int) -> np.ndarray:
+    return (rows[:-6], rows[-6:-4], rows[-4:])[form - 1]
+
+
+def _cvs(values: np.ndarray) -> np.ndarray:
+    return np.where(values > 0, values, _NO_CV)
+
+
+def _penalty(weight: Any, cv: Any) -> dict[str, float]:
+    return {"cv": float(_cvs(cv)), "weight": float(weight)} if weight else {}
+
+
+def _setting(guess: Any, estimated: Any, weight: Any, cv: Any) -> Any:
+    return {"guess": float(guess), **_penalty(weight, cv)} if estimated else float(guess)

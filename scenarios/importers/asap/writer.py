@@ -1,0 +1,39 @@
+"""From an input file to a study, which is written once it is known to be valid."""
+
+import os
+import tempfile
+import tomllib
+from pathlib import Path
+
+from ...errors import InputError
+from ...preparation.prepare import prepare
+from ...study.study import Study
+from ..writing import free_folder, study_text, write_study, write_tables
+from .dat_file import DatFile
+from .slips import refuse_unsupported, slips
+from .translation import Translation
+
+_HEADER = (
+    "Imported from ASAP 3 by `shoal import-asap`. Paths are relative to this file.",
+    "Beside each key is the field that it comes from. A number is a fixed parameter, and a table",
+    "with a `guess` an estimated one. Ages are numbered from 1, as in ASAP.",
+)
+
+
+def import_dat_file(path: Path, out: Path) -> list[str]:
+    """Create the study file `out` and its tables, and return what their user should know."""
+    folder, dat = free_folder(out), DatFile(path)
+    refuse_unsupported(dat)
+    translation, notes = Translation(dat, folder), slips(dat)
+    sections = {(): {"name": (path.stem, ""), "model": ("asap", "")}, **translation.sections}
+    with tempfile.TemporaryDirectory() as place:
+        Path(place, folder).mkdir()
+        write_tables(Path(place, folder), translation.files)
+        try:
+            prepared = prepare(Study(tomllib.loads(study_text([], sections)), place))
+        except InputError as error:
+            cause = str(error).removeprefix("study: ").replace(f"{Path(place, folder)}{os.sep}", "")
+            raise InputError(f"{path}: cannot be imported, because of {cause}") from None
+        notices = [notice.replace(f"{place}{os.sep}", "") for notice in prepared.notices]
+    write_study(out, study_text([*_HEADER, *notes], sections), folder, translation.files)
+    return [*notes, *notices]

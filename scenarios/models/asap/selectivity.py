@@ -1,0 +1,148 @@
+"""The selectivity blocks, and the years in which each fleet and index has them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from ....kernels.models.asap.population import FORMS
+from ....kernels.parameters import Entry, Free
+from ...ages.stock import AtAge
+from ...schema.asap import CURVE_KEYS, FORM_KEYS, AsapIndex, Selectivity
+from ...schema.fields import suggestion
+from .guesses import Guesses
+from .reader import Path, Reader
+from .series import Observed
+
+Cells = Bool[np.ndarray, "channel year"]
+
+_TRACE, _NARROWEST = 1e-10, 1e-3
+
+
+@dataclass(frozen=True)
+class Use:
+    """A series that has a block in some years. `seeming` is its rough selectivity."""
+
+    cells: Cells
+    covered: Bool[np.ndarray, " age"]
+    seeming: Float[np.ndarray, " age"]
+
+
+class Blocks:
+    """Those of `[selectivity]`, and then a default one for each series that names none."""
+
+    def __init__(self, reader: Reader, numbers: AtAge) -> None:
+        self._reader, self._numbers = reader, numbers
+        settings = reader.scenario.settings
+        self._tables = dict(settings.selectivity)
+        idle = {index.selectivity for index in settings.indices.values() if not index.use}
+        self._idle = idle & self._tables.keys()
+        self._uses: dict[str, list[Use]] = {}
+
+    def of_fleet(self, name: str, series: Observed, cells: Cells) -> list[str]:
+        """The block of each year."""
+        reader, given = self._reader, self._reader.fleets[name].selectivity
+        path, years = ("fleets", name, "selectivity"), reader.stock.years
+        if not isinstance(given, dict):
+            given = {str(years[0]): given or self._default(name, Selectivity(form="by_age"))}
+        if not given or not all(key.isdecimal() for key in given):
+            raise reader.error(path, 'name each block by its first year, as in { 1990 = "late" }.')
+        starts = {int(key): block for key, block in given.items()}
+        if min(starts) > years[0]:
+            raise reader.error(path, f"no block covers {years[0]}. Begin one by that year.")
+        for block in starts.values():
+            self._check(path, block)
+        padded = np.minimum(np.arange(reader.stock.length) + years[0], years[-1])
+        blocks = np.array([starts[max(y for y in starts if y <= year)] for year in padded])
+        for block in dict.fromkeys(blocks.tolist()):
+            self._use(block, series, cells & (blocks == block), np.ones_like(series.covered))
+        return blocks.tolist()
+
+    def of_index(self, name: str, table: AsapIndex, series: Observed, cells: Cells) -> str:
+        block = table.selectivity
+        if block is None:
+            flat = None if series.composed.any() else [1.0] * len(series.covered)
+            block = self._default(name, Selectivity(form="by_age", at_age=flat))
+        self._check(("indices", name, "selectivity"), block)
+        self._use(block, series, cells, series.covered)
+        return block
+
+    @property
+    def names(self) -> list[str]:
+        """Without those that only the unused indices have."""
+        return [name for name in self._tables if name in self._uses or name not in self._idle]
+
+    @property
+    def forms(self) -> np.ndarray:
+        return np.array([FORMS.index(self._tables[name].form) for name in self.names], np.int32)
+
+    def entries(self, guesses: Guesses, nowhere: Cells) -> dict[str, Any]:
+        at_age, curves = [], []
+        for name in self.names:
+            table, uses = self._tables[name], self._uses.get(name, [])
+            if not uses:
+                self._reader.notices.append(f"selectivity.{name}: no fleet or index has it.")
+            by_age = table.form == "by_age"
+            ones = [1.0] * len(self._numbers)
+            at_age.append(self._at_age(name, uses, guesses, nowhere) if by_age else ones)
+            curves.append([1.0] * 4 if by_age else self._curve(name, uses, guesses, nowhere))
+        return {"selectivity": at_age, "selectivity_curve": curves}
+
+    def _default(self, name: str, table: Selectivity) -> str:
+        while name in self._tables:
+            name += "_"
+        self._tables[name] = table
+        return name
+
+    def _check(self, path: Path, block: str) -> None:
+        if block not in self._tables:
+            known = suggestion(block, self._tables) if self._tables else "Add it."
+            raise self._reader.error(path, f"there is no table [selectivity.{block}]. {known}")
+
+    def _use(self, block: str, series: Observed, cells: Cells, matters: np.ndarray) -> None:
+        ratio = np.nan_to_num(series.amounts / self._numbers)[:, cells.any(0)]
+        ratio = ratio[:, ratio.any(0)]
+        seeming = (ratio / ratio.sum(0)).mean(1) if ratio.size else series.covered * 1.0
+        self._uses.setdefault(block, []).append(Use(cells, matters, seeming / seeming.max()))
+
+    def _at_age(self, name: str, uses: list[Use], guesses: Guesses, nowhere: Cells) -> list[Entry]:
+        ages, path = self._reader.stock.ages, ("selectivity", name, "at_age")
+        seeming, given = self._seeming(uses), self._tables[name].at_age
+        if given is not None and len(given) != len(ages):
+            message = f"this list has {len(given)} values for {len(ages)} ages. Give one for each."
+            raise self._reader.error(path, message)
+        shared = list(range(len(ages)))
+        if given is None:
+            covered = np.flatnonzero(np.any([use.covered for use in uses] or [seeming > 0], 0))
+            if len(covered) > 2:
+                shared[covered[-1]] = covered[-2]
+            top = shared[int(np.argmax(seeming))]
+            given = [1.0 if own == top else "estimate" for own in shared]
+        entries = []
+        for row, setting in enumerate(given):
+            cells = np.any([nowhere, *(use.cells for use in uses if use.covered[row])], 0)
+            start = float(np.clip(seeming[row], 0.02, 0.95))
+            free = Free(f"selectivity.{name}.{ages[row]}", start, (0, 1), (_TRACE, 1), cells, linear=True)
+            entries.append(guesses.make(path, setting, free))
+        return [entries[row] for row in shared]
+
+    def _curve(self, name: str, uses: list[Use], guesses: Guesses, nowhere: Cells) -> list[Entry]:
+        """As in ASAP, whose ages start at 1, a midpoint may lie a year below the youngest."""
+        ages, table, seeming = self._reader.stock.ages, self._tables[name], self._seeming(uses)
+        cells = np.any([nowhere, *(use.cells for use in uses)], 0)
+        high = np.flatnonzero(seeming >= 0.5)
+        starts = (ages[high[0]] - 0.5, 0.5, min(ages[high[-1]] + 0.5, ages[-1] - 0.5), 1.0)
+        entries: list[Entry] = [1.0] * 4
+        for i, key in enumerate(FORM_KEYS[table.form]):
+            is_width, setting = key.endswith("width"), getattr(table, key)
+            limits = (_NARROWEST, len(ages)) if is_width else (ages[0] - 1 or _TRACE, ages[-1])
+            if is_width and setting == 0:
+                raise self._reader.error(("selectivity", name, key), "give a number above 0.")
+            support = (0 if is_width else -np.inf, np.inf)
+            free = Free(f"selectivity.{name}.{key}", starts[i], support, limits, cells, linear=True)
+            entries[CURVE_KEYS.index(key)] = guesses.make(("selectivity", name, key), setting, free)
+        return entries
+
+    def _seeming(self, uses: list[Use]) -> np.ndarray:
+        return uses[0].seeming if uses else np.ones(len(self._numbers))

@@ -1,0 +1,166 @@
+"""The landings, discards and indices of a scenario, each as totals and compositions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool
+
+from ...ages.stock import AtAge
+from ...assessment import Channel, positive
+from ...schema.asap import AsapIndex, Removed, Sampled
+from ...tables.grid import listing
+from ...years import on_years, span
+from .reader import ByYear, Path, Reader
+
+FLEET_SAMPLE, INDEX_SAMPLE = 100.0, 50.0
+
+
+@dataclass(frozen=True)
+class Observed:
+    """One series. `in_total` and `in_composition` are what one fish adds to each."""
+
+    path: Path
+    channel: Channel
+    table: Sampled
+    covered: Bool[np.ndarray, " age"]
+    total: ByYear  # NaN where there is none
+    variance: ByYear
+    shares: AtAge  # zero in a year without any
+    sample_size: ByYear
+    weight: AtAge  # of a fish
+    in_total: AtAge
+    in_composition: AtAge
+    timing: AtAge | None = None  # the share of F before an index; None for the year's mean
+
+    @property
+    def composed(self) -> Bool[np.ndarray, " year"]:
+        return (self.sample_size > 0) & self.shares.any(0)
+
+    @property
+    def amounts(self) -> AtAge:
+        """In numbers; NaN in a year without a total or ages."""
+        numbers = self.shares / np.where(self.in_composition > 0, self.in_composition, np.inf)
+        size = (numbers * self.in_total).sum(0)
+        return numbers * self.total / np.where(size > 0, size, np.nan)
+
+
+def removed(reader: Reader, fleet: str, table: Removed, path: Path) -> Observed:
+    """A fleet's landings, or its discards."""
+    stock, is_discards = reader.stock, path[-1] == "discards" and len(path) == 3
+    covered = reader.covered(("fleets", fleet, "ages"), reader.fleets[fleet].ages)
+    key = "catch_weight_at_age"
+    weight = reader.at_age((*path, key), table.catch_weight_at_age, key, stock.catch_weight)
+    if table.catch_at_age is not None:
+        amounts = reader.amounts((*path, "catch_at_age"), table.catch_at_age)
+    else:
+        amounts = np.full_like(stock.catch, np.nan) if is_discards else stock.catch
+    name = f"{fleet} discards" if is_discards else fleet
+    amounts = _whole_years(reader, name, amounts, covered)
+    if table.catch is not None:
+        total = reader.total((*path, "catch"), table.catch)
+    else:
+        total = (amounts * weight).sum(0)
+    if np.isnan(total).all() and table.likelihood_weight:
+        message = f"there is no catch in {span(stock.years)}. Give `catch_at_age` or `catch`."
+        raise reader.error(path, message)
+    variance = reader.variance((*path, "cv"), table.cv, np.isfinite(total))
+    listed = np.isfinite(total) | np.isfinite(amounts).all(0)
+    sizes = _sizes(reader, path, table, FLEET_SAMPLE, listed)
+    shares = _shares(amounts) * (total != 0)
+    ones = covered[:, None] * np.ones_like(weight)
+    channel = Channel(None, fleet=name if len(reader.fleets) > 1 or is_discards else None)
+    parts = (total, variance, shares, sizes, weight, ones * weight, ones)
+    return Observed(path, channel, table, covered, *parts)
+
+
+def index(reader: Reader, name: str, table: AsapIndex, ssb_weight: AtAge) -> Observed:
+    stock, path = reader.stock, ("indices", name)
+    series, limits = stock.indices[name], table.ages
+    values = on_years(series.values, series.years, stock.years, stock.length)
+    if series.ages is None and table.measures is None:
+        message = "say what it is: numbers, biomass, ssb or vulnerable_biomass."
+        raise reader.error((*path, "measures"), message)
+    if series.ages and table.composition is not None:
+        raise reader.error((*path, "composition"), "this index is by age itself. Remove the key.")
+    if series.ages and table.composition_measures != "numbers":
+        message = "an index by age has the unit of `measures`. Remove this key."
+        raise reader.error((*path, "composition_measures"), message)
+
+    usual = ssb_weight if table.measures == "ssb" else stock.weight
+    weight = reader.at_age((*path, "weight_at_age"), table.weight_at_age, "weight_at_age", usual)
+    in_total = np.ones_like(weight) if table.measures in (None, "numbers") else weight
+    in_composition = weight if table.composition_measures == "biomass" else np.ones_like(weight)
+    when: Any = table.timing if table.timing is not None else series.timing or 0.0
+    timing, alive = None, np.ones_like(weight)
+    if when != "mean":
+        timing, alive = np.full_like(weight, when), np.exp(-when * stock.natural_mortality)
+    if table.measures == "ssb":
+        in_total = in_total * stock.maturity
+        if timing is not None:
+            timing = timing + stock.f_before_spawning
+            alive = alive * np.exp(-stock.m_before_spawning * stock.natural_mortality)
+
+    amounts = np.full_like(weight, np.nan)
+    if series.ages:
+        ages = [max(series.ages[0], stock.ages[0]), min(series.ages[-1], stock.ages[-1])]
+        limits, in_composition = limits or ages, in_total
+        if (values < 0).any():
+            reader.notices.append(f"{name}: {(values < 0).sum()} negative values count as missing.")
+        amounts = reader.on_ages(path, np.where(values < 0, np.nan, values), series.ages)
+        if series.ends_in_plus and limits[1] == series.ages[-1] < stock.ages[-1]:
+            message = f"its age {limits[1]}+ is no single age of the model. End `ages` below it."
+            raise reader.error((*path, "ages"), message)
+    elif table.composition is not None:
+        amounts = reader.amounts((*path, "composition"), table.composition, "composition")
+    covered = reader.covered((*path, "ages"), limits)
+    amounts = _whole_years(reader, name, amounts, covered)
+    total = positive(name, amounts.sum(0) if series.ages else values[0], reader.notices)
+    seen, in_total = np.isfinite(total), covered[:, None] * in_total * alive
+    if not seen.any():
+        message = f"it has no values in {span(stock.years)}. Remove it, or set use = false."
+        raise reader.error(path, message)
+    for t in np.flatnonzero(seen & ~in_total.any(0)):
+        message = f"its ages have no weight or maturity in {stock.years[t]}, so it would be zero."
+        raise reader.error((*path, "measures"), f"{message} Check those tables, or `ages`.")
+
+    has_ages = bool(series.ages) or table.composition is not None
+    if not has_ages and table.sample_size:
+        raise reader.error((*path, "sample_size"), "it has no ages. Give a `composition`.")
+    sizes = _sizes(reader, path, table, INDEX_SAMPLE, seen & has_ages)
+    variance = np.zeros(stock.length)
+    if table.cv is not None:
+        variance = reader.variance((*path, "cv"), table.cv, seen)
+    low, high = (stock.ages[i] for i in np.flatnonzero(covered)[[0, -1]])
+    channel = Channel(name, None, (low, high), None if series.name == name else series.name)
+    parts = (total, variance, _shares(amounts) * seen, sizes, weight, in_total)
+    return Observed(
+        path, channel, table, covered, *parts, covered[:, None] * in_composition * alive, timing
+    )
+
+
+def _whole_years(reader: Reader, name: str, amounts: AtAge, covered: np.ndarray) -> AtAge:
+    """Zero at other ages, and at those that are blank in every year. Other gaps void the year."""
+    given = np.isfinite(amounts[covered]).any(0)
+    never = covered & np.isnan(amounts).all(1)
+    if given.any() and never.any():
+        ages = listing(np.array(reader.stock.ages)[never].tolist())
+        reader.notices.append(f"{name}: age {ages} has no values, and is fitted as zero.")
+    amounts = np.where((covered & ~never)[:, None], amounts, 0.0)
+    if (partial := given & np.isnan(amounts).any(0)).any():
+        years = listing([reader.stock.years[t] for t in np.flatnonzero(partial)])
+        reader.notices.append(
+            f"{name}: some ages are blank in {years}, so the other ages of those years are not "
+            "used either. Write 0 where none were found."
+        )
+    return np.where(given & ~partial, amounts, np.nan)
+
+
+def _shares(amounts: AtAge) -> AtAge:
+    amounts = np.nan_to_num(amounts)
+    return amounts / np.where(amounts.any(0), amounts.sum(0), 1)
+
+
+def _sizes(reader: Reader, path: Path, table: Sampled, usual: float, needed: Any) -> ByYear:
+    given = usual if table.sample_size is None else table.sample_size
+    return table.sample_size_scale * reader.yearly((*path, "sample_size"), given, needed)

@@ -32,6 +32,7 @@ class Free:
     `pivot = (name, c)` makes the optimiser move `transform(self) + c * other` in its place, which
     takes out the correlation between an intercept and a slope.
     `other_starts` are all tried as well, for a likelihood that is known to have several optima.
+    A `linear` one has no transform, so that Newton's search can reach the ends of its `limits`.
     """
 
     name: str
@@ -44,9 +45,12 @@ class Free:
     prior: Prior | None = None
     ordinary: tuple[bool, bool] = (False, False)
     imposed: tuple[bool, bool] = (False, False)
+    linear: bool = False
 
     def unconstrain(self, value: float) -> float:
         low, high = self.support
+        if self.linear:
+            return value
         if value <= low or value >= high:
             return -math.inf if value <= low else math.inf
         above = math.log(value - low) if math.isfinite(low) else 0.0
@@ -55,6 +59,9 @@ class Free:
 
     def constrain(self, value: float) -> float:
         low, high = self.support
+        if self.linear:
+            low, high = self.limits or self.support
+            return float(min(max(value, low), high))
         with np.errstate(over="ignore"):
             if math.isfinite(low) and math.isfinite(high):
                 return float(low + (high - low) / (1 + np.exp(-value)))
@@ -77,7 +84,8 @@ Entry = float | Free | Scaled
 class ParameterMap(eqx.Module):
     """Slot `i` of the model's parameters is `factor[i]` times free parameter `source[i]`.
 
-    A source of -1 stands for the constant 1, which makes the slot fixed.
+    A source of -1 stands for the constant 1, which makes the slot fixed. If any parameter is
+    linear, `box` has the limits that its random draws are cut to.
     """
 
     layout: tuple[tuple[str, tuple[int, ...]], ...] = eqx.field(static=True)
@@ -87,10 +95,11 @@ class ParameterMap(eqx.Module):
     high: Float[Array, " free"]
     pivot: Int[Array, " free"]
     centre: Float[Array, " free"]
+    box: Float[Array, "2 free"] | None = None
 
     def transformed(self, theta: Float[Array, " free"]) -> Float[Array, " free"]:
         """Each free parameter on its own log, logit or plain scale."""
-        return theta - self.centre * _take(self.constrain(theta), self.pivot)
+        return theta - self.centre * self._take(self.constrain(theta), self.pivot)
 
     def natural(self, theta: Float[Array, " free"]) -> Float[Array, " free"]:
         return self.constrain(self.transformed(theta))
@@ -106,7 +115,7 @@ class ParameterMap(eqx.Module):
         return self.filled(self.natural(theta))
 
     def filled(self, natural: Float[Array, " free"]) -> Float[Array, " slot"]:
-        return self.factor * jnp.where(self.source < 0, 1, _take(natural, self.source))
+        return self.factor * jnp.where(self.source < 0, 1, self._take(natural, self.source))
 
     def unpack(self, slots: Float[Array, " slot"]) -> Values:
         sizes = [math.prod(shape) for _, shape in self.layout]
@@ -122,7 +131,17 @@ class ParameterMap(eqx.Module):
         sign = jnp.where(has_low, 1.0, jnp.where(has_high, -1.0, 0.0))
         growth = jnp.exp(sign * u)
         one_sided = jnp.where(sign == 0, u, low + high + sign * growth)
-        return jnp.where(has_low & has_high, (high * growth + low) / (1 + growth), one_sided)
+        found = jnp.where(has_low & has_high, (high * growth + low) / (1 + growth), one_sided)
+        if self.box is None:
+            return found
+        least, most = self.box  # `clip` would halve the slope on a limit
+        return jnp.where(found < least, least, jnp.where(found > most, most, found))
+
+    def _take(self, values: Float[Array, " n"], index: Int[Array, " m"]) -> Float[Array, " m"]:
+        """Linear parameters come in hundreds, for which a scatter is the cheaper slope."""
+        if self.box is None:
+            return _take(values, index)
+        return jnp.where(index < 0, 0, jnp.take(values, index, mode="clip"))
 
 
 @jax.custom_jvp
@@ -164,14 +183,19 @@ def parameter_map(entries: Mapping[str, Any], capacity: int) -> ParameterMap:
         return np.array([*values, *[fill] * (capacity - len(free))], dtype)
 
     slots: Any = np.array([slot(entry) for entry in _flatten(entries)], float)
+    everything = (-math.inf, math.inf)
+    supports = [everything if f.linear else f.support for f in free]
+    boxes = [(f.limits or f.support) if f.linear else everything for f in free]
+    box: Any = np.array([*boxes, *[everything] * (capacity - len(free))], float).T.copy()
     return ParameterMap(
         layout=tuple((name, np.array(value, object).shape) for name, value in entries.items()),
         source=slots[:, 0].astype(np.int32),
         factor=slots[:, 1].copy(),
-        low=padded([f.support[0] for f in free], -math.inf),
-        high=padded([f.support[1] for f in free], math.inf),
+        low=padded([low for low, _ in supports], -math.inf),
+        high=padded([high for _, high in supports], math.inf),
         pivot=padded([position[f.pivot[0]] if f.pivot else -1 for f in free], -1, np.int32),
         centre=padded([f.pivot[1] if f.pivot else 0.0 for f in free], 0.0),
+        box=box if any(f.linear for f in free) else None,
     )
 
 

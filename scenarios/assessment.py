@@ -29,10 +29,24 @@ class Channel:
     is_table: bool = False  # of biology, which the model takes as measured with error
     fleet: str | None = None  # whose catch it is, if there are several
     is_count: bool = False  # its values are `log(count + COUNT_OFFSET)`, and are not normal
+    is_composition: bool = False  # a count at one age, in a sample of its series
 
     @property
     def label(self) -> str:
         return self.series or ("catch" if self.fleet is None else f"catch of {self.fleet}")
+
+
+@dataclass(frozen=True, eq=False)
+class Composition:
+    """A series whose total is one channel, and whose ages are multinomial counts in others."""
+
+    label: str
+    total_row: int
+    rows: tuple[int, ...]
+    sample_size: Float[np.ndarray, " year"]
+    scale_key: tuple[str, ...]  # of the study, which multiplies the sample sizes
+    scale: float
+    unit: Float[np.ndarray, "age year"]  # what one unit of an age's amount adds to the total
 
 
 @dataclass(frozen=True)
@@ -126,6 +140,9 @@ class Assessment:
     listed_until: dict[tuple[str, str | None], int] = field(default_factory=dict)
     landings: Landings | None = None  # apart from the model, since no likelihood reads them
     fleets: tuple[str, ...] = ()  # those that fish, if there are several
+    compositions: tuple[Composition, ...] = ()
+    reweighted: bool = False  # whether their sample sizes are to be scaled by Francis's method
+    keeps_short_indices: bool = False
 
     @property
     def name(self) -> str:
@@ -179,6 +196,8 @@ class Assessment:
 
         A parameter without a prior needs `MIN_INDEX_YEARS`, counted over all series that share it.
         """
+        if self.keeps_short_indices:
+            return {}
         series = [*self.index_rows.values(), np.flatnonzero(self.is_catch)]
 
         def n_years(cells: np.ndarray) -> int:

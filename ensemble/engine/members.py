@@ -9,6 +9,7 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Bool, Float
 
+from ...kernels.laplace.fixed_effects import AbstractFixedEffects
 from ...kernels.problem import Problem
 from ...scenarios.assessment import MIN_INDEX_YEARS, Assessment
 
@@ -49,6 +50,11 @@ class Member:
         return wanted or self.sampled or self.run not in _SIMULATED
 
     @property
+    def fixed_effects(self) -> bool:
+        """Whether Newton's search within bounds fits it."""
+        return isinstance(self.problem.model, AbstractFixedEffects)
+
+    @property
     def years(self) -> range:
         return self.assessment.years[: int(self.problem.n_years)]
 
@@ -74,6 +80,19 @@ class Member:
     def noise(self, purpose: str, rows: int) -> Float[np.ndarray, "row year"]:
         """Standard normal. Padding with more years leaves the earlier ones as they are."""
         return self.generator(purpose).standard_normal((self.seen.shape[1], rows)).T
+
+    def moved(
+        self, theta: Float[np.ndarray, " free"], noise: Float[np.ndarray, " free"]
+    ) -> Float[np.ndarray, " free"]:
+        """A random start within the limits. The noise of a positive linear parameter is relative.
+
+        Steps add up, so theirs is smaller.
+        """
+        lower, linear = np.asarray(self.problem.lower), np.zeros(len(theta), bool)
+        linear[: len(self.assessment.free)] = [free.linear for free in self.assessment.free]
+        scaled = np.where(lower > 0, theta * np.expm1(noise), noise / 4)
+        moved = np.clip(theta + np.where(linear, scaled, noise), lower, self.problem.upper)
+        return np.where(self.estimated, moved, theta)
 
     def but(self, **changes: Any) -> "Member":
         return dataclasses.replace(self, **changes)

@@ -7,6 +7,7 @@ import numpy as np
 from ....kernels.laplace.optimiser import Lane, start
 from ..fit import Fit
 from ..members import Member
+from . import bounded
 from .limits import off_limits, onto_limits
 
 Attempts = Generator[Lane, Fit, Fit]
@@ -24,6 +25,8 @@ def attempts(member: Member) -> Attempts:
 
     An optimum at a limit may be a local one, so it stands only once two starts have reached it.
     """
+    if member.fixed_effects:
+        return (yield from bounded.attempts(member))
     tried: list[Fit] = []
     ends: list[Fit] = []
     for group in _starts(member):

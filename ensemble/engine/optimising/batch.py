@@ -7,7 +7,8 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from ....kernels.laplace.optimiser import Lane, Stage, advance
+from ....kernels.laplace.optimiser import Lane, Stage
+from ....kernels.laplace.solvers import advance_for
 from ....kernels.problem import Problem
 from ...hardware import programs
 
@@ -29,7 +30,8 @@ class Batch:
     ) -> tuple[Bool[np.ndarray, " lane"], Bool[np.ndarray, " lane"], int]:
         """Which lanes are running and which are plausible, once at most `until` run; the ticks."""
         arguments = (self._problems, self._lanes, np.int32(until))
-        self._advance = self._advance or programs.compiled(advance, self._device, *arguments)
+        search = advance_for(self._problems.model, self._device.platform)
+        self._advance = self._advance or programs.compiled(search, self._device, *arguments)
         self._lanes, plausible, ticks = self._advance(*arguments)
         return np.asarray(self._lanes.stage) < Stage.FINISHED, np.asarray(plausible), int(ticks)
 

@@ -38,22 +38,21 @@ def attempts(member: Member) -> Generator[Lane, Fit, Fit]:
         noise = spread * member.generator(f"start {spread}").standard_normal(len(guesses))
         tried.append(fit := (yield start(member.moved(guesses, noise), states)))
         # A curve that has collapsed to a step cannot find its way back.
-        if fit.held is not None and (lost := fit.held & ~_on_bound(member, fit.theta, _open)).any():
+        if (lost := _lost(fit)).any():
             tried.append((yield start(np.where(lost, guesses, fit.theta), states)))
         if _best(tried).converged:
             break
     return _best(tried)
 
 
-def _open(member: Member) -> Bool[np.ndarray, " free"]:
-    """The parameters whose bounds are their whole range, such as a selectivity at one age."""
+def _lost(fit: Fit) -> Bool[np.ndarray, " free"]:
+    """Held, other than at an end of all its possible values, such as a selectivity of 1."""
+    member = fit.member
+    if fit.held is None:
+        return np.zeros_like(member.estimated)
     closed = [np.isfinite(free.support).all() for free in member.assessment.free]
-    return np.pad(closed, (0, len(member.estimated) - len(closed)))
-
-
-def _on_bound(member: Member, theta: np.ndarray, among=None) -> Bool[np.ndarray, " free"]:
-    near = np.minimum(theta - member.problem.lower, member.problem.upper - theta) < AT_BOUND
-    return near & among(member) if among else near
+    closed = np.pad(closed, (0, len(fit.held) - len(closed)))
+    return fit.held & ~(closed & fit.on_limit)
 
 
 def _best(tried: list[Fit]) -> Fit:
@@ -73,8 +72,8 @@ def judge(member: Member, lane: Lane, plausible: bool) -> Fit:
         return Fit(member, "no_mode", message, evaluations=int(lane.ticks))
     problem, theta = member.problem, np.asarray(lane.search.theta)
     gradient, hessian = np.asarray(lane.search.gradient), np.asarray(lane.search.curvature)
-    bound = member.estimated & _on_bound(member, theta)
     nearest = np.where(theta - problem.lower < problem.upper - theta, problem.lower, problem.upper)
+    bound = member.estimated & (np.abs(theta - nearest) < AT_BOUND)
     pressed = bound & np.where(nearest == problem.lower, gradient > 0, gradient < 0)
     gradient, hessian = np.where(pressed, 0, gradient), (hessian + hessian.T) / 2
     flat, falling = undetermined(hessian, member.estimated & ~bound)

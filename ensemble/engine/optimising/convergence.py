@@ -6,6 +6,7 @@ from jaxtyping import Bool, Float
 from ....kernels.laplace.optimiser import Lane, Stage
 from ..fit import CONVERGED, Fit
 from ..members import Member
+from . import bounded
 from .limits import held_at_limits
 
 MAX_GRADIENT = 1e-3
@@ -15,6 +16,8 @@ _LEAST_EIGENVALUE = 5e-5  # of the Hessian scaled to a unit diagonal; its error 
 
 
 def judge(member: Member, lane: Lane, plausible: bool) -> Fit:
+    if member.fixed_effects:
+        return bounded.judge(member, lane, plausible)
     held, theta = held_at_limits(member, lane, MAX_GRADIENT)
     varied = member.estimated & ~held
     hessian = np.where(np.outer(varied, varied), lane.hessian, np.eye(len(varied)))

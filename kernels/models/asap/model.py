@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from ...advice.removals import Removals
 from ...dynamics import AbstractDynamics, Window
 from ...laplace.fixed_effects import AbstractFixedEffects, Parts
 from ...model import FORECAST_YEARS, HIGHEST_F_MULTIPLE, Observations, Series, States, Values
@@ -68,6 +69,15 @@ class ASAP(AbstractFixedEffects):
 
     def dynamics(self, p: Values, states: States, window: Window) -> AbstractDynamics:
         return self.fishery.dynamics(p, self.population, self.population(p), window)
+
+    def removals(self, p: Values, states: States) -> Removals:
+        """Of the directed fleets, with their dead discards."""
+        stock, fishery = self.population(p), self.fishery
+        landed, discarded = fishery.directed_f(self.population, stock)
+        f, mean = landed + discarded, stock.numbers * -jnp.expm1(-stock.z) / stock.z
+        thrown = discarded / jnp.where(f > 0, f, 1)
+        weight = (1 - thrown) * fishery.landed_weight + thrown * fishery.discard_weight
+        return Removals(f, f * mean, weight, self.population.biology.fbar_share)
 
     def forecast(
         self, p: Values, states: States, n_years: Int[Array, ""], catch: Float[Array, " year"]

@@ -1,13 +1,16 @@
 """The fields of an input file of ASAP 3, in their order."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
+from ...tables.labels import name_key
 from ...tables.limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_SERIES, MAX_YEARS
 from .stream import Stream
 
 CHECK_VALUE = -23456
+_MISSING = ("na", "n/a", "nan", "null")
 PHASES = ("first_f", "f_steps", "recruitment", "first_n", "first_q", "q_steps", "scale", "steepness")
 
 
@@ -27,7 +30,7 @@ class DatFile:
             return int(stream.integers(field, low=low, high=high))
 
         n_years = count("the number of years", 1, MAX_YEARS)
-        first = count("the first year", 0, LAST_YEAR)
+        first = count("the first year", FIRST_YEAR, LAST_YEAR)
         self.years = range(first, first + n_years)
         self.n_ages = count("the number of ages", 2, MAX_AGE)
         self.n_fleets = count("the number of fleets", 1, MAX_SERIES)
@@ -39,9 +42,6 @@ class DatFile:
         self._weights(stream)
         self._guesses(stream)
         self._end(stream)
-        if first < FIRST_YEAR:
-            message = f"years must be calendar years, and the first is {first}. Renumber them."
-            raise stream.refuse_last("the first year", message)
 
     def _biology(self, stream: Stream) -> None:
         table = (len(self.years), self.n_ages)
@@ -143,4 +143,15 @@ class DatFile:
                 f"this is {found:g} and not {CHECK_VALUE}, so an earlier field has too many or too "
                 "few numbers. Check the file in ASAP 3, which also converts those of ASAP 2.",
             )
-        self.names = stream.names()
+        names = stream.names()
+        self.fleet_names = _names(names[: self.n_fleets], self.n_fleets, "fleet")
+        self.index_names = _names(names[self.n_fleets :], self.n_indices, "index")
+
+
+def _names(given: list[str], count: int, kind: str) -> list[str]:
+    """The file's names if each is fit for a table, and else numbers."""
+    names = [" ".join(name.split()) for name in given[:count]]
+    sound = all(name.isprintable() and re.search(r"[^\W\d_]", name) for name in names)
+    sound &= not any(name.lower() in _MISSING or len(name) > 60 for name in names)
+    distinct = len({name_key(name) for name in names}) == count
+    return names if sound and distinct else [f"{kind}_{i + 1}" for i in range(count)]

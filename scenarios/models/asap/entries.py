@@ -9,7 +9,9 @@ from ....kernels.model import LOG_ROOT_TWO_PI
 from ....kernels.models.asap.penalties import Penalties, Pull
 from ....kernels.parameters import Entry, Free
 from ...ages.stock import AtAge
+from ...entries import NEAR_ONE
 from ...schema.asap import Steps
+from ...schema.priors import PriorSetting
 from .channels import Channels
 from .guesses import LONGEST_STEP, Guesses, strength
 from .reader import Reader
@@ -18,6 +20,7 @@ _F_LIMITS = (math.exp(-15), math.exp(2))
 _Q_LIMITS = (math.exp(-30), math.exp(5))
 _SCALE_LIMITS = (math.exp(-1), math.exp(200))
 _SD_LIMITS = (0.1, 5.0)  # free recruits or a free F could otherwise fit one index exactly
+_SD_PRIOR = PriorSetting(prior="lognormal", median=0.3, log_sd=1.0)
 
 
 class Parameters:
@@ -56,7 +59,7 @@ class Parameters:
             own = channels.cells(row) & (np.arange(len(channels.seen)) == row)[:, None]
             seen = np.isfinite(series.total)
             free = Free(f"power.{name}", 1.0, limits=(0.01, 20.0), informed_by=own)
-            made["power"].append(power := self.guesses.make((*path, "power"), table.power, free))
+            made["power"].append(power := self.guesses.make((*path, "power"), table.power, free, NEAR_ONE))
 
             centre = float(np.log((series.in_total * self._numbers).sum(0)[seen]).mean())
             slope = power.start if isinstance(power, Free) else power
@@ -71,7 +74,7 @@ class Parameters:
             limits = _SD_LIMITS if table.cv is None else (1e-3, _SD_LIMITS[1])
             free = Free(f"sd.{name}", 0.4, limits=limits, informed_by=own)
             known = sd == 0 and table.cv is not None
-            made["index_sd"].append(0.0 if known else self.guesses.make((*path, "sd"), sd, free))
+            made["index_sd"].append(0.0 if known else self.guesses.make((*path, "sd"), sd, free, _SD_PRIOR))
             informed = [own & (self._years == t) for t in self._years]
             walk, stepped = table.q_steps or Steps(estimate=False), seen & (seen.cumsum() > 1)
             steps.append(self._walk(f"q_step.{name}", walk, stepped, informed))

@@ -31,7 +31,7 @@ class Guesses:
         self._pulls: dict[str, tuple[float, float]] = {}
         self.has_constants = scenario.settings.asap.likelihood_constants
 
-    def make(self, path: Path, setting: Any, free: Free) -> Entry:
+    def make(self, path: Path, setting: Any, free: Free, weak: PriorSetting | None = None) -> Entry:
         """The `limits` of `free` are true bounds, on which an estimate may rest."""
         assert free.limits
         (low, high), (least, most) = free.limits, free.support
@@ -60,7 +60,7 @@ class Guesses:
         start = float(np.clip(free.start, low + margin, high - margin))
         support = free.limits if free.linear else free.support
         free = dataclasses.replace(free, start=start, linear=False, support=support)
-        return self._entries.make(Setting(path, prior), free)
+        return self._entries.make(Setting(path, prior), free, weak)
 
     def step(self, name: str, informed_by: np.ndarray) -> Entry:
         """A step or a deviation in a logarithm."""

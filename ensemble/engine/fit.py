@@ -1,5 +1,6 @@
 """The outcome of one member, in the same shape for every model and method."""
 
+import contextlib
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -56,7 +57,7 @@ class Fit:
     sampling: dict[str, float] = field(default_factory=dict)
     posterior: Joint | None = field(default=None, repr=False)
     conditional: Conditional | None = field(default=None, repr=False)
-    held: Bool[np.ndarray, " free"] | None = None  # at a limit
+    held: Bool[np.ndarray, " free"] | None = None  # at a limit, or not determined
 
     @property
     def name(self) -> str:
@@ -78,10 +79,23 @@ class Fit:
     @property
     def at_limit(self) -> dict[str, float]:
         """The parameters of a converged fit that are held at a limit, with their values."""
+        return self._held_values(at_limit=True)
+
+    @property
+    def undetermined(self) -> dict[str, float]:
+        """Those that are held because the data say nothing of them."""
+        return self._held_values(at_limit=False)
+
+    @property
+    def on_limit(self) -> Bool[np.ndarray, " free"]:
+        problem = self.member.problem
+        return (self.theta <= problem.lower) | (self.theta >= problem.upper)
+
+    def _held_values(self, at_limit: bool) -> dict[str, float]:
         if self.held is None or not self.converged or self.posterior:
             return {}
-        free = self.member.assessment.free
-        return {free[i].name: free[i].constrain(self.theta[i]) for i in np.flatnonzero(self.held)}
+        free, held = self.member.assessment.free, self.held & (self.on_limit == at_limit)
+        return {free[i].name: free[i].constrain(self.theta[i]) for i in np.flatnonzero(held)}
 
     @property
     def covariance(self) -> Float[np.ndarray, "free free"]:
@@ -114,7 +128,8 @@ def positive_definite(hessian: Any) -> Any:
     """The Hessian, made positive definite if it is not; None if it is not finite."""
     if hessian is None or not np.isfinite(hessian).all():
         return None
-    values, vectors = np.linalg.eigh(hessian)
-    if values[0] > 1e-6:
+    with contextlib.suppress(np.linalg.LinAlgError):  # far quicker than the eigenvalues
+        np.linalg.cholesky(hessian - 1e-6 * np.eye(len(hessian)))
         return hessian
+    values, vectors = np.linalg.eigh(hessian)
     return (vectors * np.maximum(np.abs(values), 1e-3)) @ vectors.T

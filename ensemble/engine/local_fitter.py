@@ -10,8 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ...kernels.laplace.optimiser import advance
-from ...kernels.laplace.uncertainty import summarise
+from ...kernels.laplace.solvers import advance_for, summarise_for
 from ...kernels.problem import Problem, Quantities
 from ..hardware import activity, environment, programs
 from ..hardware.devices import Hardware, out_of_memory
@@ -91,6 +90,7 @@ class LocalFitter:
         """Give a fit that was stored, or made elsewhere, the factor of its states' Hessian."""
         if fit.conditional is None:
             inputs = programs.stack([_inputs(fit)], self.width(fit.member))
+            summarise = summarise_for(fit.member.problem.model)
             fit.conditional = programs.take(programs.call(summarise, self.device, *inputs)[1], 0)
 
     def width(self, member: Member) -> int:
@@ -100,6 +100,7 @@ class LocalFitter:
             def memory(width: int) -> int:
                 problems = programs.stack([member.problem], width)
                 lanes = programs.stack([next(attempts(member))], width)
+                advance = advance_for(member.problem.model, self.device.platform)
                 return programs.memory(advance, self.device, problems, lanes, np.int32(0))
 
             self._widths[key] = self.hardware.width(self.expected, memory)
@@ -154,6 +155,7 @@ class LocalFitter:
     def _compile_summary(self, member: Member, width: int) -> None:
         n = len(member.estimated)
         like = (member.problem, np.zeros(n), member.assessment.states, np.eye(n))
+        summarise = summarise_for(member.problem.model)
         programs.compiled(summarise, self.device, *programs.stack([like], width))
 
     def _summarise(self, fits: Sequence[Fit], device: Any, width: int) -> None:
@@ -161,6 +163,7 @@ class LocalFitter:
             return
         try:
             inputs = programs.stack([_inputs(fit) for fit in fits], width)
+            summarise = summarise_for(fits[0].member.problem.model)
             summaries, conditionals = programs.call(summarise, device, *inputs)
         except Exception as error:
             if not out_of_memory(error) or width == 1:
@@ -174,7 +177,7 @@ class LocalFitter:
             if not fit.member.sampled:
                 summary = programs.take(summaries, lane)
                 fit.estimates = from_summary(
-                    fit.member, summary, self.reporting.interval, fit.at_limit
+                    fit.member, summary, self.reporting.interval, fit.at_limit | fit.undetermined
                 )
                 if fit.estimates is None:
                     fit.status = "hessian"

@@ -18,7 +18,7 @@ from jaxtyping import Array, Bool, Float, Int
 from ...advice.removals import Removals
 from ...dynamics import AbstractDynamics, Window
 from ...laplace.fixed_effects import AbstractFixedEffects, Parts
-from ...model import FORECAST_YEARS, HIGHEST_F_MULTIPLE, Observations, Series, States, Values
+from ...model import HIGHEST_F_MULTIPLE, Observations, Series, States, Values
 from ...roots import crossing
 from .advice import Fishery
 from .penalties import Penalties
@@ -93,10 +93,10 @@ class ASAP(AbstractFixedEffects):
             def left(multiple: Array) -> Array:
                 return catch[t] - self._series(p, self.population(p, scaled(multiple)))["catch"][t]
 
-            known = (t < self.n_years) & ~jnp.isnan(catch[t])
+            known = ~jnp.isnan(catch[t])
             return jnp.where(known, scaled(crossing(left, HIGHEST_F_MULTIPLE)[0]), shift)
 
-        shift = jax.lax.fori_loop(0, FORECAST_YEARS + 1, year, jnp.zeros(self.n_years))
+        shift = jax.lax.fori_loop(0, self.n_years - n_years + 1, year, jnp.zeros(self.n_years))
         stock = self.population(p, shift)
         return self._expected(p, stock)[0], self._series(p, stock)
 

@@ -138,10 +138,10 @@ class ParameterMap(eqx.Module):
         return jnp.where(found < least, least, jnp.where(found > most, most, found))
 
     def _take(self, values: Float[Array, " n"], index: Int[Array, " m"]) -> Float[Array, " m"]:
-        """Linear parameters come in hundreds, for which a scatter is the cheaper slope."""
+        """Linear parameters come in hundreds, for which a product of matrices is quickest."""
         if self.box is None:
             return _take(values, index)
-        return jnp.where(index < 0, 0, jnp.take(values, index, mode="clip"))
+        return (index[:, None] == np.arange(len(values))).astype(values.dtype) @ values
 
 
 @jax.custom_jvp

@@ -3,8 +3,8 @@
 With gradient g and Hessian H, a step solves `(H + damping I) step = -g` for the parameters that
 are not pressed against a bound, and is then cut to the bounds. The damping rises after a step that
 fails and falls after one that the quadratic predicted well (Levenberg and Marquardt). H is exact,
-and is kept for as long as the steps shrink quickly, so a refit does most of its work with the H of
-its base fit.
+and costs as much as twenty steps. So it is kept, with BFGS's corrections, for as long as the steps
+go well, and a refit does most of its work with the H of its base fit. The last H is exact again.
 
 A positive parameter on its own scale, such as a selectivity, falls to a tenth at most in one step.
 At zero the data that it explains would no longer pull on it, and the search would seem finished.
@@ -12,6 +12,7 @@ At zero the data that it explains would no longer pull on it, and the search wou
 
 import dataclasses
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -20,6 +21,7 @@ import numpy as np
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
+from ..batching.lanewise import lanewise
 from ..problem import Problem
 from . import optimiser
 from .optimiser import Lane, Round, Stage
@@ -34,6 +36,8 @@ _GRADIENT_TOLERANCE = 1e-5
 _NEGLIGIBLE_FALL = 1e-13
 _ROUNDING = 1e-14  # of the objective, as a share of it
 _LEAST_DAMPING, _WARM_DAMPING, _MOST_DAMPING = 1e-6, 1e-2, 1e14
+_CLOSE, _SHORT = 1e-6, 1e-3  # a promised fall and a step over which H does not change
+_MOST_REUSES = 25  # of an H that needs no damping
 _QUICK = 0.25  # the most that a step's promised fall may be of the last one's, for H to be kept
 
 
@@ -81,6 +85,11 @@ def advance_together(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> R
     return Round(lanes, jax.vmap(_plausible)(problems, lanes), ticks)
 
 
+def hessian_of(objective: Callable[[Vector], Array], theta: Vector) -> Matrix:
+    """The columns are lanes, so that each sum over ages or years is one of whole vectors."""
+    return lanewise(jax.linearize(jax.grad(objective), theta)[1])(jnp.eye(len(theta)))
+
+
 def _plausible(problem: Problem, lane: Lane) -> Bool[Array, ""]:
     by_year = problem.model.plausible(problem.parameters(lane.search.theta), lane.states)
     return (by_year | (jnp.arange(len(by_year)) >= problem.n_years)).all()
@@ -97,7 +106,7 @@ def _ticker(problem: Problem) -> Callable[[Lane], Lane]:
     def tick(lane: Lane) -> Lane:
         value, gradient = jax.value_and_grad(objective)(lane.trial)
         lane, accepted = _record(lane, value, jnp.where(problem.estimated, gradient, 0))
-        return _propose(problem, lane, accepted, jax.jacfwd(jax.grad(objective)))
+        return _propose(problem, lane, accepted, partial(hessian_of, objective))
 
     return tick
 
@@ -117,8 +126,12 @@ def _record(lane: Lane, value: Array, gradient: Vector) -> tuple[Lane, Bool[Arra
     damping = jnp.where(accepted, jnp.maximum(eased, _LEAST_DAMPING), raised)
     cautious = jnp.maximum(jnp.abs(gradient).max(), 1.0)
     damping = jnp.where(first & (lane.damping == 0), cautious, damping)
+    moved = accepted & ~first
+    exact = (lane.trial_ticks == 0) & (search.radius < _CLOSE) & (jnp.abs(step).max() < _SHORT)
+    curvature = _updated(search.curvature, step, gradient - search.gradient, moved & ~exact)
     search = dataclasses.replace(
         search,
+        curvature=curvature,
         theta=jnp.where(accepted, lane.trial, search.theta),
         objective=jnp.where(accepted, value, search.objective),
         gradient=jnp.where(accepted, gradient, search.gradient),
@@ -127,9 +140,18 @@ def _record(lane: Lane, value: Array, gradient: Vector) -> tuple[Lane, Bool[Arra
     changes = {
         "stage": jnp.where(first & ~usable, Stage.NO_MODE.value, lane.stage),
         "ticks": lane.ticks + 1,
-        "trial_ticks": lane.trial_ticks + (accepted & ~first),
+        "trial_ticks": lane.trial_ticks + (moved & ~exact),
     }
     return dataclasses.replace(lane, search=search, damping=damping, **changes), accepted
+
+
+def _updated(hessian: Matrix, step: Vector, change: Vector, wanted: Bool[Array, ""]) -> Matrix:
+    """By BFGS, if both it and the change of the gradient curve upwards along the step."""
+    expected = hessian @ step
+    found, thought = change @ step, expected @ step
+    sound = wanted & (found > thought / 5) & (found < 5 * thought)
+    gain, loss = (jnp.where(sound, x / bend, 0) for x, bend in ((change, found), (expected, thought)))
+    return jnp.where(sound, hessian + jnp.outer(gain, change) - jnp.outer(loss, expected), hessian)
 
 
 def _propose(
@@ -162,7 +184,9 @@ def _propose(
         bend = jnp.where(move != 0, hessian @ move, 0)
         promise = -move @ (gradient + bend / 2)
         sound = definite & (promise > 0)
-        renew = (age > 0) & ~(sound & (promise < _QUICK * search.radius)) & ~arrived
+        quick = (promise < _QUICK * search.radius) | ((damping <= _WARM_DAMPING) & (age < _MOST_REUSES))
+        last = wants_errors & (promise < _CLOSE) & (jnp.abs(move).max() < _SHORT)
+        renew = (age > 0) & (last | ~(sound & quick)) & ~arrived
         done = arrived | (sound & ~renew) | (damping > _MOST_DAMPING)
         damping = jnp.where(done | renew, damping, 4 * damping)
         return done, renew, age, hessian, damping, trial, promise

@@ -22,6 +22,8 @@ from ...model import Values
 
 FORMS = ("by_age", "logistic", "double_logistic")
 
+once = jax.lax.optimization_barrier  # XLA would work out a slope again in each of its users
+
 ByYear = Float[Array, " year"]
 ByFleet = Float[Array, "fleet age year"]
 
@@ -52,6 +54,7 @@ class Population(eqx.Module):
     discarded: ByFleet | None  # the share that is released and dies
     scale_is_r0: Bool[Array, ""]
     last: Int[Array, ""]  # the position of the last fitted year
+    constant_recruits: bool = eqx.field(static=True)  # steepness is fixed at 1, which is quicker
 
     @property
     def fitted(self) -> Bool[Array, " year"]:
@@ -62,14 +65,19 @@ class Population(eqx.Module):
         blocks = self.selectivity(p)
         selectivity = jnp.einsum("ba,fby->fay", blocks, self.in_block)
         level = jnp.exp(jnp.log(p["first_f"])[:, None] + self.walk(p["f_step"]) + log_multiple)
-        encounters = level[:, None] * selectivity
+        encounters = once(level[:, None] * selectivity)
         killed = self.landed if self.discarded is None else self.landed + self.discarded
-        f = (encounters * killed).sum(0)
+        f = once((encounters * killed).sum(0))
         z = f + self.biology.natural_mortality
 
         later = jnp.where(self.fitted[1:], p["recruitment_deviation"], 0)
         deviations = jnp.append(-later.sum(), later)
-        numbers, expected = self._numbers(p, f, z, jnp.exp(deviations))
+        if self.constant_recruits:
+            expected = jnp.broadcast_to(self.curve(p)[2], deviations.shape)
+            numbers = _survivors(jnp.log(p["first_numbers"]), jnp.log(expected) + deviations, z)
+        else:
+            numbers, expected = self._numbers(p, f, z, jnp.exp(deviations))
+        numbers = once(numbers)
         return Cohorts(blocks, selectivity, level, encounters, f, z, numbers, expected, deviations)
 
     def walk(self, steps: Float[Array, "row year"]) -> Float[Array, "row year"]:
@@ -113,3 +121,19 @@ class Population(eqx.Module):
         first = p["first_numbers"], (p["first_numbers"] * spawning[1:, 0]).sum()
         numbers, expected = jax.lax.scan(year, first, (jnp.exp(-z).T, spawning.T, multiples))[1]
         return numbers.T, expected
+
+
+def _survivors(log_first: Float[Array, " age-1"], log_recruits: ByYear, z: AtAge) -> AtAge:
+    """Numbers at age from known recruits, without a loop over the years.
+
+    Read with one more column to a row, a table by age and year has each cohort in one column.
+    """
+    ages, width = len(z), sum(z.shape) - 1
+    padded = jnp.pad(jnp.pad(z, ((0, 0), (ages - 1, 0))).ravel(), (0, ages))
+    logs = jnp.concatenate([log_first[::-1], log_recruits, jnp.zeros(1)])
+    logs -= np.tri(ages, k=-1) @ padded.reshape(ages, width + 1)
+    numbers = jnp.exp(logs.ravel()[: ages * width].reshape(ages, width)[:, ages - 1 :])
+    lost = np.tri(z.shape[1], k=-1) @ z[-1]
+    scale = jnp.exp(lost - jax.lax.stop_gradient(lost[-1]) / 2)  # centred, against overflow
+    plus_group = np.tri(z.shape[1]) @ (numbers[-1] * scale) / scale
+    return jnp.concatenate([numbers[:-1], plus_group[None]])

@@ -77,6 +77,7 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
         "discarded": fleets.discarded if fleets.discarding else None,
         "scale_is_r0": np.bool_(settings.asap.ssb0 is None),
         "last": np.int32(len(stock.years) - 1),
+        "constant_recruits": settings.asap.steepness == 1,
     }
     biology = dataclasses.replace(stock.biology, catch_weight=fleets.mean_weight)
     others: Any = (fleets.directed, ssb_weight, fleets.landed_weight, fleets.discard_weight)

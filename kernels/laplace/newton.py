@@ -85,6 +85,13 @@ def advance_together(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> R
     return Round(lanes, jax.vmap(_plausible)(problems, lanes), ticks)
 
 
+def objective_of(problem: Problem, theta: Vector) -> Float[Array, ""]:
+    """Without the model's constant."""
+    model: Any = problem.model
+    slots, penalty = problem.unfolded(theta)
+    return model.parts(problem.parameters.unpack(slots)).total + penalty
+
+
 def hessian_of(objective: Callable[[Vector], Array], theta: Vector) -> Matrix:
     """The columns are lanes, so that each sum over ages or years is one of whole vectors."""
     return lanewise(jax.linearize(jax.grad(objective), theta)[1])(jnp.eye(len(theta)))
@@ -100,8 +107,7 @@ def _ticker(problem: Problem) -> Callable[[Lane], Lane]:
     constant = model.constant()
 
     def objective(theta: Vector) -> Float[Array, ""]:
-        slots, penalty = problem.unfolded(theta)
-        return model.parts(problem.parameters.unpack(slots)).total + penalty + constant
+        return objective_of(problem, theta) + constant
 
     def tick(lane: Lane) -> Lane:
         value, gradient = jax.value_and_grad(objective)(lane.trial)

@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ....kernels.model import LOG_ROOT_TWO_PI
 from ...engine.fit import Fit
+from ...engine.members import Member
 from ...rows import Block
 from ...runs.refits import profile_points
 from ...runs.scenario_fits import ScenarioFits
@@ -16,6 +18,8 @@ def components(fit: Fit) -> dict[str, float]:
     """Each series and process at the mode. `other` is what remains of the total."""
     assert fit.estimates
     details, member = fit.estimates.details, fit.member
+    if member.fixed_effects:
+        return _with_total(fit, _as_given(member, details["terms"]))
     z = (member.values[:, : len(member.years)] - details["expected"]) / details["expected_sd"]
     density = np.nansum(z**2 / 2 + np.log(details["expected_sd"]) + LOG_ROOT_TWO_PI, 1)
     parts: dict[str, float] = defaultdict(float)
@@ -24,6 +28,18 @@ def components(fit: Fit) -> dict[str, float]:
         if not (channel.is_count or is_share):
             parts[f"data: {channel.label}"] += value
     parts |= {f"process: {name}": float(value) for name, value in details["terms"].items()}
+    return _with_total(fit, parts)
+
+
+def _as_given(member: Member, terms: dict[str, Any]) -> dict[str, float]:
+    """A model without random effects says what each channel and penalty adds."""
+    parts: dict[str, float] = defaultdict(float)
+    for channel, value in zip(member.assessment.channels, terms["data"], strict=True):
+        parts[f"data: {'ages of ' * channel.is_composition}{channel.label}"] += value
+    return parts | {f"penalty: {name}": float(x) for name, x in terms.items() if name != "data"}
+
+
+def _with_total(fit: Fit, parts: dict[str, float]) -> dict[str, float]:
     return {"total": fit.objective, **parts, "other": fit.objective - sum(parts.values())}
 
 

@@ -54,6 +54,7 @@ class Reader:
     def amounts(self, path: Path, location: str | File, key: str = "catch_at_age") -> AtAge:
         """A table by age whose older ages are added to the plus group. NaN where there is none."""
         stock = self.stock
+        self._refuse_simulated(path)
         origin = Redirected.of(self.scenario.origin, {key: path})
         table = self.library.age_table(origin, key, location)
         self.notices.extend(table.notices)
@@ -74,6 +75,7 @@ class Reader:
         return placed
 
     def total(self, path: Path, location: str | File) -> ByYear:
+        self._refuse_simulated(path)
         series = self.library.catch(Redirected.of(self.scenario.origin, {"catch": path}), location)
         self.notices.extend(series.notices)
         values = on_years(series.values, series.years, self.stock.years, self.stock.length)[0]
@@ -115,6 +117,10 @@ class Reader:
             raise self.error(path, f"choose ages within {span(modelled)}.")
         return np.array([low <= age <= high for age in modelled])
 
+    def _refuse_simulated(self, path: Path) -> None:
+        if self.library.is_simulated:
+            raise self.error(path, "only a scenario with the same series can simulate this table.")
+
 
 def read(scenario: AsapScenario, library: Library, notices: list[str], length: int) -> Reader:
     """The stock's ages are those of `data.ages`, or else of the first fleet's catch."""
@@ -129,6 +135,8 @@ def read(scenario: AsapScenario, library: Library, notices: list[str], length: i
         reported = library.reported_catch_at_age(origin, data.catch_at_age or "")
         return Reader(scenario, library, notices, stock, fleets, reported)
 
+    if library.is_simulated:
+        raise origin.error("fleets", "only a scenario with the same series can simulate these.")
     for key in ("catch_at_age", "catch"):
         if getattr(data, key) is not None:
             raise origin.error(("data", key), "each fleet has its own catch. Remove this key.")

@@ -69,7 +69,7 @@ def removed(reader: Reader, fleet: str, table: Removed, path: Path) -> Observed:
     sizes = _sizes(reader, path, table, FLEET_SAMPLE, listed)
     shares = _shares(amounts) * (total != 0)
     ones = covered[:, None] * np.ones_like(weight)
-    channel = Channel(None, fleet=name if len(reader.fleets) > 1 or is_discards else None)
+    channel = Channel(None, fleet=name if table.catch_at_age is not None or is_discards else None)
     parts = (total, variance, shares, sizes, weight, ones * weight, ones)
     return Observed(path, channel, table, covered, *parts)
 

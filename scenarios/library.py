@@ -13,6 +13,8 @@ from .tables.named_columns import NamedColumns, read_named_columns
 
 
 class Library:
+    is_simulated = False
+
     def __init__(self) -> None:
         self._tables: dict[tuple[Source, str], Any] = {}
         self.hashes: dict[str, str] = {}

@@ -17,6 +17,7 @@ from .advice.scenario_advice import advise
 from .advice.status import RATIOS, Rows, kobe_matrix, risk_rows, status_rows
 from .advice.tables import advice_rows, limit_rows
 from .diagnostics.checks import check_rows
+from .diagnostics.compositions import composition_tables
 from .diagnostics.curves import prior_rows, stock_recruit_rows
 from .diagnostics.fitted import fitted, observation_rows, process_rows
 from .diagnostics.hindcast import Hindcast, forecast_rows, hindcast, hindcast_rows
@@ -24,6 +25,7 @@ from .diagnostics.profiles import profile_rows
 from .diagnostics.recovery import recovery_rows
 from .diagnostics.residuals import residual_rows
 from .diagnostics.retrospective import mohn_rows, peel_notices
+from .undetermined import undetermined_notice
 from .diagnostics.states import prediction_rows, state_rows
 from .diagnostics.true_status import score_status
 
@@ -60,6 +62,8 @@ def appraise(one: ScenarioFits, fitter: LocalFitter) -> Appraisal:
             f"{one.name}: the best fit is at a limit, with {listed}. That value is held, and all "
             "errors and draws take it as known."
         )
+    if one.base.undetermined:
+        one.notices.append(undetermined_notice(one.base, fitter.device))
     if one.base.converged:
         joint = joint_draws(one.base, one.of("bootstrap"), fitter, one.notices)
         _add_advice(found, joint, fitter)
@@ -144,4 +148,5 @@ def _add_diagnostics(found: Appraisal, joint: Joint, fitter: LocalFitter) -> Non
         "self_test": recovery_rows(one),
     }
     found.rows |= {name: list(rows) for name, rows in tables.items()}
+    found.rows |= composition_tables(base, by_observation.mean, interval)
     one.notices += peel_notices(one, found.rows["mohn"])

@@ -34,6 +34,9 @@ _COLUMNS = {
     "one_step one_step_sd abundance q power",
     "residuals": "scenario index age n rmse shapiro_p runs_p autocorrelation coverage predictive_p "
     "n_independent",
+    "compositions": "scenario index year age observed expected sample_size pearson one_step",
+    "mean_ages": "scenario index year observed expected lower upper standardised",
+    "sample_sizes": "scenario index n sample_size sample_size_scale francis_multiplier",
     "process_residuals": "scenario process year residual",
     "profile": "scenario parameter value replicate status component objective change",
     "self_test": "scenario run simulated_from simulated quantity year n n_failed median_bias "

@@ -46,7 +46,6 @@ def _jittered(base: Fit) -> list[Member]:
     members = []
     for replicate in range(1, runs.jitter + 1):
         one = member.but(run="jitter", replicate=replicate, retried=False)
-        moved = centre + runs.jitter_sd * one.generator("start").standard_normal(len(centre))
-        moved = np.clip(moved, member.problem.lower, member.problem.upper)
-        members.append(one.but(start=Start(np.where(estimated, moved, centre), states)))
+        noise = runs.jitter_sd * one.generator("start").standard_normal(len(centre))
+        members.append(one.but(start=Start(member.moved(centre, noise), states)))
     return members

@@ -9,6 +9,7 @@ from ..engine.fit import Fit
 from ..engine.members import Member, base_member
 from . import refits, simulation
 from .jitter import jitter
+from .reweighting import reweight
 from .scenario_fits import ScenarioFits
 from .tuning import tune
 
@@ -16,6 +17,7 @@ from .tuning import tune
 def fit_bases(engine: Engine) -> list[ScenarioFits]:
     prepared = engine.prepared
     members = [base_member(one, prepared.capacity(one)) for one in prepared.assessments]
+    members, notices = reweight(engine, members)
     tuned = tune(engine, members)
     ready = [tuned[member].base.member if member in tuned else member for member in members]
     ready = [member for member in ready if not member.assessment.tuning]
@@ -24,6 +26,7 @@ def fit_bases(engine: Engine) -> list[ScenarioFits]:
     for member in members:
         one = tuned.get(member) or ScenarioFits(bases[member.name])
         one.base = bases.get(member.name, one.base)
+        one.notices += [notices[member.name]] if member.name in notices else []
         scenarios.append(one)
     jitter(engine, scenarios)
     return scenarios

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int
 from ...kernels.problem import Problem, Quantities
 from ...scenarios.errors import InputError
 from ...scenarios.preparation.prepare import build_assessment
+from ...scenarios.preparation.samples import handed_over
 from ...scenarios.preparation.simulated import SimulatedLibrary
 from ..engine.engine import Engine
 from ..engine.estimates import named_parameters, named_series
@@ -103,6 +104,8 @@ def cross_tests(engine: Engine, scenarios: Sequence[ScenarioFits]) -> list[Membe
 def _refit(engine: Engine, one: ScenarioFits, stock: Member) -> Member:
     if stock.name == one.name:
         return stock.but(label=stock.name)
+    if (logs := handed_over(stock.assessment, one.assessment, stock.values)) is not None:
+        return with_values(child(one.base, "cross_test", stock.replicate, stock.name), logs)
     library = SimulatedLibrary(engine.prepared.library, stock.assessment, np.exp(stock.values))
     assessment = build_assessment(one.assessment.scenario, library, one.assessment.model.n_years)
     return rebuilt(one.base, child(one.base, "cross_test", stock.replicate, stock.name), assessment)

@@ -14,6 +14,7 @@ from ..tables import AgeTable, Series
 from ..tables.labels import name_key
 from ..tables.named_columns import NamedColumns
 from ..years import on_years
+from .samples import as_amounts
 
 
 class SimulatedLibrary(Library):
@@ -22,10 +23,13 @@ class SimulatedLibrary(Library):
     `values` is NaN where `source` has no observation. What it did not simulate is missing.
     """
 
+    is_simulated = True
+
     def __init__(
         self, real: Library, source: Assessment, values: Float[np.ndarray, "channel year"]
     ) -> None:
         super().__init__()
+        source, values = as_amounts(source, values)
         self._tables, self._source = real._tables, source
         self._values = values[:, : len(source.years)]
 

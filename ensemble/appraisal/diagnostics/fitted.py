@@ -94,7 +94,7 @@ def fitted(fit: Fit, joint: Joint, fitter: LocalFitter) -> Fitted:
     observed = member.values[:, :n_years]
     blank = np.full_like(observed, np.nan)
     result = Fitted(observed, blank, blank, np.stack([blank] * 2), blank, blank, blank[:, 0])
-    if member.sampled or member.assessment.bootstrapped:
+    if member.sampled or not len(fit.states):
         _from_draws(result, fit, joint, fitter)
     if not member.sampled:
         result.mean, result.sd = (fit.estimates.details[key] for key in ("expected", "expected_sd"))
@@ -184,6 +184,8 @@ def observation_rows(fit: Fit, result: Fitted) -> Iterator[Block]:
             **result.of_indices,
         }
     for row, channel in enumerate(fit.member.assessment.channels):
+        if channel.is_composition:
+            continue
         seen = np.isfinite(result.observed[row])
         own = {name: column[row, seen] for name, column in columns.items()}
         for name in ("observed", "expected", "lower", "upper") if channel.is_count else ():

@@ -141,7 +141,7 @@ class ParameterMap(eqx.Module):
         """Linear parameters come in hundreds, for which a product of matrices is quickest."""
         if self.box is None:
             return _take(values, index)
-        return (index[:, None] == np.arange(len(values))).astype(values.dtype) @ values
+        return (index[:, None] == np.arange(len(values))[None]).astype(values.dtype) @ values
 
 
 @jax.custom_jvp

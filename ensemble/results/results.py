@@ -55,6 +55,9 @@ class Results:
     hindcast_series: pd.DataFrame
     observations: pd.DataFrame
     residuals: pd.DataFrame
+    compositions: pd.DataFrame
+    mean_ages: pd.DataFrame
+    sample_sizes: pd.DataFrame
     process_residuals: pd.DataFrame
     profile: pd.DataFrame
     self_test: pd.DataFrame

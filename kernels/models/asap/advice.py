@@ -143,7 +143,8 @@ class Fishery(eqx.Module):
             )
 
         def of_fishing(part: Array) -> ByAge:
-            return mean_over(window.selectivity, part) / (mean_over(window.selectivity, f) + _TRACE)
+            whole = mean_over(window.selectivity, jnp.broadcast_to(f, part.shape))
+            return mean_over(window.selectivity, part) / (whole + _TRACE)
 
         plain = unfished = built(0.0)
         if self.directed is not None:

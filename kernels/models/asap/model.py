@@ -77,7 +77,7 @@ class ASAP(AbstractFixedEffects):
         f, mean = landed + discarded, stock.numbers * -jnp.expm1(-stock.z) / stock.z
         thrown = discarded / jnp.where(f > 0, f, 1)
         weight = (1 - thrown) * fishery.landed_weight + thrown * fishery.discard_weight
-        return Removals(f, f * mean, weight, self.population.biology.fbar_share)
+        return Removals(f, f * mean[None], weight, self.population.biology.fbar_share)
 
     def forecast(
         self, p: Values, states: States, n_years: Int[Array, ""], catch: Float[Array, " year"]
@@ -91,13 +91,13 @@ class ASAP(AbstractFixedEffects):
                 return shift + jnp.where(years >= t, jnp.log(jnp.maximum(multiple, 1e-9)), 0)
 
             def left(multiple: Array) -> Array:
-                return catch[t] - self._series(p, self.population(p, scaled(multiple)))["catch"][t]
+                return catch[t] - self._series(p, self.population(p, scaled(multiple)[None]))["catch"][t]
 
             known = ~jnp.isnan(catch[t])
             return jnp.where(known, scaled(crossing(left, HIGHEST_F_MULTIPLE)[0]), shift)
 
         shift = jax.lax.fori_loop(0, self.n_years - n_years + 1, year, jnp.zeros(self.n_years))
-        stock = self.population(p, shift)
+        stock = self.population(p, shift[None])
         return self._expected(p, stock)[0], self._series(p, stock)
 
     def observing(self, seen: Bool[np.ndarray, "channel year"], n_years: int) -> Self:

@@ -40,7 +40,7 @@ class Penalties(eqx.Module):
 
     def __call__(self, p: Values, population: Population, stock: Cohorts) -> dict[str, Scalar]:
         def in_years(values: Array) -> Scalar:
-            return jnp.where(population.fitted, values, 0).sum()
+            return jnp.where(jnp.broadcast_to(population.fitted, values.shape), values, 0).sum()
 
         found = {name: in_years(own * p[name] ** 2) / 2 for name, own in self.steps.items()}
         for name, (precision, centre) in self.guesses.items():

@@ -60,7 +60,7 @@ class Population(eqx.Module):
     def fitted(self) -> Bool[Array, " year"]:
         return self.last >= np.arange(self.in_block.shape[-1])
 
-    def __call__(self, p: Values, log_multiple: ByYear | float = 0.0) -> Cohorts:
+    def __call__(self, p: Values, log_multiple: Float[Array, "1 year"] | float = 0.0) -> Cohorts:
         """`log_multiple` scales every fleet's F."""
         blocks = self.selectivity(p)
         selectivity = jnp.einsum("ba,fby->fay", blocks, self.in_block)
@@ -81,14 +81,14 @@ class Population(eqx.Module):
         return Cohorts(blocks, selectivity, level, encounters, f, z, numbers, expected, deviations)
 
     def walk(self, steps: Float[Array, "row year"]) -> Float[Array, "row year"]:
-        return jnp.where(self.fitted, steps, 0) @ np.tri(steps.shape[1]).T
+        return jnp.where(self.fitted[None], steps, 0) @ np.tri(steps.shape[1]).T
 
     def selectivity(self, p: Values) -> Float[Array, "block age"]:
         """A curve is scaled to a largest value of 1. Logarithms keep a steep one from underflow."""
         midpoint, width, falling_midpoint, falling_width = p["selectivity_curve"].T[..., None]
-        form = self.form[:, None]
-        falling = jax.nn.log_sigmoid((falling_midpoint - self.ages) / falling_width)
-        curve = jax.nn.log_sigmoid((self.ages - midpoint) / width) + (form == 2) * falling
+        form, ages = self.form[:, None], self.ages[None]
+        falling = jax.nn.log_sigmoid((falling_midpoint - ages) / falling_width)
+        curve = jax.nn.log_sigmoid((ages - midpoint) / width) + (form == 2) * falling
         return jnp.where(form == 0, p["selectivity"], jnp.exp(curve - curve.max(1, keepdims=True)))
 
     def unfished_spawners(self) -> Float[Array, ""]:

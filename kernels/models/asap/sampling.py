@@ -48,15 +48,15 @@ class Sampling(eqx.Module):
 
     def predicted(self, p: Values, population: Population, stock: Cohorts) -> tuple[Totals, Shares]:
         """Log totals, and compositions."""
-        mean = stock.numbers * -jnp.expm1(-stock.z) / stock.z
+        mean = (stock.numbers * -jnp.expm1(-stock.z) / stock.z)[None]
         met = stock.encounters * mean
         caught = [met * population.landed]
         if population.discarded is not None:
-            caught += [met[f, None] * population.discarded[f] for f in self.discarding]
+            caught += [met[f, None] * population.discarded[f, None] for f in self.discarding]
         selectivity = (self.has_block @ stock.blocks)[..., None]
         if self.has_fleet is not None:
             selectivity = selectivity + jnp.tensordot(self.has_fleet, stock.selectivity, 1)
-        present = stock.numbers * jnp.exp(-self.timing * stock.f)
+        present = stock.numbers[None] * jnp.exp(-self.timing * stock.f[None])
         if self.averaged is not None:
             present = jnp.where(self.averaged[:, None, None], mean, present)
         fish = jnp.concatenate([*caught, selectivity * present])

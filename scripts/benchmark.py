@@ -5,7 +5,7 @@ import argparse
 import json
 from pathlib import Path
 
-from workloads import advice, gpu, production, sam, scaling
+from workloads import advice, asap, gpu, production, sam, scaling
 
 from shoal.ensemble import InputError
 
@@ -13,6 +13,7 @@ WORKLOADS = {
     "sam": sam.mackerel,
     "cod": sam.cod,
     "production": production.saury,
+    "asap": asap.bootstrap,
     "advice": advice.eqsim,
     "gpu": gpu.launches,
     "scaling": scaling.scaling,

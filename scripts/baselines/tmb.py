@@ -1,4 +1,4 @@
-"""Runs Shoal's SAM members in TMB, through `sam.cpp` and `sam.R`."""
+"""Runs Shoal's members in TMB, through a template and an R script such as `sam.cpp` and `sam.R`."""
 
 import json
 import os
@@ -18,18 +18,18 @@ _HERE = Path(__file__).parent
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
-def compile_template(folder: Path) -> None:
+def compile_template(folder: Path, name: str = "sam") -> None:
     """Build with -O2, the faster of TMB's two AD frameworks, and no bounds checks."""
     if shutil.which("Rscript") is None:
         raise SystemExit("The benchmark needs R: apt-get install r-cran-tmb r-cran-jsonlite")
     folder.mkdir(parents=True, exist_ok=True)
-    source = (_HERE / "sam.cpp").read_text(encoding="utf-8")
-    copy = folder / "sam.cpp"
-    if (folder / "sam.so").exists() and copy.read_text(encoding="utf-8") == source:
+    source = (_HERE / f"{name}.cpp").read_text(encoding="utf-8")
+    copy, library = folder / f"{name}.cpp", folder / f"{name}.so"
+    if library.exists() and copy.read_text(encoding="utf-8") == source:
         return
-    (folder / "sam.so").unlink(missing_ok=True)
+    library.unlink(missing_ok=True)
     copy.write_text(source, encoding="utf-8")
-    call = 'TMB::compile("sam.cpp", "-O2", framework = "TMBad", safebounds = FALSE)'
+    call = f'TMB::compile("{name}.cpp", "-O2", framework = "TMBad", safebounds = FALSE)'
     done = subprocess.run(
         ["Rscript", "-e", call], cwd=folder, capture_output=True, encoding="utf-8"
     )
@@ -38,16 +38,19 @@ def compile_template(folder: Path) -> None:
 
 
 def fit_all(members: Sequence[Member], folder: Path, cores: int) -> list[dict]:
-    """Fit each member from its parent's estimates, with one R process on each core."""
+    """Fit each member from its parent's estimates."""
+    return run_jobs([_job(one, one.start) for one in members], folder, cores, "sam")
+
+
+def run_jobs(fits: Sequence[dict], folder: Path, cores: int, name: str) -> list[dict]:
+    """With one R process on each core."""
     processes = []
-    for core in range(min(cores, len(members))):
+    for core in range(min(cores, len(fits))):
         jobs, out = folder / f"jobs{core}.json", folder / f"out{core}.json"
-        jobs.write_text(
-            json.dumps([_job(one, one.start) for one in members[core::cores]]), encoding="utf-8"
-        )
-        command = ["Rscript", _HERE / "sam.R", folder / "sam", jobs, out]
+        jobs.write_text(json.dumps(fits[core::cores]), encoding="utf-8")
+        command = ["Rscript", _HERE / f"{name}.R", folder / name, jobs, out]
         processes.append((subprocess.Popen(command, env=os.environ | _ONE_THREAD), out))
-    results: list[Any] = [None] * len(members)
+    results: list[Any] = [None] * len(fits)
     for core, (process, out) in enumerate(processes):
         if process.wait():
             raise SystemExit("R failed; its message is above.")
@@ -66,7 +69,7 @@ def fit_alone(member: Member, folder: Path) -> tuple[float, dict]:
     return time.perf_counter() - began, json.loads(out.read_text(encoding="utf-8"))[0]
 
 
-def _array(values: Any) -> dict:
+def array(values: Any) -> dict:
     values = np.asarray(values, float)
     return {"shape": values.shape, "values": values.ravel("F").tolist()}
 
@@ -123,7 +126,7 @@ def _job(member: Member, parent: Start) -> dict:
     parameters |= {"log_n": parent.states[: model.n_ages, :n]}
     parameters |= {"log_f": parent.states[model.n_ages :, :n]}
     return {
-        "data": {name: _array(value) for name, value in data.items()},
-        "parameters": {name: _array(value) for name, value in parameters.items()},
+        "data": {name: array(value) for name, value in data.items()},
+        "parameters": {name: array(value) for name, value in parameters.items()},
         "map": {name: np.ravel(slots[own]).tolist() for name, (own, _) in scaled.items()},
     }

@@ -15,6 +15,7 @@ from ...scenarios.errors import InputError
 from ..results.columns import where
 from . import (
     age_figures,
+    composition_figures,
     data_figures,
     fit_figures,
     hindcast_figures,
@@ -56,6 +57,7 @@ FIGURES: dict[str, Kind] = {
     **reference_figures.FIGURES,
     **fit_figures.FIGURES,
     **residual_figures.FIGURES,
+    **composition_figures.FIGURES,
     **peel_figures.FIGURES,
     **hindcast_figures.FIGURES,
     **refit_figures.FIGURES,

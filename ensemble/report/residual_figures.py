@@ -66,17 +66,17 @@ def residuals(view: View) -> Figure | None:
             tables[f"{name} ({kind})"] = {
                 n: (part["year"], part[column]) for n, part in own.items()
             }
-    return _heat_maps(view, tables)
+    return heat_maps(view, tables)
 
 
 def process_residuals(view: View) -> Figure | None:
     tables: dict[str, Cells] = {}
     for (name, label), own in split(view.rows("process_residuals"), "scenario", "process").items():
         tables.setdefault(name, {})[label] = own["year"], own["residual"]
-    return _heat_maps(view, tables)
+    return heat_maps(view, tables)
 
 
-def _heat_maps(view: View, tables: dict[str, Cells]) -> Figure | None:
+def heat_maps(view: View, tables: dict[str, Cells]) -> Figure | None:
     if not tables:
         return None
     shown = {

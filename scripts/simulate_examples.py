@@ -104,8 +104,9 @@ def mackerel(examples: Path) -> None:
     write(folder / "truth.csv", truth, ["ssb", "recruitment", "fbar"])
 
     models, families = examples / "mackerel-sim-models", examples / "mackerel-sim-families"
+    others = examples / "mackerel-sim-settings", examples / "mackerel-sim-comparison"
     for name in (name for name in DATA.values() if isinstance(name, str)):
-        for other in (models, families, examples / "mackerel-sim-settings"):
+        for other in (models, families, *others):
             shutil.copyfile(folder / name, other / name)
     write(families / "catch.csv", (observed[list(AGES)].to_numpy() * weight).sum(1), ["catch"])
     recent = years > YEARS[-1] - 10

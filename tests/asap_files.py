@@ -121,7 +121,9 @@ def objective(given, value, n_years=YEARS):
         nonlocal total
         x = value(name, guess) if estimated else guess
         if estimated and weight:
-            total += weight * (lognormal(x, guess, cv) + kappa * (HALF_LOG_TWO_PI + math.log(guess)))
+            total += weight * (
+                lognormal(x, guess, cv) + kappa * (HALF_LOG_TWO_PI + math.log(guess))
+            )
         return x
 
     def walk(stem, years, estimated, weight, cv):
@@ -205,14 +207,19 @@ def objective(given, value, n_years=YEARS):
 
     mean = n * (1 - np.exp(-z)) / z
     for f, k in np.ndindex(2, 2):
-        own, table = slice(*(d["fleet_ages"][:, f] - [1, 0]).astype(int)), d[("landings", "discards")[k]][f]
+        own, table = (
+            slice(*(d["fleet_ages"][:, f] - [1, 0]).astype(int)),
+            d[("landings", "discards")[k]][f],
+        )
         weight, some = d["catch_lambda"][k, f], [t for t in years if table[t, -1] > 0]
         for t in some[-1:] if k else some:
             total += weight * kappa * (HALF_LOG_TWO_PI + math.log(table[t, -1]))
         for t in years:
             caught = (mean[t] * (kept, thrown)[k][f, t])[own]
             predicted = caught @ weights(d["pointers"][2 * f + k])[t, own]
-            total += weight * lognormal(table[t, -1] + 1e-5, predicted + 1e-5, d["catch_cv"][k, t, f])
+            total += weight * lognormal(
+                table[t, -1] + 1e-5, predicted + 1e-5, d["catch_cv"][k, t, f]
+            )
             shares = table[t, own] / table[t, own].sum() if t in some else 0 * caught
             counted = released[f, t, own] > 0 if k else True
             total += multinomial(d["sample_size"][k, t, f], shares, caught, counted)
@@ -231,7 +238,9 @@ def objective(given, value, n_years=YEARS):
             unit = {1: weights(d["index_weights"][i])[t], 2: 1}
             predicted = q[t] * (fish[t] * unit[d["units"][i]])[own].sum()
             part = lognormal(rows[t, 1], predicted, rows[t, 2])
-            total += d["index_lambda"][i] * (part + kappa * (HALF_LOG_TWO_PI + math.log(rows[t, 1])))
+            total += d["index_lambda"][i] * (
+                part + kappa * (HALF_LOG_TWO_PI + math.log(rows[t, 1]))
+            )
             if d["fits_composition"][i]:
                 amounts = rows[t, 3:-1][own]
                 shares = amounts / amounts.sum() if amounts.sum() > 0 else 0 * amounts

@@ -25,9 +25,9 @@ from .diagnostics.profiles import profile_rows
 from .diagnostics.recovery import recovery_rows
 from .diagnostics.residuals import residual_rows
 from .diagnostics.retrospective import mohn_rows, peel_notices
-from .undetermined import undetermined_notice
 from .diagnostics.states import prediction_rows, state_rows
 from .diagnostics.true_status import score_status
+from .undetermined import undetermined_notice
 
 if TYPE_CHECKING:
     from .advice.eqsim import LongRuns

@@ -1,4 +1,4 @@
-"""Francis's reweighting: fit, scale each composition's sample sizes by its multiplier, and repeat."""
+"""Francis's reweighting: fit, scale the sample sizes of each composition, and repeat."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -52,7 +52,9 @@ def expected_mean(
 
 def _multipliers(engine: Engine, fit: Fit) -> Float[np.ndarray, " composition"]:
     member = fit.member
-    mean: Any = programs.call(expected_mean, engine.local.device, member.problem, fit.theta, fit.states)
+    mean: Any = programs.call(
+        expected_mean, engine.local.device, member.problem, fit.theta, fit.states
+    )
     found = [Sample.of(member, one, mean).multiplier for one in member.assessment.compositions]
     return np.nan_to_num(np.array(found), nan=1.0)
 

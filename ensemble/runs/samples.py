@@ -22,7 +22,9 @@ class Sample(NamedTuple):
     expected: Float[np.ndarray, "age year"]
 
     @classmethod
-    def of(cls, member: Member, one: Composition, mean: Float[np.ndarray, "channel year"]) -> "Sample":
+    def of(
+        cls, member: Member, one: Composition, mean: Float[np.ndarray, "channel year"]
+    ) -> "Sample":
         """`mean` is the expected log observation."""
         seen = member.seen[list(one.rows), : len(member.years)]
         rows, columns = np.array(one.rows)[seen.any(1)], np.flatnonzero(seen.any(0))
@@ -44,7 +46,7 @@ class Sample(NamedTuple):
 
     @property
     def multiplier(self) -> float:
-        """Of the sample sizes, by method TA1.8 of Francis (2011). NaN with too few years or ages."""
+        """Of the sample sizes, by method TA1.8 of Francis (2011). NaN with too little data."""
         observed, expected, sd = self.mean_ages
         if len(self.years) < FEWEST_YEARS or sd.min() < 1e-6:
             return np.nan

@@ -156,7 +156,9 @@ def _updated(hessian: Matrix, step: Vector, change: Vector, wanted: Bool[Array, 
     expected = hessian @ step
     found, thought = change @ step, expected @ step
     sound = wanted & (found > thought / 5) & (found < 5 * thought)
-    gain, loss = (jnp.where(sound, x / bend, 0) for x, bend in ((change, found), (expected, thought)))
+    gain, loss = (
+        jnp.where(sound, x / bend, 0) for x, bend in ((change, found), (expected, thought))
+    )
     return jnp.where(sound, hessian + jnp.outer(gain, change) - jnp.outer(loss, expected), hessian)
 
 
@@ -190,7 +192,9 @@ def _propose(
         bend = jnp.where(move != 0, hessian @ move, 0)
         promise = -move @ (gradient + bend / 2)
         sound = definite & (promise > 0)
-        quick = (promise < _QUICK * search.radius) | ((damping <= _WARM_DAMPING) & (age < _MOST_REUSES))
+        quick = (promise < _QUICK * search.radius) | (
+            (damping <= _WARM_DAMPING) & (age < _MOST_REUSES)
+        )
         last = wants_errors & (promise < _CLOSE) & (jnp.abs(move).max() < _SHORT)
         renew = (age > 0) & (last | ~(sound & quick)) & ~arrived
         done = arrived | (sound & ~renew) | (damping > _MOST_DAMPING)

@@ -18,7 +18,9 @@ def summarise(
 ) -> tuple[Summary, Conditional]:
     """As `uncertainty.summarise`. The `terms` include `data`, the part of each channel."""
     summary = jax.lax.map(
-        lambda one: _summary(*one), (problems, theta, states, covariance), batch_size=_at_once(theta)
+        lambda one: _summary(*one),
+        (problems, theta, states, covariance),
+        batch_size=_at_once(theta),
     )
     lanes, _, n_years = states.shape
     blocks = jnp.zeros((lanes, n_years, 0, 0))

@@ -18,7 +18,10 @@ def as_amounts(source: Assessment, values: ByChannel) -> tuple[Assessment, ByCha
     """
     if not source.compositions:
         return source, values
-    composed, indices = {one.total_row: one for one in source.compositions}, source.scenario.settings.indices
+    composed, indices = (
+        {one.total_row: one for one in source.compositions},
+        source.scenario.settings.indices,
+    )
     channels: list[Channel] = []
     rows, weights = [], []
     for row, channel in enumerate(source.channels):
@@ -33,7 +36,10 @@ def as_amounts(source: Assessment, values: ByChannel) -> tuple[Assessment, ByCha
             own = [dataclasses.replace(channel, age=source.channels[i].age) for i in one.rows]
             if channel.series:
                 sampled = np.isfinite(values[list(one.rows)]).any(1)
-                own, amounts = [c for c, kept in zip(own, sampled, strict=True) if kept], amounts[sampled]
+                own, amounts = (
+                    [c for c, kept in zip(own, sampled, strict=True) if kept],
+                    amounts[sampled],
+                )
         channels, rows = channels + own, [*rows, *amounts]
         weights += [] if channel.series else list(unit)
     changes = {"channels": tuple(channels), "catch_weight": np.array(weights), "compositions": ()}

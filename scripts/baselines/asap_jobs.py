@@ -61,7 +61,9 @@ def job(member: Member, newton: bool) -> dict:
         "highest_f": [penalties.highest_f],
         "constant": [constant],
     }
-    parameters = {name: np.log(p[name]) for name in _LOGARITHMS} | {name: p[name] for name in _PLAIN}
+    parameters = {name: np.log(p[name]) for name in _LOGARITHMS} | {
+        name: p[name] for name in _PLAIN
+    }
     return {
         "data": {name: array(value) for name, value in data.items()},
         "parameters": {name: array(np.atleast_1d(value)) for name, value in parameters.items()},

@@ -35,7 +35,9 @@ def _study(given: Path | None, scratch: Path) -> Study:
         return Study.from_file(given)
     if given or _COD.exists():
         import_dat_file(given or _COD, scratch / "study.toml")
-        return changed(Study.from_file(scratch / "study.toml"), name=given.stem if given else "gom-cod")
+        return changed(
+            Study.from_file(scratch / "study.toml"), name=given.stem if given else "gom-cod"
+        )
     bundled = Study.from_example("mackerel-sim")
     keys = bundled.to_dict()
     indices = {
@@ -43,7 +45,9 @@ def _study(given: Path | None, scratch: Path) -> Study:
         for name, own in keys["indices"].items()
     }
     data = keys["data"] | {"natural_mortality": 0.4}
-    return Study({"name": "mackerel-sim", "model": "asap", "data": data, "indices": indices}, bundled.folder)
+    return Study(
+        {"name": "mackerel-sim", "model": "asap", "data": data, "indices": indices}, bundled.folder
+    )
 
 
 def _refits(study: Study, sample: int) -> dict:
@@ -60,7 +64,12 @@ def _refits(study: Study, sample: int) -> dict:
     # TMB gets the quicker of its two searches. The sides then take turns, in case speed drifts.
     trials = {newton: _seconds(in_tmb(np.arange(_TRIALS), newton)) for newton in (False, True)}
     newton = trials[True] < trials[False]
-    rows, times, peer, fits = np.random.default_rng(0).permutation(len(members))[:sample], [], [], []
+    rows, times, peer, fits = (
+        np.random.default_rng(0).permutation(len(members))[:sample],
+        [],
+        [],
+        [],
+    )
     for turn in np.array_split(rows, min(_TURNS, len(rows))):
         began = time.perf_counter()
         fits = engine.fit(members)

@@ -7,8 +7,12 @@ import pytest
 from helpers import engine_for
 
 from shoal.ensemble import Study
-from shoal.ensemble.appraisal.advice.reference_points import find_points, status_distributions
-from shoal.ensemble.appraisal.advice.reference_points import MSY, Basis
+from shoal.ensemble.appraisal.advice.reference_points import (
+    MSY,
+    Basis,
+    find_points,
+    status_distributions,
+)
 from shoal.ensemble.appraisal.undetermined import undetermined_notice
 from shoal.ensemble.runs.mohn import mohn_rho
 from shoal.ensemble.runs.plan import fit_bases
@@ -54,7 +58,11 @@ def test_a_case_gives_asaps_results(shared, tmp_path, name):
     found = find_points(fit, with_point(fit, None), device)
     status = status_distributions(fit, found, Basis(MSY))
     for theirs, value in expected["reference_points"].items():
-        ours = found.points[POINTS[theirs]][0] if theirs in POINTS else status["series", RATIOS[theirs]].point[-1]
+        ours = (
+            found.points[POINTS[theirs]][0]
+            if theirs in POINTS
+            else status["series", RATIOS[theirs]].point[-1]
+        )
         assert ours == pytest.approx(value, rel=1e-3), theirs
 
     cut = engine.fit(peels(fit, "retrospective", len(expected.get("peels", ()))))

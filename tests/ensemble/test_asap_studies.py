@@ -51,7 +51,9 @@ def test_every_kind_of_run_converges(results):
 def test_the_bootstrap_scatters_as_the_standard_errors_say(results):
     last = {"scenario": "usual", "quantity": "ssb", "year": results.series["year"].max()}
     se = value(results.series, "se", run="base", **last) / value(results.series, run="base", **last)
-    assert np.log(column(results.series, run="bootstrap", **last)).std() == pytest.approx(se, rel=0.25)
+    assert np.log(column(results.series, run="bootstrap", **last)).std() == pytest.approx(
+        se, rel=0.25
+    )
 
 
 def test_the_parts_of_a_profile_add_up_to_its_change(results):
@@ -86,7 +88,9 @@ def test_both_drivers_of_the_search_end_where_scipy_cannot_improve(float64):
     alone = engine.local.optimise(members)
     batch = programs.stack([(one.problem, newton.start(*one.start)) for one in members], 2)
     together = programs.call(newton.advance_together, device, *batch, np.int32(0)).lanes
-    np.testing.assert_allclose(together.search.objective, [one.objective for one in alone], atol=1e-7)
+    np.testing.assert_allclose(
+        together.search.objective, [one.objective for one in alone], atol=1e-7
+    )
 
     problem, fit = members[0].problem, alone[0]
     both = jax.jit(jax.value_and_grad(lambda theta: newton.objective_of(problem, theta)))
@@ -101,7 +105,9 @@ def test_both_drivers_of_the_search_end_where_scipy_cannot_improve(float64):
 
 
 def test_each_model_is_fitted_to_stocks_simulated_from_each():
-    results = run_study(example("mackerel-sim-comparison", runs={"cross_test": 4, "retrospective": 0}))
+    results = run_study(
+        example("mackerel-sim-comparison", runs={"cross_test": 4, "retrospective": 0})
+    )
     rows = where(results.self_test, quantity="ssb", scenario=["sam", "vpa", "asap"])
     bias = rows.groupby(["scenario", "simulated_from"])["median_bias"].median()
     assert len(bias) == 9 and np.abs(bias).max() < 0.3
@@ -110,9 +116,13 @@ def test_each_model_is_fitted_to_stocks_simulated_from_each():
 def test_sampling_agrees_with_the_optimum():
     grid = {"method": {"mode": {}, "sampled": {"method": "nuts"}}}
     nuts = {"effective_size": 400, "warmup": 300}
-    results = run_study(asap(grid=grid, nuts=nuts, data={"first_year": 2005}, ensemble={"draws": 800}))
+    results = run_study(
+        asap(grid=grid, nuts=nuts, data={"first_year": 2005}, ensemble={"draws": 800})
+    )
     assert results.converged
-    mode, sampled = (where(results.series, scenario=name, quantity="ssb") for name in grid["method"])
+    mode, sampled = (
+        where(results.series, scenario=name, quantity="ssb") for name in grid["method"]
+    )
     gaps = (sampled["estimate"].to_numpy() - mode["estimate"].to_numpy()) / mode["se"].to_numpy()
     assert np.abs(gaps).max() < 1
     np.testing.assert_allclose(sampled["se"], mode["se"], rtol=0.5)

@@ -44,7 +44,9 @@ def composition_tables(
     return tables
 
 
-def quantile_residuals(sample: Sample, random: np.random.Generator) -> Float[np.ndarray, "age year"]:
+def quantile_residuals(
+    sample: Sample, random: np.random.Generator
+) -> Float[np.ndarray, "age year"]:
     """Independent and standard normal if the model is right (Trijoulet et al. 2023).
 
     Given the younger ages, each count is binomial. The counts are rounded to whole fish, and the
@@ -54,7 +56,10 @@ def quantile_residuals(sample: Sample, random: np.random.Generator) -> Float[np.
 
     counts = np.round(sample.observed * sample.size)
     left, chance = (np.cumsum(x[::-1], 0)[::-1] for x in (counts, sample.expected))
-    law, share = stats.binom(left, np.minimum(sample.expected / chance, 1)), random.random(left.shape)
+    law, share = (
+        stats.binom(left, np.minimum(sample.expected / chance, 1)),
+        random.random(left.shape),
+    )
     below = law.cdf(counts - 1) + share * law.pmf(counts)
     above = law.sf(counts) + (1 - share) * law.pmf(counts)
     residuals = np.sign(above - below) * special.ndtri(np.minimum(below, above).clip(1e-300))

@@ -119,7 +119,9 @@ class Fishery(eqx.Module):
         biology, (landed, discarded) = population.biology, self.directed_f(population, stock)
         alpha, beta, _ = population.curve(p)
         beta = jnp.maximum(beta, 1e-12 * p["scale"])
-        curve = Curve(jnp.int32(CURVES.index("beverton_holt")), alpha / beta, 1 / beta, jnp.ones(()))
+        curve = Curve(
+            jnp.int32(CURVES.index("beverton_holt")), alpha / beta, 1 / beta, jnp.ones(())
+        )
         sd = jnp.sqrt((stock.deviations**2).sum() / population.last)
         recruits = Recruits.of(curve, sd, jnp.zeros(()), jnp.log(stock.numbers[0]), window)
         f = (landed + discarded).sum(0)
@@ -161,7 +163,9 @@ class Fishery(eqx.Module):
         if self.weighting == "none":
             return ReferenceF(**fields, fbar_weight=None)
         weight, now = mean_over(window.biology, self._fbar_weight(population)), plain.f
-        now = _weighted(now * plain.selectivity, now * plain.selectivity + plain.natural_mortality, weight)
+        now = _weighted(
+            now * plain.selectivity, now * plain.selectivity + plain.natural_mortality, weight
+        )
         return ReferenceF(**fields | {"f": now}, fbar_weight=weight)
 
     def _fbar_weight(self, population: Population) -> AtAge:

@@ -91,7 +91,10 @@ class ASAP(AbstractFixedEffects):
                 return shift + jnp.where(years >= t, jnp.log(jnp.maximum(multiple, 1e-9)), 0)
 
             def left(multiple: Array) -> Array:
-                return catch[t] - self._series(p, self.population(p, scaled(multiple)[None]))["catch"][t]
+                return (
+                    catch[t]
+                    - self._series(p, self.population(p, scaled(multiple)[None]))["catch"][t]
+                )
 
             known = ~jnp.isnan(catch[t])
             return jnp.where(known, scaled(crossing(left, HIGHEST_F_MULTIPLE)[0]), shift)

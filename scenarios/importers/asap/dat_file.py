@@ -11,7 +11,16 @@ from .stream import Stream
 
 CHECK_VALUE = -23456
 _MISSING = ("na", "n/a", "nan", "null")
-PHASES = ("first_f", "f_steps", "recruitment", "first_n", "first_q", "q_steps", "scale", "steepness")
+PHASES = (
+    "first_f",
+    "f_steps",
+    "recruitment",
+    "first_n",
+    "first_q",
+    "q_steps",
+    "scale",
+    "steepness",
+)
 
 
 class DatFile:

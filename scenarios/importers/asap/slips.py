@@ -17,23 +17,28 @@ def refuse_unsupported(dat: DatFile) -> None:
     if (dat.fleet_ages[:, 0] > dat.fleet_ages[:, 1]).any():
         raise refuse("the fleets' ages", "a first age is above the last. Correct it.")
     for i in np.flatnonzero(dat.used):
-        (low, high), link, month = dat.index_ages[i], dat.links[i], dat.months[i]
-        years = dat.index_data[i, dat.index_data[i, :, 1] > 0, 0]
-        for field, is_sound, wanted in (
-            ("unit", dat.index_units[i] in (1, 2), "1 or 2"),
-            ("composition's unit", not dat.fits_composition[i] or dat.composition_units[i] in (1, 2), "1 or 2"),
-            ("weight matrix", 1 <= dat.index_weights[i] <= len(dat.weights), "one of the file's"),
-            ("month", -1 <= month <= 13, "from 1 to 13, or -1"),
-            ("link to a fleet", link <= dat.n_fleets, "a fleet's number, or -1"),
-            ("form of selectivity", dat.index_forms[i] in (1, 2, 3), "1, 2 or 3"),
-            ("range of ages", 1 <= low <= high <= dat.n_ages, f"within 1-{dat.n_ages}"),
-            ("column of years", set(years) <= set(dat.years), "within the model's years"),
-            ("column of years", len(set(years)) == len(years), "without repeats"),
-            ("column of values", len(years) > 0, "above 0 in some year"),
-            ("order of rows", not dat.estimated["q_steps"] or (np.diff(years) > 0).all(), "by year"),
-        ):
-            if not is_sound:
-                raise refuse(f"index {i + 1}", f"its {field} must be {wanted}. Correct it.")
+        if fault := index_fault(dat, int(i)):
+            raise refuse(f"index {i + 1}", f"{fault}. Correct it.")
+
+
+def index_fault(dat: DatFile, i: int) -> str | None:
+    (low, high), link, month = dat.index_ages[i], dat.links[i], dat.months[i]
+    years = dat.index_data[i, dat.index_data[i, :, 1] > 0, 0]
+    has_unit = not dat.fits_composition[i] or dat.composition_units[i] in (1, 2)
+    checks = (
+        ("unit", dat.index_units[i] in (1, 2), "1 or 2"),
+        ("composition's unit", has_unit, "1 or 2"),
+        ("weight matrix", 1 <= dat.index_weights[i] <= len(dat.weights), "one of the file's"),
+        ("month", -1 <= month <= 13, "from 1 to 13, or -1"),
+        ("link to a fleet", link <= dat.n_fleets, "a fleet's number, or -1"),
+        ("form of selectivity", dat.index_forms[i] in (1, 2, 3), "1, 2 or 3"),
+        ("range of ages", 1 <= low <= high <= dat.n_ages, f"within 1-{dat.n_ages}"),
+        ("column of years", set(years) <= set(dat.years), "within the model's years"),
+        ("column of years", len(set(years)) == len(years), "without repeats"),
+        ("column of values", len(years) > 0, "above 0 in some year"),
+        ("order of rows", not dat.estimated["q_steps"] or (np.diff(years) > 0).all(), "by year"),
+    )
+    return next((f"its {field} must be {wanted}" for field, ok, wanted in checks if not ok), None)
 
 
 def slips(dat: DatFile) -> list[str]:
@@ -53,7 +58,9 @@ def slips(dat: DatFile) -> list[str]:
     for f, name in enumerate(dat.fleet_names):
         low, high = dat.fleet_ages[f]
         if (low, high) != (1, dat.n_ages):
-            notes.append(f"{name}: it kills fish of all ages, but its catch counts only {low}-{high}.")
+            notes.append(
+                f"{name}: it kills fish of all ages, but its catch counts only {low}-{high}."
+            )
         landings, discards = (dat.caught[kind][f] for kind in ("landings", "discards"))
         if dat.weight["landings"][f] and (unknown := dat.cv["landings"][f] <= 0).any():
             notes.append(_without_cv(name, years[unknown]))
@@ -69,17 +76,17 @@ def slips(dat: DatFile) -> list[str]:
             if (flat := flat & (dat.sample_size[kind][f] > 0)).any():
                 notes.append(
                     f"{name}: the ages of its {kind} in {listing(years[flat].tolist())} are "
-                    "negative, yet ASAP fits them. If they are missing, set their sample size to 0."
+                    "negative, yet ASAP fits them. If they are missing, set that sample size to 0."
                 )
     if dat.constants and dat.estimated["recruitment"] and dat.weight["recruitment"]:
         notes.append(
-            "With likelihood constants, ASAP adds the log of the expected recruits, which pulls the "
-            "stock-recruit curve down. To be rid of that, set `likelihood_constants = false`."
+            "With likelihood constants, ASAP adds the log of the expected recruits, which pulls "
+            "the stock-recruit curve down. To avoid that, set `likelihood_constants = false`."
         )
     if dat.starts_at_equilibrium and dat.estimated["first_n"] and dat.weight["first_n"]:
         notes.append(
-            "The penalty on the first year's numbers adds the log of their equilibrium, which pulls "
-            "that year's recruits down and its F up."
+            "The penalty on the first year's numbers adds the log of their equilibrium, which "
+            "pulls that year's recruits down and its F up."
         )
     if dat.projects:
         notes.append(

@@ -17,18 +17,18 @@ _NO_CV = 100.0  # what ASAP takes for one that is not above 0
 
 
 class Translation:
-    """`sections` of the study, and the `files` that they name in `folder`."""
+    """`sections` of the study, and the `files` that they name in `folder`, with these indices."""
 
-    def __init__(self, dat: DatFile, folder: str) -> None:
-        self._dat, self._folder = dat, folder
+    def __init__(self, dat: DatFile, folder: str, indices: Sequence[int]) -> None:
+        self._dat, self._folder, self._indices = dat, folder, indices
         self.files: dict[str, str] = {}
         self.sections: dict[tuple[str, ...], Keys] = {}
         self._data()
         self._stock()
         for f in range(dat.n_fleets):
             self._fleet(f)
-        for i in np.flatnonzero(dat.used):
-            self._index(int(i))
+        for i in indices:
+            self._index(i)
         for b, (form, rows) in enumerate(zip(dat.block_forms, dat.block_rows, strict=True), 1):
             self._selectivity(f"block_{b}", form, rows)
         last = "ASAP uses the last year"
@@ -54,7 +54,7 @@ class Translation:
         }
         rows = [
             (int(year), dat.index_names[i], value)
-            for i in np.flatnonzero(dat.used)
+            for i in self._indices
             for year, value in dat.index_data[i, :, :2].tolist()
             if value > 0
         ]
@@ -128,7 +128,8 @@ class Translation:
         dat, name, stem = self._dat, self._dat.index_names[i], f"index_{i + 1}"
         rows = dat.index_data[i, dat.index_data[i, :, 1] > 0]
         years, month = rows[:, 0].astype(int).tolist(), float(dat.months[i])
-        keys: Keys = {
+        keys: Keys = {} if dat.used[i] else {"use": (False, "")}
+        keys |= {
             "measures": (_UNITS[dat.index_units[i]], "unit"),
             "ages": (dat.index_ages[i].tolist(), "first and last age"),
             "timing": ("mean" if month == -1 else (month - 1) / 12, f"month {month:g}"),
@@ -145,7 +146,10 @@ class Translation:
             keys |= {
                 "composition": (self._by_year(f"{stem}_at_age", amounts, years), ""),
                 "composition_measures": (_UNITS[dat.composition_units[i]], "unit"),
-                "sample_size": (self._yearly(f"{stem}_sample_size", "sample_size", sizes, years), ""),
+                "sample_size": (
+                    self._yearly(f"{stem}_sample_size", "sample_size", sizes, years),
+                    "",
+                ),
             }
         if "biomass" in [value for value, _ in keys.values()]:
             keys["weight_at_age"] = (self._weights(dat.index_weights[i]), "")
@@ -153,7 +157,8 @@ class Translation:
         own = {"fleet": dat.fleet_names[dat.links[i] - 1]} if is_linked else {"selectivity": stem}
         self.sections["indices", name] = keys | {key: (value, "") for key, value in own.items()}
         _, phases, weights, _ = _of_form(dat.index_rows[i], dat.index_forms[i]).T
-        if not is_linked or ((phases > 0) & (weights != 0)).any():  # its penalties still count
+        penalised = dat.used[i] and ((phases > 0) & (weights != 0)).any()
+        if not is_linked or penalised:  # ASAP counts even the penalties of what it does not use
             self._selectivity(stem, dat.index_forms[i], dat.index_rows[i])
 
     def _selectivity(self, name: str, number: int, rows: np.ndarray) -> None:
@@ -177,10 +182,14 @@ class Translation:
 
     def _parameter(self, key: str, row: Any = ()) -> Any:
         dat = self._dat
-        return _setting(dat.guess[key][row], dat.estimated[key], dat.weight[key][row], dat.cv[key][row])
+        return _setting(
+            dat.guess[key][row], dat.estimated[key], dat.weight[key][row], dat.cv[key][row]
+        )
 
     def _penalty(self, key: str, row: Any = ()) -> dict[str, float]:
-        return _penalty(self._dat.weight[key][row] * self._dat.estimated[key], self._dat.cv[key][row])
+        return _penalty(
+            self._dat.weight[key][row] * self._dat.estimated[key], self._dat.cv[key][row]
+        )
 
     def _steps(self, key: str, row: int) -> dict[str, Any]:
         return {"estimate": bool(self._dat.estimated[key]), **self._penalty(key, row)}

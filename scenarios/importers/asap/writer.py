@@ -8,9 +8,9 @@ from pathlib import Path
 from ...errors import InputError
 from ...preparation.prepare import prepare
 from ...study.study import Study
-from ..writing import free_folder, study_text, write_study, write_tables
+from ..writing import Keys, free_folder, study_text, write_study, write_tables
 from .dat_file import DatFile
-from .slips import refuse_unsupported, slips
+from .slips import index_fault, refuse_unsupported, slips
 from .translation import Translation
 
 _HEADER = (
@@ -24,8 +24,28 @@ def import_dat_file(path: Path, out: Path) -> list[str]:
     """Create the study file `out` and its tables, and return what their user should know."""
     folder, dat = free_folder(out), DatFile(path)
     refuse_unsupported(dat)
-    translation, notes = Translation(dat, folder), slips(dat)
-    sections = {(): {"name": (path.stem, ""), "model": ("asap", "")}, **translation.sections}
+    notes = slips(dat)
+    sound = [i for i in range(dat.n_indices) if not index_fault(dat, i)]
+    try:
+        sections, files, notices = _checked(dat, folder, carried := sound)
+    except InputError:  # perhaps only because of an index that is not used
+        sections, files, notices = _checked(
+            dat, folder, carried := [i for i in sound if dat.used[i]]
+        )
+    if left := [name for i, name in enumerate(dat.index_names) if i not in carried]:
+        notes.append(
+            f"The unused indices {', '.join(left)} are left out: not all their fields are valid."
+        )
+    write_study(out, study_text([*_HEADER, *notes], sections), folder, files)
+    return [*notes, *notices]
+
+
+def _checked(
+    dat: DatFile, folder: str, indices: list[int]
+) -> tuple[dict[tuple[str, ...], Keys], dict[str, str], list[str]]:
+    """The study's sections, its files, and the notices that a run of it gives."""
+    translation = Translation(dat, folder, indices)
+    sections = {(): {"name": (dat.path.stem, ""), "model": ("asap", "")}, **translation.sections}
     with tempfile.TemporaryDirectory() as place:
         Path(place, folder).mkdir()
         write_tables(Path(place, folder), translation.files)
@@ -33,7 +53,6 @@ def import_dat_file(path: Path, out: Path) -> list[str]:
             prepared = prepare(Study(tomllib.loads(study_text([], sections)), place))
         except InputError as error:
             cause = str(error).removeprefix("study: ").replace(f"{Path(place, folder)}{os.sep}", "")
-            raise InputError(f"{path}: cannot be imported, because of {cause}") from None
+            raise InputError(f"{dat.path}: cannot be imported, because of {cause}") from None
         notices = [notice.replace(f"{place}{os.sep}", "") for notice in prepared.notices]
-    write_study(out, study_text([*_HEADER, *notes], sections), folder, translation.files)
-    return [*notes, *notices]
+    return sections, translation.files, notices

@@ -30,11 +30,17 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
     settings, notices = scenario.settings, []
     reader = read(scenario, library, notices, length)
     stock, key = reader.stock, "ssb_weight_at_age"
-    ssb_weight = reader.at_age(("data", key), settings.data.ssb_weight_at_age, "weight_at_age", stock.weight)
-    spawning = ssb_weight * stock.maturity * np.exp(-stock.m_before_spawning * stock.natural_mortality)
+    ssb_weight = reader.at_age(
+        ("data", key), settings.data.ssb_weight_at_age, "weight_at_age", stock.weight
+    )
+    spawning = (
+        ssb_weight * stock.maturity * np.exp(-stock.m_before_spawning * stock.natural_mortality)
+    )
     stock = dataclasses.replace(stock, spawning_weight=spawning)
     if not (spawning[1:, 0].any() and spawning.any(0).all()):
-        message = "in some year no fish spawns, so there would be no recruits. Check the weights too."
+        message = (
+            "in some year no fish spawns, so there would be no recruits. Check the weights too."
+        )
         raise reader.error(("data", "maturity_at_age"), message)
     if not stock.natural_mortality[-1].all():
         raise reader.error(("data", "natural_mortality"), "the plus group needs an M above 0.")
@@ -151,7 +157,9 @@ def _selectivities(
             fleet = fleets[0]
         if fleet is not None and fleet not in fleets:
             raise reader.error(path, f"there is no such fleet. {suggestion(fleet, fleets)}")
-        own.append(None if fleet else blocks.of_index(name, table, series[row], channels.cells(row)))
+        own.append(
+            None if fleet else blocks.of_index(name, table, series[row], channels.cells(row))
+        )
         linked.append(fleet)
 
     def marked(chosen: Any, among: list[str]) -> np.ndarray:

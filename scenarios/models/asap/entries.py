@@ -40,12 +40,16 @@ class Parameters:
         catches = np.array([np.nanmean(one.total) for one in self._channels.series[: len(cells)]])
         shares = np.clip(np.nan_to_num(catches) / np.nansum(catches), 0.01, 1)
         first, steps = [], []
-        for (name, fleet), own, share in zip(self._reader.fleets.items(), cells, shares, strict=True):
+        for (name, fleet), own, share in zip(
+            self._reader.fleets.items(), cells, shares, strict=True
+        ):
             start = float(share * np.clip(np.median(self._f.max(0)), 0.05, 1))
             free = Free(f"first_f.{name}", start, limits=_F_LIMITS)
             first.append(self.guesses.make(("fleets", name, "first_f"), fleet.first_f, free))
             penalised, stepped = strength(fleet.f_steps)[0] > 0, self._years > 0
-            informed = [self._from(t) if penalised else own & (self._years == t) for t in self._years]
+            informed = [
+                self._from(t) if penalised else own & (self._years == t) for t in self._years
+            ]
             steps.append(self._walk(f"f_step.{name}", fleet.f_steps, stepped, informed))
         self.entries["first_f"] = first
         self._add_steps("f_step", steps)
@@ -59,7 +63,9 @@ class Parameters:
             own = channels.cells(row) & (np.arange(len(channels.seen)) == row)[:, None]
             seen = np.isfinite(series.total)
             free = Free(f"power.{name}", 1.0, limits=(0.01, 20.0), informed_by=own)
-            made["power"].append(power := self.guesses.make((*path, "power"), table.power, free, NEAR_ONE))
+            made["power"].append(
+                power := self.guesses.make((*path, "power"), table.power, free, NEAR_ONE)
+            )
 
             centre = float(np.log((series.in_total * self._numbers).sum(0)[seen]).mean())
             slope = power.start if isinstance(power, Free) else power
@@ -74,7 +80,9 @@ class Parameters:
             limits = _SD_LIMITS if table.cv is None else (1e-3, _SD_LIMITS[1])
             free = Free(f"sd.{name}", 0.4, limits=limits, informed_by=own)
             known = sd == 0 and table.cv is not None
-            made["index_sd"].append(0.0 if known else self.guesses.make((*path, "sd"), sd, free, _SD_PRIOR))
+            made["index_sd"].append(
+                0.0 if known else self.guesses.make((*path, "sd"), sd, free, _SD_PRIOR)
+            )
             informed = [own & (self._years == t) for t in self._years]
             walk, stepped = table.q_steps or Steps(estimate=False), seen & (seen.cumsum() > 1)
             steps.append(self._walk(f"q_step.{name}", walk, stepped, informed))

@@ -80,6 +80,8 @@ class Guesses:
             cells = np.array(own, object)
             pairs = [self._pulls.get(getattr(cell, "name", ""), (0.0, 0.0)) for cell in cells.flat]
             if any(precision for precision, _ in pairs):
-                parts: Any = [np.array(part).reshape(cells.shape) for part in zip(*pairs, strict=True)]
+                parts: Any = [
+                    np.array(part).reshape(cells.shape) for part in zip(*pairs, strict=True)
+                ]
                 found[name] = Pull(*parts)
         return found

@@ -60,7 +60,9 @@ class Reader:
         self.notices.extend(table.notices)
         if table.years is None or table.ages is None:
             raise self.error(path, "give this table by year and age.")
-        return self.on_ages(path, on_years(table.values, table.years, stock.years, stock.length), table.ages)
+        return self.on_ages(
+            path, on_years(table.values, table.years, stock.years, stock.length), table.ages
+        )
 
     def on_ages(self, path: Path, values: np.ndarray, ages: tuple[int, ...]) -> AtAge:
         stock, labels = self.stock, np.array(ages)

@@ -123,7 +123,9 @@ class Blocks:
         for row, setting in enumerate(given):
             cells = np.any([nowhere, *(use.cells for use in uses if use.covered[row])], 0)
             start = float(np.clip(seeming[row], 0.02, 0.95))
-            free = Free(f"selectivity.{name}.{ages[row]}", start, (0, 1), (_TRACE, 1), cells, linear=True)
+            free = Free(
+                f"selectivity.{name}.{ages[row]}", start, (0, 1), (_TRACE, 1), cells, linear=True
+            )
             entries.append(guesses.make(path, setting, free))
         return [entries[row] for row in shared]
 

@@ -68,7 +68,9 @@ def test_simulated_compositions_have_the_moments_of_a_multinomial(tmp_path):
     @quick
     def drawn(problem, theta, noise):
         p = problem.parameters(theta)
-        return problem.model.expected(p, states), jax.vmap(lambda z: problem.model.observe(p, states, z))(noise)
+        return problem.model.expected(p, states), jax.vmap(
+            lambda z: problem.model.observe(p, states, z)
+        )(noise)
 
     (mean, sd), logs = jax.tree.map(np.array, drawn(member.problem, disturbed(member)[1], noise))
     n, sizes = len(model.sampling.weight), model.sampling.sample_size.repeat(asap_files.AGES, 0)
@@ -88,11 +90,15 @@ def test_reference_points_with_bycatch_discards_and_weighted_f_are_those_of_a_gr
     @quick
     def found(problem, theta, window):
         p, model = problem.parameters(theta), problem.model
-        points = model.dynamics(p, member.assessment.states, window).reference_points(np.array([0.4]))
+        points = model.dynamics(p, member.assessment.states, window).reference_points(
+            np.array([0.4])
+        )
         return points, model.population(p), model.population.curve(p)
 
     window = reference_window(member.assessment)
-    points, stock, (alpha, beta, _) = jax.tree.map(np.array, found(member.problem, disturbed(member)[1], window))
+    points, stock, (alpha, beta, _) = jax.tree.map(
+        np.array, found(member.problem, disturbed(member)[1], window)
+    )
     (met, bycatch), released = stock.encounters[..., -1], given["released"][0, -1]
     landed, thrown, m = met * (1 - released), met * released * 0.6, given["m"][-1]
     landings, discards, spawners = given["weights"][:, -1]
@@ -105,10 +111,18 @@ def test_reference_points_with_bycatch_discards_and_weighted_f_are_those_of_a_gr
 
     mean, phi = per_recruit(z := m + bycatch + x * (landed + thrown))
     ssb, yields = alpha * phi - beta, mean * x * landed @ landings
-    best, level = np.argmax(yields * ssb / phi), np.argmin(np.abs(phi / per_recruit(m[None])[1] - 0.4))
+    best, level = (
+        np.argmax(yields * ssb / phi),
+        np.argmin(np.abs(phi / per_recruit(m[None])[1] - 0.4)),
+    )
     among = np.exp(-z[:, :3]) * discards[1:4]  # ages 2 to 4, by the weights on 1 January
     f = (among * (x * (landed + thrown))[:, 1:4]).sum(1) / among.sum(1)
     catch = (yields + mean * x * thrown @ discards) * ssb / phi
     assert 0 < best < len(x) - 1
-    for name, expected in {"f_msy": f[best], "f_spr": f[level], "b_msy": ssb[best], "msy": catch[best]}.items():
+    for name, expected in {
+        "f_msy": f[best],
+        "f_spr": f[level],
+        "b_msy": ssb[best],
+        "msy": catch[best],
+    }.items():
         assert points[name] == pytest.approx(expected, rel=2e-3), name

@@ -16,7 +16,23 @@ from shoal.scenarios.importers.asap.dat_file import DatFile
 TEXT = asap_files.text(asap_files.fields())
 BODY, NAMES = TEXT[: TEXT.index("#$")], TEXT[TEXT.index("#$") :]
 WORDS = re.sub("#.*", "", BODY).split()
-ODD = ("0", "-1", "1", "2", "-999", "1e-300", "1e29", "1e999", "nan", "x", "1,5", "0.5", "7", "", "1 1")
+ODD = (
+    "0",
+    "-1",
+    "1",
+    "2",
+    "-999",
+    "1e-300",
+    "1e29",
+    "1e999",
+    "nan",
+    "x",
+    "1,5",
+    "0.5",
+    "7",
+    "",
+    "1 1",
+)
 
 
 def imported(folder, content):
@@ -43,7 +59,9 @@ def test_a_truncated_file_names_the_field_that_it_lacks(tmp_path):
     path, lacking = tmp_path / "cut.dat", []
     for position in (match.start() for match in re.finditer("^# ", BODY, re.MULTILINE)):
         path.write_text(f"# cut\n{BODY[:position]}")
-        with pytest.raises(InputError, match=r"cut\.dat: the file ends too soon, and lacks") as error:
+        with pytest.raises(
+            InputError, match=r"cut\.dat: the file ends too soon, and lacks"
+        ) as error:
             DatFile(path)
         lacking.append(re.findall(r"lacks (.*?)\. Check", str(error.value))[0])
     assert len(set(lacking)) == len(asap_files.fields())
@@ -80,7 +98,7 @@ def test_what_cannot_be_carried_over_is_refused_by_name(tmp_path, changes, messa
 def test_likely_slips_are_kept_and_named(tmp_path):
     study, _, notes = imported(tmp_path, asap_files.text(asap_files.fields(project=1)))
     assert study["indices"]["young"]["timing"] == pytest.approx(-0.71 / 12)
-    assert list(study["indices"]) == ["spring", "logbook", "young"]
+    assert [index.get("use") for index in study["indices"].values()] == [None, False, None, None]
     for expected in (
         "young: its month is 0.29",
         "young: its CV in 2003 is not above 0",
@@ -91,6 +109,12 @@ def test_likely_slips_are_kept_and_named(tmp_path):
         "projection is not carried over",
     ):
         assert sum(expected in note for note in notes) == 1, expected
+
+
+def test_an_unused_index_with_faults_is_left_out_with_a_notice(tmp_path):
+    for i, changes in enumerate(({"months": [4, 99, -1, 1]}, {"first_q": [0.1, -1, 0.3, 0.05]})):
+        study, _, notes = imported(tmp_path / str(i), asap_files.text(asap_files.fields(**changes)))
+        assert "idle" not in study["indices"] and any("idle are left out" in n for n in notes)
 
 
 def check_damaged(folder, changes):
@@ -117,5 +141,7 @@ def test_each_field_may_hold_odd_values(tmp_path):
     sizes = [np.size(value) for value in asap_files.fields().values()]
     for field, (stop, size) in enumerate(zip(np.cumsum(sizes), sizes, strict=True)):
         for i, word in enumerate(ODD[:7]):
-            check_damaged(tmp_path / f"{field} {i} all", [(stop - 1 - k, word) for k in range(size)])
+            check_damaged(
+                tmp_path / f"{field} {i} all", [(stop - 1 - k, word) for k in range(size)]
+            )
             check_damaged(tmp_path / f"{field} {i} one", [(stop - size, word)])

@@ -1,11 +1,13 @@
 """ASAP's keys, its defaults for SAM's tables, and what is worked out on the host."""
 
 import dataclasses
+import re
+import tomllib
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import changed, copied, example, member_of
+from helpers import ROOT, changed, copied, example, member_of
 from scipy import stats
 
 from shoal.ensemble import InputError
@@ -29,7 +31,10 @@ def fleet(**keys):
 @pytest.mark.parametrize(
     ("patch", "message"),
     [
-        (fleet(selectivity="lat") | {"selectivity": LOGISTIC}, "fishery.selectivity: .*mean `late`"),
+        (
+            fleet(selectivity="lat") | {"selectivity": LOGISTIC},
+            "fishery.selectivity: .*mean `late`",
+        ),
         (fleet(selectivity={"2010": "late"}) | {"selectivity": LOGISTIC}, "no block covers"),
         ({"selectivity": {"a": {"form": "by_age", "at_age": [1.0]}}}, "1 values for 7 ages"),
         ({"selectivity": {"a": {"form": "by_age", "width": 1}}}, "has no such parameter"),
@@ -55,7 +60,9 @@ def test_a_survey_by_age_is_a_total_and_a_composition_that_give_the_table_back(t
     catch = pd.read_csv(folder / "catch_at_age.csv", index_col="year")
     survey = catch.iloc[5:, 1:5].stack().rename_axis(["year", "age"]).reset_index(name="value")
     survey.assign(index="trawl").to_csv(folder / "survey.csv", index=False)
-    study = changed(asap(folder), ("indices",), data={"indices": "survey.csv"}, indices={"trawl": {}})
+    study = changed(
+        asap(folder), ("indices",), data={"indices": "survey.csv"}, indices={"trawl": {}}
+    )
     member = member_of(study)
     source, amounts = as_amounts(member.assessment, np.exp(member.values))
     assert [channel.age for channel in source.channels] == [*range(7), *range(1, 5)]
@@ -102,3 +109,12 @@ def test_one_parameter_of_each_flat_direction_is_held_and_a_saddle_is_found():
     flat, falling = undetermined(slopes.T @ slopes, np.array([False, True, True, False]))
     assert not flat.any()
     assert undetermined(np.array([[4.0, 3], [3, 1]]), np.ones(2, bool))[1] == 1
+
+
+def test_the_manuals_pieces_are_valid():
+    page = (ROOT / "docs" / "asap.md").read_text(encoding="utf-8")
+    blocks, reweighted = map(tomllib.loads, re.findall("```toml\n(.*?)```", page, re.DOTALL))
+    assert "selectivity.late.midpoint" in [
+        one.name for one in member_of(asap(**blocks)).assessment.free
+    ]
+    assert member_of(asap(**reweighted)).assessment.reweighted

@@ -100,6 +100,6 @@ def slips(dat: DatFile) -> list[str]:
 
 def _without_cv(name: str, years: np.ndarray) -> str:
     return (
-        f"{name}: its CV in {listing(years.tolist())} is not above 0. ASAP takes that as 100, which "
-        "leaves those values next to no weight."
+        f"{name}: its CV in {listing(years.tolist())} is not above 0. ASAP takes that as 100, "
+        "which leaves those values next to no weight."
     )

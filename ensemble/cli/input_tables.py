@@ -67,16 +67,18 @@ def views(assessment: "Assessment") -> Iterator[View]:
     observations = assessment.model.observations
     observed = np.where(observations.seen, np.exp(np.asarray(observations.value)), np.nan)
     observed -= COUNT_OFFSET * assessment.is_count[:, None]
-    rows: dict[tuple[str | None, str | None], list[int]] = {}
+    rows: dict[tuple[str | None, str | None, bool], list[int]] = {}
     for row, channel in enumerate(assessment.channels):
-        rows.setdefault((channel.series, channel.fleet), []).append(row)
+        rows.setdefault((channel.series, channel.fleet, channel.is_composition), []).append(row)
     tables = []
-    for (series, _), own in rows.items():
+    for (series, _, is_sample), own in rows.items():
         own.sort(key=lambda row: assessment.channels[row].age or 0)
         channels = [assessment.channels[row] for row in own]
         spans = [c.ages or ([] if c.age is None else [c.age]) for c in channels]
         ages = [_span(span) for span in spans if span]
         name = channels[0].label if series is None or channels[0].is_table else f"index {series}"
+        if is_sample:
+            name, observed[own] = f"{name}, shares x sample size", observed[own].round(9) + 0.0
         tables.append((name, observed[own], ages))
     tables += [(name, *table) for name, table in assessment.inputs.items()]
     for name, values, ages in tables:

@@ -40,8 +40,11 @@ def indices(view: View) -> Figure | None:
 
 
 def catch(view: View) -> Figure | None:
-    if figure := _fits(view, observations(view, of_catch=True), view.label("numbers", "Catch")):
-        return figure
+    rows = observations(view, of_catch=True)
+    if not rows.empty:  # without ages it is a total in weight
+        by_age = rows.dropna(subset="age")
+        rows, unit = (rows, "catch") if by_age.empty else (by_age, "numbers")
+        return _fits(view, rows, view.label(unit, "Catch"))
     if not (names := [name for name in view.scenarios if (name, "catch") in view.base]):
         return None
     figure, (axis,) = panels(1, 1, view.key())
@@ -53,7 +56,7 @@ def catch(view: View) -> Figure | None:
 
 
 def catch_at_age(view: View) -> Figure | None:
-    rows = observations(view, of_catch=True)
+    rows = observations(view, of_catch=True).dropna(subset="age")
     return _fits(view, rows, view.label("numbers", "Catch"), logarithmic=True)
 
 

@@ -73,6 +73,10 @@ def described(
     return jax.vmap(one)(*drawn)
 
 
+def labelled(problem: Problem, joint: Joint) -> Float[Array, "draw row year"]:
+    return jax.vmap(lambda theta, x: problem.model.labelled(problem.parameters(theta), x))(*joint)
+
+
 def inspected(
     problem: Problem,
     theta: Float[Array, " free"],
@@ -94,8 +98,11 @@ def fitted(fit: Fit, joint: Joint, fitter: LocalFitter) -> Fitted:
     observed = member.values[:, :n_years]
     blank = np.full_like(observed, np.nan)
     result = Fitted(observed, blank, blank, np.stack([blank] * 2), blank, blank, blank[:, 0])
-    if member.sampled or not len(fit.states):
+    if member.sampled or member.assessment.bootstrapped:
         _from_draws(result, fit, joint, fitter)
+    elif not len(fit.states):
+        logs = programs.in_blocks(labelled, fitter.device, (member.problem,), _thinned(joint))
+        result.labelled = Distribution.of(fit, np.exp(logs[..., :n_years])).interval(interval)
     if not member.sampled:
         result.mean, result.sd = (fit.estimates.details[key] for key in ("expected", "expected_sd"))
         result.limits = result.mean + np.multiply.outer([-1, 1], z_score(interval) * result.sd)
@@ -106,11 +113,14 @@ def fitted(fit: Fit, joint: Joint, fitter: LocalFitter) -> Fitted:
     return result
 
 
+def _thinned(joint: Joint) -> Joint:
+    count = len(joint.theta)
+    return programs.take(joint, np.arange(0, count, -(-count // (_MOST_DRAWS + 1))))
+
+
 def _from_draws(result: Fitted, fit: Fit, joint: Joint, fitter: LocalFitter) -> None:
     member, n_years, interval = fit.member, len(fit.member.years), fitter.reporting.interval
-    joint = programs.take(
-        joint, np.arange(0, len(joint.theta), -(-len(joint.theta) // (_MOST_DRAWS + 1)))
-    )
+    joint = _thinned(joint)
     noise = (
         member.generator("replicates").standard_normal((*member.seen.T.shape, len(joint.theta))).T
     )

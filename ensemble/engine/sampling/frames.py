@@ -25,8 +25,8 @@ def first_frame(mode: Fit) -> Frame:
     shrink = np.minimum(_WIDEST / np.sqrt(np.diag(covariance)), 1)
     root: Any = np.linalg.cholesky(covariance * np.outer(shrink, shrink))
     n, size = len(root), len(root) + states.size
-    if size > _MOST_DENSE:
-        tail: Any = np.ones(conditional.whiten[..., 0].size)
+    if size > _MOST_DENSE or not states.size:
+        tail: Any = np.ones(conditional.whiten.shape[:2]).ravel()
         centre: Any = np.zeros(n + len(tail))
         return Frame(mode.theta, states, conditional, centre, root, tail)
 

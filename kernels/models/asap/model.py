@@ -124,6 +124,7 @@ class ASAP(AbstractFixedEffects):
         totals = self.sampling.predicted(p, self.population, stock)[0][: self.sampling.n_catches]
         catch = jnp.maximum(jnp.exp(totals) - CATCH_OFFSET, 0).sum(0)
         biomass = (numbers * biology.weight).sum(0)
+        walks = jnp.exp(self.population.walk(p["q_step"])) if "q_step" in p else ()
         return {
             "ssb": biology.ssb(numbers, f),
             "biomass": biomass,
@@ -132,4 +133,5 @@ class ASAP(AbstractFixedEffects):
             "harvest_rate": catch / biomass,
             "exploitable_biomass": (numbers * biology.catch_weight * f).sum(0) / f.max(0),
             **self.fishery.series(self.population, stock),
+            **{f"walk_{i}": p["q"][i] * walk for i, walk in enumerate(walks)},
         }

@@ -105,7 +105,7 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
         states=np.zeros((0, stock.length)),
         years=stock.years,
         channels=labels,
-        quantities=_quantities(reader, labels, fishery),
+        quantities=_quantities(reader, labels, fishery, parameters.entries),
         catch=np.where(np.isnan(caught).all(0), np.nan, np.nansum(caught, 0)),
         notices=(*notices, *_unknown_f(reader, channels, cells)),
         inputs=stock.inputs(),
@@ -169,7 +169,9 @@ def _selectivities(
     return in_block, marked(own, blocks.names), marked(linked, fleets)
 
 
-def _quantities(reader: Reader, labels: tuple, fishery: Fishery) -> dict[str, Quantity]:
+def _quantities(
+    reader: Reader, labels: tuple, fishery: Fishery, entries: dict[str, Any]
+) -> dict[str, Quantity]:
     """As in ASAP, every Mohn's rho is taken in the last year of the peel."""
     found = age_quantities(labels, reader.stock)
     weighted = "" if fishery.weighting == "none" else f", weighted by {fishery.weighting}"
@@ -177,6 +179,10 @@ def _quantities(reader: Reader, labels: tuple, fishery: Fishery) -> dict[str, Qu
     found["recruitment"] = Quantity(found["recruitment"].meaning, every)
     found["fbar"] = Quantity(meaning, found["fbar"].informed_by)
     found["exploitable_biomass"] = Quantity()
+    used = [(name, one) for name, one in reader.scenario.settings.indices.items() if one.use]
+    for i, (name, table) in enumerate(used):
+        if table.q_steps and table.q_steps.estimate and "q_step" in entries:
+            found[f"q_walk.{name}"] = Quantity(key=f"walk_{i}")
     if fishery.has_reference_f:
         found["reference_f"] = Quantity(f"of the directed fleets {meaning}")
     return found

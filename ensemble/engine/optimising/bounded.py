@@ -19,30 +19,36 @@ MAX_GRADIENT = 1e-3
 _FLAT = 1e-3  # a curvature that alone gives a standard error of 30
 _FALLING = -0.01  # a curvature that no rounding explains
 _BETTER = 1e-3
-_JITTERS = (0.2, 0.4, 0.8)
-_FROM_GUESSES_TOO = ("retrospective", "hindcast", "leave_one_out")
+_SPREADS = (0.0, *[0.2] * 5, 0.4, 0.4)
+_CONFIRMED = ("base", "retrospective", "hindcast", "leave_one_out")
 
 
 def attempts(member: Member) -> Generator[Lane, Fit, Fit]:
-    """The member's own start, the guesses, and then random starts, until one converges.
+    """The member's own start, the guesses, and then random starts about them.
 
-    A peel is also fitted from the guesses, as ASAP does: the base's optimum may not be its best.
+    There can be several minima, so a fit to the real data stands once two starts have reached it.
+    A base fit with a parameter that is lost gets every start. Any other refit takes the first
+    optimum that it finds.
     """
     own, states, estimated = member.start, member.assessment.states, member.estimated
-    tried = [(yield start(*own))] if own else []
-    if own and (not member.retried or (tried[0].converged and member.run not in _FROM_GUESSES_TOO)):
-        return _best(tried)
+    ends = [(yield start(*own))] if own else []
+    tried, needed = list(ends), 2 if member.run in _CONFIRMED else 1
     guesses = member.assessment.starts(len(estimated))[0]
     guesses = np.where(estimated, guesses, own.theta) if own else guesses
-    for spread in (0.0, *_JITTERS):
-        noise = spread * member.generator(f"start {spread}").standard_normal(len(guesses))
-        tried.append(fit := (yield start(member.moved(guesses, noise), states)))
-        # A curve that has collapsed to a step cannot find its way back.
-        if (lost := _lost(fit)).any():
-            tried.append((yield start(np.where(lost, guesses, fit.theta), states)))
-        if _best(tried).converged:
-            break
-    return _best(tried)
+    for turn, spread in enumerate(_SPREADS if member.retried or not own else ()):
+        if ends and (best := _best(ends)).converged:
+            reached = sum(abs(fit.objective - best.objective) < _BETTER for fit in ends)
+            if reached >= needed and not (member.run == "base" and _lost(best).any()):
+                break
+        noise = spread * member.generator(f"start {turn}").standard_normal(len(guesses))
+        fits = [(yield start(member.moved(guesses, noise), states))]
+        if (lost := _lost(fits[0])).any():  # a curve that has become a step cannot find its way back
+            fits.insert(0, (yield start(np.where(lost, guesses, fits[0].theta), states)))
+        tried += fits
+        ends.append(_best(fits))
+    best = _best(ends)
+    best.attempts, best.evaluations = len(tried), sum(fit.evaluations for fit in tried)
+    return best
 
 
 def _lost(fit: Fit) -> Bool[np.ndarray, " free"]:
@@ -62,7 +68,6 @@ def _best(tried: list[Fit]) -> Fit:
         lower = fit.objective < np.nan_to_num(best.objective, nan=np.inf) - _BETTER
         if fit.converged > best.converged or (fit.converged == best.converged and lower):
             best = fit
-    best.attempts, best.evaluations = len(tried), sum(fit.evaluations for fit in tried)
     return best
 
 

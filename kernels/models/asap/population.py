@@ -131,7 +131,7 @@ def _survivors(log_first: Float[Array, " age-1"], log_recruits: ByYear, z: AtAge
     ages, width = len(z), sum(z.shape) - 1
     padded = jnp.pad(jnp.pad(z, ((0, 0), (ages - 1, 0))).ravel(), (0, ages))
     logs = jnp.concatenate([log_first[::-1], log_recruits, jnp.zeros(1)])
-    logs -= np.tri(ages, k=-1) @ padded.reshape(ages, width + 1)
+    logs = logs[None] - np.tri(ages, k=-1) @ padded.reshape(ages, width + 1)
     numbers = jnp.exp(logs.ravel()[: ages * width].reshape(ages, width)[:, ages - 1 :])
     lost = np.tri(z.shape[1], k=-1) @ z[-1]
     scale = jnp.exp(lost - jax.lax.stop_gradient(lost[-1]) / 2)  # centred, against overflow

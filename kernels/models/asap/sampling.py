@@ -21,6 +21,7 @@ from .population import Cohorts, Population
 
 CATCH_OFFSET = 1e-5  # added to each catch, so that one of zero has a logarithm
 LEAST_SHARE = 1e-15
+TIE = 1e-10  # more than a count loses by way of its logarithm
 
 Totals = Float[Array, "series year"]
 Shares = Float[Array, "composed age year"]
@@ -96,7 +97,7 @@ class Sampling(eqx.Module):
         some &= is_last | (rows < n_fleets) | (rows >= self.n_catches)
         lognormal = jnp.where(some, LOG_ROOT_TWO_PI + jnp.log(jnp.where(some, amount, 1)), 0)
         sampled = data.seen[n:].reshape(self.counted.shape).any(1)
-        ways = gammaln(jnp.floor(self._counts(data) + 0.5 + 1e-9) + 1).sum(1)
+        ways = gammaln(jnp.floor(self._counts(data) + 0.5 + TIE) + 1).sum(1)
         ways -= gammaln(jnp.floor(self.sample_size) + 1)
         return self.weight @ lognormal.sum(1) + jnp.where(sampled, ways, 0).sum()
 

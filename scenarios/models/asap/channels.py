@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ....kernels.model import COUNT_OFFSET, Observations
-from ....kernels.models.asap.sampling import CATCH_OFFSET
+from ....kernels.models.asap.sampling import CATCH_OFFSET, TIE
 from ...ages.stock import AtAge
 from ...assessment import Channel, Composition
 from .series import Observed
@@ -41,7 +41,7 @@ class Channels:
             one = series[i]
             self.rows[i] += range(len(self.labels), len(self.labels) + len(ages))
             self.labels += [_at_age(one.channel, age) for age in ages]
-            values += list(np.log(one.sample_size * one.shares + COUNT_OFFSET))
+            values += list(np.log(_counts(one) + COUNT_OFFSET))
             seen += list(one.covered[:, None] & one.composed)
             discarded = one.path[-1] == "discards" and i < len(possible)
             counted.append(possible[i] > 0 if discarded else np.ones(one.shares.shape, bool))
@@ -74,6 +74,12 @@ class Channels:
             for i, one in enumerate(self.series)
             if i in self.composed
         )
+
+
+def _counts(one: Observed) -> AtAge:
+    """ASAP's constants round these. One that is a hair under a half must stay under it."""
+    counts = one.sample_size * one.shares
+    return counts - 2 * TIE * (np.floor(counts + 0.5) < np.floor(counts + 0.5 + 1.5 * TIE))
 
 
 def _at_age(total: Channel, age: int) -> Channel:

@@ -74,7 +74,7 @@ def test_reweighting_leaves_mean_ages_with_unit_variance(results):
 
 def test_advice_and_the_report_are_made(results, folder):
     assert column(results.projections, quantity="fbar", scenario="usual").min() > 0
-    assert np.isfinite(value(results.reference_points, quantity="f_spr_40", scenario="ensemble"))
+    assert column(results.reference_points, quantity="f_spr_40", scenario="ensemble").min() > 0
     assert (where(results.states, quantity="numbers")["se"] > 0).all()
     for name in ("compositions", "composition_residuals", "mean_ages"):
         assert (folder / "figures" / f"{name}.png").exists()

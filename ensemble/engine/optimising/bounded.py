@@ -42,7 +42,9 @@ def attempts(member: Member) -> Generator[Lane, Fit, Fit]:
                 break
         noise = spread * member.generator(f"start {turn}").standard_normal(len(guesses))
         fits = [(yield start(member.moved(guesses, noise), states))]
-        if (lost := _lost(fits[0])).any():  # a curve that has become a step cannot find its way back
+        if (
+            lost := _lost(fits[0])
+        ).any():  # a curve that has become a step cannot find its way back
             fits.insert(0, (yield start(np.where(lost, guesses, fits[0].theta), states)))
         tried += fits
         ends.append(_best(fits))

@@ -12,7 +12,7 @@ from ..rows import Block
 from ..runs.scenario_fits import ScenarioFits
 from ..uncertainty.distributions import Distribution, Distributions, of_kind
 from ..uncertainty.joint_draws import joint_draws, model_distributions
-from .advice.catch_advice import Prospect, prospect_of, scenario_tables
+from .advice.catch_advice import Prospect, is_usable, prospect_of, scenario_tables
 from .advice.scenario_advice import advise
 from .advice.status import RATIOS, Rows, kobe_matrix, risk_rows, status_rows
 from .advice.tables import advice_rows, limit_rows
@@ -106,8 +106,10 @@ def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
     found.rows |= status_tables(found.status, found.risk)
     if settings.advice and advice.points:
         eqsim = found.eqsim.points if found.eqsim else {}
-        found.prospect = prospect_of(one.base, joint, *advice.points, found.limits, eqsim, device)
-        found.rows |= scenario_tables(found.prospect, interval)
+        prospect = prospect_of(one.base, joint, *advice.points, found.limits, eqsim, device)
+        if is_usable(prospect, one.name, one.notices):
+            found.prospect = prospect
+            found.rows |= scenario_tables(prospect, interval)
 
 
 def _off_centre(scenario: str, series: dict[str, Distribution]) -> list[str]:

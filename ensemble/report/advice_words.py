@@ -53,9 +53,11 @@ def sentences(results: "Results") -> Iterator[str]:
         whose = "The" if name == "ensemble" else f"For {name}, the"
         text = f"{whose} MSY advice rule gives a catch of {amount(row['catch'])} in {row['year']}"
         text += f", at {f} = {ices_round(row['fbar'])} ({row['note']})."
+        source = where(results.advice_assumptions, scenario=name, quantity="f_msy")["source"]
+        text += " A proxy stands for Fmsy." * ("proxy" in source.iloc[0])
         if row["discards"] > 0:
-            text += f" Of that, {amount(row['landings'])} would be landed."
-        text += f" It leaves a median {stock} of {amount(row['ssb'])} in {row['year'] + 1}"
+            text += f" Of the catch, {amount(row['landings'])} would be landed."
+        text += f" That leaves a median {stock} of {amount(row['ssb'])} in {row['year'] + 1}"
         if math.isfinite(risk := row["p_below_b_lim"]):
             chance = "under 1%" if risk < 0.005 else "over 99%" if risk > 0.995 else f"{risk:.0%}"
             text += f", and the probability that it is then below Blim is {chance}"

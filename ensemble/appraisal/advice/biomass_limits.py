@@ -9,6 +9,7 @@ from ...uncertainty.distributions import Distribution, Distributions
 
 _Z = 1.645  # ICES's rounding of the normal's 95th percentile
 _USUAL_SD = 0.2
+_FAR = 10
 
 
 def biomass_limits(
@@ -18,6 +19,12 @@ def biomass_limits(
     table = fit.member.assessment.scenario.settings.reference_points
     if table.b_lim is None:
         return {}
+    history = fit.series(stock)
+    if not history.min() / _FAR < table.b_lim < history.max() * _FAR:
+        notices.append(
+            f"{fit.name}: `b_lim` is {table.b_lim:g}, far from every estimate of {stock} "
+            f"({history.min():.4g} to {history.max():.4g}). Give it in the same units."
+        )
     sd = table.b_pa_sd or _last_log_sd(fit, stock, distributions["series", stock])
     if table.b_pa is None and not math.isfinite(sd):
         sd = _USUAL_SD

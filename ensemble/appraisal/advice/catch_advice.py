@@ -80,6 +80,23 @@ def prospect_of(
     return Prospect(settings.advice, year, interim, assumed, outlook, values, (stock, f))
 
 
+def is_usable(prospect: Prospect, name: str, notices: list[str]) -> bool:
+    """A median of draws that are not all numbers would meet no target."""
+    f_msy, mixture = prospect.values["f_msy"].value, Mixture([prospect.outlook])
+    if not all(np.isfinite(draws).all() for draws in mixture.at(f_msy).values()):
+        notices.append(
+            f"{name} has no catch scenarios, since its Fmsy or some of its projected draws are not "
+            "finite. Look at its intervals, and give `advice.f_msy` if it has no Fmsy."
+        )
+        return False
+    if np.median(prospect.interim["shortfall"]) > 0:
+        notices.append(
+            f"{name}: in most draws the stock cannot give `projection.interim_catch`, so the "
+            "advice assumes what can be taken. Check its units."
+        )
+    return True
+
+
 def scenario_tables(prospect: Prospect, interval: float) -> Tables:
     uncertain = len(prospect.outlook) > 1
     return _tables([prospect], prospect.values, interval if uncertain else None)

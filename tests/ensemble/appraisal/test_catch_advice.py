@@ -107,6 +107,13 @@ def test_the_ensemble_takes_one_decision_for_its_mixture():
         assert pooled.loc["f_msy", name] == pytest.approx(projected, rel=1e-9)
 
 
+@pytest.mark.xdist_group("saury")
+def test_weights_in_other_units_are_noticed():
+    keys = {"projection": {"years": 3, "interim_catch": 4e5}, "reference_points": {"b_lim": 6e5}}
+    said = " ".join(run_study(saury(advice={}, **keys)).notices)
+    assert "Give it in the same units" in said and "cannot give `projection.interim_catch`" in said
+
+
 def advice_on(model, **patch):
     """Limits and targets on the scale of the stock."""
     catch = float(prepare(model()).assessments[0].catch[-1])

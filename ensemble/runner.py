@@ -5,8 +5,9 @@ import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..scenarios.errors import InputError
 from ..scenarios.preparation.prepare import Prepared, prepare
@@ -20,18 +21,19 @@ from .engine.fit import CHAINS, Fit, Reporting
 from .engine.local_fitter import LocalFitter
 from .engine.ray_session import connect
 from .engine.store import Store
+from .hardware import activity
 from .hardware.devices import Hardware
 from .pooling.weight_rules import check_weights
 from .pooling.weighted_ensemble import weighted_ensemble
 from .pooling.weighting import Weighting
-from .results.draws import as_dataset
-from .results.folder import check_version
 from .results.lock import CHUNKS, claimed
 from .results.manifest import manifest_of
-from .results.results import Results, write_results
-from .results.tables import result_tables
+from .results.version import check_version
 from .runs.plan import fit_bases, fit_refits
 from .uncertainty.distributions import ENSEMBLE
+
+if TYPE_CHECKING:
+    from .results.results import Results
 
 Progress = Callable[[int], contextlib.AbstractContextManager[Callable[[Fit], None]]]
 """Given the number of fits to come, yields a function to call with each one that is finished."""
@@ -51,7 +53,7 @@ def run_study(
     worker_timeout: float = 3600.0,
     report: bool = True,
     progress: Progress = no_progress,
-) -> Results:
+) -> "Results":
     """What `shoal.ensemble.run` does."""
     prepared = prepare(study if isinstance(study, Study) else Study.from_file(study))
     notices = [*prepared.notices, *check_weights(prepared)]
@@ -74,6 +76,9 @@ def run_study(
             cluster = Cluster(joined, *options)
             stack.callback(cluster.close)
         finished: Callable[[Fit], None] = stack.enter_context(progress(prepared.study.n_fits))
+        stack.enter_context(
+            activity.meanwhile(partial(_import_writers, out is not None and report))
+        )
         results = fit_and_pool(Engine(prepared, fitter, cluster, store, finished), notices)
         events: list[Any] = [
             *(store.notices if store else ()),
@@ -82,17 +87,23 @@ def run_study(
         events += [hardware.notice] if hardware.notice and not cluster else []
         results.manifest |= {"device": (cluster or hardware).description, "events": events}
         if out is not None:
+            from .results.results import write_results
+
             write_results(results, Path(out), report)
     return results
 
 
-def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> Results:
+def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
     timings: dict[str, float] = {}
     fitter, reporting = engine.local, engine.local.reporting
     with _timed(timings, "base_fits"):
         fits = fit_bases(engine)
     with _timed(timings, "refits"):
         fit_refits(engine, fits)
+    from .results.draws import as_dataset
+    from .results.results import Results
+    from .results.tables import result_tables
+
     with _timed(timings, "advice_and_diagnostics"):
         scenarios = fitter.in_parallel([partial(appraise, one, fitter) for one in fits])
     with _timed(timings, "ensemble"):
@@ -127,6 +138,12 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> Results:
         "timings": timings,
     }
     return Results(manifest_of(engine) | found, tables, draws)
+
+
+def _import_writers(report: bool) -> None:
+    """These take a second, so they wait until the first programs are being loaded."""
+    for name in (".results.results", "h5netcdf", "h5py", *[".report.rendering"] * report):
+        import_module(name, __package__)
 
 
 @contextlib.contextmanager

@@ -4,11 +4,13 @@ import contextlib
 import threading
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 _compiling: dict[object, str] = {}
+_chores: ContextVar[list[Callable[[], Any]]] = ContextVar("chores")
 
 steps = 0
 """Changes whenever a program has run or a compilation has ended."""
@@ -36,8 +38,20 @@ def being_compiled() -> list[str]:
     return sorted(set(_compiling.copy().values()))
 
 
+@contextlib.contextmanager
+def meanwhile(chore: Callable[[], Any]) -> Iterator[None]:
+    """This thread does the chore when it first has to wait for others, if it does."""
+    token = _chores.set([chore])
+    try:
+        yield
+    finally:
+        _chores.reset(token)
+
+
 def wait_for(futures: Collection[Future[Any]]) -> None:
     """Raises the first error. On Windows, Ctrl-C cannot end a wait that has no timeout."""
+    if futures and (chores := _chores.get(None)):
+        chores.pop()()
     while futures:
         done, futures = wait(futures, 0.1, FIRST_EXCEPTION)
         for future in done:

@@ -13,20 +13,11 @@ from ...scenarios.errors import InputError
 from ..hardware.files import in_use
 from . import csv_files
 from .columns import ALWAYS_WRITTEN, COLUMNS, table
-from .lock import read_manifest
 from .migrations import columns_in, migrated
 from .replacing import replace_files
-
-FORMAT_VERSION = 2
+from .version import FORMAT_VERSION, check_version
 
 _ASIDE = ".writing"
-
-
-def check_version(folder: Path) -> dict[str, Any] | None:
-    manifest = read_manifest(folder)
-    if manifest and manifest["format_version"] > FORMAT_VERSION:
-        raise InputError(f"{folder}: a later version of Shoal wrote this. Upgrade to use it.")
-    return manifest
 
 
 def write(

@@ -1,5 +1,8 @@
 """Writes docs/study.schema.json and docs/keys.md from the schema of every registered model."""
 
+import ast
+import inspect
+import itertools
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,7 +36,25 @@ Tables merge; a list, a prior or a file is replaced whole. A required key may be
 """
 
 
+def descriptions(table: type) -> dict[str, str]:
+    """The text under each key. Pydantic could read it, but would do so as every run starts."""
+    found: dict[str, str] = {}
+    for own in reversed([one for one in table.__mro__ if issubclass(one, Table)]):
+        (definition,) = ast.parse(inspect.getsource(own)).body
+        for key, text in itertools.pairwise([*definition.body, None]):
+            if isinstance(key, ast.AnnAssign):
+                found[key.target.id] = text.value.value if isinstance(text, ast.Expr) else ""
+    return {key: text for key, text in found.items() if text}
+
+
 class Generator(GenerateJsonSchema):
+    def model_schema(self, schema: Any) -> Schema:
+        found = super().model_schema(schema)
+        for key, text in descriptions(schema["cls"]).items():
+            if key in found["properties"]:
+                found["properties"][key]["description"] = text
+        return found
+
     def nullable_schema(self, schema: Any) -> Schema:
         """TOML has no null: such a key is left out."""
         return self.generate_inner(schema["schema"])

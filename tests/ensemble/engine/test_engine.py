@@ -1,6 +1,7 @@
 """Batches: members are independent of each other, of the hardware and of the cache."""
 
 import dataclasses
+import json
 import os
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import sys
 import jax
 import numpy as np
 import pytest
-from helpers import column, engine_for, run_study, value
+from helpers import column, engine_for, run_study, shoal, value
 
 from shoal.ensemble import InputError, run
 from shoal.ensemble.cli.doctor_checks import check_machine
@@ -206,3 +207,14 @@ def test_the_doctor_compares_another_device_with_the_cpu():
     assert check_machine(said.append, Hardware((jax.local_devices(backend="cpu")[1],), 16))["agree"]
     assert "128 of 128 objectives are the CPU's" in said[-1]
     assert sum("GFLOP/s in float64" in line for line in said) == 2
+
+
+@pytest.mark.slow
+def test_the_doctor_gives_one_line_of_json():
+    done = shoal("doctor", "--json")
+    (line,) = done.stdout.splitlines()
+    found = json.loads(line)
+    (cpu,) = found["devices"]
+    assert done.returncode == 0 and found["machine_code"] and found["agree"] is None
+    assert cpu["converged"] > 0.9 * cpu["refits"]
+    assert cpu["refits_per_second_without_errors"] > 0 and cpu["effective_draws_per_second"] > 0

@@ -1,0 +1,23 @@
+"""Each model is fitted. CI runs this on the newest Python and JAX, beside the suite's own fits."""
+
+import numpy as np
+import pytest
+from helpers import engine_for, sam, saury, two_age, vpa
+
+from shoal.ensemble.runs.plan import fit_bases
+
+pytestmark = pytest.mark.slow
+
+STUDIES = {
+    "sam": sam,
+    "vpa": vpa,
+    "two_age": lambda: two_age(method="laplace"),
+    "production": lambda: saury(method="nuts", nuts={"effective_size": 400}),
+}
+
+
+@pytest.mark.parametrize("model", STUDIES)
+def test_it_converges(model):
+    (one,) = fit_bases(engine_for(STUDIES[model]()))
+    assert one.base.converged, one.base.message
+    assert all(np.isfinite(rows[0]).all() for rows in one.base.estimates.series.values())

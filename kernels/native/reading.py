@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.core import Tracer
 from jax.extend.core import Jaxpr, JaxprEqn, Literal
 from jaxtyping import Array, Int
 
@@ -96,7 +97,7 @@ class _Reader:
     def run(self, jaxpr: Jaxpr, constants: Sequence[Any], inputs: list[_Array]) -> list[_Array]:
         arrays = dict(zip(jaxpr.invars, inputs, strict=True))
         for name, value in zip(jaxpr.constvars, constants, strict=True):
-            arrays[name] = self.known(value, constant=not isinstance(value, jax.core.Tracer))
+            arrays[name] = self.known(value, constant=not isinstance(value, Tracer))
 
         def read(names: Sequence[Any]) -> list[_Array]:
             return [

@@ -35,4 +35,4 @@ def grouped(formulas: Formulas, results: Nodes) -> list[Rows]:
         groups.setdefault((tuple(steps), tuple(sources)), []).append(places)
     if not groups:
         raise Unsuited("no rows")
-    return [Rows(*key, np.array(places, int).T) for key, places in groups.items()]
+    return [Rows(key[0], key[1], np.array(places, int).T) for key, places in groups.items()]

@@ -1,6 +1,7 @@
 """Writes a loop over rows that adds the values of formulas into arrays."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from jaxtyping import Int
@@ -19,7 +20,7 @@ _RELATIONS = {"less": "olt", "at_most": "ole", "equal": "oeq"}
 def add_rows(
     code: Code,
     formulas: Formulas,
-    inputs: Mapping[Hashable, Entries],
+    inputs: Mapping[Any, Entries],
     outputs: Sequence[tuple[Node, Entries]],
 ) -> None:
     outputs = [one for one in outputs if one[0] != formulas.zero]

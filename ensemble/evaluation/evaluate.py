@@ -1,0 +1,173 @@
+"""An evaluation from start to finish: tune on the reference set, then run on every set."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...scenarios.preparation.evaluation import NO_FISHING, PERFECT
+from ...scenarios.preparation.monitored import CATCH, Monitored
+from ...scenarios.preparation.prepare import Prepared
+from ...scenarios.schema.evaluation import Estimator, Procedure, Robustness
+from ...scenarios.schema.harvest_rules import HarvestRule, Tuning
+from ..engine.engine import Engine
+from ..rows import Block
+from ..runs.scenario_fits import ScenarioFits
+from .operating_models import Stock
+from .procedures import decisions
+from .simulation import Simulator, Truths
+from .statistics import summary
+from .tables import Performance, Tables, difference_rows, performance_rows
+from .tuning import Score, most_trials, tuned
+
+REFERENCE = "reference"
+_MOST_FAILED = 0.01
+
+
+@dataclass
+class Evaluated:
+    rows: dict[str, list[Block]] = field(default_factory=lambda: defaultdict(list))
+    notices: list[str] = field(default_factory=list)
+    description: dict[str, Any] = field(default_factory=dict)  # for the manifest
+
+
+def planned_refits(prepared: Prepared) -> int:
+    """At most, since a search may end early."""
+    table, count = prepared.evaluation, 0
+    for one in prepared.procedures.values() if table else ():
+        runs = 1 + len(table.robustness) + (most_trials(one.tuning) if one.tuning else 0)
+        refits = table.replicates * int(decisions(one, table).sum())
+        count += runs * refits * (one.estimator.kind == "full")
+    return count
+
+
+def evaluate(engine: Engine, fits: Sequence[ScenarioFits], weights: Mapping[str, float]) -> Evaluated:
+    prepared, found = engine.prepared, Evaluated()
+    table = prepared.evaluation
+    assert table
+    if not any(weights.values()):
+        return Evaluated(notices=["No procedure was evaluated, since no scenario has any weight."])
+    stocks = {one.name: Stock(one, engine, table) for one in fits}
+    simulator, reference = Simulator(engine, table, stocks), Truths(weights, Robustness())
+    used = [stocks[name] for name in simulator.shares(reference)]
+    first = used[0].assessment.years.start + used[0].assessment.n_caught
+    tables = Tables(table, first + np.arange(table.n_steps), engine.local.reporting.interval)
+
+    procedures = dict(prepared.procedures)
+    for name, one in prepared.procedures.items():
+        if one.tuning:
+            result = tuned(name, one, partial(_scores, simulator, tables, reference, one.tuning))
+            procedures[name] = result.procedure
+            found.rows["evaluation_tuning"] += result.rows
+            found.notices += result.notices
+    procedures = _with_baselines(procedures)
+
+    sets = {REFERENCE: reference}
+    for name, one in table.robustness.items():
+        if failed := [s for s in one.scenarios or () if not stocks[s].fits.base.converged]:
+            found.notices.append(f"The robustness set {name} is left out: {failed[0]} has no fit.")
+        else:
+            sets[name] = Truths(dict.fromkeys(one.scenarios, 1.0) if one.scenarios else weights, one)
+    for label, truths in sets.items():
+        _report(found, label, procedures, simulator, truths, tables)
+    found.notices += _notices(procedures, simulator, used)
+    found.description = {
+        "first_year": first + table.management_lag,
+        "periods": table.every_period,
+        "replicates": table.replicates,
+        "measures": sorted({one.measures for one in used}),
+        "b_lim": sorted({one.assessment.scenario.settings.reference_points.b_lim or 0 for one in used}),
+        "procedures": {name: one.model_dump(exclude_none=True) for name, one in procedures.items()},
+    }
+    return found
+
+
+def _scores(
+    simulator: Simulator,
+    tables: Tables,
+    truths: Truths,
+    tuning: Tuning,
+    procedures: Sequence[Procedure],
+    anew: bool,
+) -> list[Score]:
+    every = simulator.run(procedures, truths._replace(first=anew * tables.table.replicates))
+    found = [tables.performance(paths, [tuning.period])[tuning.period] for paths in every]
+    return [Score(**summary(one[tuning.statistic]), catch=one["catch"][0]) for one in found]
+
+
+def _with_baselines(procedures: dict[str, Procedure]) -> dict[str, Procedure]:
+    """No fishing, and perfect knowledge under the first rule on the stock, or else at Fmsy."""
+    perfect = Estimator(kind="perfect")
+    added = {NO_FISHING: Procedure(estimator=perfect, rule=HarvestRule(kind="constant", catch=0))}
+    if all(one.estimator.kind != "perfect" for one in procedures.values()):
+        at_msy = Procedure(estimator=perfect, rule=HarvestRule(kind="constant", f=1, relative=True))
+        twin = next((one for one in procedures.values() if one.rule.reads_stock), at_msy)
+        added[PERFECT] = twin.model_copy(update={"estimator": perfect})
+    return added | procedures
+
+
+def _report(
+    found: Evaluated,
+    label: str,
+    procedures: Mapping[str, Procedure],
+    simulator: Simulator,
+    truths: Truths,
+    tables: Tables,
+) -> None:
+    scenarios, performances = simulator.shares(truths), dict[str, Performance]()
+    stocks, fs = zip(*(simulator.stocks[name].measures for name in scenarios), strict=True)
+    pooled = {"stock": len(set(stocks)) == 1, "f": len(set(fs)) == 1}
+    for name, procedure in procedures.items():
+        (paths,) = simulator.run([procedure], truths)
+        keys, whole = {"set": label, "procedure": name}, tables.performance(paths)
+        parts = {"ensemble": (whole, tables.table.replicates)}
+        for scenario in scenarios if len(scenarios) > 1 else ():
+            own = {key: values[paths["scenario"] == scenario] for key, values in paths.items()}
+            parts[scenario] = tables.performance(own), len(own["stock"])
+        for scenario, (performance, count) in parts.items():
+            place = keys | {"scenario": scenario, "replicates": count}
+            found.rows["evaluation_sets"] += [place | row for row in performance_rows(performance)]
+        found.rows["evaluation_years"] += [keys | row for row in tables.by_year(paths, pooled)]
+        if (share := whole["all"]["failed_fits"][0]) > _MOST_FAILED:
+            where = "" if label == REFERENCE else f" in the set {label}"
+            found.notices.append(
+                f"{name}: {share:.1%} of its decisions{where} failed, and kept the last TAC. "
+                "Compare `risk_1_with_failure` with `risk_1_without_failure`."
+            )
+        if label == REFERENCE:
+            performances[name], own = whole, {"procedure": name}
+            kind = own | {"estimator": procedure.estimator.kind}
+            found.rows["evaluation"] += [kind | row for row in performance_rows(whole)]
+            found.rows["evaluation_paths"].append(own | tables.every_path(paths))
+    found.rows["evaluation_differences"] += difference_rows(performances)
+
+
+def _notices(
+    procedures: Mapping[str, Procedure], simulator: Simulator, truths: Sequence[Stock]
+) -> Iterator[str]:
+    if len({one.measures for one in truths}) > 1:
+        listed = "; ".join(sorted({" and ".join(one.measures) for one in truths}))
+        yield (
+            f"The operating models measure the stock and F differently ({listed}). A perfect or "
+            "shortcut estimator applies its rule's numbers to each one's own."
+        )
+    for truth in (one for one in truths if len(one.joint.theta) == 1):
+        yield f"{truth.fits.name} has no draws, so its replicates all start from its estimate."
+    for name, procedure in procedures.items():
+        kind, refitted = procedure.estimator.kind, simulator.refitted(procedure)
+        if kind == "shortcut":
+            yield (
+                f"{name} is a shortcut: its errors do not respond to the stock, so it cannot show "
+                "an assessment that is misled. Confirm it with a full estimator."
+            )
+        if refitted is None:
+            continue
+        reader = Monitored(refitted.assessment, simulator.table, procedure)
+        if refitted.fits.base.member.sampled:
+            yield f"{name} refits {refitted.fits.name} to its posterior mode, without sampling."
+        going = {*reader.lags, CATCH, *simulator.table.ended}
+        if stopped := [x for x in dict.fromkeys(c.series or CATCH for c in reader.labels) if x not in going]:
+            yield f"{name} gets no new values of {', '.join(stopped)}."

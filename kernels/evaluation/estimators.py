@@ -1,0 +1,101 @@
+"""How a procedure perceives the stock, and how it carries that to the year of its TAC."""
+
+import enum
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from ..advice.future import either
+from ..advice.projection import Target
+from ..dynamics import Scalar
+from .truth import Past, Truth, ago
+
+
+class Status(enum.IntEnum):
+    """Of a decision. From `NO_MODE` on, the last TAC is kept."""
+
+    NONE = 0
+    DECIDED = 1
+    NO_MODE = 2
+    IMPLAUSIBLE = 3
+    ITERATION_LIMIT = 4
+    BOUNDARY = 5
+    GRADIENT = 6
+    NO_ADVICE = 7
+
+
+class Forecast(enum.IntEnum):
+    TAC = 0
+    LAST_F = 1
+    NONE = 2
+
+
+class Lags(NamedTuple):
+    stock: Int[Array, ""]  # the shortest of any series: the last assessed year is this long ago
+    catch: Int[Array, ""]
+    management: Int[Array, ""]
+
+
+class View(NamedTuple):
+    """The perceived stock in the last assessed year. It is `factor` times that of the dynamics."""
+
+    first: Any  # the dynamics of that year
+    later: Any
+    state: Any
+    f: Scalar  # in the last year with a known catch
+    stock: Scalar
+    factor: Scalar
+    target: Target
+
+    def carried(
+        self, lags: Lags, forecast: Array, tacs: Float[Array, " year"], now: Array
+    ) -> tuple[Any, Any]:
+        """The dynamics and state of the TAC's year. `tacs[now]` is in force in the decision's."""
+
+        def year(ahead: Array, state: Any) -> Any:
+            dynamics = either(ahead == 0, self.first, self.later)
+            tac = tacs[jnp.maximum(now - lags.stock + ahead, 0)]
+            known = (forecast == Forecast.LAST_F.value) | (lags.stock - ahead >= lags.catch)
+            f = jnp.where(known, self.f, dynamics.f_for(state, tac / self.factor))
+            f = jnp.minimum(f, dynamics.highest_f(state))
+            return dynamics.following(state, f, jnp.zeros(dynamics.n_noise), jnp.zeros(()))
+
+        count = jnp.where(forecast == Forecast.NONE.value, 0, lags.stock + lags.management)
+        state = jax.lax.fori_loop(0, count, year, self.state)
+        return either(count == 0, self.first, self.later), state
+
+
+class Shortcut(eqx.Module):
+    """`truth x bias x exp(e)`, where e is a stationary AR(1). Without error it is perfect.
+
+    The whole stock is scaled, with its future recruits, and F the other way.
+    """
+
+    bias: Scalar
+    sd: Scalar
+    autocorrelation: Scalar
+    knows_targets: Bool[Array, ""]
+
+    def errors(self, noise: Float[Array, " step"]) -> Float[Array, " step"]:
+        def year(error: Scalar, z: Scalar) -> tuple[Scalar, Scalar]:
+            return (self.autocorrelation * error + jnp.sqrt(1 - self.autocorrelation**2) * z,) * 2
+
+        return self.sd * jnp.append(noise[0], jax.lax.scan(year, noise[0], noise[1:])[1])
+
+    def view(self, truth: Truth, past: Past, error: Scalar, step: Array, lags: Lags) -> View:
+        factor = self.bias * jnp.exp(error)
+        target = jax.tree.map(
+            lambda point: jnp.where(self.knows_targets, point, jnp.nan), truth.replicate.target
+        )
+        return View(
+            first=truth.dynamics(step - lags.stock),
+            later=truth.later,
+            state=ago(past.states, lags.stock),
+            f=past.f[lags.catch] / factor,
+            stock=past.stock[lags.stock] * factor,
+            factor=factor,
+            target=target,
+        )

@@ -1,0 +1,174 @@
+"""A batch of replicates under one procedure, for all years, as one program.
+
+Each year the stock is fished and observed, the procedure decides if it is due to, and the stock
+moves on. A procedure that acts in season decides first, on indices drawn under the TAC in force.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from ..dynamics import Scalar
+from .estimators import Lags, Shortcut, Status, View
+from .monitoring import Collected, Monitoring
+from .refits import Assessor, Estimate
+from .rules import AbstractRule, Constraints, Perceived
+from .truth import Harvest, Past, Replicate, Truth, World
+
+Tacs = Float[Array, "*lane step+1"]
+"""The TAC of the year before the first step, and then that of each step."""
+
+
+class Management(eqx.Module):
+    """Without an `estimator` the rule reads only the indices."""
+
+    estimator: Shortcut | Assessor | None
+    monitoring: Monitoring | None
+    rule: AbstractRule
+    constraints: Constraints
+    lags: Lags
+    forecast: Int[Array, ""]
+    decides: Bool[Array, " step"]
+    first_tacs: Tacs
+    n_decided: Int[Array, ""]  # the steps before year 1
+    in_season: bool = eqx.field(static=True)
+
+
+class Decision(NamedTuple):
+    status: Int[Array, ""]
+    advice: Scalar
+    constrained: Bool[Array, ""]
+    perceived_stock: Scalar  # that the rule read
+    assessed_stock: Scalar
+    assessed_f: Scalar
+    true_stock: Scalar  # in the assessed year
+
+
+class Outcome(NamedTuple):
+    """Each has axes of lanes and steps, but `collected`. A decision is in the step that made it."""
+
+    harvest: Harvest
+    tac: Array
+    decision: Decision
+    theta: Array | None
+    objective: Array | None
+    collected: Collected | None
+
+
+class _Managed(NamedTuple):
+    tacs: Tacs
+    estimate: Estimate | None
+
+
+def closed_loop(world: World, management: Management, replicates: Replicate) -> Outcome:
+    truth, past = jax.vmap(partial(Truth.begun, world))(replicates)
+    monitoring, estimator = management.monitoring, management.estimator
+    n_lanes, n_steps = replicates.implementation.shape
+
+    def each(tree: Any) -> Any:
+        return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (n_lanes, *leaf.shape)), tree)
+
+    def fished(past: Past, collected: Any, step: Array, tacs: Tacs, rows: Any) -> tuple[Any, ...]:
+        def one(truth: Truth, past: Past, collected: Any, tac: Scalar) -> tuple[Any, ...]:
+            past, harvest = truth.fished(world, past, step, tac)
+            if monitoring is not None:
+                values = truth.observed(world, past, step)
+                collected = monitoring.recorded(collected, step, values, harvest.reported_catch, rows)
+            return past, collected, harvest
+
+        return jax.vmap(one)(truth, past, collected, tacs[:, 1 + step])
+
+    errors = None
+    if isinstance(estimator, Shortcut):
+        errors = jax.vmap(estimator.errors)(replicates.estimation)
+    blank = jnp.full((), jnp.nan)
+    undecided = each(Decision(jnp.int32(Status.NONE.value), blank, jnp.array(False), *[blank] * 4))
+
+    def year(carry: tuple[Past, Any, _Managed], step: Array) -> tuple[Any, Any]:
+        past, collected, managed = carry
+        past, collected, harvest = fished(past, collected, step, managed.tacs, True)
+        managed, decision = jax.lax.cond(
+            management.decides[step],
+            partial(_decided, management, truth, past, errors, collected, step),
+            lambda managed: (managed, undecided),
+            managed,
+        )
+        if management.in_season:
+            later = monitoring and monitoring.lag > 0
+            past, collected, harvest = fished(past, collected, step, managed.tacs, later)
+        past = jax.vmap(lambda truth, past: truth.advanced(world, past, step))(truth, past)
+        fit = (managed.estimate.theta, managed.estimate.objective) if managed.estimate else (None,) * 2
+        return (past, collected, managed), (harvest, managed.tacs[:, 1 + step], decision, *fit)
+
+    base = estimator.base if isinstance(estimator, Assessor) else None
+    initial = (past, *each((monitoring and monitoring.real, _Managed(management.first_tacs, base))))
+    (_, collected, _), steps = jax.lax.scan(year, initial, jnp.arange(n_steps, dtype=jnp.int32))
+    return Outcome(*jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), steps), collected=collected)
+
+
+def _decided(
+    management: Management,
+    truth: Truth,
+    past: Past,
+    errors: Any,
+    collected: Collected | None,
+    step: Array,
+    managed: _Managed,
+) -> tuple[_Managed, Decision]:
+    """Only a shortcut is handed the truth."""
+    estimator, monitoring, lags = management.estimator, management.monitoring, management.lags
+    estimate, view, indices = managed.estimate, None, {}
+    status = jnp.full(len(managed.tacs), Status.DECIDED.value, jnp.int32)
+    if isinstance(estimator, Shortcut):
+        view = jax.vmap(partial(estimator.view, step=step, lags=lags))(truth, past, errors[:, step])
+    if monitoring is not None and collected is not None:
+        data = jax.vmap(partial(monitoring.visible, step=step))(collected)
+        indices = jax.vmap(partial(monitoring.recent, step=step))(data)
+        if isinstance(estimator, Assessor) and estimate is not None:
+            problems = jax.vmap(partial(estimator.problem, step=step))(data)
+            estimate, status = estimator.refitted(problems, estimate)
+            view = jax.vmap(partial(estimator.view, step=step))(problems, estimate)
+    tacs, decision = jax.vmap(partial(_set, management, step))(view, indices, managed.tacs, status)
+    return _Managed(tacs, estimate), decision._replace(true_stock=past.stock[:, lags.stock])
+
+
+def _set(
+    management: Management,
+    step: Array,
+    view: View | None,
+    indices: dict[str, Array],
+    tacs: Tacs,
+    status: Array,
+) -> tuple[Tacs, Decision]:
+    """A TAC stands until the next decision. A failed fit, or a rule without advice, sets none."""
+    lags, blank = management.lags, jnp.full((), jnp.nan)
+    year, last = step + lags.management + 1 - management.n_decided, tacs[step + lags.management]
+    seen = Perceived(year, last, blank, blank, lambda f: f * blank, blank, blank, blank, indices)
+    if view is not None:
+        dynamics, state = view.carried(lags, management.forecast, tacs, 1 + step)
+        highest, factor = dynamics.highest_f(state), view.factor
+        seen = seen._replace(
+            stock=factor * dynamics.stock(state, jnp.zeros(())),
+            f=view.f,
+            catch_at=lambda f: factor * dynamics.catch(state, jnp.minimum(f, highest)),
+            f_msy=view.target.f,
+            b_msy=view.target.stock,
+            msy=view.target.catch,
+        )
+    advice, fitted = jnp.maximum(management.rule.advice(seen), 0), status == Status.DECIDED.value
+    usable = fitted & jnp.isfinite(advice)
+    tac = jnp.where(usable, management.constraints.applied(advice, seen), last)
+    status = jnp.where(fitted & ~usable, Status.NO_ADVICE.value, status)
+    assessed = (seen.stock, blank if view is None else view.stock, seen.f)
+    decision = Decision(
+        status,
+        jnp.where(usable, advice, jnp.nan),
+        usable & (tac != advice),
+        *(jnp.where(fitted, value, jnp.nan) for value in assessed),
+        true_stock=blank,
+    )
+    return jnp.where(jnp.arange(len(tacs)) > step + lags.management, tac, tacs), decision

@@ -1,0 +1,63 @@
+"""The data of a procedure: the real past, each new value as it is drawn, and what it may see."""
+
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from ..dynamics import Scalar
+from .models import Data, Rows
+
+RECENT = 20  # the years of each index that a rule is given
+
+
+class Collected(NamedTuple):
+    """All that has been measured, whether or not the procedure has it yet."""
+
+    values: Float[Array, "row year"]
+    catch: Float[Array, " year"]  # as reported
+
+
+class Monitoring(eqx.Module):
+    """Its rows and years are those of the model that reads the data."""
+
+    real: Collected
+    source: Int[Array, " row"]  # the truth's row for each
+    simulated: Bool[Array, "row year"]
+    seen: Bool[Array, "step row year"]  # at the decision in each step
+    lag: Int[Array, " row"]
+    of_fishery: Bool[Array, " row"]  # the rows that have no value in a year without a catch
+    catch_lag: Int[Array, ""]
+    first: Int[Array, ""]  # the position of the first step
+    indices: tuple[tuple[str, tuple[int, ...]], ...] = eqx.field(static=True)  # each one's rows
+
+    def recorded(
+        self, collected: Collected, step: Array, values: Rows, catch: Scalar, rows: Array | bool
+    ) -> Collected:
+        """With the step's catch, and its values in these `rows`."""
+        now = jnp.arange(len(collected.catch)) == self.first + step
+        fresh = self.simulated & now[None] & jnp.broadcast_to(rows, self.lag.shape)[:, None]
+        values = jnp.where(fresh, values[self.source][:, None], collected.values)
+        return Collected(values, jnp.where(now, catch, collected.catch))
+
+    def visible(self, collected: Collected, step: Array) -> Data:
+        """The only way from what was collected to a procedure."""
+        years, last = np.arange(len(collected.catch)), self.first + step - self.catch_lag
+        new = years >= jnp.minimum(self.first, last + 1)
+        catch = jnp.where(new, collected.catch[jnp.minimum(years, last)], 0.0)
+        seen = self.seen[step] & ~(self.of_fishery[:, None] & (new & (catch <= 0))[None])
+        return Data(jnp.where(seen, collected.values, 0.0), seen, new, catch)
+
+    def recent(self, data: Data, step: Array) -> dict[str, Float[Array, " recent"]]:
+        """Each index up to its own last year. One by age is summed, in the years that have all."""
+        found = {}
+        for name, own in self.indices:
+            rows = np.array(own)
+            total = jnp.where(data.seen[rows], jnp.exp(data.values[rows]), jnp.nan).sum(0)
+            padded = jnp.concatenate([jnp.full(RECENT, jnp.nan), total])
+            stop = self.first + step - self.lag[own[0]] + 1
+            found[name] = jax.lax.dynamic_slice_in_dim(padded, stop, RECENT)
+        return found

@@ -1,0 +1,135 @@
+"""Harvest rules, which turn what is perceived into a catch, and the limits on its change."""
+
+import abc
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from ..dynamics import Scalar
+
+
+class Perceived(NamedTuple):
+    """All that a rule may read. What its estimator does not give is NaN."""
+
+    year: Int[Array, ""]  # of the TAC, counted from 1
+    last_tac: Scalar
+    stock: Scalar  # at the start of that year
+    f: Scalar  # in the last year with a known catch
+    catch_at: Callable[[Scalar], Scalar]  # the catch of that year at a given F
+    f_msy: Scalar
+    b_msy: Scalar
+    msy: Scalar
+    indices: dict[str, Float[Array, " recent"]]  # the latest last; NaN where there is no value
+
+
+class AbstractRule(eqx.Module):
+    @abc.abstractmethod
+    def advice(self, seen: Perceived) -> Scalar:
+        """The catch before any constraint. NaN if the rule can give none."""
+
+
+class Output(enum.IntEnum):
+    CATCH = 0
+    F = 1
+    HARVEST_RATE = 2
+
+
+class StockRule(AbstractRule):
+    """`minimum` at or below `limit`, `target` at or above `trigger`, and a line between.
+
+    Below `b_lim` the output is kept between `floor` and `ceiling`, which gives ICES's variants.
+    """
+
+    output: Int[Array, ""]
+    target: Scalar
+    trigger: Scalar
+    limit: Scalar
+    minimum: Scalar
+    b_lim: Scalar
+    floor: Scalar
+    ceiling: Scalar
+    relative: Bool[Array, ""]
+
+    def advice(self, seen: Perceived) -> Scalar:
+        f_unit, stock_unit, catch_unit = (
+            jnp.where(self.relative, point, 1.0) for point in (seen.f_msy, seen.b_msy, seen.msy)
+        )
+        stock = seen.stock / stock_unit
+        ramp = jnp.clip((stock - self.limit) / (self.trigger - self.limit), 0, 1)
+        rise = self.target - self.minimum
+        level = self.minimum + jnp.where(rise == 0, 0.0, rise * ramp)
+        level = jnp.where(stock < self.b_lim, jnp.clip(level, self.floor, self.ceiling), level)
+        catches = (level * catch_unit, seen.catch_at(level * f_unit), level * stock * catch_unit)
+        return jax.lax.select_n(self.output, *catches)
+
+
+class Signal(enum.IntEnum):
+    INDEX_SLOPE = 0
+    INDEX_TARGET = 1
+    INDEX_RATE = 2
+    TWO_OVER_THREE = 3
+
+
+class IndexRule(AbstractRule):
+    """`gain` is a slope's gain, a target's responsiveness, or the ratio of catch to index."""
+
+    index: str = eqx.field(static=True)
+    signal: Int[Array, ""]
+    years: Int[Array, ""]
+    gain: Scalar
+    gain_down: Scalar
+    target: Scalar
+
+    def advice(self, seen: Perceived) -> Scalar:
+        values = seen.indices[self.index]
+        ago = np.arange(len(values))[::-1]
+
+        def mean(of: Any, first: Any = 0, stop: Any = self.years) -> Scalar:
+            used = (ago >= first) & (ago < stop) & jnp.isfinite(values)
+            return jnp.where(used, of, 0.0).sum() / used.sum()
+
+        year = mean(ago) - ago
+        slope, recent = mean(year * jnp.log(values)) / mean(year**2), mean(values)
+        catches = (
+            seen.last_tac * (1 + jnp.where(slope < 0, self.gain_down, self.gain) * slope),
+            seen.last_tac * (recent / self.target) ** self.gain,
+            recent * self.gain,
+            seen.last_tac * mean(values, 0, 2) / mean(values, 2, 5),
+        )
+        return jax.lax.select_n(self.signal, *catches)
+
+
+class CustomRule(AbstractRule):
+    function: Callable[..., Any] = eqx.field(static=True)
+    parameters: dict[str, Scalar]
+
+    def advice(self, seen: Perceived) -> Scalar:
+        return jnp.asarray(self.function(seen, **self.parameters), float).reshape(())
+
+
+class Constraints(NamedTuple):
+    """They act in this order. A change is a share of the last TAC, not of the last catch."""
+
+    down: Scalar
+    up: Scalar
+    lapses_below: Scalar
+    relative: Bool[Array, ""]  # whether `lapses_below` is a multiple of Bmsy
+    reopening: Scalar
+    smallest_change: Scalar
+    lowest: Scalar
+    highest: Scalar
+
+    def applied(self, advice: Scalar, seen: Perceived) -> Scalar:
+        last = seen.last_tac
+        lapsed = seen.stock < self.lapses_below * jnp.where(self.relative, seen.b_msy, 1.0)
+        capped = jnp.clip(advice, last * (1 + self.down), last * (1 + self.up))
+        tac = jnp.where(lapsed, advice, capped)
+        tac = jnp.where(last > 0, tac, jnp.minimum(advice, self.reopening))
+        tac = jnp.where(jnp.abs(tac - last) < self.smallest_change * last, last, tac)
+        return jnp.clip(tac, self.lowest, self.highest)

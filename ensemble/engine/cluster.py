@@ -5,7 +5,7 @@ Members travel to the workers with their data, and records travel back, so no fi
 
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,15 +20,19 @@ from .ray_session import Session
 from .ray_worker import Report, Worker, installed
 from .records import from_record
 from .shipping import shipped
+from .tasks import AbstractTask, Done
 
 _TRIES = 3
 _GPU_CHUNK = 4096
 _SAME_SHOAL = "Install the same Shoal on every node, and run the same command again."
 
+Ended = Callable[[Any, Any], None]
+"""Takes a member or a task with its answer, or with the text that says why it was lost."""
+
 
 @dataclass
 class Chunk:
-    members: dict[int, Member]  # those that are not finished, by their places
+    members: dict[int, Any]  # the members or tasks that are not finished, by their places
     tries: int = 0
 
 
@@ -74,7 +78,28 @@ class Cluster:
         count = sum(slot.stage != "unusable" for slot in self._slots)
         return f"{count} Ray workers with {self._places.description} each"
 
+    @property
+    def uses_cards(self) -> bool:
+        return self._places.kind == "gpu"
+
     def fit(self, members: Sequence[Member], deliver: Deliver) -> None:
+        def ended(member: Member, answer: Any) -> None:
+            lost = isinstance(answer, str)
+            deliver(Fit(member, "worker_lost", answer) if lost else from_record(member, answer))
+
+        self._work(members, ended)
+
+    def run(self, tasks: Sequence[AbstractTask], done: Done) -> None:
+        """A task that is lost stops the run, since no result may be left out."""
+
+        def ended(task: AbstractTask, answer: Any) -> None:
+            if isinstance(answer, str):
+                raise InputError(f"A block of replicates was lost. {answer}")
+            done(task, answer)
+
+        self._work(tasks, ended)
+
+    def _work(self, members: Sequence[Member | AbstractTask], deliver: Ended) -> None:
         self._grow()
         self._queue = deque(self._chunks(members))
         while self._queue or any(slot.chunk for slot in self._slots):
@@ -112,11 +137,12 @@ class Cluster:
         count = min(placed + self._places.free(self._ray), self._places.most)
         self._slots += [Slot() for _ in range(count - len(self._slots))]
 
-    def _chunks(self, members: Sequence[Member]) -> Iterator[Chunk]:
+    def _chunks(self, members: Sequence[Member | AbstractTask]) -> Iterator[Chunk]:
         gpu, cores = self._places.kind == "gpu", self._places.cores
         sizes = (_GPU_CHUNK // 64, _GPU_CHUNK) if gpu else (cores, 8 * CPU_LANES * cores)
-        for sampled, most in zip((True, False), sizes, strict=True):
-            own = [member for member in members if member.sampled == sampled]
+        kinds = [member.sampled if isinstance(member, Member) else None for member in members]
+        for kind, most in zip((True, False, None), (*sizes, 1 if gpu else 4 * cores), strict=True):
+            own = [member for member, its in zip(members, kinds, strict=True) if its == kind]
             size = max(min(most, -(-len(own) // len(self._slots))), 1)
             for first in range(0, len(own), size):
                 yield Chunk(dict(enumerate(own[first : first + size])))
@@ -131,7 +157,7 @@ class Cluster:
                 members = shipped(list(slot.chunk.members.values()))
                 slot.answer = slot.worker.fit.remote(members, self._interval)
 
-    def _listen(self, slot: Slot, deliver: Deliver) -> None:
+    def _listen(self, slot: Slot, deliver: Ended) -> None:
         try:
             answer, slot.answer = self._ray.get(slot.answer), None
         except self._ray.exceptions.RayError as error:
@@ -162,10 +188,10 @@ class Cluster:
         expected = -(-self._expected // len(self._slots))
         slot.answer = slot.worker.open.remote(kind, cores, self._reporting, expected)
 
-    def _take(self, slot: Slot, report: Report, deliver: Deliver) -> None:
+    def _take(self, slot: Slot, report: Report, deliver: Ended) -> None:
         assert slot.chunk
         for place, record in report.records:
-            deliver(from_record(slot.chunk.members.pop(place), record))
+            deliver(slot.chunk.members.pop(place), record)
             slot.chunk.tries = 0
         if report.active:
             slot.heard = time.monotonic()
@@ -175,7 +201,7 @@ class Cluster:
         else:
             slot.chunk, slot.compiling = None, []
 
-    def _replace(self, slot: Slot, cause: str, deliver: Deliver) -> None:
+    def _replace(self, slot: Slot, cause: str, deliver: Ended) -> None:
         self._ray.kill(slot.worker)
         chunk, slot.chunk, slot.compiling = slot.chunk, None, []
         slot.worker, slot.answer, slot.stage = None, None, "queued"
@@ -195,7 +221,7 @@ class Cluster:
                 "`--worker-timeout`, and run the same command again."
             )
             for member in chunk.members.values():
-                deliver(Fit(member, "worker_lost", message))
+                deliver(member, message)
 
     def _give_up_gpus(self) -> None:
         if self._kind == "gpu":

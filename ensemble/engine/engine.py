@@ -3,8 +3,8 @@
 import hashlib
 import sys
 import uuid
-from collections.abc import Callable, Sequence
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
 
 import jax
 import numpy as np
@@ -18,8 +18,9 @@ from ..hardware.user_code import fingerprint, users_nodes
 from .fit import Fit
 from .local_fitter import Deliver, LocalFitter
 from .members import Member
-from .records import from_record, to_record
+from .records import Record, from_record, to_record
 from .store import Store
+from .tasks import AbstractTask, Done
 
 _SOURCE_CHANGED = (
     "Shoal's source files changed after this process started, so its later fits are not kept for "
@@ -34,6 +35,11 @@ _NO_FINGERPRINT = (
 class Workers(Protocol):
     def fit(self, members: Sequence[Member], deliver: Deliver) -> None: ...
 
+    def run(self, tasks: Sequence[AbstractTask], done: Done) -> None: ...
+
+    @property
+    def uses_cards(self) -> bool: ...
+
 
 class Engine:
     """`workers` make the fits. `local` does the rest, and is the same unless there is a cluster."""
@@ -44,7 +50,7 @@ class Engine:
         local: LocalFitter,
         workers: Workers | None = None,
         store: Store | None = None,
-        finished: Callable[[Fit], None] = lambda _: None,
+        finished: Callable[[Any], None] = lambda _: None,
     ) -> None:
         self.prepared, self.local, self.finished = prepared, local, finished
         self._workers, self._store = workers or local, store
@@ -76,6 +82,44 @@ class Engine:
             if store:
                 store.flush()
         return [fits[member] for member in members]
+
+    @property
+    def uses_cards(self) -> bool:
+        return self._workers.uses_cards
+
+    def run(
+        self, tasks: Mapping[AbstractTask, Sequence[str]], n_fits: Mapping[str, int]
+    ) -> dict[str, Record]:
+        """The tasks' records by their keys. A key stands for all that its record depends on."""
+        store, records, missing = self._sound_store(), {}, []
+        source = self._source
+
+        def take(task: AbstractTask, found: Sequence[Any]) -> None:
+            for key, record in zip(tasks[task], found, strict=True):
+                records[key] = record
+                for _ in range(n_fits[key]):
+                    self.finished(record)
+
+        def done(task: AbstractTask, found: list[Record]) -> None:
+            for key, record in zip(tasks[task], found, strict=True):
+                if store and self._sound_store():
+                    store.add(f"{source} {key}", record)
+            take(task, found)
+
+        for task, keys in tasks.items():
+            count = sum(n_fits[key] for key in keys)
+            if store and all(found := [store.find(f"{source} {key}") for key in keys]):
+                take(task, found)
+                self.n_reused += count
+            else:
+                missing.append(task)
+                self.n_fitted += count
+        try:
+            self._workers.run(missing, done)
+        finally:
+            if store:
+                store.flush()
+        return records
 
     def _sound_store(self) -> Store | None:
         """None once a module may have been imported from files newer than those of the keys."""

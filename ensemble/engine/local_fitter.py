@@ -18,7 +18,8 @@ from .estimates import from_summary, without_errors
 from .fit import Fit, Reporting
 from .members import Member
 from .optimising.attempts import attempts
-from .optimising.lanes import Effort, Job, run_lanes
+from .optimising.lanes import Effort, Job, run_lanes, take_from
+from .tasks import AbstractTask, Done
 
 with environment.restored():  # it sets KMP_DUPLICATE_LIB_OK
     from threadpoolctl import threadpool_limits
@@ -74,6 +75,20 @@ class LocalFitter:
             self.in_parallel(
                 sampling_tasks(modes, self.hardware, self.reporting, deliver, stop), stop
             )
+
+    @property
+    def uses_cards(self) -> bool:
+        return self.device.platform != "cpu"
+
+    def run(self, tasks: Sequence[AbstractTask], done: Done) -> None:
+        """Each task's records are delivered, from any thread, as soon as it is complete."""
+        queue, stop = deque(tasks), threading.Event()
+
+        def work(device: Any) -> None:
+            while not stop.is_set() and (task := take_from(queue)):
+                done(task, task.run(self.hardware, device))
+
+        self.in_parallel([partial(work, device) for device in self.hardware.workers], stop)
 
     def optimise(self, members: Sequence[Member]) -> list[Fit]:
         """Optima and statuses alone, without standard errors. Keeps the order."""

@@ -6,7 +6,7 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...kernels import sources
 from ..hardware import activity, backends
@@ -14,8 +14,8 @@ from ..hardware.devices import Hardware
 from ..hardware.environment import Environment, set_environment
 from .fit import Reporting
 from .local_fitter import LocalFitter
-from .members import Member
 from .records import Record, to_record
+from .tasks import AbstractTask
 
 _LONGEST_COMPILATION = 3600.0  # seconds, after which one counts as silence
 
@@ -23,7 +23,7 @@ _LONGEST_COMPILATION = 3600.0  # seconds, after which one counts as silence
 class Report(NamedTuple):
     """What has happened since the last report."""
 
-    records: list[tuple[int, Record]]  # by their places in the chunk
+    records: list[tuple[int, Record | list[Record]]]  # by their places in the chunk
     active: bool  # a program has run, or is being compiled
     compiling: list[str]
 
@@ -40,7 +40,7 @@ class Worker:
     def __init__(self, environment: Environment) -> None:
         set_environment(environment)
         self._background = ThreadPoolExecutor(1)
-        self._finished: deque[tuple[int, Record]] = deque()
+        self._finished: deque[tuple[int, Record | list[Record]]] = deque()
         self._work: Future[None] = Future()
         self._steps, self._worked = activity.steps, time.monotonic()
 
@@ -54,8 +54,8 @@ class Worker:
         self._fitter = LocalFitter(Hardware.find(kind, cores), reporting, expected)
         return ""
 
-    def fit(self, members: list[Member], seconds: float) -> Report:
-        """Begins on `members`, if any. Reports at the end of the work, or in `seconds`."""
+    def fit(self, members: list[Any], seconds: float) -> Report:
+        """Begins on `members` or tasks, if any. Reports at the end of the work, or in `seconds`."""
         if members:
             self._work = self._background.submit(self._fit, members)
         if wait([self._work], seconds).done:
@@ -67,8 +67,11 @@ class Worker:
         patient = time.monotonic() < self._worked + _LONGEST_COMPILATION
         return Report(records, worked or (bool(compiling) and patient), compiling)
 
-    def _fit(self, members: list[Member]) -> None:
+    def _fit(self, members: list[Any]) -> None:
         places = {member: place for place, member in enumerate(members)}
+        if isinstance(members[0], AbstractTask):
+            self._fitter.run(members, lambda task, own: self._finished.append((places[task], own)))
+            return
         self._fitter.fit(
             members, lambda fit: self._finished.append((places[fit.member], to_record(fit)))
         )

@@ -1,4 +1,4 @@
-"""Members for a Ray worker, with the plug-ins' code that they need. It has no such files."""
+"""Members or tasks for a Ray worker, with the plug-ins' code that they need. It has no such files."""
 
 import dataclasses
 import importlib
@@ -12,29 +12,32 @@ import equinox as eqx
 from ...scenarios.errors import InputError
 from ...scenarios.study.families import plugin_packages
 from ..hardware.user_code import fingerprint, is_users, users_nodes
-from .members import Member
+from .tasks import AbstractTask
 
 
-def shipped(members: list[Member]) -> list[Member]:
+def shipped(members: list[Any]) -> list[Any]:
     """The same members. When pickled, they take the user's code along, as it is in memory here."""
-    nodes, schemas = _code(members)
-    needed = nodes or any(is_users(schema.__module__) for schema in schemas)
+    nodes, schemas, others = _code(members)
+    needed = nodes or others or any(is_users(schema.__module__) for schema in schemas)
     return _Parcel(members) if needed else members
 
 
-class _Parcel(list[Member]):
+class _Parcel(list[Any]):
     def __reduce__(self) -> Any:
         return _opened, (_packed(list(self)),)
 
 
-def _code(members: list[Member]) -> tuple[list[tuple[type, Any]], set[type]]:
-    """The user's classes in the models, and the classes of the settings."""
-    assessments = {member.assessment for member in members}
+def _code(members: list[Any]) -> tuple[list[tuple[type, Any]], set[type], list[Any]]:
+    """The user's classes in the models, the classes of the settings, and the code of tasks."""
+    tasks = [one for one in members if isinstance(one, AbstractTask)]
+    assessments = {member.assessment for member in members if not isinstance(member, AbstractTask)}
+    assessments |= {one for task in tasks for one in task.assessments}
     nodes = [node for one in assessments for node in users_nodes(one.model)]
-    return nodes, {type(one.scenario.settings) for one in assessments}
+    schemas = {type(one.scenario.settings) for one in assessments}
+    return nodes, schemas, [one for task in tasks for one in task.code]
 
 
-def _packed(members: list[Member]) -> bytes:
+def _packed(members: list[Any]) -> bytes:
     cloudpickle: Any = importlib.import_module("ray.cloudpickle.cloudpickle")
     code = fingerprint(*_code(members))
     added = code.modules.keys() - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
@@ -56,7 +59,7 @@ def _packed(members: list[Member]) -> bytes:
     return buffer.getvalue()
 
 
-def _opened(content: bytes) -> list[Member]:
+def _opened(content: bytes) -> list[Any]:
     members, modules = pickle.loads(content)
     sys.modules.update(modules)
     plugin_packages.update(name.partition(".")[0] for name in modules)

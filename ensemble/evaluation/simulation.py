@@ -17,6 +17,7 @@ from ...scenarios.preparation.monitored import Monitored
 from ...scenarios.schema.evaluation import Evaluation, Procedure, Robustness
 from ..engine.engine import Engine
 from ..engine.records import Record
+from ..engine.tasks import AbstractTask
 from ..hardware import programs
 from ..hardware.devices import Hardware
 from ..hardware.user_code import fingerprint, users_nodes
@@ -39,7 +40,7 @@ class Truths(NamedTuple):
 
 
 @dataclass(eq=False)
-class Task:
+class Task(AbstractTask):
     """Some blocks of one scenario's replicates. Their arrays are made only when they are needed."""
 
     world: World

@@ -16,6 +16,7 @@ from typing import Any
 from ..errors import InputError
 from ..schema.study import Outline, Settings
 from .plugin_files import blamed_on, load_file
+from .rules import register_rule
 
 _BUILT_IN, _GROUP = "shoal.scenarios.models", "shoal.models"
 
@@ -47,7 +48,7 @@ def register_model(model: Family | str | os.PathLike[str], name: str | None = No
 
     `model` is a family, which needs a `name`, or the path of a Python file that defines `FAMILY`.
     The file is run, and its name is the model's unless `name` is given. Registering a name again
-    replaces the model.
+    replaces the model. The file may define `RULES` too, or alone: harvest rules by name.
     """
     path = Path(model) if isinstance(model, str | os.PathLike) else None
     name, label = name or (path.stem if path else None), str(path or "register_model")
@@ -59,8 +60,20 @@ def register_model(model: Family | str | os.PathLike[str], name: str | None = No
             f"{label}: the package {_package(points[0])} already has a model `{name}`. Rename this "
             "one, or uninstall that."
         )
-    found = _registered[name] = _family_of(load_file(path) if path else model, name, label)
+    loaded = load_file(path) if path else model
+    if hasattr(loaded, "RULES"):
+        _register_rules(vars(loaded)["RULES"], label)
+        if not hasattr(loaded, "FAMILY"):
+            return
+    found = _registered[name] = _family_of(loaded, name, label)
     plugin_packages.add(_author(found))
+
+
+def _register_rules(rules: Any, label: str) -> None:
+    if not isinstance(rules, dict) or not all(map(callable, rules.values())):
+        raise InputError(f'{label}: give `RULES` as functions by name, as in {{"mine": my_rule}}.')
+    for name, function in rules.items():
+        register_rule(function, name)
 
 
 def model_names() -> list[str]:

@@ -42,6 +42,13 @@ def held_at_limits(member: Member, lane: Lane, level: float) -> tuple[Mask, Vect
     return held, np.where(held, limit, theta)
 
 
+def steepest_at_limits(member: Member) -> Float[np.ndarray, "2 free"]:
+    """The slope into each lower and upper limit up to which a fit that ends there stands."""
+    endless = _ENDLESS if member.assessment.states.size else _ENDLESS_WITHOUT_STATES
+    ordinary = np.where(_marked(member, "ordinary"), endless, -np.inf)
+    return np.where(_marked(member, "imposed"), np.inf, ordinary)
+
+
 def onto_limits(fit: Fit) -> Start | None:
     """A start with the parameters that stalled on the way to an ordinary limit put there."""
     member = fit.member

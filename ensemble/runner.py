@@ -57,13 +57,18 @@ def run_study(
     """What `shoal.ensemble.run` does."""
     prepared = prepare(study if isinstance(study, Study) else Study.from_file(study))
     notices = [*prepared.notices, *check_weights(prepared)]
+    n_fits = prepared.study.n_fits
+    if prepared.evaluation:
+        from .evaluation.evaluate import planned_refits
+
+        n_fits += planned_refits(prepared)
     if worker_timeout <= 0 or (worker_cores is not None and worker_cores < 1):
         raise InputError("The workers' cores and timeout must be above zero. Correct them.")
     with contextlib.ExitStack() as stack:
         joined = ray and stack.enter_context(connect(ray))  # it forks, so before JAX has threads
         hardware = Hardware.find("cpu" if ray and device == "gpu" else device)
         if device == "auto":
-            hardware = hardware.for_work(prepared.study.n_fits)
+            hardware = hardware.for_work(n_fits)
         store = cluster = None
         if out is not None:
             stack.enter_context(claimed(Path(out)))
@@ -75,7 +80,7 @@ def run_study(
             options = (device, worker_cores, worker_timeout, fitter.reporting, fitter.expected)
             cluster = Cluster(joined, *options)
             stack.callback(cluster.close)
-        finished: Callable[[Fit], None] = stack.enter_context(progress(prepared.study.n_fits))
+        finished: Callable[[Fit], None] = stack.enter_context(progress(n_fits))
         stack.enter_context(
             activity.meanwhile(partial(_import_writers, out is not None and report))
         )
@@ -112,6 +117,15 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
         tested = ensemble_recovery_rows(fits, weighting.of_refits, reporting.interval)
         others = {"weights": weighting.rows(), "self_test": list(tested) if len(fits) > 1 else []}
         others["catches"] = list(catch_rows(engine.prepared))
+    described, warned = {}, []
+    if engine.prepared.evaluation:
+        from .evaluation.evaluate import evaluate
+
+        with _timed(timings, "evaluation"):
+            evaluated = evaluate(engine, fits, weighting.weights)
+        others |= evaluated.rows
+        described, warned = {"evaluation": evaluated.description}, evaluated.notices
+    with _timed(timings, "tables"):
         tables = result_tables(scenarios, ensemble, others)
         distributions = {one.name: one.distributions for one in scenarios} | {
             ENSEMBLE: ensemble.distributions
@@ -127,6 +141,7 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
         *(n for one in fits for n in one.notices),
         *weighting.notices(),
         *ensemble.notices,
+        *warned,
     ]
     found = {
         "notices": list(dict.fromkeys(notices)),
@@ -137,7 +152,7 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
         },
         "timings": timings,
     }
-    return Results(manifest_of(engine) | found, tables, draws)
+    return Results(manifest_of(engine) | found | described, tables, draws)
 
 
 def _import_writers(report: bool) -> None:

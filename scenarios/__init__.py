@@ -1,6 +1,7 @@
 """Study files and tables, turned into the inputs of the kernels. Only the names below are public.
 
-They connect a model to a study's data; see docs/new-model.md.
+They connect a model to a study's data; see docs/new-model.md. `register_rule` adds a harvest
+rule; see docs/evaluation.md.
 """
 
 from typing import TYPE_CHECKING
@@ -11,10 +12,18 @@ if TYPE_CHECKING:
     from .kit.ages import AgeInputs, age_family
     from .kit.biomass import BiomassInputs, biomass_family
     from .study.families import register_model
+    from .study.rules import register_rule
 
 sources.note(__file__)
 
-__all__ = ["AgeInputs", "BiomassInputs", "age_family", "biomass_family", "register_model"]
+__all__ = [
+    "AgeInputs",
+    "BiomassInputs",
+    "age_family",
+    "biomass_family",
+    "register_model",
+    "register_rule",
+]
 
 _HOMES = {
     "AgeInputs": ".kit.ages",
@@ -22,5 +31,6 @@ _HOMES = {
     "age_family": ".kit.ages",
     "biomass_family": ".kit.biomass",
     "register_model": ".study.families",
+    "register_rule": ".study.rules",
 }
 __getattr__, __dir__ = lazy.on_first_use(__name__, _HOMES)

@@ -51,7 +51,9 @@ def members(stock: Stock, reader: Monitored, may_close: bool) -> list[Member]:
 def assessor(stock: Stock, reader: Monitored, finds_targets: bool, may_close: bool) -> Assessor:
     """If the base fit failed, the refits start where it did."""
     base, one, fits = stock.fits.base, stock.assessment, members(stock, reader, may_close)
-    begin = base.start if base.converged else Start(one.starts(len(fits[0].estimated))[0], one.states)
+    begin = (
+        base.start if base.converged else Start(one.starts(len(fits[0].estimated))[0], one.states)
+    )
     blank = without_hessian(start(begin.theta, padded_states(begin.states, one), begin.hessian))
     ends: Any = (np.int32(len(one.years)), np.float64(np.nan))
     windows = [_windows(stock, reader, step) for step in range(len(fits))]

@@ -37,14 +37,17 @@ class Evaluated:
 def planned_refits(prepared: Prepared) -> int:
     """At most, since a search may end early."""
     table, count = prepared.evaluation, 0
-    for one in prepared.procedures.values() if table else ():
+    assert table
+    for one in prepared.procedures.values():
         runs = 1 + len(table.robustness) + (most_trials(one.tuning) if one.tuning else 0)
         refits = table.replicates * int(decisions(one, table).sum())
         count += runs * refits * (one.estimator.kind == "full")
     return count
 
 
-def evaluate(engine: Engine, fits: Sequence[ScenarioFits], weights: Mapping[str, float]) -> Evaluated:
+def evaluate(
+    engine: Engine, fits: Sequence[ScenarioFits], weights: Mapping[str, float]
+) -> Evaluated:
     prepared, found = engine.prepared, Evaluated()
     table = prepared.evaluation
     assert table
@@ -70,7 +73,9 @@ def evaluate(engine: Engine, fits: Sequence[ScenarioFits], weights: Mapping[str,
         if failed := [s for s in one.scenarios or () if not stocks[s].fits.base.converged]:
             found.notices.append(f"The robustness set {name} is left out: {failed[0]} has no fit.")
         else:
-            sets[name] = Truths(dict.fromkeys(one.scenarios, 1.0) if one.scenarios else weights, one)
+            sets[name] = Truths(
+                dict.fromkeys(one.scenarios, 1.0) if one.scenarios else weights, one
+            )
     for label, truths in sets.items():
         _report(found, label, procedures, simulator, truths, tables)
     found.notices += _notices(procedures, simulator, used)
@@ -79,7 +84,9 @@ def evaluate(engine: Engine, fits: Sequence[ScenarioFits], weights: Mapping[str,
         "periods": table.every_period,
         "replicates": table.replicates,
         "measures": sorted({one.measures for one in used}),
-        "b_lim": sorted({one.assessment.scenario.settings.reference_points.b_lim or 0 for one in used}),
+        "b_lim": sorted(
+            {one.assessment.scenario.settings.reference_points.b_lim or 0 for one in used}
+        ),
         "procedures": {name: one.model_dump(exclude_none=True) for name, one in procedures.items()},
     }
     return found
@@ -169,5 +176,7 @@ def _notices(
         if refitted.fits.base.member.sampled:
             yield f"{name} refits {refitted.fits.name} to its posterior mode, without sampling."
         going = {*reader.lags, CATCH, *simulator.table.ended}
-        if stopped := [x for x in dict.fromkeys(c.series or CATCH for c in reader.labels) if x not in going]:
+        if stopped := [
+            x for x in dict.fromkeys(c.series or CATCH for c in reader.labels) if x not in going
+        ]:
             yield f"{name} gets no new values of {', '.join(stopped)}."

@@ -88,7 +88,10 @@ class Stock:
     def measures(self) -> tuple[str, str]:
         """What its stock and its F are."""
         (stock,), (f,), quantities = self.found.stock, self.found.f, self.assessment.quantities
-        return f"{stock} {quantities[stock].meaning}".strip(), f"{f} {quantities[f].meaning}".strip()
+        return (
+            f"{stock} {quantities[stock].meaning}".strip(),
+            f"{f} {quantities[f].meaning}".strip(),
+        )
 
     def draws(self, count: int) -> Numbers:
         """The rows of `joint` for its first replicates. They are used again if they run out."""

@@ -64,7 +64,9 @@ def management(procedure: Procedure, truth: Stock, refitted: Stock | None) -> Ma
     else:
         monitoring = _monitoring(reader, Monitored(truth.assessment, table), bool(refitted))
     if refitted:
-        estimator = assessor(refitted, reader, procedure.rule.relative, _may_close(procedure, table))
+        estimator = assessor(
+            refitted, reader, procedure.rule.relative, _may_close(procedure, table)
+        )
     down, up = procedure.tac_change or (-1.0, np.inf)
     limits = (procedure.smallest_change, procedure.lowest_tac, procedure.highest_tac or np.inf)
     arrays: Any = {
@@ -97,7 +99,11 @@ def kernel_rule(rule: HarvestRule) -> AbstractRule:
     target, is_ices = getattr(rule, rule.output), rule.kind == "ices"
     line = (rule.trigger or 1.0, 0.0 if is_ices else rule.limit)
     minimum = target if rule.kind == "constant" else rule.minimum
-    below = (rule.limit * is_ices, target / 4, target / 4 if rule.below_limit == "quarter" else np.inf)
+    below = (
+        rule.limit * is_ices,
+        target / 4,
+        target / 4 if rule.below_limit == "quarter" else np.inf,
+    )
     numbers = _floats(target, *line, minimum, *below)
     return StockRule(*_whole(Output[rule.output.upper()]), *numbers, _flag(rule.relative))
 

@@ -155,7 +155,10 @@ class Simulator:
             makers: Any = [partial(stock.replicates, *block, observed) for block in blocks]
             assessments = [one.assessment for one in (stock, refitted) if one]
             keys = [
-                (_digest((common, n, programs.take(stock.joint, d), stock.targets(d))), each * len(n))
+                (
+                    _digest((common, n, programs.take(stock.joint, d), stock.targets(d))),
+                    each * len(n),
+                )
                 for n, d in blocks
             ]
             yield Task(world, own, assessments, makers, bool(refitted)), keys

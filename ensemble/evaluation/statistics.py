@@ -82,7 +82,9 @@ def statistics(
         }
         for name, values in levels.items():
             found[name] = mean(values)
-            found |= {f"{name}_{k}": q for k, q in _quantiles(values[:, steps].mean(1), counts).items()}
+            found |= {
+                f"{name}_{k}": q for k, q in _quantiles(values[:, steps].mean(1), counts).items()
+            }
         relative = np.where(fished, change / earlier, 0.0).sum(1) / fished.sum(1)
         found |= {
             "aav": ratio(change.sum(1) / taken, 1.0 * (taken > 0)),
@@ -93,7 +95,9 @@ def statistics(
             "failed_fits": ratio(failed, 1.0 * decided),
             "capped": mean(paths["capped"]),
             "constrained": ratio(paths["constrained"][:, steps].sum(1), 1.0 * decided),
-            "stock_bias": np.expm1(ratio(np.where(assessed, error, 0).sum(1), 1.0 * assessed.sum(1))),
+            "stock_bias": np.expm1(
+                ratio(np.where(assessed, error, 0).sum(1), 1.0 * assessed.sum(1))
+            ),
         }
         for name, own in (("with", any_failed), ("without", ~any_failed)) * int(any_failed.any()):
             found[f"risk_1_{name}_failure"] = ratio(low[:, steps].sum(1), 1.0 * n_years * own)
@@ -109,4 +113,6 @@ def _quantiles(values: Float[np.ndarray, " replicate"], counts: Counts) -> dict[
         return ranked[np.minimum((reached <= rank).sum(1), len(ranked) - 1)]
 
     ranks = {name: divmod(share * (len(values) - 1), 1) for name, share in _QUANTILES.items()}
-    return {name: (1 - part) * at(rank) + part * at(rank + 1) for name, (rank, part) in ranks.items()}
+    return {
+        name: (1 - part) * at(rank) + part * at(rank + 1) for name, (rank, part) in ranks.items()
+    }

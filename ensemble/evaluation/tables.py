@@ -38,7 +38,9 @@ class Tables:
     def by_year(self, paths: Paths, pooled: Mapping[str, bool]) -> Iterator[Block]:
         """Medians with intervals, and shares with errors. `pooled` may rule out a quantity."""
         tails, count = [(1 - self.interval) / 2, 0.5, (1 + self.interval) / 2], len(paths["stock"])
-        for name, values in ({k: paths[k] for k in ("stock", "f", "catch", "tac")} | _ratios(paths)).items():
+        for name, values in (
+            {k: paths[k] for k in ("stock", "f", "catch", "tac")} | _ratios(paths)
+        ).items():
             if pooled.get(name, True):
                 lower, median, upper = np.quantile(values, tails, axis=0)
                 limits = {"lower": lower, "upper": upper}

@@ -64,7 +64,9 @@ def tuned(name: str, procedure: Procedure, score: Scorer) -> Tuned:
             cells.append({key: sum(ends) / 2})
             scores += score([with_numbers(cells[-1])], False)
             ends[(scores[-1].estimate > tuning.target) == above[1]] = cells[-1][key]
-        lacking = "the search did not reach" if above[0] != above[1] else "the range does not bracket"
+        lacking = (
+            "the search did not reach" if above[0] != above[1] else "the range does not bracket"
+        )
     else:
         lacking = "no cell of the grid meets"
     best = min(range(len(cells)), key=lambda i: (miss(scores[i]), -scores[i].catch))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..rows import VALUES, Block
 from . import advice_columns as advice
+from . import evaluation_columns as evaluation
 
 _VALUES = " ".join(VALUES)
 _COLUMNS = {
@@ -24,6 +25,7 @@ _COLUMNS = {
     f"{advice.KOBE} basis",
     "variance": "quantity year source variance share",
     **advice.TABLES,
+    **evaluation.TABLES,
     "stock_recruit": "scenario kind year ssb recruitment",
     "priors": "scenario parameter value density",
     "mohn": "scenario quantity rho n_peels n_failed null_lower null_upper p_value",
@@ -56,8 +58,9 @@ _WHOLE = (
     "replicate year age peel horizon n n_peels n_failed n_parameters "
     "n_observations evaluations attempts divergences draws n_independent"
 )
-TEXT, WHOLE = set(f"{_TEXT} {advice.TEXT}".split()), set(f"{_WHOLE} {advice.WHOLE}".split())
-FLAGS = {"used", "chosen", "comparable", *advice.FLAGS.split()}
+TEXT = set(f"{_TEXT} {advice.TEXT} {evaluation.TEXT}".split())
+WHOLE = set(f"{_WHOLE} {advice.WHOLE} {evaluation.WHOLE}".split())
+FLAGS = {"used", "chosen", "comparable", *advice.FLAGS.split(), *evaluation.FLAGS.split()}
 
 
 def table(name: str, blocks: Iterable[Block] = ()) -> pd.DataFrame:

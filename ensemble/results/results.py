@@ -63,6 +63,12 @@ class Results:
     self_test: pd.DataFrame
     tuning: pd.DataFrame
     checks: pd.DataFrame
+    evaluation: pd.DataFrame
+    evaluation_sets: pd.DataFrame
+    evaluation_differences: pd.DataFrame
+    evaluation_years: pd.DataFrame
+    evaluation_paths: pd.DataFrame
+    evaluation_tuning: pd.DataFrame
 
     def __init__(
         self, manifest: dict[str, Any], tables: Mapping[str, pd.DataFrame], draws: xr.Dataset

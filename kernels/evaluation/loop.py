@@ -77,7 +77,9 @@ def closed_loop(world: World, management: Management, replicates: Replicate) -> 
             past, harvest = truth.fished(world, past, step, tac)
             if monitoring is not None:
                 values = truth.observed(world, past, step)
-                collected = monitoring.recorded(collected, step, values, harvest.reported_catch, rows)
+                collected = monitoring.recorded(
+                    collected, step, values, harvest.reported_catch, rows
+                )
             return past, collected, harvest
 
         return jax.vmap(one)(truth, past, collected, tacs[:, 1 + step])
@@ -101,7 +103,11 @@ def closed_loop(world: World, management: Management, replicates: Replicate) -> 
             later = monitoring and monitoring.lag > 0
             past, collected, harvest = fished(past, collected, step, managed.tacs, later)
         past = jax.vmap(lambda truth, past: truth.advanced(world, past, step))(truth, past)
-        fit = (managed.estimate.theta, managed.estimate.objective) if managed.estimate else (None,) * 2
+        fit = (
+            (managed.estimate.theta, managed.estimate.objective)
+            if managed.estimate
+            else (None,) * 2
+        )
         return (past, collected, managed), (harvest, managed.tacs[:, 1 + step], decision, *fit)
 
     base = estimator.base if isinstance(estimator, Assessor) else None

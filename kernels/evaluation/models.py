@@ -100,7 +100,9 @@ class Data(NamedTuple):
 def informed(model: Any, data: Data) -> AbstractModel:
     """The model with these data. It already has the years and masks of the decision."""
     n, closed = len(model.observations.value), data.new & (data.catch <= 0)
-    model = eqx.tree_at(lambda m: m.observations, model, Observations(data.values[:n], data.seen[:n]))
+    model = eqx.tree_at(
+        lambda m: m.observations, model, Observations(data.values[:n], data.seen[:n])
+    )
     if isinstance(model, VPA):
         return _with_catch_at_age(model, data, closed)
     if isinstance(model, SAM) and (closures := model.closures) is not None:
@@ -145,7 +147,9 @@ def reopened(model: Any, n_caught: int, late: int, may_close: bool) -> AbstractM
         changes["fished"] = future | (True if model.fished is None else model.fished)
     elif isinstance(model, VPA):
         changes["catch"] = np.where(future, model.typical_catch, model.catch)
-        changes |= {"years_after_catch": late} | ({"closed_years": np.int32(0)} if may_close else {})
+        changes |= {"years_after_catch": late} | (
+            {"closed_years": np.int32(0)} if may_close else {}
+        )
     elif hasattr(model, "years_after_catch"):
         changes["years_after_catch"] = np.int32(late)
         if model.catch_missing is not None:

@@ -94,7 +94,10 @@ class Assessor(eqx.Module):
             if "f_proxy" in points:
                 proxy = jnp.stack([points[name] for name in ("f_proxy", "b_proxy", "yield_proxy")])
                 target = jnp.where(self.uses_msy & jnp.isfinite(target).all(), target, proxy)
-        f, stock = series[first.f_name][windows.caught], series[first.stock_name][windows.first.last]
+        f, stock = (
+            series[first.f_name][windows.caught],
+            series[first.stock_name][windows.first.last],
+        )
         return View(first, later, first.state, f, stock, jnp.ones(()), Target(*target))
 
     def _lane(self, problem: Problem, start: Estimate) -> Lane:

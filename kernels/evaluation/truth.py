@@ -84,7 +84,9 @@ class Truth(eqx.Module):
 
         positions = jnp.maximum(world.first - np.arange(REMEMBERED, dtype=np.int32), 0)
         earlier = _pushed(begun.state, jax.vmap(state_in)(positions[1:]), REMEMBERED)
-        past = Past(earlier, *(series[name][positions] for name in (later.f_name, later.stock_name)))
+        past = Past(
+            earlier, *(series[name][positions] for name in (later.f_name, later.stock_name))
+        )
         opening = begun.opening and begun.opening.dynamics
         return cls(replicate, p, opening, later, begun.noise), past
 

@@ -26,7 +26,9 @@ NO_FISHING, PERFECT = "no_fishing", "perfect_knowledge"
 def check_evaluation(outline: Outline, origin: Origin, assessments: Sequence[Assessment]) -> None:
     table, by_name = outline.evaluation, {one.name: one for one in assessments}
     if table is None:
-        raise origin.error("evaluation", "`[procedures]` needs this table, with `first_tac`. Add it.")
+        raise origin.error(
+            "evaluation", "`[procedures]` needs this table, with `first_tac`. Add it."
+        )
     if not outline.procedures:
         raise origin.error("procedures", "there is none to evaluate. Add `[procedures.NAME]`.")
     indices = list(dict.fromkeys(name for one in assessments for name in one.index_rows))
@@ -53,12 +55,17 @@ def check_evaluation(outline: Outline, origin: Origin, assessments: Sequence[Ass
         known([*place, "scenarios"], one.scenarios or (), by_name, "scenario")
         known([*place, "creeping"], one.creeping or (), indices, "index")
         own = [by_name[scenario] for scenario in one.scenarios] if one.scenarios else weighted
-        for lacking in (o for o in own if one.recruitment != 1 and "recruitment" not in o.quantities):
+        for lacking in (
+            o for o in own if one.recruitment != 1 and "recruitment" not in o.quantities
+        ):
             raise origin.error([*place, "recruitment"], f"`{lacking.name}` has none. Remove it.")
         truths += own
     for one in truths:
         _check_scenario(one, truths[0], origin)
-        if one.scenario.settings.reference_points.b_lim and "b_lim_over_b_msy" in table.model_fields_set:
+        if (
+            one.scenario.settings.reference_points.b_lim
+            and "b_lim_over_b_msy" in table.model_fields_set
+        ):
             message = "`reference_points.b_lim` is set too. Keep one of them."
             raise origin.error("evaluation.b_lim_over_b_msy", message)
     for name, procedure in outline.procedures.items():
@@ -72,7 +79,9 @@ def check_evaluation(outline: Outline, origin: Origin, assessments: Sequence[Ass
         if tuning := procedure.tuning:
             known([*place, "tuning", "period"], [tuning.period], table.every_period, "period")
             for numbers in trials(tuning.searched):
-                validated(HarvestRule, procedure.rule.values_with(numbers), origin, [*place, "tuning"])
+                validated(
+                    HarvestRule, procedure.rule.values_with(numbers), origin, [*place, "tuning"]
+                )
         reader = None
         if estimator.kind == "full":
             if estimator.scenario is None and len(assessments) > 1:
@@ -134,7 +143,9 @@ def _check_data(reader: Monitored, truth: Assessment, origin: Origin, place: lis
         raise origin.error([*place, "data_lag"], message)
 
 
-def _check_function(rule: HarvestRule, indices: list[str], origin: Origin, place: list[str]) -> None:
+def _check_function(
+    rule: HarvestRule, indices: list[str], origin: Origin, place: list[str]
+) -> None:
     """Traces it, so that a fault shows before any fit."""
     if rule.name not in rules.registered:
         raise origin.error(

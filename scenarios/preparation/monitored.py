@@ -94,7 +94,9 @@ class Monitored:
         """The rows that miss an unreported catch."""
         return self._measuring((CATCH, *TOTALS))
 
-    def sources(self, truth: "Monitored", rows: Bool[np.ndarray, " row"]) -> Int[np.ndarray, " row"]:
+    def sources(
+        self, truth: "Monitored", rows: Bool[np.ndarray, " row"]
+    ) -> Int[np.ndarray, " row"]:
         """The row of the truth that gives each of these `rows`, or -1 if none does."""
 
         def alike(own: Channel, other: Channel) -> bool:
@@ -119,4 +121,6 @@ class Monitored:
     def _measuring(self, kinds: tuple[str, ...]) -> Bool[np.ndarray, " row"]:
         indices = self.assessment.scenario.settings.indices
         own = [getattr(indices.get(label.series), "measures", None) for label in self.labels]
-        return np.array([one.series is None or k in kinds for one, k in zip(self.labels, own, strict=True)])
+        return np.array(
+            [one.series is None or k in kinds for one, k in zip(self.labels, own, strict=True)]
+        )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..assessment import MIN_INDEX_YEARS, Assessment
 from ..library import Library
+from ..schema.evaluation import Evaluation, Procedure
 from ..schema.fields import suggestion
 from ..schema.study import Ensemble, Imported, Units
 from ..study.families import family
@@ -57,6 +58,14 @@ class Prepared:
         return self.study._outline.imported
 
     @property
+    def evaluation(self) -> Evaluation | None:
+        return self.study._outline.evaluation
+
+    @property
+    def procedures(self) -> dict[str, Procedure]:
+        return self.study._outline.procedures
+
+    @property
     def n_draws(self) -> int:
         sampled = all(one.scenario.sampled for one in self.assessments)
         return self.ensemble.draws or (8000 if sampled else 2000)
@@ -97,6 +106,10 @@ def prepare(study: Study) -> Prepared:
         raise study._origin.error(
             "ensemble.draws", f"{message} Use at most {MAX_DRAWN_VALUES // years}."
         )
+    if prepared.evaluation or prepared.procedures:
+        from .evaluation import check_evaluation
+
+        check_evaluation(study._outline, study._origin, assessments)
     return prepared
 
 

@@ -128,7 +128,10 @@ class Robustness(Table):
 
     @model_validator(mode="after")
     def _used(self) -> Self:
-        for key, needs in (("recruitment_years", "recruitment"), ("creeping", "catchability_creep")):
+        for key, needs in (
+            ("recruitment_years", "recruitment"),
+            ("creeping", "catchability_creep"),
+        ):
             if key in self.model_fields_set and needs not in self.model_fields_set:
                 raise fault(key, f"it has no effect without `{needs}`. Add that.")
         return self

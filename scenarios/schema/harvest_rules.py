@@ -105,7 +105,9 @@ class HarvestRule(Table):
     @property
     def tunable(self) -> list[str]:
         keys = [key for part in _KEYS[self.kind] for key in part if key not in _NOT_TUNED]
-        return [key for key in keys if key not in OUTPUTS or key == self.output] + [*self.parameters]
+        return [key for key in keys if key not in OUTPUTS or key == self.output] + [
+            *self.parameters
+        ]
 
     def values_with(self, numbers: Mapping[str, float]) -> dict[str, Any]:
         """The table with some of its `tunable` numbers changed."""

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from .advice import Projection, ReferencePoints
 from .catch_advice import Advice
+from .evaluation import Evaluation, Procedure
 from .fields import LIST, TABLE, TEXT, Count, Location, NonNegative, Positive, Table, by_shape
 from .runs import Nuts, Runs
 
@@ -146,3 +147,6 @@ class Outline(Table):
     imported: Imported | None = None
     compile_until: int | None = None
     """Programs get room for data up to this year, so later updates need not compile again."""
+    evaluation: Evaluation | None = None
+    procedures: dict[str, Procedure] = Field(default_factory=dict)
+    """The management procedures to evaluate, by name."""

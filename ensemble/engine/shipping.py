@@ -1,4 +1,4 @@
-"""Members or tasks for a Ray worker, with the plug-ins' code that they need. It has no such files."""
+"""Members or tasks for a Ray worker, with the plug-ins' code, since it has no such files."""
 
 import dataclasses
 import importlib

@@ -79,13 +79,18 @@ def _of_cohorts(model: VPA | AbstractAgeModel, p: Values, now: Moment, noise: Ro
 def _one_pool(
     model: Any, p: Values, states: States, window: Window, now: Moment
 ) -> tuple[AbstractModel, Array]:
-    """The first state is the log of the stock, or of a multiple of it. The others stay."""
+    """The first state is the log of the stock, or of a multiple of it. The others stay.
+
+    A model of which that is not true gives NaN, so that every decision on its data fails.
+    """
     if hasattr(model, "catch"):
         catch = model.catch.at[now.position].set(now.dynamics.catch(now.state, now.f))
         model = dataclasses.replace(model, catch=catch)
-    last = model.series(p, states)[now.dynamics.stock_name][window.last]
-    shift = jnp.log(now.dynamics.stock(now.state, now.f) / last)
-    return model, states[:, window.last].at[0].add(shift)
+    name, stock = now.dynamics.stock_name, now.dynamics.stock(now.state, now.f)
+    shift = jnp.log(stock / model.series(p, states)[name][window.last])
+    column = states[:, window.last].at[0].add(shift)
+    placed = model.series(p, jnp.broadcast_to(column[:, None], states.shape))[name][now.position]
+    return model, jnp.where(jnp.abs(placed / stock - 1) < 1e-6, column, jnp.nan)
 
 
 class Data(NamedTuple):
@@ -135,7 +140,7 @@ def _with_catch_at_age(model: VPA, data: Data, closed: Bool[Array, " year"]) -> 
 
 
 def reopened(model: Any, n_caught: int, late: int, may_close: bool) -> AbstractModel:
-    """For a future with fishing, whose indices run `late` years past the catch. Runs on the host."""
+    """For a future with fishing, whose indices run `late` years past the catch. On the host."""
     future, changes = np.arange(model.n_years) >= n_caught, {}
     if isinstance(model, SAM) and (model.closures is not None or may_close):
         every: Any = np.ones((*model.groups.shape[:-1], 1, model.n_years), bool)

@@ -10,7 +10,6 @@ from ...kernels.evaluation.monitoring import RECENT
 from ...kernels.evaluation.rules import CustomRule, Perceived
 from ...kernels.model import AbstractModel
 from ..assessment import Assessment
-
 from ..schema.fields import suggestion
 from ..schema.harvest_rules import HarvestRule
 from ..schema.study import Outline
@@ -129,6 +128,9 @@ def _check_data(reader: Monitored, truth: Assessment, origin: Origin, place: lis
         _check_function(rule, list(reader.indices) * (kind in ("full", "empirical")), origin, place)
     if kind != "full":
         return
+    if not reader.assessment.is_catch.any() and not hasattr(model, "catch"):
+        message = "its model has no field `catch` to take the new catches. Name that field so."
+        raise origin.error([*place, "estimator"], message)
     for row in np.flatnonzero(reader.sources(Monitored(truth, table), reader.continued) < 0):
         label = reader.labels[row]
         what = label.label + (f" at age {label.age}" if label.age is not None else "")

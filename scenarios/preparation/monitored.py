@@ -1,4 +1,4 @@
-"""The series that go on into an evaluation's future, their lags, and where their values come from."""
+"""The series that go on in an evaluation, their lags, and where their values come from."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,0 +1,115 @@
+"""A closed loop with SAM inside, beside TMB fitting some of the same data sets."""
+
+import dataclasses
+import statistics
+import time
+from argparse import Namespace
+from typing import Any
+
+import jax
+import numpy as np
+from baselines import tmb
+
+from shoal.ensemble import Study
+from shoal.ensemble.engine.members import Member, Start
+from shoal.ensemble.engine.optimising.attempts import SAME_OBJECTIVE
+from shoal.ensemble.evaluation.operating_models import Stock
+from shoal.ensemble.evaluation.procedures import decisions, management
+from shoal.ensemble.evaluation.simulation import Simulator, Truths
+from shoal.ensemble.hardware import programs
+from shoal.ensemble.hardware.devices import CPU_LANES, core_count
+from shoal.ensemble.runs.plan import fit_bases
+from shoal.kernels.evaluation.estimators import Status
+from shoal.kernels.evaluation.loop import closed_loop
+from shoal.scenarios.schema.evaluation import Procedure, Robustness
+
+from .common import ROOT, changed, engine_for, study_path
+
+_BUILD = ROOT / "build" / "tmb"
+_TURNS = 2
+_REPLICATES_A_CORE = 64
+
+
+def evaluation(options: Namespace) -> dict:
+    study = Study.from_file(study_path(options.study, "cod_evaluation", "mackerel-sim-evaluation"))
+    cores = core_count()
+    table = study.to_dict().get("evaluation", {}) | {"replicates": _REPLICATES_A_CORE * cores}
+    engine = engine_for(changed(study, evaluation=table))
+    prepared = engine.prepared
+    full = [one for one in prepared.procedures.values() if one.estimator.kind == "full"]
+    if not full or not prepared.evaluation:
+        raise SystemExit("The study has no procedure with a full estimator. Add one.")
+    tmb.compile_template(_BUILD)
+    stocks = {one.name: Stock(one, engine, prepared.evaluation) for one in fit_bases(engine)}
+    simulator = Simulator(engine, prepared.evaluation, stocks)
+    stock = simulator.refitted(full[0])
+    assert stock
+    members, objectives = _sample(stock, full[0], max(options.sample // 4, 2))  # it compiles too
+
+    # The two sides take turns, so that a machine whose speed drifts favours neither.
+    times, peer, status = [], [], np.zeros(0)
+    for turn in np.array_split(np.arange(len(members)), _TURNS):
+        began = time.perf_counter()
+        status = simulator.run(full[:1], Truths({stock.fits.name: 1.0}, Robustness()))[0]["status"]
+        times.append(time.perf_counter() - began)
+        peer += tmb.fit_all([members[i] for i in turn], _BUILD, cores)
+    gaps = np.abs(objectives - [other["objective"] for other in peer])
+    if not gaps.max() < SAME_OBJECTIVE:
+        raise SystemExit(f"Shoal and TMB reach different objectives: gaps of {np.sort(gaps)[-3:]}")
+
+    # TMB's wall time is taken as if its processes shared the work perfectly.
+    converged = int((status == Status.DECIDED).sum())
+    taping, fitting = (sum(other[part] for other in peer) for part in ("taping", "fitting"))
+    rate, peer_rate = converged / statistics.mean(times), len(peer) * cores / (taping + fitting)
+    return {
+        "study": study.name,
+        "device": engine.local.hardware.description,
+        "ratio": rate / peer_rate,
+        "ratio_without_taping": rate / peer_rate * fitting / (taping + fitting),
+        "largest_objective_gap": float(gaps.max()),
+        "shoal": {
+            "refits": int((status != Status.NONE).sum()),
+            "converged": converged,
+            "refits_per_second": rate,
+            "seconds_in_each_turn": times,
+        },
+        "tmb": {"refits": len(peer), "refits_per_second": peer_rate},
+    }
+
+
+def _sample(stock: Stock, procedure: Procedure, count: int) -> tuple[list[Member], np.ndarray]:
+    """Fits of the loop from all its years, each with the start that it had, and their objectives.
+
+    The loop does not keep its states, so those of the decision before are found again.
+    """
+    fitter, own = stock.engine.local, management(procedure, stock, stock)
+    replicates = stock.replicates(np.arange(CPU_LANES), stock.draws(CPU_LANES), True)
+    found: Any = programs.call(
+        closed_loop, fitter.device, stock.world(Robustness()), own, replicates
+    )
+    steps, parts = np.flatnonzero(decisions(procedure, stock.table)), vars(own)
+    assessor, monitoring = parts["estimator"], parts["monitoring"]
+    first = stock.assessment.years.start
+    padded = dataclasses.replace(
+        stock.assessment, years=range(first, first + stock.assessment.model.n_years)
+    )
+
+    def member(lane: int, step: int, start: Start) -> Member:
+        with jax.enable_x64(True):
+            data = monitoring.visible(programs.take(found.collected, lane), step)
+            problem = jax.tree.map(np.asarray, assessor.problem(data, step))
+        return Member(padded, "evaluation", lane, problem, start=start)
+
+    places = np.linspace(0, len(steps) - 1, count).round().astype(int)
+    chosen = [
+        (i % CPU_LANES, steps[place], steps[max(place - 1, 0)]) for i, place in enumerate(places)
+    ]
+    earlier = [
+        member(lane, before, Start(found.theta[lane, before], assessor.base.states))
+        for lane, _, before in chosen
+    ]
+    members = []
+    for (lane, step, before), fit in zip(chosen, fitter.optimise(earlier), strict=True):
+        years = np.minimum(np.arange(fit.states.shape[1]), int(fit.member.problem.n_years) - 1)
+        members.append(member(lane, step, Start(found.theta[lane, before], fit.states[:, years])))
+    return members, np.array([found.objective[lane, step] for lane, step, _ in chosen])

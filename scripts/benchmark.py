@@ -5,7 +5,7 @@ import argparse
 import json
 from pathlib import Path
 
-from workloads import advice, asap, gpu, production, sam, scaling
+from workloads import advice, asap, evaluation, gpu, production, sam, scaling
 
 from shoal.ensemble import InputError
 
@@ -15,6 +15,7 @@ WORKLOADS = {
     "production": production.saury,
     "asap": asap.bootstrap,
     "advice": advice.eqsim,
+    "evaluation": evaluation.evaluation,
     "gpu": gpu.launches,
     "scaling": scaling.scaling,
 }

@@ -32,6 +32,18 @@ def show_notices(out: Console, notices: list[str]) -> None:
         out.print(f"Notice: {notice}", soft_wrap=True)
 
 
+def _procedures(results: "Results") -> Table:
+    from ..report.units import significant
+
+    shares = ["risk_1", "risk_3", "p_green", "aav", "failed_fits"]
+    table, rows = plain_table("procedure, all years", "catch", *shares), results.evaluation
+    for name, own in rows[rows["period"] == "all"].groupby("procedure", sort=False):
+        found = dict(zip(own["statistic"], own["estimate"], strict=True))
+        cells = [f"{found[key]:.1%}".replace("nan%", "") for key in shares]
+        table.add_row(str(name), significant(found["catch"], 3), *cells)
+    return table
+
+
 def show_summary(results: "Results") -> None:
     from ..report.advice_words import proxy_sentences, sentences
     from ..report.summary import failure_sentences, scenario_table, status_sentences
@@ -44,6 +56,8 @@ def show_summary(results: "Results") -> None:
     status = (*status_sentences(results), *proxy_sentences(results))
     for sentence in (*status, *sentences(results), *failure_sentences(results, MOST_ROWS)):
         out.print(sentence, soft_wrap=True)
+    if len(results.evaluation):
+        out.print(_procedures(results))
     if reused := results.manifest["fits_reused"]:
         out.print(
             f"{reused} fits were already in the folder; {results.manifest['fits_made']} are new."

@@ -17,6 +17,7 @@ from . import (
     age_figures,
     composition_figures,
     data_figures,
+    evaluation_figures,
     fit_figures,
     hindcast_figures,
     kobe_figures,
@@ -64,6 +65,7 @@ FIGURES: dict[str, Kind] = {
     **parameter_figures.FIGURES,
     **projection_figures.FIGURES,
     **weight_figures.FIGURES,
+    **evaluation_figures.FIGURES,
 }
 """The report shows those of one section in this order."""
 

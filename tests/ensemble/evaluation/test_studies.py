@@ -12,6 +12,7 @@ from fake_ray import FakeRay, RayError
 from helpers import ROOT, column, example, run_study, sam, value
 
 from shoal.ensemble import InputError, Study, load, run
+from shoal.ensemble.engine.cluster import Cluster
 from shoal.ensemble.report.evaluation_figures import FIGURES
 from shoal.ensemble.runner import run_study as run_with_progress
 from shoal.scenarios import register_model, register_rule
@@ -126,14 +127,10 @@ def test_a_plugins_rule_and_a_robustness_set(plugins):
         register_model(plugins / "mine.py")
         found = run(pool_study(plugins, **keys), plugins / "out", device="cpu", report=False)
         first, second = (
-            column(found.evaluation_paths, "tac", procedure=name, year=2023)
+            column(found.evaluation_paths, "tac", procedure=name, year=2022)
             for name in keys["procedures"]
         )
-        assert (
-            second / first == pytest.approx(1, abs=1e-12)
-            if factor == 1
-            else (second < 0.7 * first).all()
-        )
+        assert second == pytest.approx(factor * first)
     tac = {"procedure": "built_in", "quantity": "tac", "year": 2023}
     usual, crept = (
         value(found.evaluation_years, set=name, **tac) for name in ("reference", "creep")
@@ -146,16 +143,13 @@ def test_ray_gives_the_same_paths_though_a_worker_dies(tmp_path, monkeypatch):
     calls = []
 
     def before(actor, method):
-        calls.append(method)
-        if method == "fit" and not calls.count("died") and type(actor.worker._work.done()) is bool:
-            if sum(
-                one.worker._fitter.effort.total
-                for one in ray.actors
-                if "_fitter" in vars(one.worker)
-            ):
-                calls.append("died")
-                raise RayError("died")
+        """It dies at its first call after the base fit."""
+        if method == "fit" and evaluating and not calls:
+            calls.append("died")
+            raise RayError("died")
 
+    evaluating, run_tasks = [], Cluster.run
+    monkeypatch.setattr(Cluster, "run", lambda *given: (evaluating.append(1), run_tasks(*given)))
     ray = FakeRay({"CPU": 1}, before=before).install(monkeypatch)
     study = pool_study(tmp_path, evaluation={"replicates": 100}, procedures={"one": FULL})
     found = run(study, ray="local", device="cpu")

@@ -12,7 +12,7 @@ from ...scenarios.library import Library
 from ...scenarios.preparation.prepare import build_assessment
 from ...scenarios.preparation.windows import future_window
 
-_AS_BUILT = {"observations", "catch", "typical_catch", "root"}
+_AS_BUILT = {"observations", "catch", "typical_catch", "root", "status_priors"}
 _ZERO_IF_UNKNOWN = {"known", "known_variance", "own_variance"}
 
 
@@ -20,6 +20,9 @@ def extended(base: Assessment, library: Library, n_steps: int) -> Assessment:
     """Its known tables take their means over the window of the future's biology."""
     length = max(base.n_caught + n_steps, base.model.n_years + 1)
     longer = build_assessment(base.scenario, library, length)
+    if [free.name for free in longer.free] != [free.name for free in base.free]:
+        message = f"`{base.name}` has other parameters with more years. Give it a weight of 0."
+        raise base.scenario.origin.error("evaluation", message)
     share, stop = np.asarray(future_window(longer).biology), len(base.years)
 
     def filled(path: Any, before: Any, table: Any) -> Any:

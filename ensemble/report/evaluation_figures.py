@@ -88,7 +88,7 @@ def _scatter(view: View, x: str, y: str, labels: tuple[str, str], scale: float =
     for axis, period in zip(axes, periods, strict=True):
         for i, name in enumerate(names):
             (a, da), (b, db) = (
-                (values[period, name, s][c][0] for c in ("estimate", "se")) for s in (x, y)
+                [values[period, name, s][c][0] for c in ("estimate", "se")] for s in (x, y)
             )
             a, da, colour = scale * a, scale * da, nth_style(i)["color"]
             ends = [a - 2 * da, a + 2 * da, np.nan, a, a], [b, b, np.nan, b - 2 * db, b + 2 * db]

@@ -89,6 +89,8 @@ def _one_pool(
     name, stock = now.dynamics.stock_name, now.dynamics.stock(now.state, now.f)
     shift = jnp.log(stock / model.series(p, states)[name][window.last])
     column = states[:, window.last].at[0].add(shift)
+    if getattr(model, "catch_error", None) is not None:  # the true catch has none
+        column = column.at[-1].set(0.0)
     placed = model.series(p, jnp.broadcast_to(column[:, None], states.shape))[name][now.position]
     return model, jnp.where(jnp.abs(placed / stock - 1) < 1e-6, column, jnp.nan)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...kernels.evaluation.monitoring import RECENT
 from ...kernels.evaluation.rules import CustomRule, Perceived
 from ...kernels.model import AbstractModel
+from ...kernels.models.vpa import VPA
 from ..assessment import Assessment
 from ..schema.fields import suggestion
 from ..schema.harvest_rules import HarvestRule
@@ -120,6 +121,11 @@ def _check_data(reader: Monitored, truth: Assessment, origin: Origin, place: lis
     procedure, table, model = reader.procedure, reader.evaluation, reader.assessment.model
     assert procedure
     rule, kind = procedure.rule, procedure.estimator.kind
+    for one in (truth, reader.assessment) if kind in ("full", "empirical") else ():
+        if not one.model.n_states and not isinstance(one.model, VPA):
+            message = f"the model of `{one.name}` can neither give nor take new data in the loop."
+            remedy = "Use `perfect` or `shortcut`, or give that scenario a weight of 0."
+            raise origin.error([*place, "estimator"], f"{message} {remedy}")
     going = [name for name in reader.lags if name != CATCH]
     if rule.index is not None and rule.index not in going:
         message = f"`{truth.name}` has no index `{rule.index}` that goes on."

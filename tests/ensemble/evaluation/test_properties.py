@@ -13,7 +13,6 @@ from helpers import copied, example, quick, sam, saury, starting_point, two_age,
 
 from shoal.ensemble import run
 from shoal.ensemble.appraisal.advice import projections
-from shoal.ensemble.engine.fit import Joint
 from shoal.ensemble.hardware import programs
 from shoal.kernels.advice.ages import AgeDynamics, Cohorts
 from shoal.kernels.advice.per_recruit import Recruits
@@ -22,6 +21,7 @@ from shoal.kernels.ages.recruitment import Curve
 from shoal.kernels.dynamics import Window
 from shoal.kernels.evaluation.estimators import Status
 from shoal.kernels.evaluation.models import Moment, observed
+from shoal.scenarios.preparation.future import future_of
 
 pytestmark = pytest.mark.slow
 ICES = {"kind": "ices", "f": 0.3, "trigger": 300000}
@@ -61,17 +61,26 @@ def test_a_stock_is_observed_as_its_model_expects(float64, make):
     assert np.asarray(ours) == pytest.approx(np.asarray(expected), abs=1e-6)
 
 
-def test_without_lag_error_or_constraint_the_loop_is_the_projection():
+def asap(**patch):
+    without = ("grid", "runs", "ensemble", "sam", "vpa", "production")
+    return example("mackerel-sim-comparison", without, model="asap", **patch)
+
+
+@pytest.mark.parametrize("make", [sam, asap])
+def test_without_lag_error_or_constraint_the_loop_is_the_projection(make):
     rule = {"kind": "hockey_stick", "f": 0.8, "trigger": 2, "limit": 0.25, "relative": True}
     table = {"years": 8, "first_tac": 1, "management_lag": 0, "data_lag": 0}
     procedures = {"one": {"estimator": "perfect", "rule": rule}}
-    simulator = fitted(sam(evaluation=table, procedures=procedures, ensemble={"draws": 200}))
+    simulator = fitted(make(evaluation=table, procedures=procedures, ensemble={"draws": 200}))
     world, own, replicates = inputs(simulator, count=32)
     ours = looped(simulator, world, own, replicates).harvest
     by_year = (np.full((1, 8), Rule.CONTROL_RULE, np.int32), np.full((1, 8), 0.8))
     options = Options(*by_year, *np.array([2, 0.25]), np.zeros(8, bool), np.float64(1))
-    drawn = (Joint(*replicates[:2]), replicates.target, replicates.seed)
-    given = (world.problem, world.future, options, drawn)
+    stock = simulator.stocks["base"]
+    base, recruits = stock.fits.base.member, stock.fits.base.series("recruitment")
+    future = future_of(base.assessment, 8, not stock.basis.reason, recruits, True)
+    drawn = (programs.take(stock.joint, stock.draws(32)), replicates.target, replicates.seed)
+    given = (base.problem, future, options, drawn)
     theirs, _ = programs.call(projections.projected, simulator.engine.local.device, *given)
     for name in ("stock", "f", "catch"):
         assert getattr(ours, name) == pytest.approx(getattr(theirs, name)[:, 0], rel=1e-6)

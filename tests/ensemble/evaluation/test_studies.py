@@ -166,6 +166,14 @@ def test_the_mackerel_example(tmp_path):
         found.evaluation_sets, set="reference", **catch
     )
     assert all((tmp_path / "figures" / f"{name}.png").exists() for name in FIGURES)
+    for name, x, y, scale in (
+        ("trade_off", "risk_3", "catch", 100),
+        ("kobe", "b_over_bmsy_median", "f_over_fmsy_median", 1),
+    ):
+        lines = found.figure(f"evaluation_{name}").axes[1].lines
+        dots = np.vstack([line.get_xydata() for line in lines if line.get_marker() == "o"])
+        table = [column(found.evaluation, period="long", statistic=one) for one in (x, y)]
+        assert dots.T == pytest.approx(np.array([scale * table[0], table[1]]))
 
 
 @pytest.mark.slow

@@ -173,7 +173,7 @@ def test_the_mackerel_example(tmp_path):
         lines = found.figure(f"evaluation_{name}").axes[1].lines
         dots = np.vstack([line.get_xydata() for line in lines if line.get_marker() == "o"])
         table = [column(found.evaluation, period="long", statistic=one) for one in (x, y)]
-        assert dots.T == pytest.approx(np.array([scale * table[0], table[1]]))
+        assert dots == pytest.approx(np.column_stack([scale * table[0], table[1]]))
 
 
 @pytest.mark.slow

@@ -56,7 +56,9 @@ def panels(
 
 
 def blank(height: float) -> Figure:
-    return Figure(figsize=(_WIDTH, height), dpi=DPI, layout="none")
+    figure = Figure(figsize=(_WIDTH, height), dpi=DPI)
+    figure.set_layout_engine("none")
+    return figure
 
 
 def panel(figure: Figure, box: Any) -> Any:
@@ -141,7 +143,7 @@ def cap(axis: Any, *highest: Any) -> None:
 def name_ticks(side: Any, names: Sequence[str]) -> None:
     """At 0, 1, 2 and so on."""
     side.set_major_locator(FixedLocator(range(len(names))))
-    side.set_major_formatter(FuncFormatter(lambda value, _: names[round(value) % len(names)]))
+    side.set_major_formatter(FuncFormatter(lambda value, _: names[int(value + 0.5) % len(names)]))
     if not FOR_REPORT.get():
         side.get_major_ticks()  # made later, they would read a name as mathematics
 

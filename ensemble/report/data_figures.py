@@ -1,5 +1,7 @@
 """Figures of the data."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
@@ -70,7 +72,7 @@ def catch_by_fleet(view: View) -> Figure | None:
     scenario, quantity = rows["scenario"].iloc[0], rows["quantity"].iloc[0]
     fleets = split(rows[rows["scenario"] == scenario], "fleet")
     colours = [*COLOURS, "0.3", "#F0E442", "0.7"]
-    fills = {
+    fills: dict[str, Any] = {
         name: {"facecolor": colours[i % 9], "hatch": ("", "///", "...")[i // 9 % 3]}
         for i, name in enumerate(fleets)
     }

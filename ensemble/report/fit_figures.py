@@ -30,7 +30,9 @@ def yearly(own: Part) -> Part:
     years, position, counts = np.unique(own["year"], return_inverse=True, return_counts=True)
     if len(years) == len(position):
         return own
-    sums = {n: np.bincount(position, own[n]) for n in ("observed", "expected", "standardised")}
+    sums: Part = {
+        n: np.bincount(position, own[n]) for n in ("observed", "expected", "standardised")
+    }
     sums["standardised"] /= counts**0.5
     return dict.fromkeys(own, np.nan * years) | sums | {"year": years}
 

@@ -30,7 +30,7 @@ _PAPER = 0xFFFFFFFF
 
 def png(figure: Figure) -> bytes:
     """In 256 colours, which is half the work and a third of the size."""
-    renderer = RendererAgg(*map(round, figure.bbox.size), DPI)
+    renderer = RendererAgg(round(figure.bbox.width), round(figure.bbox.height), DPI)
     figure.draw(renderer)
     pixels = np.asarray(renderer.buffer_rgba()).view(np.uint32)[..., 0]
     inked = pixels != _PAPER

@@ -39,7 +39,8 @@ def t_quantile(freedom: float, probability: float) -> float:
     z = NormalDist().inv_cdf(probability)
     terms = [([1], 1), ([1, 1], 4), ([5, 16, 3], 96), ([3, 19, 17, -15], 384)]
     terms.append(([79, 776, 1482, -1920, -945], 92160))
-    return z * sum(np.polyval(own, z * z) / by / freedom**i for i, (own, by) in enumerate(terms))
+    parts = [np.polyval(own, z * z) / by / freedom**i for i, (own, by) in enumerate(terms)]
+    return z * float(np.sum(parts))
 
 
 def density(draws: Values) -> tuple[Values, Values] | None:

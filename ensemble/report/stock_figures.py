@@ -82,7 +82,8 @@ def scenario_panels(view: View) -> Figure | None:
 
 def group_panels(view: View) -> Figure | None:
     """Each group of `ensemble.group_by`, or else each model, as the mixture of its scenarios."""
-    table, settings = view.results.weights, view.results.manifest["scenarios"]
+    table: Any = view.results.weights
+    settings = view.results.manifest["scenarios"]
     groups: dict[str, dict[str, float]] = {}
     models = {name: one["settings"]["model"] for name, one in settings.items()}
     grouped = table["group"].nunique() > 1

@@ -21,7 +21,7 @@ def index_columns(
     assessment, n_years = fit.member.assessment, mean.shape[2]
     columns = {name: np.full(mean.shape[1:], np.nan) for name in ("abundance", "q", "power")}
     rows = np.flatnonzero(~(assessment.is_catch | assessment.is_table | assessment.is_count))
-    if any(np.shape(assessment.entries.get(key)) != rows.shape for key in ("q", "power")):
+    if any(np.shape(assessment.entries.get(key, 0)) != rows.shape for key in ("q", "power")):
         return columns
     drawn = drawn or _at_estimates(fit)
     for i, row in enumerate(rows):

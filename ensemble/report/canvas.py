@@ -64,7 +64,7 @@ def blank(height: float) -> Figure:
 def panel(figure: Figure, box: Any) -> Any:
     """`box` is the corner and size, as shares of the figure."""
     axis = figure.add_axes(box, axes_class=QuickAxes if FOR_REPORT.get() else None)
-    axis.xaxis.set_major_locator(MaxNLocator(int(box[2] * 11) + 3, steps=[1, 2, 5, 10]))
+    axis.xaxis.set_major_locator(MaxNLocator(int(box[2] * 15 + 1.6), steps=[1, 2, 5, 10]))
     axis.yaxis.set_major_locator(
         MaxNLocator(4 + (box[3] * figure.get_figheight() > 2.5), steps=[1, 2, 2.5, 5, 10])
     )

@@ -39,7 +39,7 @@ class Pairs(NamedTuple):
     recruits: Paired
     listed: Bool[Array, " pair"]  # in the series whose residuals give rho
     used: Bool[Array, " pair"]  # in the fit too
-    count: Paired  # how often each is in this resample
+    copies: Paired  # how often each is in this resample
 
 
 class Fitted(NamedTuple):
@@ -62,7 +62,7 @@ def fit_curves(allowed: Bool[Array, " kind"], break_point: Scalar, pairs: Pairs)
     A line through the origin is a limit of all three curves, and its stock grows without limit. If
     it is the best, the segmented curve that breaks at the highest SSB takes its place.
     """
-    share, ssb = pairs.count / pairs.count.sum(), pairs.ssb
+    share, ssb = pairs.copies / pairs.copies.sum(), pairs.ssb
     log_ratio = jnp.log(pairs.recruits / ssb)
     least, most = jnp.where(pairs.used, ssb, jnp.inf).min(), jnp.where(pairs.used, ssb, 0).max()
 
@@ -127,7 +127,7 @@ def _break_points(pairs: Pairs, least: Scalar, most: Scalar) -> Paired:
     The pairs below it give a, and those above give the plateau `a b`. Where it fits as well
     anywhere under the resample's lowest SSB, it is put at the lowest of all.
     """
-    ssb, count = pairs.ssb, pairs.count
+    ssb, count = pairs.ssb, pairs.copies
     below = count[None] * (ssb[None] <= ssb[:, None])
     above = count[None] - below
 

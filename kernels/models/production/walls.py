@@ -6,7 +6,7 @@ slope stays under `1 / _SOFTNESS`. What is left out is a fall to a thousandth of
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ...model import States
 from .growth import Growth, Yearly, expm1_over, log1p_over
@@ -16,7 +16,7 @@ _HIGHEST_ROOT = 10.0  # of log P, for a curve that never falls so far
 
 
 def between(
-    low: Yearly, high: Yearly, states: States, applies: Bool[Array, " year"]
+    low: Yearly, high: Yearly, states: States, applies: Bool[ArrayLike, " year"]
 ) -> tuple[States, Array]:
     """The states with the first row confined, and the log determinant of that map."""
     above, below = jnp.exp((low - states[0]) / _SOFTNESS), jnp.exp((states[0] - high) / _SOFTNESS)

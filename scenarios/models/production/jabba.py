@@ -123,7 +123,7 @@ def _status_priors(
 
 def _hockey_stick_notices(scenario: ProductionScenario, parameters: dict[str, Any]) -> list[str]:
     """An estimated shape is judged by the median of its prior, or else by its start."""
-    table, entry = scenario.settings.production, parameters.get("m", parameters.get("shape"))
+    table, entry = scenario.settings.production, parameters["m" if "m" in parameters else "shape"]
     if isinstance(entry, Free):
         entry = float(entry.prior.quantile(np.array([0.5]))[0]) if entry.prior else entry.start
     shape = 0.0 if table.curve == "fox" else entry - table.uses_r_and_m

@@ -229,6 +229,7 @@ def test_a_whole_study_with_every_option(method):
     runs = {"retrospective": 2, "hindcast": 2, "self_test": 2, "simulate": "process"}
     projection = {"f_msy_fractions": [1.0], "years": 60, "process_error": False}
     keys = {"runs": runs, "projection": projection, "nuts": {"effective_size": 400}}
+    keys["nuts"] |= {"max_draws": 500, "warmup": 300}
     study = changed(jabba(None, method, **EVERY_OPTION | {"hockey_stick": 0.15}), **keys)
     results = run_study(changed(study, ensemble={"draws": 400}))
     assert set(results.fits["status"]) == {"converged"}, results.fits["message"].tolist()

@@ -52,7 +52,6 @@ def test_the_posterior_is_that_of_jags(shared, case, answer):
     keys.pop("grid", None)
     keys["production"] = {k: v for k, v in keys["production"].items() if k not in removed} | added
     results = run_study(Study(keys, folder))
-    print(results.fits[["r_hat", "ess_bulk", "divergences", "draws"]], results.manifest["timings"])
     r_over_rate = None if "r" not in added else 0.188 if "shape" in removed else 1.0
     scenario = results.weights["scenario"].iloc[0]
     assert_posterior(results, scenario, expected[answer], expected["status_year"], r_over_rate)

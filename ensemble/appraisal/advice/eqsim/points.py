@@ -18,7 +18,7 @@ _SPAN = 0.2
 _FEWEST_NEIGHBOURS = 6
 _FINE = 2001
 _MOST_DRIFT = 0.01
-_CAPPED = ("f_msy_lower", "f_msy_eqsim", "f_msy_upper")
+_CAPPED: tuple[str, ...] = ("f_msy_lower", "f_msy_eqsim", "f_msy_upper")
 
 
 class MsyRange(NamedTuple):

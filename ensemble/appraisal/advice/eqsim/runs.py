@@ -64,11 +64,11 @@ class Stock:
         rule = [table.f_cv * errs, table.f_phi, table.ssb_cv, (self.b_trigger or 0.0) * ruled]
         management: Any = np.array(rule)[:, None]
         parts = (self.curves if errs else self.f_lim_curves, self.first_recruits, self.biology)
-        rows = jax.tree.map(
+        curves, first_recruits, biology, fishing, managed = jax.tree.map(
             lambda x: np.broadcast_to(x[:count], (count, *x.shape[1:])),
             (*parts, self.fishing, Management(*management)),
         )
-        return Replicates(*rows, Chance(*chance))
+        return Replicates(curves, first_recruits, biology, fishing, managed, Chance(*chance))
 
 
 class Run(NamedTuple):

@@ -88,10 +88,13 @@ def _combine(
 def factorise(matrix: Stacked) -> Factor:
     """Reads only the upper triangles of the diagonal blocks."""
     _, n_blocks, n, _, lanes = matrix.shape
-    code = Code(lanes, 5)
-    diagonals, whitens, links, log_determinant, scratch = code.arrays
+    code = Code(lanes, 4)
+    diagonals, whitens, links, log_determinant = code.arrays
     uppers = diagonals + n_blocks * n**2
-    root = _Block(scratch, n)  # the upper Cholesky factor of the block in hand
+    root, code.n_notes = (
+        _Block(code.notes, n),
+        n * n,
+    )  # the upper Cholesky factor of the block in hand
 
     def block(t: Value, total: Value) -> list[Value]:
         diagonal, upper, whiten, link = (
@@ -115,15 +118,15 @@ def factorise(matrix: Stacked) -> Factor:
         return code.loop(0, n, row, [total])
 
     (log_determinant[0],) = code.loop(0, n_blocks, block, [code.number(0.0, code.real)])
-    shapes = [(n_blocks, n, n), (n_blocks, n, n), (), (n, n)]
-    return Factor(*library.call(code, [matrix], shapes)[:3])
+    shapes = [(n_blocks, n, n), (n_blocks, n, n), ()]
+    return Factor(*library.call(code, [matrix], shapes))
 
 
 def _solve(factor: Factor, right: Vector) -> Vector:
     n_blocks, n, lanes = right.shape
-    code = Code(lanes, 5)
-    whitens, links, rights, found, scratch = code.arrays
-    rest = _Line(scratch)
+    code = Code(lanes, 4)
+    whitens, links, rights, found = code.arrays
+    rest, code.n_notes = _Line(code.notes), n
 
     def part(vector: Memory, t: Value) -> _Line:
         return _Line(vector + t * n)
@@ -142,14 +145,14 @@ def _solve(factor: Factor, right: Vector) -> Vector:
 
     code.loop(0, n_blocks, forwards)
     code.loop(0, n_blocks, backwards)
-    return library.call(code, [factor.whiten, factor.link, right], [(n_blocks, n), (n,)])[0]
+    return library.call(code, [factor.whiten, factor.link, right], [(n_blocks, n)])[0]
 
 
 def _selected_inverse(factor: Factor) -> Stacked:
     n_blocks, n, _, lanes = factor.whiten.shape
-    code = Code(lanes, 4)
-    whitens, links, found, scratch = code.arrays
-    gain = _Block(scratch, n)
+    code = Code(lanes, 3)
+    whitens, links, found = code.arrays
+    gain, code.n_notes = _Block(code.notes, n), n * n
 
     def block(count: Value) -> None:
         t, n_later = n_blocks - 1 - count, _if_positive(count, n)
@@ -168,4 +171,4 @@ def _selected_inverse(factor: Factor) -> Stacked:
         code.loop(0, n, diagonal_row)
 
     code.loop(0, n_blocks, block)
-    return library.call(code, factor[:2], [(2, n_blocks, n, n), (n, n)])[0]
+    return library.call(code, factor[:2], [(2, n_blocks, n, n)])[0]

@@ -26,7 +26,7 @@ from .row_derivatives import Sums, added_diagonal, derivatives_of
 from .terms import PerLane, Slots, values_of
 from .tridiagonal import Stacked, Vector
 
-# Of all that is derived from one term. More would be slow to compile, and could fill the stack.
+# Of all that is derived from one term. More would be slow to compile.
 _MOST_STEPS = 24_000
 _MOST_READ = 1_000_000  # steps in all its rows together
 

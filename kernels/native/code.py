@@ -111,6 +111,7 @@ class Code:
         self.lanes = lanes
         self.real, self.whole, self.flag = (f"<{lanes} x {k}>" for k in ("double", "i64", "i1"))
         self.arrays = [Memory(self, f"%array{i}") for i in range(n_arrays)]
+        self.notes, self.n_notes = Memory(self, f"%array{n_arrays}"), 1  # room to work in
         self.lines: list[str] = []
         self.outside: dict[str, None] = {}  # declarations and tables
         self._names, self._block = itertools.count(), "start"

@@ -77,14 +77,17 @@ def call(
     with _lock:
         if name not in _objects:
             load({name: _machine().emit_object(_parsed(text.replace("@NAME", f"@{name}")))})
-    results = [jax.ShapeDtypeStruct((*shape, code.lanes), jnp.float64) for shape in shapes]
-    return list(jax.ffi.ffi_call(name, results)(*inputs))
+    results = [
+        jax.ShapeDtypeStruct((*shape, code.lanes), jnp.float64)
+        for shape in (*shapes, (code.n_notes,))
+    ]
+    return list(jax.ffi.ffi_call(name, results)(*inputs))[:-1]
 
 
 def text_of(code: Code, n_inputs: int) -> str:
     arrays = (
         _ARRAY.format(i=i, field=5 + (i >= n_inputs), place=i - n_inputs * (i >= n_inputs))
-        for i in range(len(code.arrays))
+        for i in range(len(code.arrays) + 1)
     )
     parts = {"outside": code.outside, "arrays": arrays, "body": code.lines}
     return _FUNCTION.format(attributes=ATTRIBUTES, **{k: "\n".join(v) for k, v in parts.items()})

@@ -1,5 +1,7 @@
 """Writes a loop over rows that adds the values of formulas into arrays."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,12 +10,16 @@ from jaxtyping import Int
 
 from . import elementary
 from .code import Code, Index, Memory, Value
-from .formulas import Formulas, Node
+from .formulas import LEAVES, Formulas, Node
 
 Entries = tuple[Memory, Int[np.ndarray, " row"]]
 """An array, and each row's place in it."""
 
-_BLOCK = 100  # steps
+Task = tuple[Node, Entries | None]
+"""To work out a formula from its arguments, or to add its value to some entries."""
+
+# Steps between pauses. Values cross a pause in the notes, so no formula can fill the stack.
+_BLOCK = 200
 _RELATIONS = {"less": "olt", "at_most": "ole", "equal": "oeq"}
 
 
@@ -32,6 +38,14 @@ def add_rows(
     numbers = {key: i for i, key in enumerate(columns)}
     table = code.table(np.stack([*columns.values()], 1))
 
+    tasks, known = list[Task](), set[Node]()
+    for result, into in outputs:
+        steps = formulas.needed(result, known)
+        tasks += [(node, None) for node in steps if formulas.steps[node][0] not in LEAVES]
+        tasks.append((result, into))
+    noted = _noted(formulas, tasks)
+    code.n_notes = max(code.n_notes, max(noted.values(), default=0) + 1)
+
     def row(count: Value) -> None:
         shifts: dict[int, Value] = {}
 
@@ -42,23 +56,46 @@ def add_rows(
                 shifts[column] = table(count, column)
             return shifts[column] + int(at.min())
 
-        values: dict[Node, Value] = {}
-        known: set[Node] = set()
-        for result, (array, at) in outputs:
-            for node in formulas.needed(result, known):
-                name, *arguments = formulas.steps[node]
-                if len(known) % _BLOCK == 0:
-                    code.pause()
+        def value(node: Node) -> Value:
+            name, *arguments = formulas.steps[node]
+            if name == "constant":
+                return code.number(float.fromhex(arguments[0]), code.real)
+            if node not in in_hand:
                 if name == "input":
-                    source, places = inputs[arguments[0]]
-                    values[node] = source[place(places)]
-                elif name == "constant":
-                    values[node] = code.number(float.fromhex(arguments[0]), code.real)
+                    source, at = inputs[arguments[0]]
+                    in_hand[node] = source[place(at)]
                 else:
-                    values[node] = _step(code, name, *(values[one] for one in arguments))
-            array[place(at)] += values[result]
+                    in_hand[node] = code.notes[noted[node]]
+            return in_hand[node]
+
+        in_hand: dict[Node, Value] = {}
+        for i, (node, into) in enumerate(tasks):
+            if i and i % _BLOCK == 0:
+                code.pause()
+                in_hand.clear()
+            if into:
+                into[0][place(into[1])] += value(node)
+                continue
+            name, *arguments = formulas.steps[node]
+            in_hand[node] = _step(code, name, *map(value, arguments))
+            if node in noted:
+                code.notes[noted[node]] = in_hand[node]
 
     code.loop(0, len(every[0]), row)
+
+
+def _noted(formulas: Formulas, tasks: Sequence[Task]) -> dict[Node, int]:
+    """A place in the notes for each value that a later block needs. Places are used again."""
+    last: dict[Node, int] = {}
+    for i, (node, into) in enumerate(tasks):
+        last |= dict.fromkeys([node] if into else formulas.steps[node][1:], i // _BLOCK)
+    places, free, freed, count = {}, [], defaultdict(list), itertools.count()
+    for i, (node, into) in enumerate(tasks):
+        free += freed.pop(i // _BLOCK - 1, [])
+        if not into and last[node] > i // _BLOCK:
+            places[node] = free.pop() if free else next(count)
+            freed[last[node]].append(places[node])
+    return places
 
 
 def _step(code: Code, name: str, a: Value, *others: Value) -> Value:

@@ -19,7 +19,7 @@ from .reading import POINT, read
 from .sums import add_rows
 
 _LANES = 8
-_MOST_STEPS = 40_000  # more would be slow to compile, and could fill the stack
+_MOST_STEPS = 40_000  # more would be slow to compile
 
 
 def as_machine_code(

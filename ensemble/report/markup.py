@@ -15,7 +15,7 @@ from .units import significant
 
 MOST_ROWS = 40
 
-_NUMERIC = re.compile(r"[-+]?\d[\d.,e+-]*%?( - [\d.,e+-]+| \([-\d.,e+ to]+\))?")
+_NUMERIC = re.compile(r"[-+]?\d[\d.,e+-]*%?( - [\d.,e+-]+|\s\([-\d.,e+ to]+\))?")
 _MARKED = {"warn": "warn", "fail": "fail", "yes: hyperstable": "warn", "yes: hyperdepleted": "warn"}
 
 
@@ -113,7 +113,10 @@ def _table(frame: Any) -> str:
 
 
 def _cell(tag: str, text: str, kind: str) -> str:
-    return (f'<{tag} class="{kind}">' if kind else f"<{tag}>") + f"{escape(text)}</{tag}>"
+    shown = (
+        escape(text).replace("/", "/<wbr>") if len(text) > 16 else escape(text)
+    )  # may wrap there
+    return (f'<{tag} class="{kind}">' if kind else f"<{tag}>") + f"{shown}</{tag}>"
 
 
 def cell_text(value: Any) -> str:

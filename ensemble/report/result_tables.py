@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..results.columns import where
 from .estimate_tables import probability_names
-from .markup import cell_text, grid
+from .markup import cell_text, folded, grid
 from .selection import ENSEMBLE, Selection, side_by_side
 from .summary import option_name, verdict_of
 from .units import unit_of
@@ -70,7 +70,7 @@ def management(frame: Any) -> Any:
         return frame
     statistic, values = frame.iloc[:, 2], frame.iloc[:, 3:].map(cell_text)
     median, low, high = (values[statistic == s].to_numpy(object) for s in ("Median", "10%", "90%"))
-    spread = (" (" + low + " to " + high + ")") * (low != high)
+    spread = ("\n(" + low + " to " + high + ")") * (low != high)
     labels = frame[statistic == "Median"].iloc[:, :2].reset_index(drop=True)
     return side_by_side(labels, dict(zip(values.columns, (median + spread).T, strict=True)))
 
@@ -87,7 +87,7 @@ def residuals(chosen: Selection) -> str:
     tests = "rmse shapiro_p runs_p autocorrelation coverage predictive_p"
     decimals = dict.fromkeys(tests.split(), 2) | {"shapiro_p": 3, "runs_p": 3}
     rows = _worded(chosen, chosen.rows("residuals"), f"scenario index age n {tests}", **decimals)
-    return grid(rows, "Tests of the residuals. A small p speaks against the model.", 60)
+    return folded(rows, "Tests of the residuals. A small p speaks against the model.")
 
 
 def mohn(chosen: Selection) -> str:
@@ -99,16 +99,18 @@ def mohn(chosen: Selection) -> str:
 def hindcast(chosen: Selection) -> str:
     columns = "scenario index horizon n mase bias forecast_rho"
     rows = _worded(chosen, chosen.rows("hindcast"), columns, mase=2, bias=2, forecast_rho=2)
-    return grid(rows, "Forecast skill. MASE under 1 beats the last observation.", 60)
+    return folded(rows, "Forecast skill. MASE under 1 beats the last observation.")
 
 
 def simulation_tests(chosen: Selection) -> str:
     keys = ["scenario", "run", "simulated_from", "quantity"]
     last = chosen.rows("self_test").groupby(keys, sort=False).tail(1)
+    points = last["quantity"].isin(chosen.results.reference_points["quantity"].unique())
+    last = last[last["year"].notna() | points]
     scores = "median_bias mean_bias rmse coverage"
     columns = f"{' '.join(keys)} year n n_failed {scores} comparable"
     rows = _worded(chosen, last, columns, **dict.fromkeys(scores.split(), 2))
-    return grid(rows, "Simulation tests, in the last year. Errors are shares of the truth.")
+    return folded(rows, "Simulation tests, in the last year. Errors are shares of the truth.")
 
 
 def chains(chosen: Selection) -> str:

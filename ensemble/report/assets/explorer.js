@@ -40,6 +40,7 @@
   }
 
   const quantity = choice("quantity", "Series", data.quantities.map((one) => one.label));
+  quantity.value = Math.max(data.quantities.findIndex((one) => one.ensemble), 0);
   const colouring = choice("colour", "Colour by", data.axes.map((one) => one.name));
   const weighting = choice("weighting", "Weights", data.weightings.map((one) => one.name));
   const filters = data.axes.map(filter);
@@ -49,8 +50,9 @@
 
   function levelColour(axis, level, opacity = 1) {
     const { levels, colours = COLOURS } = data.axes[axis];
-    if (levels.length <= colours.length) return Chart.helpers.color(colours[level]).alpha(opacity).rgbString();
-    return `hsla(${Math.round(260 - (260 * level) / (levels.length - 1))}, 70%, 42%, ${opacity})`;
+    const hue = Math.round(260 - (260 * level) / (levels.length - 1));
+    const colour = levels.length <= colours.length ? colours[level] : `hsl(${hue}, 70%, 42%)`;
+    return Chart.helpers.color(colour).alpha(opacity).rgbString();
   }
 
   function at({ rows }, one, year) {

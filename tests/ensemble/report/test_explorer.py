@@ -5,11 +5,14 @@ import re
 import pandas as pd
 import pytest
 from browser import browsed, hover, lines, sections
-from helpers import column, run_study, value
+from helpers import ROOT, column, run_study, value
 
+from shoal.ensemble import load
+from shoal.ensemble.report.comparison import Comparison
 from shoal.ensemble.report.explorer import explorer_data
 from shoal.ensemble.report.page import page as page_of
 from shoal.ensemble.report.summary import percent
+from shoal.ensemble.results.columns import COLUMNS
 
 pytestmark = pytest.mark.xdist_group("sam")
 POOLED = ["The study's ensemble", "Weighted mean of the scenarios shown"]
@@ -36,6 +39,7 @@ def test_filters_hovers_and_weightings(families):
         page.select_option("#explorer-weighting", index=0)
 
         # The three with SSB cannot be pooled with the production model, so no black line shows.
+        page.select_option("#explorer-quantity", label="SSB (t)")
         assert lines(page) == names[:3]
         title, estimate, interval = hover(page, "series", 2, 38)
         keys = {"scenario": "vpa", "run": "base", "quantity": "ssb", "year": 2023}
@@ -98,6 +102,32 @@ def test_a_name_that_is_markup_stays_text(linear, tmp_path):
             "{textContent: 'window.ran = true'}))"
         )
         assert page.evaluate("window.ran") is None
+
+
+def test_a_failed_scenario_and_no_ensemble(tmp_path):
+    results = load(ROOT / "tests/formats/1")
+    known, failed = results.manifest["scenarios"], {"scenario": "other", "status": "boundary"}
+    known["other"] = known["base"]
+    check = {"scenario": "other", "check": "convergence", "verdict": "fail", "detail": "boundary"}
+    results.checks.loc[len(results.checks)] = check
+    results.fits.loc[len(results.fits)] = dict(results.fits.iloc[0]) | failed
+    results.weights.loc[1] = dict(results.weights.iloc[0]) | failed
+    results.weights["weight"] = 0.0
+    for name in COLUMNS:
+        rows = getattr(results, name)
+        setattr(
+            results, name, rows[rows["scenario"] != "ensemble"] if "scenario" in rows else rows[:0]
+        )
+    (path := tmp_path / "report.html").write_bytes(page_of(results, {}))
+    with browsed(path) as (page, events):
+        assert lines(page) == ["base"] and "other failed" in sections(page)["summary"]
+        assert page.inner_text("#explorer-status") == "2 of 2 scenarios shown, with no weight."
+        assert page.locator("#explorer-table td.fail[title=boundary]").count() == 1
+        assert events == [path.as_uri()]
+    said = " ".join(
+        Comparison({"none": results, "old": load(ROOT / "tests/formats/1")}).sentences()
+    )
+    assert "none has no ensemble" in said
 
 
 def test_monte_carlo_members_are_sorted_by_what_was_drawn(linear):

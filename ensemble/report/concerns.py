@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _MEANINGS = {
     "precision": "The size of the stock is poorly known",
-    "scale": "The size of the stock rests on its prior more than on the data",
+    "scale": "The size of the stock rests partly on its prior",
     "jitter": "The search for the best fit depends on where it starts",
     "refits": "Many refits failed, so the diagnostics rest on fewer",
     "retrospective": "Past estimates are revised in one direction as years are added",

@@ -1,7 +1,7 @@
 """Result tables as CSV files that a spreadsheet opens safely."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ _FORMULA = r"'*[=+\-@\t\r]"
 _ROWS = 50_000
 
 
-def write(path: Path, frame: pd.DataFrame, words: Collection[str] = TEXT) -> None:
+def write(path: Path, frame: pd.DataFrame) -> None:
     """Numbers have twelve digits. A byte-order mark tells Excel of text that is not ASCII.
 
     One format for a whole row is three times as fast as pandas' own writer.
@@ -23,9 +23,9 @@ def write(path: Path, frame: pd.DataFrame, words: Collection[str] = TEXT) -> Non
     columns, formats, plain = [], [], True
     for name in frame.columns:
         column: Any = frame[name]
-        if name in words or name in FLAGS or name in WHOLE:
+        if name in TEXT or name in FLAGS or name in WHOLE:
             codes, distinct = pd.factorize(column)
-            cells = [as_text(str(value)) if name in words else str(value) for value in distinct]
+            cells = [as_text(str(value)) if name in TEXT else str(value) for value in distinct]
             plain &= all(cell.isascii() for cell in cells)
             columns.append((np.array([*cells, ""], object), codes))
             formats.append("%s")

@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..results.columns import where
 from .canvas import COLOURS, shorten
-from .figures import style
+from .figures import style, without_glyph_warnings
 from .units import Unit, significant
 from .words import quantity_name
 
@@ -23,8 +22,7 @@ _RATIOS = ("b_over_bmsy", "f_over_fmsy")
 def pictures(series: Any, units: Mapping[str, Unit], basis: str) -> dict[str, bytes]:
     """`series` has the columns of series.csv, with the run's name in `run`."""
     found = {}
-    with style(), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|.*does not support .* natively")
+    with style(), without_glyph_warnings():
         drawn = {"series": by_year(series, units, basis), "kobe": kobe(series, basis)}
         for name, figure in drawn.items():
             if figure:

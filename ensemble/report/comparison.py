@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..results.columns import where
 from .differences import Runs, data, files, settings
-from .selection import ENSEMBLE
+from .selection import ENSEMBLE, n_weighted
 from .units import Unit, unit_of
 from .words import basis_name, joint_basis, lowered, quantity_name
 
@@ -107,7 +107,7 @@ class Comparison:
 
     def _cautions(self) -> Iterator[str]:
         for run, results in self.runs.items():
-            if not (results.weights["weight"] > 0).any():
+            if not n_weighted(results):
                 yield f"{run} has no ensemble, so only its settings and data are compared."
             for kind, quantity in (("biomass", "biomass"), ("numbers", "recruitment")):
                 own, shown = unit_of(results.manifest, quantity).text, self._units[kind]

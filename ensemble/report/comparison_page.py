@@ -10,6 +10,7 @@ from .comparison_figures import pictures
 from .estimate_tables import probability_names
 from .markup import document, grid, items, paragraph, picture
 from .result_tables import fixed
+from .selection import n_weighted
 from .words import basis_name, listed, quantity_name
 
 _CAPTIONS = {
@@ -24,7 +25,7 @@ def comparison_files(compared: Comparison) -> dict[str, bytes]:
     shown = {name: picture(name, png, _CAPTIONS[name]) for name, png in drawn.items()}
     settings, files, data = compared.differences.values()
     runs = [
-        (run, one.manifest["name"], len(one.weights), int((one.weights["weight"] > 0).sum()))
+        (run, one.manifest["name"], len(one.weights), n_weighted(one))
         for run, one in compared.runs.items()
     ]
     runs = pd.DataFrame(runs, columns=["Run", "Study", "Scenarios", "With weight"])

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..results.columns import where
+from .selection import n_weighted
 from .summary import failed_bases, percent, verdict_of
 from .words import check_name, joint_basis, listed, lowered, quantity_name, targets, weighting_name
 
@@ -31,7 +32,7 @@ _WIDE_GAP = 0.15  # between the probabilities of two weightings
 
 def concerns(results: "Results") -> Iterator[str]:
     found = [*failed_bases(results, 5)]
-    if (results.weights["weight"] > 0).any():
+    if n_weighted(results):
         found += [*_checks(results), *_disagreement(results), *_weightings(results)]
         found += _limits(results)
         quiet = f"No check fails or warns for {_LEAST_WEIGHT:.0%} or more of the ensemble's weight."

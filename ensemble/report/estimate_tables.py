@@ -107,7 +107,8 @@ def stock_history(chosen: Selection) -> pd.DataFrame:
     if unknown := [year for year in years if year not in known]:
         raise KeyError(f"These results have no stock in {unknown[0]!r}. See `Results.series`.")
     rows = []
-    for (name, scenario), own in every.groupby(["quantity", "scenario"], sort=False):
+    groups: Any = every.groupby(["quantity", "scenario"], sort=False)
+    for (name, scenario), own in groups:
         values, when = own["estimate"].to_numpy(), own["year"].to_numpy(int)
         last, by_year = values[when.argmax()], dict(zip(when, values, strict=True))
         levels = {"Lowest": values.min(), "Median": np.median(values)}

@@ -64,8 +64,8 @@ def explorer_data(results: "Results") -> dict[str, Any]:
     year = int(status.groupby("scenario")["year"].max().min()) if len(status) else None
     chances = where(status, year=year).set_index("scenario").reindex(names)[list(_EVENTS)]
     checks: dict[str, dict[str, tuple[str, str]]] = {name: {} for name in names}
-    for row in results.checks.itertuples():
-        checks[row.scenario][row.check] = (verdict_of(row.verdict, row.detail), row.detail)
+    for name, check, verdict, _, detail in results.checks.itertuples(index=False):
+        checks[name][check] = (verdict_of(verdict, detail), detail)
     kinds = list(results.checks["check"].unique())
     axes = list(_axes(results.manifest, names, checks))
     rows = zip(names, results.weights["reason"], chances.to_numpy(), strict=True)

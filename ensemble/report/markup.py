@@ -5,8 +5,8 @@ import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
-from importlib.resources import files
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -20,7 +20,7 @@ _MARKED = {"warn": "warn", "fail": "fail", "yes: hyperstable": "warn", "yes: hyp
 
 
 def asset(name: str) -> str:
-    return (files(__package__) / "assets" / name).read_text(encoding="utf-8")
+    return (Path(__file__).parent / "assets" / name).read_text(encoding="utf-8")
 
 
 def document(

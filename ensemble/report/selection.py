@@ -60,10 +60,14 @@ class Selection:
         return quantities.map({name: self.label(name) for name in quantities.unique()})
 
 
+def n_weighted(results: "Results") -> int:
+    return sum(weight > 0 for weight in results.weights["weight"])
+
+
 def with_ensemble(results: "Results", scenarios: Sequence[str]) -> list[str]:
     """The ensemble comes first, unless it is the study's only scenario over again."""
-    pooled = len(results.weights) > 1 and (results.weights["weight"] > 0).any()
-    return [ENSEMBLE] * bool(pooled) + list(scenarios)
+    pooled = len(results.weights) > 1 and n_weighted(results) > 0
+    return [ENSEMBLE] * pooled + list(scenarios)
 
 
 def side_by_side(labels: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:

@@ -27,7 +27,7 @@ _OF_BIOMASS = (
     "landings_at_proxy discards_at_proxy msy_of_landings b_msy_of_landings"
 )
 _OF_NUMBERS = "recruitment numbers r0 unfished_recruitment"
-_MEASURES = dict.fromkeys(_OF_BIOMASS.split(), "biomass")
+_MEASURES: dict[str, str] = dict.fromkeys(_OF_BIOMASS.split(), "biomass")
 _MEASURES |= dict.fromkeys(_OF_NUMBERS.split(), "numbers")
 
 

@@ -9,10 +9,9 @@ import numpy as np
 from ...kernels.priors import Prior
 from ...scenarios.preparation.prepare import Prepared
 from ...scenarios.schema.study import Ensemble
-from ..appraisal.diagnostics.checks import UNTESTED
 from ..appraisal.scenario import Appraisal
 from ..engine.fit import Fit
-from ..rows import Block
+from ..rows import UNTESTED, Block
 from .weight_methods import Evidence, monte_carlo_errors, weigh
 from .weight_rules import groups, method_within, objection
 

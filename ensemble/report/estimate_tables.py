@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..results.columns import where
-from ..results.draws import parameter_statistics
+from ..results.draw_statistics import parameter_statistics
 from .selection import ENSEMBLE, Selection, side_by_side
 from .summary import option_name
 from .words import basis_name, quantity_name, targets

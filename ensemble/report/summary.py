@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..appraisal.diagnostics.checks import UNTESTED
 from ..results.columns import where
+from ..rows import UNTESTED
 from .units import unit_of
 from .words import basis_name, check_name, listed, lowered, quantity_name, targets, weighting_name
 

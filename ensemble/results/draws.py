@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from jaxtyping import Float
 
 from ..engine.fit import CHAINS
 from ..uncertainty.distributions import ENSEMBLE, Distribution, Distributions, sources
+from .draw_statistics import statistics
 
 _KINDS = ("series", "parameter", "point")
 _MOST_KEPT = 2000
-_STATISTICS = ("mean", "median", "q10", "q90")
 
 
 def as_dataset(
@@ -60,7 +59,7 @@ def as_dataset(
             whole = np.full((count, len(scenarios)), np.nan)
             for column, one in own.items():
                 whole[:, column] = one.draws
-            exact = _statistics(whole)
+            exact = statistics(whole)
         if np.isfinite(values).any():
             values = values.reshape(*shape, *values.shape[1:])
             arrays[name] = (axes[: values.ndim], values, exact)
@@ -71,20 +70,3 @@ def as_dataset(
         names, source = sources(weights, count)
         coordinates["ensemble_source"] = (axes[:2], np.array(names)[source[kept]])
     return xr.Dataset(arrays, coordinates)
-
-
-def parameter_statistics(draws: xr.Dataset, name: str) -> dict[str, Float[np.ndarray, " scenario"]]:
-    """The mean, median, q10 and q90 of all the draws that were made. Empty if it has none."""
-    key = name.replace("/", "|")
-    one = draws.variables.get(f"parameter.{key}", draws.variables.get(key))
-    if one is None or one.dims != ("chain", "draw", "scenario"):
-        return {}
-    if "mean" in one.attrs:
-        return {key: np.atleast_1d(one.attrs[key]) for key in _STATISTICS}
-    return _statistics(one.values.reshape(-1, one.shape[-1]))
-
-
-def _statistics(values: Float[np.ndarray, "draw scenario"]) -> dict[str, Any]:
-    with np.errstate(all="ignore"):
-        found = (values.mean(0), *np.quantile(values, [0.5, 0.1, 0.9], axis=0))
-    return dict(zip(_STATISTICS, found, strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 from ....scenarios.assessment import ScalePrior
 from ...engine.fit import Fit
 from ...engine.optimising.attempts import SAME_OBJECTIVE
-from ...rows import Block
+from ...rows import UNTESTED, Block
 from ...runs.mohn import loses_data
 from ...runs.scenario_fits import ScenarioFits
 from .hindcast import Hindcast, mase
@@ -18,8 +18,6 @@ _RHO_WARNS, _RHO_FAILS = (-0.15, 0.20), (-0.22, 0.30)
 _REFITS = ("retrospective", "hindcast", "bootstrap", "leave_one_out", "self_test")
 _FEWEST_FOR_RUNS = 6  # fewer residuals of one sign have a probability over 0.05
 _FEWEST_FOR_COVERAGE = 12  # with their sd estimated, fewer cannot put enough outside to warn
-
-UNTESTED = "Not tested: "
 
 
 def check_rows(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from shoal.ensemble.results.draws import as_dataset, parameter_statistics
+from shoal.ensemble.results.draw_statistics import parameter_statistics
+from shoal.ensemble.results.draws import as_dataset
 from shoal.ensemble.uncertainty.distributions import Distribution, pool
 
 

@@ -33,10 +33,10 @@ class ScenarioFits:
     base: Fit
     refits: list[Fit] = field(default_factory=list)
     truths: dict[Member, Truth] = field(default_factory=dict)
-    scores: dict[Member, dict[str, Score]] = field(default_factory=dict)
     tuning: list[Block] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
     improvement: float = 0.0  # by which a jittered start lowered the objective
+    scores: dict[Member, dict[str, Score]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:

@@ -68,8 +68,8 @@ class TwoAgeTable(Table):
     """M of the older age over that of the younger, which `natural_mortality` then sets alone."""
     priors: Literal["weak", "none"] = "weak"
     """`weak` gives a weak prior to `first_f`, and to each parameter but q that is left to estimate.
-    `none` is the paper's plain fit, which fails more often and has intervals that are too narrow. It is
-    the default only under Akaike weights, since a fit with priors has no AIC."""
+    `none` is the paper's plain fit, which fails more often and has intervals that are too narrow.
+    It is the default only under Akaike weights, since a fit with priors has no AIC."""
     first_f: Positive = 0.4
     """The median of the lognormal prior on the older age's F in the first year. The size of the
     stock rests partly on it."""

@@ -13,8 +13,8 @@ from ...study.scenario import Scenario
 _R0_LOG_SD = 2.0
 _PLAIN = (
     'The two-age model has no priors (two_age.priors = "none", the default under Akaike weights). '
-    "Such fits fail more often, and can make the stock too small and too certain. For intervals and "
-    "probabilities, use the weak priors, with hindcast or equal weights."
+    "Such fits fail more often, and can make the stock too small and too certain. For intervals "
+    "and probabilities, use the weak priors, with hindcast or equal weights."
 )
 
 

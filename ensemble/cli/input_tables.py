@@ -58,6 +58,11 @@ def show_check(prepared: "Prepared", notices: list[str]) -> None:
     out.print(table)
     show_notices(out, notices)
     out.print(f"The study is valid. Scenarios: {len(assessments)}. Fits: {prepared.study.n_fits}.")
+    if prepared.evaluation:
+        from ..evaluation.evaluate import planned_refits
+
+        counts = f"Procedures: {len(prepared.procedures)}. Refits in their loops: at most"
+        out.print(f"{counts} {planned_refits(prepared)}.")
 
 
 def views(assessment: "Assessment") -> Iterator[View]:

@@ -16,7 +16,9 @@ StudyFile = Annotated[Path | None, typer.Argument(metavar="STUDY.toml", help="Th
 Example = Annotated[str | None, typer.Option(metavar="NAME", help="Use a bundled example instead.")]
 Plugins = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE.py", help="Run this file, and use its model. May be repeated."),
+    typer.Option(
+        metavar="FILE.py", help="Run this file, and use its model or rules. May be repeated."
+    ),
 ]
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import statistics
+import sys
 import time
 from argparse import Namespace
 from typing import Any
@@ -74,7 +75,24 @@ def evaluation(options: Namespace) -> dict:
             "seconds_in_each_turn": times,
         },
         "tmb": {"refits": len(peer), "refits_per_second": peer_rate},
+        "scaling": [] if options.headline else _scaling(simulator, full[0], stock, cores),
     }
+
+
+def _scaling(simulator: Simulator, procedure: Procedure, stock: Stock, cores: int) -> list[dict]:
+    """Some replicates and then ten times as many, with the process's peak memory after each."""
+    import resource  # Windows has none, and may run the other workloads
+
+    found = []
+    for count in (_REPLICATES_A_CORE * cores // 2, _REPLICATES_A_CORE * cores * 5):
+        table, began = simulator.table.model_copy(update={"replicates": count}), time.perf_counter()
+        own = dataclasses.replace(simulator, table=table)
+        own.run([procedure], Truths({stock.fits.name: 1.0}, Robustness()))
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+        seconds = time.perf_counter() - began
+        found.append({"replicates": count, "seconds": seconds, "peak_megabytes": megabytes})
+    return found
 
 
 def _sample(stock: Stock, procedure: Procedure, count: int) -> tuple[list[Member], np.ndarray]:

@@ -15,6 +15,7 @@ from .library import Library, path_of
 from .schema.fields import suggestion
 from .study.scenario import Scenario
 from .tables import Series
+from .tables.columns import CV_NOTICE
 from .tables.labels import name_key
 from .years import on_years, span
 
@@ -57,7 +58,8 @@ class SeriesIndices:
         used, taken = {}, {}
         for name, index in self.scenario.settings.indices.items():
             series = self.series(name, "series", index.series or name, index.age)
-            notices.extend(series.notices)
+            has_cvs = not index.use or _uses_cv_column(index, series)
+            notices.extend(n for n in series.notices if not (has_cvs and n.endswith(CV_NOTICE)))
             if series.timing and index.use and "timing" not in index.model_fields_set:
                 settable = " Set `timing` to use it." * hasattr(index, "timing")
                 notices.append(
@@ -135,7 +137,12 @@ class SeriesIndices:
         indices = self.scenario.settings.indices
         if not isinstance(cv := indices[name].cv, str):
             return np.full(length, cv or 0.0)
-        series = self.series(name, "cv", cv)
+        own = self.series(name, "series", indices[name].series or name)
+        if _uses_cv_column(indices[name], own):
+            listed, values = zip(*sorted(own.cvs), strict=True)
+            series = Series(cv, listed, None, np.array(values)[:, None])
+        else:
+            series = self.series(name, "cv", cv)
         for other, index in indices.items():
             if name_key(index.series or other) == name_key(series.name):
                 raise self.scenario.origin.error(
@@ -165,6 +172,10 @@ class SeriesIndices:
                 # A year without a value needs a variance too, for its prediction.
                 known[row, known[row] == 0] = known[row, usual].mean()
         return known
+
+
+def _uses_cv_column(index: Any, series: Series) -> bool:
+    return bool(series.cvs) and name_key(str(getattr(index, "cv", None))) == "cv"
 
 
 def _has_cv_alone(index: Any) -> bool:

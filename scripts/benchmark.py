@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from statistics import median
 
-from workloads import advice, asap, evaluation, gpu, production, sam, scaling
+from workloads import advice, asap, evaluation, gpu, index, production, sam, scaling
 
 from shoal.ensemble import InputError
 
@@ -18,6 +18,7 @@ WORKLOADS = {
     "asap": asap.bootstrap,
     "advice": advice.eqsim,
     "evaluation": evaluation.evaluation,
+    "index": index.delta_glm,
     "gpu": gpu.launches,
     "scaling": scaling.scaling,
 }

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ...scenarios.errors import InputError
-from . import check, compare, doctor, import_asap, import_sam, init, report, run
+from . import check, compare, doctor, import_asap, import_sam, index, init, report, run
 from .options import BAD_INPUT, BASE_FAILED
 from .process import print_any_name, stopping_at_once
 
@@ -43,6 +43,7 @@ app.command()(compare.compare)
 app.command()(doctor.doctor)
 app.command()(check.check)
 app.command()(init.init)
+app.command()(index.index)
 app.command("import-sam")(import_sam.import_sam)
 app.command("import-asap")(import_asap.import_asap)
 

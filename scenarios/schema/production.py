@@ -39,8 +39,9 @@ class ProductionIndex(SeriesIndex):
         ]
         | None
     ) = None
-    """A known CV, or the series of the index file that has one a year. It is a fraction: 0.2 for
-    20%. Its square is added to the variance, and with `sd = 0` it is the whole variance."""
+    """A known CV; `"cv"` for that column of a long index file; or the series of the file that has
+    one a year. It is a fraction: 0.2 for 20%. Its square is added to the variance, and with
+    `sd = 0` it is the whole variance."""
     mean_cv_without: list[int] = Field(default_factory=list)
     """Years left out of this index's mean squared CV, where another index's variance uses it."""
 

@@ -11,6 +11,8 @@ from .numbers import is_missing, is_number
 
 Kind = Literal["ages", "indices", "catch"]
 
+CV_NOTICE = 'the column "cv" is read only for an index that sets cv = "cv", in a production model.'
+
 
 @dataclass
 class Columns:
@@ -20,6 +22,7 @@ class Columns:
     year: int | None = None
     age: int | None = None
     label: int | None = None
+    cv: int | None = None
     names: list[int] = field(default_factory=list)
     values: list[int] = field(default_factory=list)
 
@@ -58,7 +61,7 @@ def assign_columns(grid: Grid, header: Row, rows: list[Row], kind: Kind) -> Colu
             )
         else:
             columns.values.append(column)
-    _drop_other_values(grid, header, columns)
+    _drop_other_values(grid, header, columns, kind)
     if not columns.values:
         raise grid.error(header, "no column holds values. Add one, as in year,age,value.")
     return columns
@@ -122,13 +125,19 @@ def _assign_margin(
         columns.names.append(column)
 
 
-def _drop_other_values(grid: Grid, header: Row, columns: Columns) -> None:
+def _drop_other_values(grid: Grid, header: Row, columns: Columns, kind: Kind) -> None:
     """Leave out totals over years or ages, and what stands beside a long table's values."""
     roles = {column: role(header.at(column).text) for column in columns.values}
     if columns.across != "name":
         dropped = [column for column, name in roles.items() if name in ("total", "summary")]
     elif "value" in roles.values() and (columns.names or columns.age or columns.label):
         dropped = [column for column, name in roles.items() if name != "value"]
+        cvs = [column for column in dropped if fold(header.at(column).text) == "cv"]
+        if kind == "indices" and len(cvs) == 1 and not columns.age:
+            columns.cv = cvs[0]
+            columns.values.remove(columns.cv)
+            dropped.remove(columns.cv)
+            grid.notify(header, CV_NOTICE)
     else:
         return
     if dropped:

@@ -58,3 +58,4 @@ class Series:
     ends_in_plus: bool = False  # the oldest age has a label such as 6+
     listed: tuple[int, ...] = ()  # the years of its table, with those that are blank
     fleets: Fleets = ()
+    cvs: tuple[tuple[int, float], ...] = ()  # each year with its cell of a `cv` column

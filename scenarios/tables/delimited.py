@@ -14,27 +14,37 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 
 def split_text(grid: Grid, text: str) -> None:
     """Fill a grid from delimited text."""
+    for number, fields in split_lines(grid, text):
+        grid.append(row_of(number, fields))
+
+
+def split_lines(grid: Grid, text: str) -> Iterator[tuple[int, list[str]]]:
+    """The untrimmed fields of each row, with the number of its first line."""
     present = [option for option in _DELIMITERS if option in text] or [","]
     grid.delimiter = delimiter = max(present, key=lambda option: _score(text, option))
+    # An unclosed quotation mark swallows the rows below it.
+    swallowed = re.compile(rf"\n.*\d\s*{re.escape(delimiter)}")
     start = 1
     try:
         for end, fields in _records(text, delimiter):
-            cells = {
-                column: Cell(trimmed, start, column)
-                for column, field in enumerate(fields, 1)
-                if (trimmed := trim(field))
-            }
-            row = Row(start, cells, len(fields))
-            # An unclosed quotation mark swallows the rows below it.
-            if any(re.search(rf"\n.*\d\s*{re.escape(delimiter)}", field) for field in fields):
+            if end > start and any(map(swallowed.search, fields)):
                 raise csv.Error
-            grid.append(row)
+            yield start, fields
             start = end + 1
     except csv.Error:
         raise grid.error(
             Row(start, {}),
             "a cell runs on past its end. Look for a quotation mark that is never closed.",
         ) from None
+
+
+def row_of(number: int, fields: list[str]) -> Row:
+    cells = {
+        column: Cell(trimmed, number, column)
+        for column, field in enumerate(fields, 1)
+        if (trimmed := trim(field))
+    }
+    return Row(number, cells, len(fields))
 
 
 def _records(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

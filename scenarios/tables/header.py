@@ -7,27 +7,20 @@ from .grid import UNCALCULATED, Cell, Grid, Row, quote
 from .labels import fold, mentions, parse_age, parse_year, role
 from .numbers import is_number
 
-_MAX_TITLE_ROWS = 100
+MAX_TITLE_ROWS = 100
 
 
 def find_table(grid: Grid) -> tuple[Row, list[Row]]:
     """The header and the rows below it, all of one width, without notes."""
     position = _find_header(grid)
     header, below = grid.rows[position], grid.rows[position + 1 :]
-    for row in grid.rows[:position]:
-        numbers = [cell for cell in row.cells.values() if is_number(cell.text)]
-        if len(numbers) >= (2 if is_number(row.first.text) else 3) and not _is_comment(row):
-            raise grid.error(
-                row,
-                f"numbers above the header ({grid.place(header)}). "
-                "Keep one table in the file, under one header row.",
-            )
+    check_titles(grid, header, grid.rows[:position])
     rows: list[Row] = []
     notes: list[Row] = []
     for row in below:
         if _texts(row) == _texts(header) and not is_number(row.first.text):
             continue
-        if not _is_note(row):
+        if not is_note(row):
             _report_notes(grid, notes, is_inside=bool(rows))
             notes.clear()
             rows.append(row)
@@ -36,9 +29,21 @@ def find_table(grid: Grid) -> tuple[Row, list[Row]]:
     _report_notes(grid, notes, is_inside=False)
     if not rows:
         raise grid.error(header, "no rows of numbers follow this header. Add them below it.")
-    header = _restore_corner(header, rows)
-    _check_widths(grid, header, rows)
+    header = restore_corner(header, rows)
+    check_widths(grid, header, rows)
     return header, rows
+
+
+def check_titles(grid: Grid, header: Row, titles: list[Row]) -> None:
+    """Refuse rows above the header that look like data."""
+    for row in titles:
+        numbers = [cell for cell in row.cells.values() if is_number(cell.text)]
+        if len(numbers) >= (2 if is_number(row.first.text) else 3) and not is_comment(row):
+            raise grid.error(
+                row,
+                f"numbers above the header ({grid.place(header)}). "
+                "Keep one table in the file, under one header row.",
+            )
 
 
 def years_across(row: Row) -> bool:
@@ -71,16 +76,16 @@ def _texts(row: Row) -> list[str]:
 
 
 def _find_header(grid: Grid) -> int:
-    rows = grid.rows[:_MAX_TITLE_ROWS]
+    rows = grid.rows[:MAX_TITLE_ROWS]
     for position, row in enumerate(rows):
         if _is_marked_header(row):
             # "Year, Age" may span a second header row that holds the ages themselves.
             for lower in range(position + 1, len(rows)):
-                if len(_numbered(rows[position])) > 1 and not _is_note(rows[position]):
+                if len(_numbered(rows[position])) > 1 and not is_note(rows[position]):
                     break
                 if _is_marked_header(rows[lower]):
                     position = lower
-                elif not _is_note(rows[lower]):
+                elif not is_note(rows[lower]):
                     break
             return position
     for position, (row, following) in enumerate(pairwise(rows)):
@@ -110,7 +115,7 @@ def _is_marked_header(row: Row) -> bool:
 def _is_unmarked_header(row: Row, following: Row) -> bool:
     """A header whose corner is an unfamiliar word, or is left out."""
     cells = list(row.cells.values())
-    if max(row.cells) < max(following.cells) - 1 or _is_note(following):
+    if max(row.cells) < max(following.cells) - 1 or is_note(following):
         return False
     if is_number(row.first.text) and row.first.column == 1:
         ages = _ages(cells)
@@ -135,15 +140,15 @@ def _counts_up(labels: list[int | None]) -> bool:
     return known == list(range(known[0], known[0] + len(known)))
 
 
-def _is_comment(row: Row) -> bool:
+def is_comment(row: Row) -> bool:
     """A row that starts with "#", unless that is a spreadsheet's error value such as #REF!."""
     return bool(re.match(r"#(?![A-Z/0]+[!?]$|N/A$|##+$)", row.first.text))
 
 
-def _is_note(row: Row) -> bool:
+def is_note(row: Row) -> bool:
     """A footnote, a comment or a row of units: words, and no numbers but for a cited year."""
     text = row.first.text
-    if _is_comment(row):
+    if is_comment(row):
         return True
     if is_number(text) or parse_year(text) or parse_age(text):
         return False
@@ -157,7 +162,7 @@ def _is_note(row: Row) -> bool:
     return not text[0].isdigit() or bool(re.search(r"[^\W\d_]{3}|[\u3000-\ud7ff]", text))
 
 
-def _restore_corner(header: Row, rows: list[Row]) -> Row:
+def restore_corner(header: Row, rows: list[Row]) -> Row:
     """R's `write.table` gives the column of row names no heading, not even an empty one."""
     if header.length is None or any(row.length != header.length + 1 for row in rows):
         return header
@@ -170,7 +175,7 @@ def _restore_corner(header: Row, rows: list[Row]) -> Row:
     return Row(header.number, cells, header.length + 1)
 
 
-def _check_widths(grid: Grid, header: Row, rows: list[Row]) -> None:
+def check_widths(grid: Grid, header: Row, rows: list[Row]) -> None:
     width = max(header.cells)
     for row in rows:
         if max(row.cells) > width:

@@ -1,6 +1,7 @@
 """Bounds on input, far above real use, so that a wrong file is refused before memory is spent."""
 
 MAX_FILE_BYTES = 10_000_000
+MAX_LOGBOOK_BYTES = 500_000_000
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_ROWS = 200_000
 MAX_COLUMNS = 2_000

@@ -15,15 +15,16 @@ _MISSING |= {"-", "--", "---", ".", "..", "...", "н/д"}
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<gap>[{thousands} '\u2019])\d{{3}}(?:(?P=gap)\d{{3}})*"
-    plain = rf"(?:\d+(?:[{decimal}]\d+|\.)?|[{decimal}]\d+)(?:[eEdD][+-]?\d+)?"
-    return re.compile(rf"[+-]?(?:{plain}|{grouped}(?:[{decimal}]\d+)?)", re.ASCII)
+    whole = rf"(?:\d+(?:[{decimal}]\d+|\.)?|[{decimal}]\d+)(?:[eEdD][+-]?\d+)?"
+    return re.compile(rf"[+-]?(?:{whole}|{grouped}(?:[{decimal}]\d+)?)", re.ASCII)
 
 
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 _NAMES = {".": "point", ",": "comma"}
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
+    """A cell's text with ASCII digits and signs."""
     if text.isascii():
         return text.removeprefix("'")
     # Superscripts are footnote marks, and normalising would turn them into digits.
@@ -34,18 +35,18 @@ def _plain(text: str) -> str:
 
 def is_missing(text: str) -> bool:
     """Whether a cell is blank or marks a missing value."""
-    return _plain(text).casefold() in _MISSING
+    return plain(text).casefold() in _MISSING
 
 
 def is_number(text: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
-    text = _plain(text)
+    text = plain(text)
     return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that the text allows."""
-    text = _plain(text)
+    text = plain(text)
     readings = {}
     for mark, pattern in _PATTERNS.items():
         if found := pattern.fullmatch(text):

@@ -54,7 +54,10 @@ def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
         found = [_series(grid, source.path.stem, read_table(lowestoft, source.decimal))]
     else:
         found = [
-            _series(grid, name or source.path.stem, tabulate(records))
+            replace(
+                _series(grid, name or source.path.stem, tabulate(records)),
+                cvs=tuple((r.year, r.cv) for r in records if r.year and r.cv is not None),
+            )
             for name, records in read_records(grid, source, "indices", "index").items()
         ]
     indices = []

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import InputError
 from .columns import Columns, Kind, assign_columns
 from .containers import AgeTable, Source
 from .grid import UNCALCULATED, Cell, Grid, Row, listing, quote
 from .header import find_table
 from .labels import Age, name_key, parse_age, parse_year, role
 from .limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_SERIES, MAX_YEARS
-from .numbers import is_missing, parse_numbers
+from .numbers import is_missing, is_number, parse_numbers
 
 
 class Record(NamedTuple):
@@ -23,6 +25,7 @@ class Record(NamedTuple):
     age: Age | None
     value: float
     cell: Cell
+    cv: float | None = None  # NaN where a `cv` column has no number
 
 
 def read_records(
@@ -39,12 +42,13 @@ def read_records(
     cells = [row.at(column) for row in rows for column in columns.values]
     labels = [label for row in rows for label in _labels(grid, header, row, columns, len(rows))]
     values = parse_numbers(grid, cells, source.decimal)
+    cvs = _cvs(grid, rows, columns.cv, cells, source.decimal) if columns.cv else {}
 
     spellings: dict[str, str] = {}
     groups: dict[str, list[Record]] = {}
     for (name, year, age), value, cell in zip(labels, values, cells, strict=True):
         name = spellings.setdefault(name_key(name), name)
-        groups.setdefault(name, []).append(Record(name, year, age, value, cell))
+        groups.setdefault(name, []).append(Record(name, year, age, value, cell, cvs.get(cell.row)))
     n_years = len({year for _, year, _ in labels})
     if n_years > MAX_YEARS or len(groups) > MAX_SERIES:
         raise grid.error(
@@ -71,7 +75,7 @@ def tabulate(records: Iterable[Record]) -> AgeTable:
 def check_plus_group(grid: Grid, records: list[Record]) -> None:
     """Refuse a plus group that is not the oldest age."""
     oldest = max((record.age.age for record in records if record.age), default=0)
-    for _, _, age, _, cell in records:
+    for _, _, age, _, cell, _ in records:
         if age and age.plus and age.age < oldest:
             raise grid.error(
                 cell,
@@ -79,6 +83,18 @@ def check_plus_group(grid: Grid, records: list[Record]) -> None:
                 f"{oldest}. A plus group that changes over time is not supported: "
                 f"combine ages {age.age} and older in every year.",
             )
+
+
+def _cvs(
+    grid: Grid, rows: list[Row], column: int, values: list[Cell], decimal: str | None
+) -> dict[int, float]:
+    """By row. A fault here must not stop a study that does not use them, so it leaves gaps."""
+    cvs = dict.fromkeys((row.number for row in rows), np.nan)
+    cells = [row.at(column) for row in rows if is_number(row.at(column).text)]
+    with suppress(InputError):
+        numbers = parse_numbers(grid, [*cells, *values], decimal)
+        cvs |= {cell.row: number for cell, number in zip(cells, numbers, strict=False)}
+    return cvs
 
 
 def _select(
@@ -134,7 +150,7 @@ def _check_headings(grid: Grid, header: Row, columns: Columns, kind: Kind) -> No
         if columns.across == "name":
             key = name_key(heading.text)
         else:
-            key = _year(grid, heading) if columns.across == "year" else _age(grid, heading)
+            key = read_year(grid, heading) if columns.across == "year" else _age(grid, heading)
         if seen.setdefault(key, heading) is not heading:
             raise grid.error(
                 heading,
@@ -151,7 +167,7 @@ def _labels(
     # One row across the ages may be headed "M" or "all years"; likewise one across the years.
     is_lone = n_rows == 1 and columns.across != "name"
     if columns.year and _has_label(row.at(columns.year), is_lone):
-        year = _year(grid, row.at(columns.year))
+        year = read_year(grid, row.at(columns.year))
     if columns.age and _has_label(row.at(columns.age), is_lone):
         age = _age(grid, row.at(columns.age))
     names = [row.at(column).text for column in columns.names]
@@ -160,7 +176,7 @@ def _labels(
         raise grid.error(cell, "the fleet or index has no name. Fill it in on every row.")
     for heading in map(header.at, columns.values):
         if columns.across == "year":
-            yield " ".join(names), _year(grid, heading), age
+            yield " ".join(names), read_year(grid, heading), age
         elif columns.across == "age":
             yield " ".join(names), year, _age(grid, heading)
         elif names and len(columns.values) == 1:
@@ -175,7 +191,7 @@ def _has_label(cell: Cell, is_lone: bool) -> bool:
     return not is_missing(cell.text) and cell.text.casefold() != "all"
 
 
-def _year(grid: Grid, cell: Cell) -> int:
+def read_year(grid: Grid, cell: Cell) -> int:
     if year := parse_year(cell.text):
         return year
     if cell.text == UNCALCULATED:
@@ -206,7 +222,7 @@ def _check_labels(grid: Grid, records: list[Record]) -> None:
             )
     check_plus_group(grid, records)
     seen: dict[tuple[int | None, int | None], Cell] = {}
-    for name, year, age, _, cell in records:
+    for name, year, age, _, cell, _ in records:
         first = seen.setdefault((year, age.age if age else None), cell)
         if first is not cell:
             labels = [name and quote(name), year and f"year {year}", age and f"age {age.age}"]

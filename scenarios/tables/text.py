@@ -35,7 +35,7 @@ def read_text(path: Path, *, lenient: bool = False) -> str:
     return _decode_as(path, data, encoding or "utf-8", "Save the file as UTF-8.")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     """Read a file that exists, is not empty and is within the size limit."""
     try:
         if path.is_dir():
@@ -43,7 +43,7 @@ def read_bytes(path: Path) -> bytes:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is not a regular file. Save the data to a file.")
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+            data = file.read(limit + 1)
     except InputError:
         raise
     except (FileNotFoundError, NotADirectoryError):
@@ -53,9 +53,9 @@ def read_bytes(path: Path) -> bytes:
             f"{path}: cannot be read ({getattr(error, 'strerror', error)}). Check the path and "
             "its permissions, and close any program that has it open."
         ) from None
-    if len(data) > MAX_FILE_BYTES:
+    if len(data) > limit:
         raise InputError(
-            f"{path}: larger than the limit of {MAX_FILE_BYTES // 10**6} MB. "
+            f"{path}: larger than the limit of {limit // 10**6} MB. "
             "Check the path, or save only what is needed to a file of its own."
         )
     if not data:

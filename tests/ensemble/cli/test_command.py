@@ -99,7 +99,15 @@ print(settings() == before)
 
 
 def test_the_public_names():
-    assert public.__all__ == ["InputError", "Results", "Study", "check_model", "load", "run"]
+    assert public.__all__ == [
+        "InputError",
+        "Results",
+        "Study",
+        "check_model",
+        "load",
+        "make_indices",
+        "run",
+    ]
     assert kernels.__all__ == [
         "SAM",
         "VPA",

@@ -1,0 +1,152 @@
+"""The figures of a recipe's report. Each is None where there is nothing to show."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from ....scenarios.indices.tables import Indices
+from ...results.columns import where
+from ..canvas import COLOURS, MOST_PANELS, band, finish, level, line, panels, shaded, shorten
+
+_NOMINAL: Any = {"color": "0.3", "linestyle": "", "marker": "o", "markersize": 4, "mfc": "none"}
+_MOST_LINES = 12
+_PARTS = {"positive": "Effect on log CPUE", "presence": "Effect on logit"}
+
+
+def standardised(made: Indices) -> Figure | None:
+    groups: list[Any] = list(made.estimates.groupby("index", sort=False))
+    if not (groups := [(name, own) for name, own in groups if own["value"].notna().any()]):
+        return None
+    key = {"index": line(color=COLOURS[0]), "95% interval": shaded("#cce3f0")}
+    figure, axes = _panels(groups, key | {"nominal CPUE": line(**_NOMINAL)})
+    units: Any = made.methods.set_index("index")["unit"]
+    for axis, (name, rows) in zip(axes, groups, strict=False):
+        rows = _every_year(rows)
+        band(axis, rows, COLOURS[0], 0.2)
+        axis.plot(rows["year"], rows["value"], color=COLOURS[0], marker=".", markersize=4)
+        nominal = rows["year"].map(made.nominal.set_index("year")["ratio_of_sums"])
+        scale = np.exp(np.log(rows["value"] / nominal).mean())
+        axis.plot(rows["year"], nominal * scale, **_NOMINAL)
+        finish(axis, name, "Biomass" if units[name] == "biomass" else "Relative index")
+    return figure
+
+
+def fleets(made: Indices) -> Figure | None:
+    groups: list[Any] = list(made.by_fleet.groupby("index", sort=False))
+    if not groups:
+        return None
+    names: Any = made.by_fleet["fleet"].unique()[:_MOST_LINES]
+    styles = {name: _style(i) for i, name in enumerate(names)}
+    key = {"joint index": line(color="black", linewidth=2)}
+    figure, axes = _panels(groups, key | {f"fleet {n}": line(**s) for n, s in styles.items()})
+    for axis, (name, rows) in zip(axes, groups, strict=False):
+        joint = _every_year(where(made.estimates, index=name))
+        for fleet, own in rows[rows["fleet"].isin(names)].groupby("fleet", sort=False):
+            own = _every_year(own)
+            shared = own["year"].map(joint.set_index("year")["relative"])
+            scale = np.exp(np.log(shared / own["value"]).mean())
+            axis.plot(own["year"], own["value"] * scale, **styles[fleet])
+        axis.plot(joint["year"], joint["relative"], color="black", linewidth=2)
+        finish(axis, name, "Relative index")
+    return figure
+
+
+def steps(made: Indices, model: str) -> Figure | None:
+    if not (groups := list(where(made.steps, model=model).groupby("step"))):
+        return None
+    now, before = {"color": COLOURS[0]}, {"color": "0.45", "linestyle": "--", "linewidth": 1}
+    figure, axes = _panels(groups, {"with the term": line(**now), "before it": line(**before)})
+    top, last = 1.05 * max(own["relative"].max() for _, own in groups), None
+    for axis, (step, rows) in zip(axes, groups, strict=False):
+        title, rows = "+ " * (step > 1) + rows["term"].iloc[0], _every_year(rows)
+        if last is not None:
+            axis.plot(last["year"], last["relative"], **before)
+        axis.plot(rows["year"], rows["relative"], **now)
+        axis.set_ylim(0, top)
+        finish(axis, title, "Relative index")
+        last = rows
+    return figure
+
+
+def effects(made: Indices, model: str) -> Figure | None:
+    if not (groups := list(where(made.effects, model=model).groupby(["part", "term"], sort=False))):
+        return None
+    figure, axes = _panels(groups, {})
+    for axis, ((part, term), rows) in zip(axes, groups, strict=False):
+        variable, is_factor = rows["variable"].iloc[0], rows["x"].isna().all()
+        if variable == "year":
+            rows = rows.assign(x=rows["level"].astype(int))
+        elif is_factor:
+            rows = rows.assign(x=_place_levels(axis, rows["level"]))
+        lines = list(rows.groupby(rows["within"].fillna(""), sort=False))
+        if len(lines) > 1:
+            shown = lines[:: -(-len(lines) // 40)]
+            colours = colormaps["viridis"](np.linspace(0, 0.9, len(shown)))
+            for colour, (_, own) in zip(colours, shown, strict=True):
+                axis.plot(own["x"], own["effect"], color=colour, linewidth=0.8, marker=".", ms=2)
+        elif is_factor:
+            axis.vlines(rows["x"], rows["lower"], rows["upper"], color=COLOURS[0], linewidth=0.8)
+            axis.plot(rows["x"], rows["effect"], "o", color=COLOURS[0], markersize=3)
+        else:
+            band(axis, rows, COLOURS[0], 0.2, x="x")
+            axis.plot(rows["x"], rows["effect"], color=COLOURS[0])
+        level(axis, 0)
+        finish(axis, term, _PARTS[part], "Year" if variable == "year" else variable, False)
+    return figure
+
+
+def residuals(made: Indices, model: str) -> Figure | None:
+    rows, normal = where(made.residuals, model=model), where(made.quantiles, model=model)
+    if rows.empty:
+        return None
+    presence = where(made.presence, model=model)
+    figure, (years, quantiles, *rest) = panels(2 + (not presence.empty), 3, {}, 2.2)
+    years.vlines(rows["year"], rows["q05"], rows["q95"], color=COLOURS[0], linewidth=0.8)
+    years.vlines(rows["year"], rows["q25"], rows["q75"], color=COLOURS[0], linewidth=3)
+    years.plot(rows["year"], rows["median"], "_", color="black")
+    level(years, 0)
+    finish(years, "Residuals by year", "Residual / sd", from_zero=False)
+    _against_equality(quantiles, normal["normal"], normal["residual"])
+    finish(quantiles, "Normal quantiles", "Residual / sd", "Normal quantile", False)
+    for axis in rest:
+        error = 1.96 * np.sqrt(presence["fitted"] * (1 - presence["fitted"]) / presence["rows"])
+        low, high = presence["observed"] - error, presence["observed"] + error
+        axis.vlines(presence["fitted"], low.clip(0), high.clip(upper=1), color=COLOURS[0], lw=0.8)
+        _against_equality(axis, presence["fitted"], presence["observed"])
+        finish(axis, "Rows with a catch", "Observed share", "Fitted chance", False)
+    return figure
+
+
+def _panels(groups: list[Any], key: dict[str, Any]) -> tuple[Figure, list[Any]]:
+    count = min(len(groups), MOST_PANELS)
+    return panels(count, 2 if count in (2, 4) else 3, key, 2.4 if count < 3 else 1.8)
+
+
+def _style(number: int) -> dict[str, Any]:
+    dashes, colour = divmod(number, len(COLOURS))
+    return {"color": COLOURS[colour], "linestyle": ("-", "--")[dashes], "linewidth": 1}
+
+
+def _every_year(rows: Any) -> Any:
+    """So that a line breaks at a year without a value."""
+    years = range(rows["year"].min(), rows["year"].max() + 1)
+    return rows.set_index("year").reindex(years).reset_index()
+
+
+def _place_levels(axis: Any, levels: Any) -> Any:
+    """At 0, 1, 2 and so on, with as many names as there is room for."""
+    places, names = levels.factorize()
+    labels = [shorten(name, 14) for name in names]
+    room = 105 * axis.get_position().width / (max(map(len, labels)) + 1.5)
+    every = int(np.ceil(len(labels) / room))
+    axis.set_xticks(range(0, len(labels), every), labels[::every])
+    axis.set_xlim(-0.5, len(labels) - 0.5)
+    return places
+
+
+def _against_equality(axis: Any, x: Any, y: Any) -> None:
+    ends = [x.min(), x.max()]
+    axis.plot(ends, ends, color="black", linestyle=":", linewidth=1)
+    axis.plot(x, y, "o", color=COLOURS[0], markersize=2.5)

@@ -1,0 +1,116 @@
+"""A recipe's indices as one page of HTML, which needs no other file."""
+
+import io
+from html import escape
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ....scenarios.indices.tables import Indices
+from ..figures import style, without_glyph_warnings
+from ..markup import document, folded, grid, items, paragraph, picture
+from . import figures
+
+_ERRORS = (
+    "By formula, a model's CV comes from the covariance of its coefficients, and a swept area's "
+    "from the variance of tows in strata. Both take rows to be independent, as does a bootstrap "
+    "by row. No CV covers a change of catchability between years, so keep the assessment's extra "
+    "variance. A relative index has a geometric mean of 1; a biomass is in the catch's unit."
+)
+_MODELS = (
+    "All are fitted to the same rows, and lower is better. The parts of a delta model are compared "
+    "apart, and their AICs add. MSE is the mean squared error of held-out predictions: of "
+    "log CPUE, or of the chance of a catch. Spearman is their rank correlation with the data."
+)
+_OF_EACH_MODEL = {
+    "steps": ("The index as each term is added", "The index as each term is added."),
+    "effects": (
+        "Effects",
+        "Each term's effect about its mean over the rows, with 95% intervals. An interaction has a "
+        "line for each level, from dark to light, and effects.csv names them.",
+    ),
+    "residuals": (
+        "Residuals",
+        "Residuals of log CPUE, with the middle 50% and 90% of each year. For a delta model, also "
+        "the share of rows with a catch in ten classes of the fitted chance, with 95% intervals.",
+    ),
+}
+
+
+def index_page(made: Indices) -> bytes:
+    with style(), without_glyph_warnings():
+        sections = {
+            "indices": ("Indices", _indices(made)),
+            "notices": ("Notices", items(made.notices)),
+            "models": ("Models", _models(made)),
+            "fleets": ("Fleets", _fleets(made)),
+            **{key: (title, _each_model(made, key)) for key, (title, _) in _OF_EACH_MODEL.items()},
+            "rows": ("Rows", _rows(made)),
+        }
+    return document(made.name, sections)
+
+
+def _picture(name: str, figure: Figure | None, caption: str) -> str:
+    if figure is None:
+        return ""
+    figure.savefig(file := io.BytesIO(), format="png", dpi=100)
+    return picture(name, file.getvalue(), caption)
+
+
+def _whole(frame: Any, caption: str) -> str:
+    return grid(frame.rename(columns=lambda name: name.replace("_", " ")), caption, len(frame))
+
+
+def _indices(made: Indices) -> str:
+    caption = "Each index, and the year's catch over its effort, scaled to the same geometric mean."
+    values = made.estimates[["index", "year", "value", "cv", "lower", "upper", "median", "reason"]]
+    return (
+        _picture("standardised", figures.standardised(made), caption)
+        + _whole(made.methods, "How each index and its CV were made.")
+        + paragraph(_ERRORS, note=True)
+        + folded(values.rename(columns={"cv": "CV"}), "Values, with 95% intervals.", opened=0)
+    )
+
+
+def _models(made: Indices) -> str:
+    models = made.models.sort_values("part", kind="stable")
+    formats = {
+        "k": ("k", ".4g"),
+        "deviance": ("deviance", ",.1f"),
+        "aic": ("AIC", ",.1f"),
+        "delta_aic": ("ΔAIC", ",.1f"),
+        "bic": ("BIC", ",.1f"),
+        "delta_bic": ("ΔBIC", ",.1f"),
+        "cv_mse": ("held-out MSE", ".4f"),
+        "cv_spearman": ("Spearman", ".3f"),
+    }
+    table = models[["part", "model", "terms"]].copy()
+    for column, (heading, form) in ({"n": ("rows", ",.0f")} | formats).items():
+        table[heading] = models[column].map(f"{{:{form}}}".format, na_action="ignore")
+    table["chosen"] = models["chosen"].map({True: "yes", False: ""})
+    table["status"] = models["status"].replace("ok", "")
+    caption = "Smooths. One with an edf (effective degrees of freedom) of 1 is a straight line."
+    return _whole(table, _MODELS) + _whole(made.smooths.drop(columns="knots"), caption)
+
+
+def _fleets(made: Indices) -> str:
+    caption = "Each fleet's own index, scaled to the joint one over the fleet's years."
+    return _picture("fleets", figures.fleets(made), caption)
+
+
+def _each_model(made: Indices, key: str) -> str:
+    parts = []
+    for number, name in enumerate(made.models["model"].unique(), 1):
+        figure = getattr(figures, key)(made, name)
+        if shown := _picture(f"{key}-{number}", figure, _OF_EACH_MODEL[key][1]):
+            parts.append(f"<h3>{escape(name)}</h3>{shown}")
+    return "".join(parts)
+
+
+def _rows(made: Indices) -> str:
+    dropped = made.dropped.groupby("reason", sort=False).size().reset_index(name="rows")
+    return (
+        _whole(made.nominal, "The rows that were used, and two kinds of nominal CPUE.")
+        + _whole(dropped, "Rows that were left out of every model. dropped.csv has their lines.")
+        + folded(made.by_stratum, "Swept-area biomass by stratum.", opened=0)
+    )

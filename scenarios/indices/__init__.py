@@ -1,0 +1,1 @@
+"""Tows and logbooks, turned into abundance indices. Nothing here imports JAX."""

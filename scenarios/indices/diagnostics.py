@@ -1,0 +1,92 @@
+"""Small tables that show how a model fits, however many rows it has."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.special import expit, ndtri
+
+from .design import compressed
+from .intervals import Z
+from .parts import Part
+from .rows import Rows, is_factor
+
+_POINTS = 60
+_QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+
+
+def nominal(rows: Rows) -> Any:
+    counts = rows.by_year()
+    return pd.DataFrame(
+        {
+            "year": rows.years,
+            "rows": counts,
+            "positive_rows": rows.positive.by_year(),
+            "catch": rows.by_year(rows.catch),
+            "effort": rows.by_year(rows.effort),
+            "ratio_of_sums": rows.by_year(rows.catch) / rows.by_year(rows.effort),
+            "mean_of_ratios": rows.by_year(rows.catch / rows.effort) / counts,
+        }
+    )
+
+
+def effects(part: Part) -> list[Any]:
+    """On the link scale, about their mean over the rows. A number's powers are taken together."""
+    grouped: dict[tuple[str, ...], list[Any]] = {}
+    for block, columns in list(part.design)[1:]:
+        grouped.setdefault(tuple(block.term.names), []).append((block, columns))
+    frame, fit, tables = part.rows.variables, part.fit, []
+    mean = part.matrix.columns.sum(axis=1) / len(frame)
+    for names, blocks in grouped.items():
+        names = sorted(names, key=lambda name: (is_factor(frame, name), name != "year"))
+        points = _points(frame, names)
+        x: Any = sparse.hstack([compressed(b.entries(points), b.width) for b, _ in blocks], "csr")
+        own = np.r_[tuple(columns for _, columns in blocks)]
+        covariance = fit.covariance[np.ix_(own, own)]
+        effect = x @ fit.coefficients[own] - mean[own] @ fit.coefficients[own]
+        spread = x @ covariance - mean[own] @ covariance
+        error = np.sqrt(np.abs(x.multiply(spread).sum(axis=1) - spread @ mean[own]))
+        first, others = points[names[0]], [_text(points, name) for name in names[1:]]
+        table = {"term": " + ".join(block.term.label for block, _ in blocks), "variable": names[0]}
+        table |= {"level": first.astype(str)} if is_factor(frame, names[0]) else {"x": first}
+        table |= {"within": [", ".join(own) for own in zip(*others, strict=True)] or ""}
+        limits = {"lower": effect - Z * error, "upper": effect + Z * error}
+        tables.append(pd.DataFrame(table | {"effect": effect} | limits))
+    return tables
+
+
+def residuals(part: Part) -> tuple[Any, Any]:
+    """Of log CPUE, over their sd: quantiles in each year, and overall against the normal's."""
+    scaled = part.response - part.matrix.rows @ part.fit.coefficients
+    scaled /= np.sqrt(part.fit.variance)
+    years = pd.Series(scaled).groupby(part.rows.variables["year"].to_numpy(int))
+    by_year = pd.DataFrame({name: years.quantile(share) for name, share in _QUANTILES.items()})
+    expected = ndtri((np.arange(len(scaled)) + 0.5) / len(scaled))
+    shown = np.unique(np.searchsorted(expected, np.linspace(expected[0], expected[-1], 200)))
+    quantiles = pd.DataFrame({"normal": expected[shown], "residual": np.sort(scaled)[shown]})
+    return by_year.rename_axis("year").reset_index(), quantiles
+
+
+def presence(part: Part) -> Any:
+    """The share of rows with a catch, in ten classes of the fitted chance."""
+    fitted = expit(part.matrix.rows @ part.fit.coefficients).round(10)
+    classes = np.searchsorted(np.quantile(fitted, np.arange(1, 10) / 10), fitted)
+    groups: Any = pd.DataFrame({"fitted": fitted, "observed": part.response}).groupby(classes)
+    return groups.mean().assign(rows=groups.size())
+
+
+def _points(frame: Any, names: list[str]) -> Any:
+    """The combinations of factors that occur, along the first number and at others' deciles."""
+    factors = [name for name in names if is_factor(frame, name)]
+    points = frame[factors].drop_duplicates().sort_values(factors) if factors else None
+    for i, name in enumerate(name for name in names if name not in factors):
+        count = _POINTS if points is None or len(points) <= 50 else 3
+        along = np.linspace(frame[name].min(), frame[name].max(), count)
+        own = pd.DataFrame({name: along if i == 0 else frame[name].quantile([0.1, 0.9]).to_numpy()})
+        points = own if points is None else points.merge(own, how="cross")
+    return points.reset_index(drop=True)  # type: ignore
+
+
+def _text(points: Any, name: str) -> list[str]:
+    return [f"{name} {v:.4g}" if isinstance(v, float) else f"{name} {v}" for v in points[name]]

@@ -1,0 +1,188 @@
+"""The cells on which each year is predicted: every combination of the rows of some small tables."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..tables.grid import listing, quote
+from ..tables.long_columns import read_long_columns
+from .design import DesignError, describe
+from .recipe import Recipe, variables_of
+from .regression import Vector
+from .rows import Rows, codes_of, is_factor
+from .schema import ModelTable
+from .terms import names_in
+from .variables import Strata, Variables, positions, refuse, sources_of
+
+MOST_CELLS = 20_000_000  # in one year
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`weights` are areas, or add up to 1."""
+
+    frame: Any
+    weights: Vector
+    words: str
+    is_observed: bool = False  # its cells are those that the rows have
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The first axis is the years that have a catch. Each variable is on one axis."""
+
+    axes: list[Axis]
+    notices: list[str]
+
+    @property
+    def years(self) -> np.ndarray:
+        return self.axes[0].frame["year"].to_numpy(int)
+
+    @property
+    def weights(self) -> list[Vector]:
+        return [axis.weights for axis in self.axes[1:]]
+
+    @property
+    def words(self) -> str:
+        return "; ".join(axis.words for axis in self.axes[1:])
+
+    def cells(self, names: list[str]) -> tuple[Any, tuple[int, ...]]:
+        """The combinations of the axes that hold these variables, and their shape in the grid."""
+        held = [[name for name in axis.frame if name in names] for axis in self.axes]
+        shape = tuple(len(a.frame) if own else 1 for a, own in zip(self.axes, held, strict=True))
+        places = np.indices(shape, sparse=True)
+        columns = {
+            name: axis.frame[name].array.take(np.broadcast_to(place, shape).ravel())
+            for axis, own, place in zip(self.axes, held, places, strict=True)
+            for name in own
+        }
+        return pd.DataFrame(columns, index=pd.RangeIndex(math.prod(shape))), shape
+
+
+def make_grid(recipe: Recipe, model: ModelTable, rows: Rows, strata: Strata | None) -> Grid:
+    """Factors are crossed with equal weights, and numbers held, unless the model says otherwise."""
+    names, notices = variables_of(model), []
+    in_positive = names_in(model.parts["positive"])
+
+    def fitted(*own: str) -> Any:
+        """The rows that bear on these variables."""
+        return (rows.positive if set(own) & set(in_positive) else rows).variables
+
+    axes = [_observed(rows.positive.variables, ["year"])]
+    if model.grid.file:
+        axes.append(_from_file(recipe, model, rows, strata, notices))
+    if observed := model.grid.observed:
+        axes.append(_observed(fitted(*observed), observed))
+    placed = [name for axis in axes for name in axis.frame]
+    held = _held(recipe, model, names)
+    for name in (name for name in [*placed, *held] if [*placed, *held].count(name) > 1):
+        raise DesignError(f"`{name}` is set twice, by `grid` or `at`. Keep one.")
+    for name in (name for name in names if name not in placed):
+        if name in held:
+            axes.append(_single(rows, name, held[name]))
+        elif is_factor(rows.variables, name):
+            axes.append(axis := _observed(fitted(name), [name]))
+            empty = rows.variables[name][~rows.variables[name].isin(axis.frame[name])].unique()
+            if len(empty):
+                notices.append(
+                    f"`{name}` {listing(list(empty))} had no catch, so the grid lacks it."
+                )
+        else:
+            mean = float(rows.variables[name].mean())
+            axes.append(_single(rows, name, mean, ", its mean"))
+            notices.append(
+                f"`{name}` is a number, and is held at its mean, {mean:.4g}. "
+                "Choose another value with `at`, or list a category in `rows.factors`."
+            )
+    if (size := math.prod(len(axis.frame) for axis in axes[1:])) > MOST_CELLS:
+        raise DesignError(
+            f"the grid has {size:,} cells a year, over the limit of {MOST_CELLS:,}. Hold a factor "
+            "at one level with `at`, or keep the combinations that occur, with `grid.observed`."
+        )
+    if model.grid.area and model.scale == "link":
+        notices.append("on the link scale, areas are only weights, and the index is relative.")
+    return Grid(axes, notices + _extrapolations(axes, fitted))
+
+
+def _observed(frame: Any, names: list[str]) -> Axis:
+    cells = frame[names].drop_duplicates().sort_values(names, ignore_index=True)
+    words = (
+        f"{len(cells):,} {'levels' if len(names) == 1 else 'combinations'} of {', '.join(names)}"
+    )
+    return Axis(cells, np.full(len(cells), 1 / len(cells)), words, is_observed=True)
+
+
+def _held(recipe: Recipe, model: ModelTable, names: list[str]) -> dict[str, float | str]:
+    held = {name: value for name, value in model.at.items() if name in names}
+    for name, source in recipe.settings.rows.logged.items():
+        if name in names and source in model.at:
+            value = model.at[source]
+            if name in held or isinstance(value, str) or value <= 0:
+                raise DesignError(f"in `at`, give either `{name}`, or `{source}` above 0.")
+            held[name] = math.log(value)
+    return held
+
+
+def _single(rows: Rows, name: str, value: float | str, remark: str = "") -> Axis:
+    column: Any = [value]
+    if is_factor(rows.variables, name):
+        levels = rows.variables[name].cat.categories
+        text = value if isinstance(value, str) else np.format_float_positional(value, trim="-")
+        if (codes := positions([text], levels))[0] < 0:
+            raise DesignError(f"`{name}` has no level {quote(text)}. Use {listing(list(levels))}.")
+        column = pd.Categorical.from_codes(codes, levels)
+    return Axis(pd.DataFrame({name: column}), np.ones(1), describe({name: value}) + remark)
+
+
+def _from_file(
+    recipe: Recipe, model: ModelTable, rows: Rows, strata: Strata | None, notices: list[str]
+) -> Axis:
+    keys, names = model.grid, [name for name in variables_of(model) if name != "year"]
+    area = [keys.area] if keys.area else []
+    wanted = ["year", *names, *(column for name in names for column in sources_of(recipe, name))]
+    table = read_long_columns(recipe.source(str(keys.file), keys), area, wanted)
+    if "year" in table.columns:
+        message = "the grid is the same in every year. Keep one year's cells, without that column."
+        raise table.grid.error(table.header, message)
+    has = table.columns.keys()
+    found = [name for name in names if name in has or has >= set(sources_of(recipe, name))]
+    reader = Variables(recipe, strata, table, prefers_columns=True)
+    frame = reader.read(found, area, keys.decimal)
+    for name in found:
+        message = f"this cell has no usable `{name}`. Correct the row, or delete it."
+        refuse(table, frame[name].isna(), message)
+        if is_factor(frame, name):
+            levels = rows.variables[name].cat.categories
+            codes = positions(frame[name].cat.categories, levels)[codes_of(frame, name)]
+            level = quote(frame[name].iloc[int(np.argmin(codes))])
+            refuse(table, codes < 0, f"no row of the data has the `{name}` {level}. Correct it.")
+            frame[name] = pd.Categorical.from_codes(codes, levels)
+    weights = reader.numbers[keys.area] if keys.area else np.full(len(frame), 1 / len(frame))
+    refuse(
+        table, ~(weights >= 0) | (not weights.any()), f"`{keys.area}` is missing or not above 0."
+    )
+    notices += table.grid.notices
+    if absent := [
+        f"`{n}`" for n in names if n not in (*found, *keys.observed, *_held(recipe, model, names))
+    ]:
+        notices.append(f"{keys.file} has no {listing(absent)}, so all its cells are alike in that.")
+    words = f"{len(frame):,} cells of {keys.file}" + f", weighted by {keys.area}" * bool(area)
+    return Axis(frame[weights > 0].reset_index(drop=True), weights[weights > 0], words)
+
+
+def _extrapolations(axes: list[Axis], fitted: Any) -> list[str]:
+    """A grid in other units than the rows would give a wild index that looks like any other."""
+    notices = []
+    for frame in (axis.frame for axis in axes):
+        for name in (name for name in frame if not is_factor(frame, name)):
+            low, high = fitted(name)[name].agg(["min", "max"])
+            margin = 0.1 * (high - low)
+            if not frame[name].between(low - margin, high + margin).all():
+                notices.append(
+                    f"on the grid `{name}` is {frame[name].min():.4g} to {frame[name].max():.4g}, "
+                    f"and in the rows {low:.4g} to {high:.4g}. The index is an extrapolation."
+                )
+    return notices

@@ -1,0 +1,199 @@
+"""Normal and logistic regression with penalised smooths, whose lambdas are chosen by REML.
+
+With H = X'WX and S the sum of the weighted penalties, b minimises `deviance + b'Sb`. With r the
+rank of each penalty and p that of H + S, the lambdas minimise (Wood 2011, JRSS B 73: 3-36)
+
+    normal:    (n - p + sum r) log(RSS + b'Sb) + log det(H + S) - sum r log lambda
+    logistic:  deviance + b'Sb + log det(H + S) - sum r log lambda
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+from scipy import linalg, optimize
+from scipy.special import expit
+
+from .aliasing import Aliasing, Square, find_aliasing
+from .matrix import Matrix
+
+Vector = Float[np.ndarray, " _"]
+
+_MOST_STEPS = 40
+_SETTLED = 1e-7  # the largest change in a row's logit
+_LOG_RANGE = 16.0  # of lambda, either side of where a penalty is as large as its data
+
+
+class FitError(ArithmeticError):
+    """A regression without a finite, settled answer. The message is its status."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    """At given lambdas. `factor` is Cholesky's, of H + S on the independent columns."""
+
+    coefficients: Vector
+    deviance: float
+    factor: Any
+
+
+class Regression:
+    """Rows count as often as their weights say. The lambdas are chosen unless they are given."""
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        response: Vector,
+        weights: Vector,
+        is_logistic: bool,
+        start: Vector | None = None,
+        lambdas: Vector | None = None,
+    ) -> None:
+        self.matrix, self.response, self.weights = matrix, response, weights
+        self.is_logistic, self.count = is_logistic, float(weights.sum())
+        self._penalties = list(matrix.design.penalties.values())
+        self._gram = matrix.gram(weights)
+        self._usual = np.array(
+            [(np.trace(self._gram[c, c]) or 1.0) / np.trace(s) for c, s in self._penalties]
+        )
+        self.aliasing: Aliasing = find_aliasing(self._gram + self._penalty(self._usual))
+        self._kept = np.ix_(self.aliasing.kept, self.aliasing.kept)
+        if not is_logistic and self.count <= self.rank:
+            raise FitError(f"{self.count:g} rows are too few for {self.rank} coefficients")
+        self._start = np.zeros(matrix.design.width) if start is None else self._reduced(start)
+        try:
+            self.lambdas = self._choose_lambdas() if lambdas is None else lambdas
+            self.solution = self._solve(self.lambdas)
+        except linalg.LinAlgError:
+            raise FitError(self._unsettled()) from None
+
+    @property
+    def rank(self) -> int:
+        return len(self.aliasing.kept)
+
+    @cached_property
+    def coefficients(self) -> Vector:
+        return self._balanced(self.solution.coefficients[:, None])[:, 0]
+
+    @cached_property
+    def shrinkage(self) -> Vector:
+        """The degrees of freedom that each penalty takes away."""
+        if not self._penalties:
+            return np.zeros(0)
+        inverse = self._inverse(self.solution)
+        return self.lambdas * [np.sum(inverse[c, c] * s) for c, s in self._penalties]
+
+    @property
+    def degrees(self) -> float:
+        return self.rank - float(self.shrinkage.sum())
+
+    @property
+    def variance(self) -> float:
+        return 1.0 if self.is_logistic else self.solution.deviance / (self.count - self.degrees)
+
+    @cached_property
+    def covariance(self) -> Square:
+        return self.variance * self._balanced(self._balanced(self._inverse(self.solution)).T)
+
+    def _balanced(self, values: np.ndarray) -> np.ndarray:
+        return self.aliasing.balanced(values, self.matrix.design.slices)
+
+    def _reduced(self, coefficients: Vector) -> Vector:
+        """The same fit from the independent columns alone."""
+        free = self.aliasing.free
+        repeated = np.setdiff1d(np.arange(len(free)), self.aliasing.kept)
+        return coefficients - free @ np.linalg.solve(free[repeated], coefficients[repeated])
+
+    def _penalty(self, lambdas: Vector) -> Square:
+        total = np.zeros_like(self._gram)
+        for weight, (columns, penalty) in zip(lambdas, self._penalties, strict=True):
+            total[columns, columns] = weight * penalty
+        return total
+
+    def _divide(self, factor: Any, vector: Vector) -> Vector:
+        result = np.zeros_like(vector)
+        result[self.aliasing.kept] = linalg.cho_solve(factor, vector[self.aliasing.kept])
+        return result
+
+    def _inverse(self, solution: Solution) -> Square:
+        inverse = np.zeros_like(self._gram)
+        inverse[self._kept] = linalg.cho_solve(solution.factor, np.eye(self.rank))
+        return inverse
+
+    def _deviance(self, linear: Vector) -> float:
+        if self.is_logistic:
+            softplus = np.maximum(linear, 0) + np.log1p(np.exp(-np.abs(linear)))
+            return 2 * float(self.weights @ (softplus - self.response * linear))
+        return float(self.weights @ (self.response - linear) ** 2)
+
+    def _solve(self, lambdas: Vector) -> Solution:
+        x, penalty, weights = self.matrix, self._penalty(lambdas), self.weights
+        if not self.is_logistic:
+            factor = linalg.cho_factor((self._gram + penalty)[self._kept])
+            b = self._divide(factor, x.columns @ (weights * self.response))
+            if not (deviance := self._deviance(x.rows @ b)) > 1e-18 * self.count:
+                raise FitError("the terms fit every row exactly, which leaves no variance")
+            return Solution(b, deviance, factor)
+        b, linear = self._start, x.rows @ self._start
+        deviance = self._deviance(linear)
+        for _ in range(_MOST_STEPS):  # Newton's, each halved until it is no worse
+            chance = expit(linear)
+            spread = weights * chance * expit(-linear)
+            factor = linalg.cho_factor((x.gram(spread) + penalty)[self._kept])
+            step = self._divide(
+                factor, x.columns @ (weights * (self.response - chance)) - penalty @ b
+            )
+            change, worst = x.rows @ step, (deviance + b @ penalty @ b) * (1 + 1e-9) + 1e-6
+            is_settled = np.abs(change[weights > 0]).max() < _SETTLED
+            for share in 0.5 ** np.arange(30):
+                trial, deviance = b + share * step, self._deviance(linear + share * change)
+                if deviance + trial @ penalty @ trial <= worst:
+                    b, linear = trial, linear + share * change
+                    break
+            else:
+                break
+            if is_settled:
+                self._start = b
+                return Solution(b, deviance, factor)
+        raise FitError(self._unsettled())
+
+    def _unsettled(self) -> str:
+        if self.is_logistic:
+            return (
+                "an estimate is infinite, as the terms tell some zeros from catches without error"
+            )
+        return "the terms are too nearly the same to be told apart"
+
+    def _reml(self, logs: Vector) -> tuple[float, Vector]:
+        """The criterion and its gradient, in logs of the lambdas over their usual sizes."""
+        lambdas = self._usual * np.exp(logs)
+        solution, x = self._solve(lambdas), self.matrix
+        b, inverse = solution.coefficients, self._inverse(solution)
+        ranks = np.array([len(s) - 2 for _, s in self._penalties])
+        pulls = [self._penalty(lambdas * unit) @ b for unit in np.eye(len(logs))]
+        roughness = np.array([b @ pull for pull in pulls])
+        value = 2 * np.log(np.diag(solution.factor[0])).sum() - ranks @ logs
+        gradient = lambdas * [np.sum(inverse[c, c] * s) for c, s in self._penalties] - ranks
+        total = solution.deviance + roughness.sum()
+        if not self.is_logistic:
+            free = self.count - self.rank + ranks.sum()
+            return value + free * np.log(total / self.count), gradient + free * roughness / total
+        chance = expit(x.rows @ b)
+        slope = self.weights * chance * (1 - chance) * (1 - 2 * chance)  # of W, in the logit
+        through_w = [-np.sum(inverse * x.gram(slope * (x.rows @ (inverse @ p)))) for p in pulls]
+        return value + total, gradient + roughness + through_w
+
+    def _choose_lambdas(self) -> Vector:
+        if not self._penalties:
+            return np.zeros(0)
+        count, options = len(self._usual), {"ftol": 1e-15, "gtol": 1e-6, "maxls": 8}
+        bounds = [(-_LOG_RANGE, _LOG_RANGE)] * count
+        best = optimize.minimize(
+            self._reml, np.full(count, -2.0), jac=True, bounds=bounds, options=options
+        )
+        slopes = np.clip(best.x - best.jac, -_LOG_RANGE, _LOG_RANGE) - best.x
+        if not np.abs(slopes).max() < 0.01:
+            raise FitError("REML found no best smoothness")
+        return self._usual * np.exp(best.x)

@@ -1,0 +1,178 @@
+"""The rows that every model of a recipe is fitted to, and those that were left out."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float, Int
+
+from ..tables.grid import listing
+from ..tables.labels import fold
+from ..tables.long_columns import LongColumns, read_long_columns
+from ..tables.long_values import read_years
+from .recipe import Recipe
+from .variables import Numbers, Strata, Variables, sources_of
+
+_OUTSIDE = "in no stratum"
+_PLACEHOLDERS = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
+_CLUSTERS = ("vessel", "trip", "boat", "ship")
+
+
+@dataclass(frozen=True)
+class Rows:
+    variables: Any  # a frame, whose factors are categorical
+    catch: Float[np.ndarray, " row"]
+    effort: Float[np.ndarray, " row"]
+    lines: Int[np.ndarray, " row"]
+    groups: dict[str, Int[np.ndarray, " row"]]
+
+    def __len__(self) -> int:
+        return len(self.catch)
+
+    def where(self, kept: Bool[np.ndarray, " row"]) -> "Rows":
+        """Factors keep all their levels."""
+        return Rows(
+            self.variables[kept].reset_index(drop=True),
+            self.catch[kept],
+            self.effort[kept],
+            self.lines[kept],
+            {name: codes[kept] for name, codes in self.groups.items()},
+        )
+
+    @cached_property
+    def positive(self) -> "Rows":
+        return self.where(self.catch > 0)
+
+    @property
+    def years(self) -> Int[np.ndarray, " year"]:
+        return self.variables["year"].cat.categories.to_numpy()
+
+    def codes(self, factor: str) -> Int[np.ndarray, " row"]:
+        return codes_of(self.variables, factor)
+
+    def by_year(self, values: Any = None) -> Any:
+        """Sums of the values, or counts of the rows."""
+        return np.bincount(self.codes("year"), values, len(self.years))
+
+
+def codes_of(frame: Any, factor: str) -> Int[np.ndarray, " row"]:
+    return frame[factor].array.codes.astype(np.intp)
+
+
+def is_factor(frame: Any, name: str) -> bool:
+    return isinstance(frame[name].dtype, pd.CategoricalDtype)
+
+
+def read_rows(recipe: Recipe, strata: Strata | None, notices: list[str]) -> tuple[Rows, Any]:
+    """The usable rows, and a table of the others with their lines and reasons."""
+    keys, names = recipe.settings.rows, recipe.variables[1:]
+    sources = [column for name in [*names, *recipe.groups] for column in sources_of(recipe, name)]
+    # A misspelt factor would leave the column that was meant to be fitted as a number.
+    required = [keys.year, keys.catch, keys.effort, *sources]
+    required += [column for name in keys.factors for column in sources_of(recipe, name)]
+    required = [keys.year if column == "year" else column for column in required]
+    table = read_long_columns(recipe.source(keys.file, keys), required)
+    reader = Variables(recipe, strata, table, prefers_columns=False)
+    frame = reader.read(names, [keys.catch, keys.effort], keys.decimal)
+    years, numbers = read_years(table, keys.year), reader.numbers
+    catch, effort = numbers[keys.catch], numbers[keys.effort]
+    groups = {
+        name: (pd.Categorical(years) if name == "year" else reader.factor(name)).codes.astype(
+            np.intp
+        )
+        for name in recipe.groups
+    }
+
+    reasons = {f"no `{keys.year}`": np.isnan(years)}
+    for column in strata.bounds if strata else ():
+        reasons[f"no `{column}`"] = np.isnan(numbers[column])
+    if strata:
+        reasons[_OUTSIDE] = frame["stratum"].isna().to_numpy()
+    reasons[f"zero, negative or missing `{keys.effort}`"] = ~(effort > 0)
+    reasons[f"negative or missing `{keys.catch}`"] = ~(catch >= 0)
+    for name in names:
+        source = keys.logged.get(name)
+        reason = f"zero, negative or missing `{source}`" if source else f"no `{name}`"
+        reasons[reason] = reasons.get(reason, False) | frame[name].isna().to_numpy()
+    for name, codes in groups.items():
+        reasons[f"no `{name}`"] = reasons.get(f"no `{name}`", False) | (codes < 0)
+    kept, dropped = _drop(table, reasons)
+
+    frame.insert(0, "year", pd.Categorical(years, np.unique(years[kept])).rename_categories(int))
+    rows = Rows(frame, catch, effort, table.lines, groups).where(kept)
+    dense = {name: np.unique(codes, return_inverse=True)[1] for name, codes in rows.groups.items()}
+    _doubt_placeholders(table, {name: values[kept] for name, values in numbers.items()})
+    _doubt_independence(recipe, table)
+    _check_zeros(recipe, table, rows)
+    notices += dict.fromkeys(table.grid.notices)
+    return replace(rows, groups=dense), dropped
+
+
+def _drop(table: LongColumns, reasons: dict[str, Any]) -> tuple[Bool[np.ndarray, " row"], Any]:
+    kept, tables = np.ones(len(table.lines), bool), []
+    word = "row" if table.grid.is_workbook else "line"
+    for reason, wrong in reasons.items():
+        lines = table.lines[wrong & kept]
+        kept &= ~wrong
+        tables.append(pd.DataFrame({"line": lines, "reason": reason.replace("`", "")}))
+        if len(lines):
+            cause = reason if reason == _OUTSIDE else f"with {reason}"
+            count = f"{len(lines):,} rows {cause} were" if len(lines) > 1 else f"1 row {cause} was"
+            places = f"{word}{'s' * (len(lines) > 1)} {listing(lines.tolist())}"
+            table.grid.notify(None, f"{count} left out of every model: {places}.")
+    dropped = pd.concat(tables).sort_values("line", ignore_index=True)
+    if not kept.any():
+        usual = dropped["reason"].mode()[0]
+        raise table.grid.error(None, f"no row can be used, mostly for this: {usual}. Correct it.")
+    return kept, dropped
+
+
+def _doubt_placeholders(table: LongColumns, numbers: Numbers) -> None:
+    for name, values in numbers.items():
+        is_code = np.isin(values, _PLACEHOLDERS)
+        if is_code.any() and not is_code.all():
+            low, high = values[~is_code].min(), values[~is_code].max()
+            for code in np.unique(values[is_code]):
+                if max(low - code, code - high) > high - low:
+                    message = f"`{name}` is {code:g} in {np.sum(values == code):,} rows, and "
+                    message += f"otherwise {low:g} to {high:g}. If that means missing, write NA."
+                    table.grid.notify(None, message)
+
+
+def _doubt_independence(recipe: Recipe, table: LongColumns) -> None:
+    headings = [cell.text for cell in table.header.cells.values()]
+    clusters = [h for h in headings if fold(h).removesuffix("id").rstrip(" _.") in _CLUSTERS]
+    if clusters and not (recipe.settings.bootstrap and recipe.settings.bootstrap.groups):
+        table.grid.notify(
+            None,
+            f"the CVs take rows to be independent, and are too small if those of one "
+            f'`{clusters[0]}` are alike. To redraw whole ones, set groups = "{clusters[0]}" in '
+            "[bootstrap]. Let the assessment estimate an extra variance in any case.",
+        )
+
+
+def _check_zeros(recipe: Recipe, table: LongColumns, rows: Rows) -> None:
+    zeros, models = int(np.sum(rows.catch == 0)), recipe.settings.models
+    if zeros == len(rows):
+        raise table.grid.error(None, "no row has a catch. Check `rows.catch`.")
+    for name, model in models.items():
+        if model.family == "delta_lognormal" and not zeros:
+            message = f'every row of {table.grid.name} has a catch. Use "lognormal".'
+            raise recipe.origin.error(["models", name, "family"], message)
+    lognormal = [name for name, model in models.items() if model.family == "lognormal"]
+    if zeros and lognormal:
+        count = f"{zeros:,} of {len(rows):,} rows ({zeros / len(rows):.1%}) have no catch"
+        if recipe.settings.rows.zero_catches == "refuse":
+            raise recipe.origin.error(
+                ["models", lognormal[0], "family"],
+                f'{count}, and a lognormal model cannot fit them. Use "delta_lognormal", or leave '
+                'them out with zero_catches = "drop" in [rows]. Do not add a constant, which '
+                "changes the trend.",
+            )
+        table.grid.notify(
+            None,
+            f"{count}, and were left out of {listing(lognormal)}. If their share changes over the "
+            'years, the trend is biased: family = "delta_lognormal" uses them.',
+        )

@@ -1,0 +1,127 @@
+"""One model's index: its regressions, predicted on its grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..tables.grid import listing
+from .grid import Grid
+from .intervals import FEW_GROUPS, by_bootstrap, by_formula, index_table, redraw
+from .parts import Part
+from .prediction import Placed, predict
+from .recipe import Recipe
+from .regression import FitError, Vector
+from .rows import Rows, codes_of, is_factor
+from .schema import BootstrapTable, ModelTable
+
+_LEAST_SHARE = 0.8  # of a bootstrap's replicates, for the rest to stand for all
+
+
+@dataclass
+class Standardised:
+    """Raises `DesignError` for a grid that cannot be estimated, and `FitError` for a failed fit."""
+
+    recipe: Recipe
+    model: ModelTable
+    rows: Rows
+    parts: Mapping[str, Part]
+    grid: Grid
+    notices: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.placed = {name: Placed(part.design, self.grid) for name, part in self.parts.items()}
+        self.fits = {name: part.fit for name, part in self.parts.items()}
+        for name, fit in self.fits.items():
+            self.placed[name].check(fit, self.recipe.fleet)
+        if len(self.grid.years) < 2 and not self.model.is_biomass:
+            raise FitError("a relative index needs two years with a catch")
+
+    def logs(self) -> Vector:
+        return predict(self.placed, self.fits, self.model.scale == "link", with_errors=False)[0]
+
+    def table(self, bootstrap: BootstrapTable | None = None) -> Any:
+        shift = np.log(self.model.efficiency)
+        if bootstrap:
+            columns = by_bootstrap(self.logs() - shift, self._replicates(bootstrap) - shift)
+        else:
+            logs, covariance = predict(self.placed, self.fits, self.model.scale == "link")
+            columns = by_formula(logs - shift, covariance)
+        table = index_table(self.grid.years, columns, self.model.is_biomass).assign(reason="")
+        self._withhold(table, ~np.isfinite(table["cv"]), "its error has no bound")
+        if bootstrap:
+            # Every replicate would give such a year the same rows.
+            positive, unit = self.rows.positive, bootstrap.groups
+            units = positive.groups[unit] if unit else np.arange(len(positive))
+            counts = positive.variables[["year"]].assign(unit=units).groupby("year", observed=True)
+            cause = (
+                f"one {f'`{unit}`' if unit else 'row'} has all the catch, so none can be redrawn"
+            )
+            self._withhold(table, counts["unit"].nunique().to_numpy() == 1, cause)
+        return table
+
+    @staticmethod
+    def _withhold(table: Any, years: Any, cause: str) -> None:
+        errors = [name for name in table if name.endswith(("cv", "se_log", "lower", "upper"))]
+        table.loc[years, errors], table.loc[years, "reason"] = np.nan, f"no CV: {cause}"
+
+    def _replicates(self, bootstrap: BootstrapTable) -> np.ndarray:
+        """Rows are redrawn within their year and stratum, and groups from all of them."""
+        rows, caught = self.rows, self.rows.catch > 0
+        units, pools = np.arange(len(rows)), rows.codes("year")
+        if bootstrap.groups:
+            units = rows.groups[bootstrap.groups]
+            pools = np.zeros(units.max() + 1, int)
+            if len(pools) < FEW_GROUPS:
+                self.notices.append(
+                    f"with {len(pools)} of `{bootstrap.groups}` to redraw, the CVs are rough and "
+                    f"too small. Use {FEW_GROUPS} or more groups, such as trips."
+                )
+        elif "stratum" in rows.variables:
+            pools = pools * (rows.codes("stratum").max() + 1) + rows.codes("stratum")
+        logs, failures, thinner = [], [], 0
+        for times in redraw(self.recipe.random("bootstrap"), pools, bootstrap.replicates):
+            weights = times[units]
+            try:
+                if np.count_nonzero(rows.by_year(weights * caught)) < len(self.grid.years):
+                    raise FitError("a year had no catch")
+                fits = {
+                    name: part.refit(weights if part.is_logistic else weights[caught])
+                    for name, part in self.parts.items()
+                }
+                cells = self._grid_weights(bootstrap.groups, weights)
+                logs.append(predict(self.placed, fits, self.model.scale == "link", cells, False)[0])
+                thinner += self._has_gaps(fits, cells)
+            except FitError as error:
+                failures.append(str(error))
+        causes = listing(list(dict.fromkeys(failures)))
+        failed = f"{len(failures)} of {bootstrap.replicates} bootstrap replicates failed ({causes})"
+        if len(logs) < _LEAST_SHARE * bootstrap.replicates:
+            raise FitError(failed)
+        self.notices += [f"{failed}, and were left out."] * bool(failures)
+        if thinner:
+            self.notices.append(
+                f"{thinner} of {bootstrap.replicates} bootstrap replicates had no row for some "
+                "cell of the grid, which then took its term's average effect."
+            )
+        return np.array(logs)
+
+    def _grid_weights(self, group: str | None, weights: Vector) -> list[Vector]:
+        """Where the groups are also a term, each is on the grid as often as it was drawn."""
+        cells = []
+        for axis in self.grid.axes[1:]:
+            own = axis.weights
+            if group and group in axis.frame and axis.is_observed and is_factor(axis.frame, group):
+                times = np.zeros(len(self.rows.variables[group].cat.categories))
+                times[self.rows.codes(group)] = weights
+                own = times[codes_of(axis.frame, group)]
+                own = own / own.sum()
+            cells.append(own)
+        return cells
+
+    def _has_gaps(self, fits: Mapping[str, Any], cells: list[Vector]) -> bool:
+        return any(
+            fit.rank < self.fits[name].rank and self.placed[name].open_cell(fit, cells) is not None
+            for name, fit in fits.items()
+        )

@@ -1,0 +1,93 @@
+"""What a recipe gives: tables with fixed columns, and notices."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+Frame = Any  # pandas'
+
+_ERRORS = ("", "_se_log", "_lower", "_upper")
+_INDEX = ("value", "cv", "lower", "upper")
+
+COLUMNS = {
+    "indices": ("year", "index", "value", "cv"),
+    "estimates": (
+        *("year", "index", *_INDEX),
+        *(kind + part for kind in ("absolute", "relative") for part in _ERRORS),
+        *("se", "median", "reason"),
+    ),
+    "methods": ("index", "family", "unit", "scale", "grid", "errors", "status"),
+    "models": (
+        *("model", "part", "aic", "bic", "delta_aic", "delta_bic", "cv_mse", "cv_spearman"),
+        *("chosen", "terms", "n", "k", "log_likelihood", "deviance", "sigma2", "status"),
+    ),
+    "smooths": ("model", "part", "term", "lambda", "edf", "knots"),
+    "nominal": (
+        *("year", "rows", "positive_rows", "catch", "effort", "ratio_of_sums", "mean_of_ratios"),
+    ),
+    "by_fleet": ("year", "index", "fleet", *_INDEX, "absolute", "absolute_se_log"),
+    "by_stratum": ("index", "year", "stratum", "tows", "biomass", "variance"),
+    "steps": ("model", "step", "term", "year", "relative"),
+    "effects": (
+        *("model", "part", "term", "variable", "level", "x", "within", "effect", "lower", "upper"),
+    ),
+    "residuals": ("model", "year", "q05", "q25", "median", "q75", "q95"),
+    "quantiles": ("model", "normal", "residual"),
+    "presence": ("model", "fitted", "observed", "rows"),
+    "dropped": ("line", "reason"),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Indices:
+    """Each table is a pandas frame, and a CSV file of its name; see docs/indices.md."""
+
+    name: str
+    notices: list[str]
+    indices: Frame
+    estimates: Frame
+    methods: Frame
+    models: Frame
+    smooths: Frame
+    nominal: Frame
+    by_fleet: Frame
+    by_stratum: Frame
+    steps: Frame
+    effects: Frame
+    residuals: Frame
+    quantiles: Frame
+    presence: Frame
+    dropped: Frame
+
+    @property
+    def failed(self) -> list[str]:
+        """The models that gave no index. `methods` says why."""
+        return self.methods.loc[self.methods["status"] != "ok", "index"].tolist()
+
+    def __repr__(self) -> str:
+        return f"<Indices {self.name!r}: {', '.join(self.methods['index'])}>"
+
+
+@dataclass
+class Ledger:
+    """Gathers the pieces of each table."""
+
+    notices: list[str] = field(default_factory=list)
+    pieces: dict[str, list[Any]] = field(default_factory=lambda: {name: [] for name in COLUMNS})
+
+    def add(self, table: str, piece: Any, **labels: Any) -> None:
+        self.pieces[table].append(pd.DataFrame(piece).assign(**labels))
+
+    def note(self, model: str, notices: list[str]) -> None:
+        self.notices += [f"{model}: {notice}" for notice in notices]
+
+    def table(self, name: str) -> Any:
+        pieces = [own.dropna(axis=1, how="all") for own in self.pieces[name] if len(own)]
+        whole = pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
+        return whole.reindex(columns=list(COLUMNS[name]))
+
+    def close(self, name: str) -> Indices:
+        self.add("indices", self.table("estimates").dropna(subset="value"))
+        tables = {table: self.table(table) for table in COLUMNS}
+        return Indices(name, list(dict.fromkeys(self.notices)), **tables)

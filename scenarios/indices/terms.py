@@ -1,0 +1,56 @@
+"""The terms of a model. They are names with three marks, and are never evaluated."""
+
+import re
+from typing import NamedTuple
+
+_NAME = r"[^:^+*~|]+"
+_SMOOTH = re.compile(r"s\(([^:^+*~|(),=]+)\)")
+_POWER = re.compile(rf"({_NAME})(?:\^\s*([1-5]))?")
+_GRAMMAR = (
+    "write a column's name, a power from 1 to 5 as in `sst^2`, an interaction as in `year:month`, "
+    "or a smooth as in `s(sst)`. Each term has its own quotes"
+)
+
+
+class Term(NamedTuple):
+    """A product of variables, each to a power, or a smooth of one. With none, the intercept."""
+
+    powers: tuple[tuple[str, int], ...] = ()  # sorted by name
+    is_smooth: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, _ in self.powers]
+
+    @property
+    def label(self) -> str:
+        ordered = sorted(self.powers, key=lambda pair: pair[0] != "year")
+        text = ":".join(name + f"^{power}" * (power > 1) for name, power in ordered)
+        return f"s({text})" if self.is_smooth else text or "1"
+
+
+def product(*names: str) -> Term:
+    return Term(tuple((name, 1) for name in sorted(names)))
+
+
+YEAR = product("year")
+
+
+def parse_term(text: str) -> Term:
+    if smooth := _SMOOTH.fullmatch(text.strip()):
+        return Term(((smooth[1].strip(), 1),), is_smooth=True)
+    powers: dict[str, int] = {}
+    for piece in text.split(":"):
+        found = _POWER.fullmatch(piece.strip())
+        if not found or re.match(r"[A-Za-z_.]+\(", found[1]) or found[1].strip() in powers:
+            raise ValueError(_GRAMMAR)
+        powers[found[1].strip()] = int(found[2] or 1)
+    return Term(tuple(sorted(powers.items())))
+
+
+def formula(terms: tuple[Term, ...]) -> str:
+    return " + ".join(term.label for term in terms) or "1"
+
+
+def names_in(terms: tuple[Term, ...]) -> list[str]:
+    return list(dict.fromkeys(name for term in terms for name in term.names))

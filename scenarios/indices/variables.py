@@ -1,0 +1,155 @@
+"""From the columns of a file to a model's variables: factors, logarithms and strata."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from ..errors import InputError
+from ..tables.grid import listing, quote
+from ..tables.long_columns import LongColumns, read_long_columns
+from ..tables.long_values import level_key, read_levels, read_numbers
+from .recipe import Recipe
+
+Numbers = dict[str, Float[np.ndarray, " row"]]
+
+
+@dataclass(frozen=True)
+class Strata:
+    """`bounds` has, for each of a row's columns, the lower (included) and upper (excluded) one."""
+
+    names: list[str]
+    areas: Float[np.ndarray, " stratum"]
+    bounds: dict[str, Float[np.ndarray, "2 stratum"]]
+
+    def locate(self, numbers: Numbers) -> Int[np.ndarray, " row"]:
+        """Each row's stratum, or -1."""
+        found = np.full(len(numbers[next(iter(self.bounds))]), -1)
+        for i in range(len(self.names)):
+            within = [
+                (b[0, i] <= numbers[n]) & (numbers[n] < b[1, i]) for n, b in self.bounds.items()
+            ]
+            found[reduce(np.logical_and, within)] = i
+        return found
+
+
+def read_strata(recipe: Recipe, notices: list[str]) -> Strata | None:
+    if (keys := recipe.settings.strata) is None:
+        return None
+    columns = [keys.area, *(name for pair in keys.bounds.values() for name in pair)]
+    table = read_long_columns(recipe.source(keys.file, keys), [*columns, "stratum"])
+    numbers, (codes, levels) = (
+        read_numbers(table, columns, keys.decimal),
+        read_levels(table, "stratum"),
+    )
+    refuse(table, codes < 0, "the stratum has no name. Fill it in.")
+    refuse(table, pd.Index(codes).duplicated(), "this stratum has two rows. Keep one.")
+    refuse(table, ~(numbers[keys.area] > 0), f"`{keys.area}` must be above 0. Correct it.")
+    overlaps = np.tri(len(codes), k=-1, dtype=bool) & bool(keys.bounds)
+    for low, high in keys.bounds.values():
+        refuse(table, ~(numbers[low] < numbers[high]), f"`{low}` must be below `{high}`.")
+        starts_before_end = numbers[low][:, None] < numbers[high][None, :]
+        overlaps &= starts_before_end & starts_before_end.T
+    for _, other in np.argwhere(overlaps)[:1]:
+        message = f"this stratum overlaps {quote(levels[codes[other]])}. Correct their bounds."
+        refuse(table, overlaps.any(axis=1), message)
+    notices += table.grid.notices
+    bounds = {name: np.array([numbers[c] for c in pair]) for name, pair in keys.bounds.items()}
+    return Strata([levels[code] for code in codes], numbers[keys.area], bounds)
+
+
+def refuse(table: LongColumns, wrong: Any, message: str) -> None:
+    if np.any(wrong):
+        raise table.grid.error(table.place(int(np.argmax(wrong))), message)
+
+
+def sources_of(recipe: Recipe, name: str) -> list[str]:
+    """The columns from which a variable is made."""
+    rows, strata = recipe.settings.rows, recipe.settings.strata
+    if name == "stratum" and strata and strata.bounds:
+        return list(strata.bounds)
+    if name in rows.crossed:
+        return [column for part in rows.crossed[name] for column in sources_of(recipe, part)]
+    return [rows.logged.get(name, name)]
+
+
+class Variables:
+    """The variables of one file. With `prefers_columns`, none is made that has its own column."""
+
+    def __init__(
+        self, recipe: Recipe, strata: Strata | None, table: LongColumns, prefers_columns: bool
+    ) -> None:
+        self.recipe, self.strata, self.table = recipe, strata, table
+        self.own = set(table.columns) if prefers_columns else set()
+        self.numbers: Numbers = {}
+
+    def read(self, names: Sequence[str], amounts: Sequence[str], decimal: str | None) -> Any:
+        """A frame of the variables. `numbers` then has the columns `amounts`, and covariates."""
+        columns = list(dict.fromkeys([*amounts, *(c for n in names for c in self._numeric(n))]))
+        try:
+            self.numbers = read_numbers(self.table, columns, decimal)
+        except InputError as error:
+            for name in set(names) & set(columns) - set(amounts):
+                if f", column {self.table.columns[name].number}: " in str(error):
+                    hint = f"If `{name}` is a category, list it in `rows.factors`."
+                    raise InputError(f"{error} {hint}") from None
+            raise
+        made = {n: self.factor(n) if n in self.recipe.factors else self._number(n) for n in names}
+        return pd.DataFrame(made, index=pd.RangeIndex(len(self.table.lines)))
+
+    def factor(self, name: str) -> Any:
+        crossed = self.recipe.settings.rows.crossed
+        if name in crossed and name not in self.own:
+            parts = [self.factor(part) for part in crossed[name]]
+            codes = np.column_stack([part.codes for part in parts])
+            is_whole = (codes >= 0).all(axis=1)
+            groups: Any = pd.DataFrame(codes[is_whole]).groupby(list(range(len(parts))))
+            found = np.full(len(codes), -1)
+            found[is_whole] = groups.ngroup()
+            levels = [
+                " / ".join(part.categories[code] for part, code in zip(parts, key, strict=True))
+                for key in groups.size().index
+            ]
+            return pd.Categorical.from_codes(found, pd.Index(levels))
+        if name == "stratum" and self.strata:
+            return pd.Categorical.from_codes(
+                self._stratum(self.strata), pd.Index(self.strata.names)
+            )
+        codes, levels = read_levels(self.table, name)
+        return pd.Categorical.from_codes(codes, pd.Index(levels))
+
+    def _stratum(self, strata: Strata) -> Int[np.ndarray, " row"]:
+        if strata.bounds and "stratum" not in self.own:
+            return strata.locate(self.numbers)
+        codes, levels = read_levels(self.table, "stratum")
+        found = np.append(positions(levels, strata.names), -1)[codes]
+        if unknown := [quote(levels[c]) for c in np.unique(codes[(found < 0) & (codes >= 0)])]:
+            self.table.grid.notify(None, f"the table of strata lacks {listing(unknown)}.")
+        return found
+
+    def _number(self, name: str) -> Float[np.ndarray, " row"]:
+        logged = self.recipe.settings.rows.logged
+        if name in logged and name not in self.own:
+            values = self.numbers[logged[name]]
+            return np.log(np.where(values > 0, values, np.nan))
+        return self.numbers[name]
+
+    def _numeric(self, name: str) -> list[str]:
+        """The columns that must be read as numbers for a variable."""
+        if name in self.own:
+            return [] if name in self.recipe.factors else [name]
+        if name in (crossed := self.recipe.settings.rows.crossed):
+            return self._numeric("stratum") if "stratum" in crossed[name] else []
+        if name == "stratum" and self.strata:
+            return list(self.strata.bounds)
+        return [] if name in self.recipe.factors else sources_of(self.recipe, name)
+
+
+def positions(levels: Sequence[str], among: Sequence[str]) -> Int[np.ndarray, " level"]:
+    """Where each level stands in another list, whatever its spelling, or -1."""
+    known = {level_key(level): i for i, level in enumerate(among)}
+    return np.array([known.get(level_key(level), -1) for level in levels], int)

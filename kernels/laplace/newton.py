@@ -1,7 +1,7 @@
 """Damped, projected Newton steps within bounds, for models without random effects.
 
-With gradient g and Hessian H, a step solves `(H + damping I) step = -g` for the parameters that
-are not pressed against a bound, and is then cut to the bounds. The damping rises after a step that
+With gradient g and Hessian H, a step solves `(H + damping I) step = -g` for the parameters that are
+not pressed against a bound, within the bounds of the others. The damping rises after a step that
 fails and falls after one that the quadratic predicted well (Levenberg and Marquardt). H is exact,
 and costs as much as twenty steps. So it is kept, with BFGS's corrections, for as long as the steps
 go well, and a refit does most of its work with the H of its base fit. The last H is exact again.
@@ -18,16 +18,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
 from ..batching.lanewise import lanewise
 from ..problem import Problem
 from . import optimiser
+from .newton_steps import Matrix, Vector, bounded_step, updated
 from .optimiser import Lane, Round, Stage
-
-Vector = Float[Array, " free"]
-Matrix = Float[Array, "free free"]
 
 AT_BOUND = 1e-9
 MAX_TICKS = 1500
@@ -38,7 +35,7 @@ _ROUNDING = 1e-14  # of the objective, as a share of it
 _LEAST_DAMPING, _WARM_DAMPING, _MOST_DAMPING = 1e-6, 1e-2, 1e14
 _CLOSE, _SHORT = 1e-6, 1e-3  # a promised fall and a step over which H does not change
 _MOST_REUSES = 3  # of an H that needs no damping
-_QUICK = 0.1  # the most that a step's promised fall may be of the last one's, for H to be kept
+_QUICK = 0.2  # the most that a step's promised fall may be of the last one's, for H to be kept
 
 
 def start(
@@ -134,7 +131,7 @@ def _record(lane: Lane, value: Array, gradient: Vector) -> tuple[Lane, Bool[Arra
     damping = jnp.where(first & (lane.damping == 0), cautious, damping)
     moved = accepted & ~first
     exact = (lane.trial_ticks == 0) & (search.radius < _CLOSE) & (jnp.abs(step).max() < _SHORT)
-    curvature = _updated(search.curvature, step, gradient - search.gradient, moved & ~exact)
+    curvature = updated(search.curvature, step, gradient - search.gradient, moved & ~exact)
     search = dataclasses.replace(
         search,
         curvature=curvature,
@@ -149,17 +146,6 @@ def _record(lane: Lane, value: Array, gradient: Vector) -> tuple[Lane, Bool[Arra
         "trial_ticks": lane.trial_ticks + (moved & ~exact),
     }
     return dataclasses.replace(lane, search=search, damping=damping, **changes), accepted
-
-
-def _updated(hessian: Matrix, step: Vector, change: Vector, wanted: Bool[Array, ""]) -> Matrix:
-    """By BFGS, if both it and the change of the gradient curve upwards along the step."""
-    expected = hessian @ step
-    found, thought = change @ step, expected @ step
-    sound = wanted & (found > thought / 5) & (found < 5 * thought)
-    gain, loss = (
-        jnp.where(sound, x / bend, 0) for x, bend in ((change, found), (expected, thought))
-    )
-    return jnp.where(sound, hessian + jnp.outer(gain, change) - jnp.outer(loss, expected), hessian)
 
 
 def _propose(
@@ -181,16 +167,11 @@ def _propose(
         _, renew, age, hessian, damping, _, _ = carry
         hessian = jax.lax.cond(renew, hessian_at, lambda _: hessian, theta)
         age = jnp.where(renew, 0, age)
-        # One that its own Newton step would carry over a bound moves alone, so that the others
-        # do not count on a move that is then cut.
-        alone = theta - gradient / (jnp.abs(jnp.diagonal(hessian)) + damping)
-        apart = pressed | (alone < low) | (alone > high) | ~problem.estimated
-        step, definite = _solve(hessian, damping, gradient, ~apart)
-        trial = jnp.clip(jnp.where(apart, alone, theta + step), floor, high)
-        trial = jnp.where(problem.estimated, trial, theta)
+        trial, definite = bounded_step(
+            hessian, damping, gradient, theta, (floor, high), pressed | ~problem.estimated | arrived
+        )
         move = trial - theta
-        bend = jnp.where(move != 0, hessian @ move, 0)
-        promise = -move @ (gradient + bend / 2)
+        promise = -move @ (gradient + jnp.where(move != 0, hessian @ move, 0) / 2)
         sound = definite & (promise > 0)
         quick = (promise < _QUICK * search.radius) | (
             (damping <= _WARM_DAMPING) & (age < _MOST_REUSES)
@@ -213,15 +194,3 @@ def _propose(
     return dataclasses.replace(
         lane, search=search, trial=trial, damping=damping, trial_ticks=age, stage=stage
     )
-
-
-def _solve(
-    hessian: Matrix, damping: Array, gradient: Vector, moving: Bool[Array, " free"]
-) -> tuple[Vector, Bool[Array, ""]]:
-    """The damped Newton step of those that are moving, and whether its matrix is definite."""
-    both, diagonal = moving[:, None] & moving[None], jnp.where(moving, damping, 1.0)
-    matrix = jnp.where(both, hessian, 0) + jnp.diag(diagonal)
-    root = jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False)
-    half = solve_triangular(root, jnp.where(moving, -gradient, 0), lower=True)
-    step = solve_triangular(root, half, lower=True, trans="T")
-    return step, jnp.isfinite(step.sum())

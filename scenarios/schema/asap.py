@@ -30,7 +30,7 @@ FORM_KEYS = {"by_age": ("at_age",), "logistic": CURVE_KEYS[:2], "double_logistic
 class Penalty(Table):
     """A lognormal penalty. Without a `cv` there is none."""
 
-    cv: Positive | None = None
+    cv: Annotated[float, Field(ge=1e-6, le=1e100)] | None = None
     """The CV of the penalty."""
     weight: NonNegative = 1.0
     """Its multiple, ASAP's lambda."""

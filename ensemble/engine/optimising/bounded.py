@@ -85,6 +85,9 @@ def judge(member: Member, lane: Lane, plausible: bool) -> Fit:
     gradient, hessian = np.where(pressed, 0, gradient), (hessian + hessian.T) / 2
     flat, falling = undetermined(hessian, member.estimated & ~bound)
     status, message = _status(member, lane, plausible, gradient, falling)
+    if status == CONVERGED and flat.any():
+        names = ", ".join(member.assessment.free[i].name for i in np.flatnonzero(flat))
+        message = f"Held, since the data do not determine them: {names}."
     held = bound | flat
     varied = member.estimated & ~held
     return Fit(

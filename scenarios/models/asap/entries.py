@@ -37,8 +37,8 @@ class Parameters:
 
     def add_fleets(self, cells: list[np.ndarray]) -> None:
         """F steps in the years in which a fleet has data; with a penalty, in all that have any."""
-        catches = np.array([np.nanmean(one.total) for one in self._channels.series[: len(cells)]])
-        shares = np.clip(np.nan_to_num(catches) / np.nansum(catches), 0.01, 1)
+        catches = np.array([np.nansum(one.total) for one in self._channels.series[: len(cells)]])
+        shares = np.clip(catches / (catches.sum() or 1), 0.01, 1)
         first, steps = [], []
         for (name, fleet), own, share in zip(
             self._reader.fleets.items(), cells, shares, strict=True

@@ -108,8 +108,8 @@ class Reader:
     def variance(self, path: Path, cv: Any, needed: Bool[np.ndarray, " year"]) -> ByYear:
         """Of a logarithm with this CV, and 1 where it is not `needed`."""
         variance = np.where(needed, np.log1p(self.yearly(path, cv, needed) ** 2), 1.0)
-        for t in np.flatnonzero(variance == 0):
-            raise self.error(path, f"it is 0 in {self.stock.years[t]}. Give a CV above 0.")
+        for t in np.flatnonzero(variance < 1e-16):
+            raise self.error(path, f"it is 0 or nearly so in {self.stock.years[t]}. Raise it.")
         return variance
 
     def covered(self, path: Path, ages: list[int] | None) -> Bool[np.ndarray, " age"]:
@@ -151,6 +151,10 @@ def read(scenario: AsapScenario, library: Library, notices: list[str], length: i
         refuse_changing_plus_group(own, ages, years, values)
         tables.append((years, np.nan_to_num(values)))
         limits = [ages[0], ages[-1]]
+        if fleet.catch is not None:  # totals may begin before the ages do
+            place = Redirected.of(origin, {"catch": ("fleets", name, "catch")})
+            listed = library.catch(place, fleet.catch).years
+            tables.append((listed, np.zeros((len(listed), len(ages)))))
     assert limits
     years = range(min(own[0] for own, _ in tables), max(own[-1] for own, _ in tables) + 1)
     summed = np.sum([np.nan_to_num(on_years(values, own, years)) for own, values in tables], 0)

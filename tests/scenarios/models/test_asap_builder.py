@@ -10,7 +10,7 @@ import pytest
 from helpers import ROOT, changed, copied, example, member_of
 from scipy import stats
 
-from shoal.ensemble import InputError
+from shoal.ensemble import InputError, Study
 from shoal.ensemble.appraisal.diagnostics.compositions import quantile_residuals
 from shoal.ensemble.engine.optimising.bounded import undetermined
 from shoal.ensemble.runs.samples import Sample
@@ -70,6 +70,19 @@ def test_a_survey_by_age_is_a_total_and_a_composition_that_give_the_table_back(t
     np.testing.assert_allclose(amounts[7:, 5:], catch.iloc[5:, 1:5].T, rtol=1e-5)
     selectivity = member.assessment.entries["selectivity"][1]
     assert 1.0 in selectivity[1:5] and selectivity[3] == selectivity[4]
+
+
+def test_totals_may_begin_before_the_ages(tmp_path):
+    folder = copied(NAME, tmp_path)
+    ages = pd.read_csv(folder / "catch_at_age.csv", index_col="year")
+    ages.sum(axis=1).rename("catch").to_csv(folder / "catch.csv")
+    ages.iloc[10:].to_csv(folder / "ages.csv")
+    keys = asap(folder, **fleet(catch_at_age="ages.csv", catch="catch.csv")).to_dict()
+    del keys["data"]["catch_at_age"]
+    member = member_of(Study(keys, folder))
+    assert list(member.years) == list(ages.index) and member.seen[0].all()
+    rows = list(member.assessment.compositions[0].rows)
+    assert member.seen[rows].any(0).tolist() == [False] * 10 + [True] * (len(ages) - 10)
 
 
 def test_simulated_samples_are_handed_over_at_the_other_scenarios_sizes():

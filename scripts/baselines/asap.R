@@ -30,7 +30,7 @@ fit <- function(job) {
   # As in Shoal, a parameter on its bound is taken as known.
   curvature <- seconds({
     hessian <- model$he(optimum$par)
-    diag(hessian)[pmin(optimum$par - lower, upper - optimum$par) < 1e-8] <- 1e20
+    diag(hessian)[pmin(optimum$par - lower, upper - optimum$par) < 1e-8] <- 1e10
   })
   errors <- seconds(report <- sdreport(model, optimum$par, hessian, getReportCovariance = FALSE))
   list(

@@ -89,8 +89,11 @@ Type objective_function<Type>::operator()() {
     total += recruitment_precision(t) * deviation * deviation / 2;
     recruits(t) = N(0, t) = alpha * parents / (beta + parents) * exp(deviation);
     ssb(t) = older + N(0, t) * spawning_weight(0, t) * exp(-F(0, t) * f_before_spawning(0, t));
-    biomass(t) = N.col(t).dot(weight.col(t));
-    fbar(t) = (F.col(t).array() * fbar_share).sum();
+    biomass(t) = fbar(t) = Type(0);
+    for (int a = 0; a < A; a++) {
+      biomass(t) += N(a, t) * weight(a, t);
+      fbar(t) += F(a, t) * fbar_share(a);
+    }
   }
 
   vector<Type> fish(A);

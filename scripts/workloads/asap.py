@@ -81,7 +81,7 @@ def _refits(study: Study, sample: int) -> dict:
     errors = [
         abs(theirs["last_ssb_se"] / ours.estimates.series["ssb"][1, -1] - 1)
         for ours, theirs in pairs
-        if ours.estimates and theirs["converged"]
+        if ours.estimates and theirs["converged"] and isinstance(theirs["last_ssb_se"], float)
     ]
     converged = sum(fit.converged for fit in fits)
     rate, peer_rate = converged / statistics.mean(times), cores / _seconds(peer)

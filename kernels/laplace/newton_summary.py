@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from ..batching.lanewise import lanewise
 from ..problem import Problem
 from .uncertainty import Conditional, Summary
 
@@ -43,8 +44,10 @@ def _summary(problem: Problem, theta: Array, states: Array, covariance: Array) -
     def error(slopes: Float[Array, "... free"]) -> Array:
         return jnp.sqrt(jnp.maximum((slopes * (slopes @ covariance)).sum(-1), 0))
 
-    p, (series, derived, transformed) = parameters(theta), reported(theta)
-    series_se, derived_se, transformed_se = jax.tree.map(error, jax.jacfwd(reported)(theta))
+    p, ((series, derived, transformed), along) = parameters(theta), jax.linearize(reported, theta)
+    series_se, derived_se, transformed_se = jax.tree.map(
+        error, lanewise(along)(jnp.eye(len(theta)))
+    )
     natural, slope = jax.jvp(parameters.constrain, (transformed,), (transformed_se,))
     (expected, expected_sd), parts = model.expected(p, states), model.parts(p)
     return Summary(

@@ -17,13 +17,16 @@ from . import doctor_timings as timings
 def check_machine(
     say: Callable[[str], Any], accelerator: Hardware | None = None, whole: bool = False
 ) -> dict[str, Any]:
-    """`agree` says whether the accelerator gives the CPU's results, and is None without one."""
+    """`agree` says whether JAX, the machine code and any accelerator give the same results."""
     versions = {name: version(name) for name in ("shoal", "jax")}
     versions["python"] = platform.python_version()
     say("Shoal {shoal}, JAX {jax}, Python {python}".format(**versions))
     say(f"Cache: {_cache_state()}")
     if not (is_native := target_of("cpu") == "native"):
-        say("Shoal's machine code for the CPU is off or cannot be loaded, so fits are slower.")
+        say(
+            "Shoal's machine code is not used, so fits are slower. Unset SHOAL_NATIVE if it is "
+            "`off`. Otherwise llvmlite is damaged, or this system forbids code made at run time."
+        )
     found, cpu = accelerator or Hardware.find(), Hardware.find("cpu")
     if found.notice:
         say(f"{found.notice} {gpu_advice()}")
@@ -31,10 +34,15 @@ def check_machine(
     say("Timing some fits. The first time, compiling them takes a minute or two.")
     devices = [_timed(say, one, count, whole) for one in ([cpu] if found.notice else [cpu, found])]
     objectives, agree = [one.pop("objectives") for one in devices], None
+    if is_native:
+        agree = timings.machine_code_error(cpu) < 1e-6
+        verdict = "agrees with JAX." if agree else "DISAGREES with JAX. Set SHOAL_NATIVE=off."
+        say(f"Shoal's machine code {verdict}")
     if len(devices) > 1:
         same = np.abs(objectives[1] - objectives[0]) < SAME_OBJECTIVE
-        agree = bool(same.mean() >= 0.98)
-        verdict = "They agree." if agree else "They DISAGREE. Use `--device cpu`."
+        enough = bool(same.mean() >= 0.98)
+        agree = enough and agree is not False
+        verdict = "They agree." if enough else "They DISAGREE. Use `--device cpu`."
         say(f"{same.sum()} of {count} objectives are the CPU's. {verdict}")
     machine = {"system": platform.platform(), "machine_code": is_native}
     return versions | machine | {"devices": devices, "agree": agree}

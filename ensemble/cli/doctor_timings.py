@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.batching.target import tracing_for
+from ...kernels.laplace.likelihood import Likelihood
 from ...scenarios.preparation.prepare import prepare
 from ...scenarios.study.study import Study
 from ..engine.engine import Engine
@@ -46,6 +48,22 @@ def refits(hardware: Hardware, count: int, errors: bool) -> tuple[np.ndarray, fl
     began = time.perf_counter()
     objectives = [fit.objective if fit.converged else np.nan for fit in engine.fit(members)]
     return np.array(objectives), np.isfinite(objectives).sum() / (time.perf_counter() - began)
+
+
+def _plain_objective(problems: Any, theta: Any, states: Any) -> Any:
+    with tracing_for("plain"):
+        likelihood = Likelihood(problems)
+        x = likelihood.layout.to_blocks(states)
+        return likelihood.evaluate(theta, x, 0 * theta[:, 0]).objective
+
+
+def machine_code_error(cpu: Hardware) -> float:
+    """How far a fit's objective is from what JAX alone gives there. Infinite if the fit fails."""
+    fit = fit_bases(_engine("mackerel-sim", cpu, grid={}, runs={}))[0].base
+    if not fit.converged:
+        return np.inf
+    at = programs.stack([(fit.member.problem, fit.theta, fit.states)], 1)
+    return float(abs(programs.call(_plain_objective, cpu.workers[0], *at)[0] - fit.objective))
 
 
 def sampling(hardware: Hardware, count: int) -> float:

@@ -91,7 +91,7 @@ def memory(function: Callable[..., Any], device: Any, *arguments: Any) -> int:
 
 
 def _program(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
-    key = (function, device, structure(arguments))
+    key = (function, device, structure(arguments), target_of(device.platform))
 
     def make() -> Any:
         with _locks.setdefault(key, threading.Lock()):

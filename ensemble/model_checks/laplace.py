@@ -9,9 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from ...kernels.batching.target import tracing_for
 from ...kernels.laplace.likelihood import Likelihood
 from ...kernels.model import LOG_ROOT_TWO_PI, States
 from ...kernels.problem import Problem
+from ..hardware.devices import target_of
 from .point import Outcome, Point, described, difference, program
 
 _MOST_STEPS = 300
@@ -107,8 +109,9 @@ def _stepped(problem: Problem, theta: Array, states: States, step: States) -> St
 
 @program
 def _evaluated(problem: Problem, theta: Array, states: States) -> Any:
-    likelihood = Likelihood(jax.tree.map(lambda leaf: leaf[None], problem))
-    layout = likelihood.layout
-    found = likelihood.evaluate(theta[None], layout.to_blocks(states[None]), jnp.zeros(1))
+    with tracing_for(target_of("cpu")):  # as the engine does
+        likelihood = Likelihood(jax.tree.map(lambda leaf: leaf[None], problem))
+        layout = likelihood.layout
+        found = likelihood.evaluate(theta[None], layout.to_blocks(states[None]), jnp.zeros(1))
     step = layout.to_states(found.newton_step)[0]
     return found.objective[0], found.gradient[0], step, problem.unfolded(theta)[1]

@@ -19,7 +19,7 @@ from ..native.code import Code
 from ..native.formulas import Unsuited
 from ..native.reading import POINT, read
 from ..native.rows import grouped
-from ..native.sums import add_rows
+from ..native.sums import Entries, add_rows
 from ..problem import Problem
 from .layout import Layout
 from .row_derivatives import Sums, added_diagonal, derivatives_of
@@ -129,8 +129,16 @@ class NativeTerms:
         memory = dict(zip([*inputs, *shapes], code.arrays, strict=True))
         for name, shape in shapes.items():
             code.fill(memory[name], math.prod(shape))
+        sizes = {name: one.size // code.lanes for name, one in inputs.items()}
+        sizes |= {name: math.prod(shape) for name, shape in shapes.items()}
+
+        def entries(name: Hashable, at: np.ndarray) -> Entries:
+            if at.min() < 0 or at.max() >= sizes[name]:  # machine code checks nothing
+                raise IndexError(f"A term reaches beyond the array {name}.")
+            return memory[name], at
+
         for one in self._derivatives:
-            reads = {key: (memory[n], at) for key, (n, at) in one.inputs.items() if n in inputs}
-            writes = [(node, (memory[name], at)) for node, name, at in one.outputs.get(task, ())]
+            reads = {key: entries(n, at) for key, (n, at) in one.inputs.items() if n in inputs}
+            writes = [(node, entries(name, at)) for node, name, at in one.outputs.get(task, ())]
             add_rows(code, one.formulas, reads, writes)
         return library.call(code, [*inputs.values()], [*shapes.values()])

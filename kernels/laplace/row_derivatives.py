@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Int
 
-from ..native.formulas import LEAVES, Formulas, Node
+from ..native.formulas import LEAVES, Formulas, Node, Unsuited
 from ..native.reading import POINT
 from ..native.rows import Rows
 from .layout import Layout
@@ -53,6 +53,10 @@ def derivatives_of(
     inputs = [sums.read(name, at) for name, at in zip(names, rows.places, strict=True)]
     states = [one for one in inputs if one.array == "x"]
     varying = [one for one in inputs if one.array[0] == "varying"]
+
+    blocks = np.array([one.places for one in states]) // layout.size
+    if states and np.ptp(blocks, axis=0).max() > 1:
+        raise Unsuited("a row that reads, or may read, the states of other rows")
 
     density = _rebuilt(f, rows.steps, [one.node for one in inputs])
     slopes, hessian, half_trace = gradient(density, states), [], f.zero

@@ -16,7 +16,10 @@ Nodes = Int[np.ndarray, "..."]
 
 def _broadcast(a: Nodes, shape: tuple[int, ...], broadcast_dimensions: Any, **_: Any) -> Nodes:
     sizes = dict(zip(broadcast_dimensions, a.shape, strict=True))
-    return np.broadcast_to(a.reshape([sizes.get(axis, 1) for axis in range(len(shape))]), shape)
+    ordered = a.transpose(np.argsort(broadcast_dimensions))
+    return np.broadcast_to(
+        ordered.reshape([sizes.get(axis, 1) for axis in range(len(shape))]), shape
+    )
 
 
 def _slice(a: Nodes, start_indices: Any, limit_indices: Any, strides: Any, **_: Any) -> Nodes:
@@ -50,11 +53,11 @@ def gathered(step: JaxprEqn, shape: tuple[int, ...], indices: Any) -> Any:
     return step.primitive.bind(places, indices, **step.params | {"fill_value": -1})
 
 
-def picked(f: Formulas, table: Nodes, places: Nodes) -> Nodes:
+def picked(f: Formulas, table: Nodes, places: Nodes, otherwise: Node) -> Nodes:
     """For places that are known only when the program runs."""
 
     def pick(place: Node) -> Node:
-        found = f.constant(np.nan)
+        found = otherwise
         for i, entry in enumerate(table.ravel().tolist()):
             found = f.choose(f.step("equal", place, f.constant(i)), entry, found)
         return found
@@ -80,7 +83,7 @@ def computed(f: Formulas, step: JaxprEqn, arrays: list[Nodes]) -> Any:
     if name in ("reduce_sum", "reduce_max", "reduce_min"):
         start = {"sum": 0.0, "max": -np.inf, "min": np.inf}[own := name.removeprefix("reduce_")]
         return _reduced(rules.get(own, f.add), arrays[0], params["axes"], f.constant(start))
-    if name == "dot_general":
+    if name == "dot_general" and kind == np.float64:
         return _product(f, *arrays, *params["dimension_numbers"])
     if name not in rules:
         raise Unsuited(name)

@@ -17,7 +17,7 @@ from jax.core import Tracer
 from jax.extend.core import Jaxpr, JaxprEqn, Literal
 from jaxtyping import Array, Int
 
-from .formulas import Formulas
+from .formulas import Formulas, Node, Unsuited
 from .primitives import MOVES, Nodes, computed, gathered, picked
 
 POINT = -1  # in the place of a coefficient's number
@@ -87,8 +87,7 @@ class _Reader:
             shape = jnp.shape(value)
             if constant and not shape:
                 return np.array(self.formulas.constant(value))
-            differs = varies and jnp.issubdtype(jnp.result_type(value), jnp.floating)
-            self.coefficients.append(Coefficient(jnp.asarray(value, jnp.float64), differs))
+            self.coefficients.append(Coefficient(jnp.asarray(value, jnp.float64), varies))
             places = np.arange(math.prod(shape)).reshape(shape)
             return self.inputs(len(self.coefficients) - 1, places)
 
@@ -109,8 +108,14 @@ class _Reader:
             arrays.update(zip(step.outvars, self._apply(step, read(step.invars)), strict=True))
         return read(jaxpr.outvars)
 
+    def _filling(self, gather: JaxprEqn) -> Node:
+        value = gather.params["fill_value"]
+        return self.formulas.constant(np.nan if value is None else value)
+
     def _apply(self, step: JaxprEqn, inputs: list[_Array]) -> list[_Array]:
         primitive, name = step.primitive, step.primitive.name
+        if step.effects:
+            raise Unsuited("a side effect")
         if name == "jit":
             return self.run(step.params["jaxpr"].jaxpr, step.params["jaxpr"].consts, inputs)
         if name in ("custom_jvp_call", "custom_vjp_call") and self._ignores_rules:
@@ -125,10 +130,11 @@ class _Reader:
             if name == "gather" and inputs[1].constant:
                 with jax.ensure_compile_time_eval():
                     places = np.asarray(gathered(step, inputs[0].nodes.shape, inputs[1].value))
-                return [np.append(inputs[0].nodes, self.formulas.constant(np.nan))[places]]
+                return [np.append(inputs[0].nodes, self._filling(step))[places]]
             if name == "gather" and inputs[1].value is not None:
                 places = gathered(step, inputs[0].nodes.shape, inputs[1].value)
-                return [picked(self.formulas, inputs[0].nodes, self.known(places).nodes)]
+                chosen = self.known(places, inputs[1].varies).nodes
+                return [picked(self.formulas, inputs[0].nodes, chosen, self._filling(step))]
             return listed(computed(self.formulas, step, [one.nodes for one in inputs]))
 
         if any(one.value is None for one in inputs):

@@ -215,6 +215,6 @@ def test_the_doctor_gives_one_line_of_json():
     (line,) = done.stdout.splitlines()
     found = json.loads(line)
     (cpu,) = found["devices"]
-    assert done.returncode == 0 and found["machine_code"] and found["agree"] is None
+    assert done.returncode == 0 and found["machine_code"] and found["agree"] is True
     assert cpu["converged"] > 0.9 * cpu["refits"]
     assert cpu["refits_per_second_without_errors"] > 0 and cpu["effective_draws_per_second"] > 0

@@ -34,10 +34,13 @@ ONE_OF_EACH = {
     "among": lambda p, x, y: jax.lax.select_n(
         np.arange(7, dtype=np.int32) % 3, *jax.nn.sigmoid(p * x)
     ),
+    "by_parameter": lambda p, x, y: jnp.where(p == 1, x[0], x[1]) ** 3,
+    "filled": lambda p, x, y: x.at[np.array([1, 3])].get(mode="fill", fill_value=2.0).sum(0) ** 2,
     "no_states": lambda p, x, y: jnp.log(p) * y,
 }
 LEFT_TO_JAX = {
     "special": lambda p, x, y: jax.lax.lgamma(3 + p * x[0] ** 2),
+    "by_index": lambda p, x, y: x[(p != 1).astype(int) + np.arange(2)].sum(0) ** 2,
     "own_rule": lambda p, x, y: jnp.logaddexp(x[0], p * x[1]),
 }
 

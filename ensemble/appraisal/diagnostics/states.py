@@ -49,11 +49,13 @@ def prediction_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block
     for label in _predicted(fit, states[:, : len(years)], np.isfinite(predicted)):
         known = np.isfinite(predicted[label.row]) & ~np.isin(range(len(years)), label.zero_in)
         mean, half = predicted[label.row, known], z_score(interval) * sd[label.row, known]
+        is_series = label.quantity == "biomass"
+        estimate = fit.series("biomass") if is_series else np.exp(states[label.row, : len(years)])
         yield {
             "quantity": label.quantity,
             "age": label.age,
             "year": years[known],
-            "estimate": np.exp(states[label.row, : len(years)][known]),
+            "estimate": estimate[known],
             "predicted": np.exp(mean),
             "lower": np.exp(mean - half),
             "upper": np.exp(mean + half),
@@ -79,9 +81,11 @@ def _predicted(fit: Fit, states: States, known: Any) -> list[StateLabel]:
     assert fit.estimates
     if labels := fit.member.assessment.state_labels:
         return [one for one in labels if one.quantity.startswith(("numbers", "fishing_mortality"))]
-    biomass = fit.estimates.series.get("biomass", np.full((1, states.shape[1]), np.nan))[0]
+    biomass, se = fit.estimates.series.get("biomass", np.full((2, states.shape[1]), np.nan))[:2]
+    # A sampler's states are the medians of fewer draws than its series are.
+    slack = 1e-3 * biomass + (se / 2 if fit.member.sampled else 0)
     return [
         StateLabel(row, "biomass")
         for row, own in enumerate(known)
-        if own.any() and np.allclose(np.exp(states[row, own]), biomass[own], rtol=1e-3)
+        if own.any() and (np.abs(np.exp(states[row]) - biomass) <= slack)[own].all()
     ]

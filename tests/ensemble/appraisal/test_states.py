@@ -129,8 +129,12 @@ def test_an_index_with_a_power_and_a_drift_still_measures_biomass(method):
     assert_allclose(rows["q"], walk[rows["year"]], rtol=0.04)
     assert set(rows["power"]) == {0.7} and np.ptp(rows["q"]) > 0
     assert_allclose(
-        column(results.state_predictions), base(results, "base", "biomass")["estimate"][1:], 1e-3
+        column(results.state_predictions), base(results, "base", "biomass")["estimate"][1:]
     )
+    b, catch = (base(results, "base", q)["estimate"].to_numpy() for q in ("biomass", "catch"))
+    r, k = (parameter(results, "base", one) for one in ("growth_rate", "carrying_capacity"))
+    predicted = column(results.state_predictions, "predicted")
+    assert_allclose(predicted, (b + r * b * (1 - b / k) - catch)[:-1], rtol=0.06)
     assert results.figure("catchability").axes[0].get_title() == "Japan"
 
 

@@ -116,7 +116,7 @@ def test_weights_in_other_units_are_noticed():
 
 def advice_on(model, **patch):
     """Limits and targets on the scale of the stock."""
-    catch = float(prepare(model()).assessments[0].catch[-1])
+    catch = float(prepare(model()).assessments[0].catch[-3])
     return {
         "reference_points": {"b_lim": catch / 2},
         "advice": {"tac": catch, "landings": [catch / 3]},

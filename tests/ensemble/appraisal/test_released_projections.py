@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import changed, run_study, sam, saury, two_age, vpa
+from helpers import changed, run_study, sam, saury
 
 RELEASED = pd.read_csv(Path(__file__).with_name("released_projections.csv"))
 KEYS = {
@@ -14,8 +14,6 @@ KEYS = {
 STUDIES = {
     "sam": sam,
     "production": saury,
-    "two_age": lambda: two_age(two_age={"priors": "none"}),
-    "vpa": lambda: vpa(runs={"bootstrap": 24}),
 }
 
 

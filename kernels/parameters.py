@@ -93,12 +93,14 @@ class ParameterMap(eqx.Module):
     factor: Float[Array, " slot"]
     low: Float[Array, " free"]
     high: Float[Array, " free"]
-    pivot: Int[Array, " free"]
+    pivot: Int[Array, " free"] | None
     centre: Float[Array, " free"]
     box: Float[Array, "2 free"] | None = None
 
     def transformed(self, theta: Float[Array, " free"]) -> Float[Array, " free"]:
         """Each free parameter on its own log, logit or plain scale."""
+        if self.pivot is None:
+            return theta
         return theta - self.centre * self._take(self.constrain(theta), self.pivot)
 
     def natural(self, theta: Float[Array, " free"]) -> Float[Array, " free"]:
@@ -187,15 +189,17 @@ def parameter_map(entries: Mapping[str, Any], capacity: int) -> ParameterMap:
     supports = [everything if f.linear else f.support for f in free]
     boxes = [(f.limits or f.support) if f.linear else everything for f in free]
     box: Any = np.array([*boxes, *[everything] * (capacity - len(free))], float).T.copy()
+    linear = any(f.linear for f in free)
+    pivot = padded([position[f.pivot[0]] if f.pivot else -1 for f in free], -1, np.int32)
     return ParameterMap(
         layout=tuple((name, np.array(value, object).shape) for name, value in entries.items()),
         source=slots[:, 0].astype(np.int32),
         factor=slots[:, 1].copy(),
         low=padded([low for low, _ in supports], -math.inf),
         high=padded([high for _, high in supports], math.inf),
-        pivot=padded([position[f.pivot[0]] if f.pivot else -1 for f in free], -1, np.int32),
+        pivot=None if linear and (pivot < 0).all() else pivot,
         centre=padded([f.pivot[1] if f.pivot else 0.0 for f in free], 0.0),
-        box=box if any(f.linear for f in free) else None,
+        box=box if linear else None,
     )
 
 

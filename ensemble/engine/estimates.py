@@ -59,9 +59,9 @@ def from_summary(
     series, errors = named_series(member, given.series), named_series(member, given.series_se)
     if not all(np.isfinite(values).all() for values in (*series.values(), *errors.values())):
         return None
-    parameters = {}
+    parameters, halves = {}, z_score(interval) * given.transformed_se
     for i in np.flatnonzero(member.estimated):
-        free, half = member.assessment.free[i], z_score(interval) * given.transformed_se[i]
+        free, half = member.assessment.free[i], halves[i]
         limits = [free.constrain(given.transformed[i] + side) for side in (-half, half)]
         parameters[free.name] = np.array([given.natural[i], given.natural_se[i], *limits])
     for name in at_limit:

@@ -3,7 +3,7 @@
 With gradient g and Hessian H, a step solves `(H + damping I) step = -g` for the parameters that are
 not pressed against a bound, within the bounds of the others. The damping rises after a step that
 fails and falls after one that the quadratic predicted well (Levenberg and Marquardt). H is exact,
-and costs as much as twenty steps. So it is kept, with BFGS's corrections, for as long as the steps
+and costs as much as several steps. So it is kept, with BFGS's corrections, for as long as the steps
 go well, and a refit does most of its work with the H of its base fit. The last H is exact again.
 
 A positive parameter on its own scale, such as a selectivity, falls to a tenth at most in one step.
@@ -91,7 +91,9 @@ def objective_of(problem: Problem, theta: Vector) -> Float[Array, ""]:
 
 def hessian_of(objective: Callable[[Vector], Array], theta: Vector) -> Matrix:
     """The columns are lanes, so that each sum over ages or years is one of whole vectors."""
-    return lanewise(jax.linearize(jax.grad(objective), theta)[1])(jnp.eye(len(theta)))
+    along = jax.linearize(jax.grad(objective), theta)[1]
+    # Without the barrier, XLA would work out what the columns share again for each.
+    return lanewise(jax.lax.optimization_barrier(along))(jnp.eye(len(theta)))
 
 
 def _plausible(problem: Problem, lane: Lane) -> Bool[Array, ""]:

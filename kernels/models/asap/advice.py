@@ -71,6 +71,15 @@ class ReferenceF(LandedYield):
     def per_recruit(self, f: Scalar) -> PerRecruit:
         return AgeDynamics.per_recruit(self._plain, self._unweighted(f))
 
+    def reference_points(self, spr: Float[Array, " level"]) -> Points:
+        """F0.1 compares slopes, so all are found before they are weighted."""
+        plain = dataclasses.replace(self._plain, f=self._unweighted(self.f))
+        points = LandedYield.reference_points(plain, spr)
+        if self.fbar_weight is None:
+            return points
+        weighted = jnp.vectorize(lambda f: f * self._weighting(f))
+        return {name: weighted(x) if name.startswith("f") else x for name, x in points.items()}
+
     @property
     def _plain(self) -> "ReferenceF":
         return dataclasses.replace(self, fbar_weight=None)
@@ -78,9 +87,14 @@ class ReferenceF(LandedYield):
     def _unweighted(self, f: Scalar) -> Scalar:
         plain = f
         for _ in range(0 if self.fbar_weight is None else _ROUNDS):
-            z = plain * self.selectivity + self.natural_mortality
-            plain = f / _weighted(self.selectivity, z, self.fbar_weight)
+            plain = f / self._weighting(plain)
         return plain
+
+    def _weighting(self, plain: Scalar) -> Scalar:
+        """The weighted mean F over the plain one."""
+        assert self.fbar_weight is not None
+        z = plain * self.selectivity + self.natural_mortality
+        return _weighted(self.selectivity, z, self.fbar_weight)
 
 
 class Fishery(eqx.Module):

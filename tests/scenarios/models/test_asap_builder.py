@@ -1,6 +1,7 @@
 """ASAP's keys, its defaults for SAM's tables, and what is worked out on the host."""
 
 import dataclasses
+import itertools
 import re
 import tomllib
 
@@ -12,9 +13,13 @@ from scipy import stats
 
 from shoal.ensemble import InputError, Study
 from shoal.ensemble.appraisal.diagnostics.compositions import quantile_residuals
+from shoal.ensemble.engine.members import base_member
 from shoal.ensemble.engine.optimising.bounded import undetermined
 from shoal.ensemble.runs.samples import Sample
+from shoal.kernels.model import COUNT_OFFSET
+from shoal.scenarios.preparation.prepare import build_assessment, prepare
 from shoal.scenarios.preparation.samples import as_amounts, handed_over
+from shoal.scenarios.preparation.simulated import SimulatedLibrary
 
 NAME = "mackerel-sim-comparison"
 LOGISTIC = {"late": {"form": "logistic"}}
@@ -91,6 +96,20 @@ def test_simulated_samples_are_handed_over_at_the_other_scenarios_sizes():
     np.testing.assert_allclose(logs, target.values, atol=1e-12)
     shorter = dataclasses.replace(target.assessment, years=target.years[:-1])
     assert handed_over(source.assessment, shorter, source.values) is None
+
+
+def test_each_model_of_the_example_can_read_what_each_other_simulates():
+    prepared = prepare(example(NAME))
+    for source, target in itertools.permutations(prepared.assessments, 2):
+        values = np.exp(base_member(source, len(source.free)).values)
+        for one in source.compositions:
+            shares = values[list(one.rows)] - COUNT_OFFSET
+            counts = np.random.default_rng(0).multinomial(45, (shares / shares.sum(0)).T).T
+            values[list(one.rows)] = counts * one.sample_size / 45 + COUNT_OFFSET
+        values[source.is_catch & ~source.is_count] *= 2
+        library = SimulatedLibrary(prepared.library, source, values)
+        rebuilt = build_assessment(target.scenario, library, 0)
+        np.testing.assert_allclose(rebuilt.catch, (1 + source.is_catch.any()) * source.catch)
 
 
 def multinomial_sample(true_size, stated_size, n_years=4000):

@@ -250,11 +250,11 @@ def test_a_closure_and_another_model_as_the_estimator(estimator):
     assert (found.decision.status[:, :-1] == Status.DECIDED).mean() > 0.9
     assert (found.decision.assessed_f[:, 1] < 1e-6).all()
     error = np.log(found.decision.assessed_stock / found.decision.true_stock)[:, :-1]
-    print(estimator, np.nanmedian(error), np.nanstd(error))
     assert np.nanstd(error) < 0.5 and (estimator == "production" or abs(np.nanmedian(error)) < 0.3)
     if estimator != "sam":
         world, own, replicates = inputs(simulator, truth="sam_ar1")
         errors = replicates.implementation.copy()
-        errors[:, 2] += 3
-        after = looped(simulator, world, own, replicates._replace(implementation=errors)).tac
-        assert np.flatnonzero((after != found.tac).any(0))[0] == 4
+        errors[:, 2] -= 40  # a larger catch would change nothing where the TAC cannot be taken
+        after = looped(simulator, world, own, replicates._replace(implementation=errors))
+        assert (after.harvest.catch[:, 2] < found.harvest.catch[:, 2]).all()
+        assert np.flatnonzero((after.tac != found.tac).any(0))[0] == 4

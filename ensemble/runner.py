@@ -130,8 +130,7 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
         distributions = {one.name: one.distributions for one in scenarios} | {
             ENSEMBLE: ensemble.distributions
         }
-        thin = engine.prepared.ensemble.draws is None
-        draws = as_dataset(distributions, weighting.weights, reporting.n_draws, thin)
+        draws = as_dataset(distributions, weighting.weights, reporting.n_draws)
     if imported := engine.prepared.imported:
         from .appraisal.imported import comparison
 

@@ -64,6 +64,11 @@ def appraise(one: ScenarioFits, fitter: LocalFitter) -> Appraisal:
         )
     if one.base.undetermined:
         one.notices.append(undetermined_notice(one.base, fitter.device))
+    if one.assessment.scale_prior and not one.base.member.sampled:
+        one.notices.append(
+            "The two-age model's intervals of B/Bmsy can be too narrow, and its probabilities of "
+            "being overfished too sure: in simulations, 90% intervals covered 80% to 88%."
+        )
     if one.base.converged:
         joint = joint_draws(one.base, one.of("bootstrap"), fitter, one.notices)
         _add_advice(found, joint, fitter)
@@ -107,7 +112,8 @@ def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
     if settings.advice and advice.points:
         eqsim = found.eqsim.points if found.eqsim else {}
         prospect = prospect_of(one.base, joint, *advice.points, found.limits, eqsim, device)
-        if is_usable(prospect, one.name, one.notices):
+        by_eqsim = one.assessment.scenario.settings.reference_points.eqsim is not None
+        if is_usable(prospect, one.name, one.notices, by_eqsim):
             found.prospect = prospect
             found.rows |= scenario_tables(prospect, interval)
 

@@ -117,7 +117,7 @@ def _axes(
     if len(set(models)) > 1 and "model" not in grid:
         yield axis("Model", models)
     verdicts = [{verdict for verdict, _ in checks[name].values()} for name in names]
-    health = [list(_HEALTH)[2 if "fail" in one else int(one != {"pass"})] for one in verdicts]
+    health = [list(_HEALTH)[2 if "fail" in one else int("warn" in one)] for one in verdicts]
     if len(set(health)) > 1:
         found, places = axis("Checks", health, list(_HEALTH))
         yield found | {"colours": [_HEALTH[level] for level in found["levels"]]}, places

@@ -44,8 +44,14 @@ def opening(results: "Results") -> str:
 
 def _first_of(pooled: Selection, quantities: tuple[str, ...]) -> Any:
     """The rows of the first of these series that the ensemble has."""
-    known = set(pooled.series["quantity"])
-    return where(pooled.series, quantity=[name for name in quantities if name in known][:1])
+    known = set(pooled.series["quantity"]) - (
+        {"ssb"} if summary.judged_by_biomass(pooled.results) else set()
+    )
+    rows = where(pooled.series, quantity=[name for name in quantities if name in known][:1])
+    fished = where(pooled.series, quantity="f_over_fmsy").dropna(subset="estimate")["year"]
+    if quantities[0] in _STOCK or fished.empty:
+        return rows
+    return rows[rows["year"] <= fished.max()]  # later fishing rests on no catch
 
 
 def _amounts(pooled: Selection) -> Iterator[str]:

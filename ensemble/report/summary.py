@@ -26,11 +26,18 @@ def percent(p: float) -> str:
     return "under 1%" if p < 0.005 else "over 99%" if p > 0.995 else f"{p:.0%}"
 
 
+def judged_by_biomass(results: "Results") -> bool:
+    """The two-age model has an SSB, but its targets are of total biomass."""
+    scenarios = results.manifest["scenarios"].values()
+    return any(one["settings"]["model"] == "two_age" for one in scenarios)
+
+
 def scenario_table(results: "Results", most: int) -> pd.DataFrame:
     """As text: the scenarios with most weight, and the ensemble."""
     series = where(results.series, run="base")
     has_ssb = set(where(series, quantity="ssb")["scenario"])
-    quantity = "ssb" if has_ssb >= set(series["scenario"]) - {"ensemble"} else "biomass"
+    all_spawn = has_ssb >= set(series["scenario"]) - {"ensemble"}
+    quantity = "ssb" if all_spawn and not judged_by_biomass(results) else "biomass"
     stock = where(series, quantity=quantity).groupby("scenario").tail(1).set_index("scenario")
     status = where(results.status, n_years=1).groupby("scenario").last()  # F may end earlier
     rho = where(results.mohn, quantity=quantity).set_index("scenario")["rho"]

@@ -1,4 +1,4 @@
-"""The statistics of a parameter's draws, which outlast their thinning."""
+"""The thinning of draws for their file, and the statistics of parameters that outlast it."""
 
 from typing import Any
 
@@ -6,7 +6,20 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
+_MOST_KEPT = 2000
 _STATISTICS = ("mean", "median", "q10", "q90")
+
+
+def thinned(draws: xr.Dataset) -> xr.Dataset:
+    """Evenly along the chains. A parameter's attributes get the statistics of all its draws."""
+    count = draws.sizes.get("chain", 0) * draws.sizes.get("draw", 0)
+    if count <= _MOST_KEPT:
+        return draws
+    kept = draws.isel(draw=slice(None, None, -(-count // _MOST_KEPT))).copy()
+    for name, one in draws.items():
+        if one.dims == ("chain", "draw", "scenario"):
+            kept[name].attrs = statistics(one.values.reshape(count, -1).astype(float))
+    return kept.assign_coords(draw=range(kept.sizes["draw"]))
 
 
 def parameter_statistics(draws: xr.Dataset, name: str) -> dict[str, Float[np.ndarray, " scenario"]]:

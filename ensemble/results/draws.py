@@ -8,23 +8,18 @@ import xarray as xr
 
 from ..engine.fit import CHAINS
 from ..uncertainty.distributions import ENSEMBLE, Distribution, Distributions, sources
-from .draw_statistics import statistics
 
 _KINDS = ("series", "parameter", "point")
-_MOST_KEPT = 2000
 
 
 def as_dataset(
     scenarios: Mapping[str, Distributions],
     weights: Mapping[str, float],
     count: int,
-    thin: bool = False,
 ) -> xr.Dataset:
     """NaN where a scenario has no such distribution or year.
 
-    ArviZ wants chains, so independent draws are dealt into as many as a sampler has. With `thin`,
-    2,000 at most are kept, evenly along the chains, and each parameter's attributes then hold its
-    statistics of all the draws, by scenario.
+    ArviZ wants chains, so independent draws are dealt into as many as a sampler has.
     """
     named: dict[str, dict[int, Distribution]] = {}
     scenarios = {name: distributions for name, distributions in scenarios.items() if distributions}
@@ -40,33 +35,25 @@ def as_dataset(
         return xr.Dataset()
     years = range(min(span.start for span in spans), max(span.stop for span in spans))
 
-    step = -(-count // _MOST_KEPT) if thin else 1
-    kept = np.arange(count).reshape(CHAINS, -1)[:, ::step]
-    axes, shape, arrays = ("chain", "draw", "scenario", "year"), kept.shape, {}
+    axes, shape, arrays = ("chain", "draw", "scenario", "year"), (CHAINS, count // CHAINS), {}
     for name, own in named.items():
         first = next(iter(own.values())).draws
-        size = (kept.size, len(scenarios), len(years))[: first.ndim + 1]
-        values, exact = np.full(size, np.nan, first.dtype), {}
+        size = (count, len(scenarios), len(years))[: first.ndim + 1]
+        values = np.full(size, np.nan, first.dtype)
         for column, one in own.items():
             at = (
                 ()
                 if one.first_year is None
                 else (slice(one.years.start - years.start, one.years.stop - years.start),)
             )
-            thinned = step > 1 and one.uncertain
-            values[:, column, *at] = one.draws[kept.ravel()] if thinned else one.draws
-        if step > 1 and first.ndim == 1:
-            whole = np.full((count, len(scenarios)), np.nan)
-            for column, one in own.items():
-                whole[:, column] = one.draws
-            exact = statistics(whole)
+            values[:, column, *at] = one.draws
         if np.isfinite(values).any():
             values = values.reshape(*shape, *values.shape[1:])
-            arrays[name] = (axes[: values.ndim], values, exact)
+            arrays[name] = (axes[: values.ndim], values)
     coordinates: dict[str, Any] = dict(
         zip(axes, (*map(range, shape), list(scenarios), years), strict=True)
     )
     if ENSEMBLE in scenarios:
         names, source = sources(weights, count)
-        coordinates["ensemble_source"] = (axes[:2], np.array(names)[source[kept]])
+        coordinates["ensemble_source"] = (axes[:2], np.array(names)[source].reshape(shape))
     return xr.Dataset(arrays, coordinates)

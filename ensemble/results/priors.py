@@ -11,7 +11,12 @@ _FAMILIES = {"norm": "normal", "lognorm": "lognormal", "invgamma": "inverse_gamm
 
 def prior_records(assessment: Assessment) -> dict[str, dict[str, Any]]:
     """By parameter: the family, `make_prior`'s two constants, and the range, None where open."""
-    return {free.name: _record(free.prior) for free in assessment.free if free.prior}
+    records = {free.name: _record(free.prior) for free in assessment.free if free.prior}
+    if scale := assessment.scale_prior:
+        constants = [math.log(scale.median), scale.log_sd]
+        rest = {"constants": constants, "range": [0.0, None], "of_variance": False}
+        records[scale.label] = {"prior": "lognormal", **rest}
+    return records
 
 
 def _record(prior: Prior) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import xarray as xr
 from ...scenarios.errors import InputError
 from . import folder as files
 from .columns import COLUMNS
+from .draw_statistics import thinned
 from .lock import claimed
 
 if TYPE_CHECKING:
@@ -163,7 +164,10 @@ def write_results(
     if xlsx:
         pages["tables.xlsx"] = _rendering().workbook_bytes(results)
     tables = {name: getattr(results, name) for name in COLUMNS}
-    files.write(folder, results.manifest, (tables, results.draws) if data else None, pages)
+    # Draws that the study asked for by number, or that an earlier format held, are all kept.
+    whole = results.manifest["ensemble"]["draws"] or results.manifest["format_version"] < 2
+    draws = results.draws if whole else thinned(results.draws)
+    files.write(folder, results.manifest, (tables, draws) if data else None, pages)
 
 
 def _rendering() -> ModuleType:

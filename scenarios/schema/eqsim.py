@@ -64,7 +64,7 @@ class EqSim(Table):
     highest_f: Annotated[Positive, Field(le=20)] | None = None
     """The end of the grid of F. Default: each step's own, from a short trial run."""
     f_steps: Annotated[int, Field(ge=10, le=200)] = 40
-    """The number of equal steps from zero to that F."""
+    """The number of steps from zero to that F. They are equal if `highest_f` is given."""
     replicates: Annotated[int, Field(ge=100, le=20_000)] = 1000
     """The number of resamples, each with its own long run."""
     years: Annotated[int, Field(ge=20, le=2000)] = 200

@@ -130,6 +130,7 @@ class ProductionTable(Table):
     """Whether that error only ever adds to the reported catch."""
     soft_bounds: SoftBounds | None = None
     status_priors: list[StatusPrior] = Field(default_factory=list)
+    """Lognormal priors on the status of given years."""
 
     @property
     def uses_r_and_m(self) -> bool:

@@ -13,7 +13,7 @@ from ....scenarios.schema.catch_advice import Advice
 from ...engine.fit import Fit, Joint
 from ...rows import Block
 from ...uncertainty.distributions import sources
-from .catch_options import GIVEN, LIMITS, Value, options_of, pooled_values, values_of
+from .catch_options import EQSIM, GIVEN, LIMITS, Value, options_of, pooled_values, values_of
 from .catch_scenarios import CatchScenarios, fleet_rows
 from .outlook import Mixture, Outcome, Outlook, joined
 from .projections import first_year, outlook_of
@@ -80,8 +80,17 @@ def prospect_of(
     return Prospect(settings.advice, year, interim, assumed, outlook, values, (stock, f))
 
 
-def is_usable(prospect: Prospect, name: str, notices: list[str]) -> bool:
-    """A median of draws that are not all numbers would meet no target."""
+def is_usable(prospect: Prospect, name: str, notices: list[str], by_eqsim: bool) -> bool:
+    """A median of draws that are not all numbers would meet no target.
+
+    Where EqSim was asked for and gave no Fmsy, the equilibrium one would lack its cap on risk.
+    """
+    if by_eqsim and prospect.values["f_msy"].source not in (GIVEN, EQSIM):
+        notices.append(
+            f"{name} has no catch scenarios, since EqSim gave it no Fmsy. See its other notices, "
+            "or give `advice.f_msy`."
+        )
+        return False
     f_msy, mixture = prospect.values["f_msy"].value, Mixture([prospect.outlook])
     if not all(np.isfinite(draws).all() for draws in mixture.at(f_msy).values()):
         notices.append(
@@ -149,6 +158,8 @@ def _tables(
     for name, option in options.items():
         found, note = scenarios.outcome(name, option)
         keys, row = {"option": name, "year": first.year + 1}, scenarios.row(found) if found else {}
+        if found and name in LIMITS and np.ptp(limits[name]) > 0:
+            note = "each draw against its own scenario's limit, whose weighted mean is the target"
         aim = {"target_of": option.of, "target": option.target, "reachable": bool(found)}
         tables["advice"].append(keys | row | aim | {"note": note} | measures)
         tables["advice_by_fleet"] += [keys | own for own in fleet_rows(found or {}, row)]

@@ -35,7 +35,7 @@ def jabba_options(
     if table.catch_sd:
         sd: Any = _catch_sd(scenario, library, catch, years)
         options["catch_error"] = CatchError(sd, table.under_reported)
-    if table.under_reported and scenario.settings.projection:
+    if table.under_reported and (scenario.settings.projection or scenario.settings.advice):
         notices.append(
             "Catches are under-reported, and projected ones are all that is removed. A reported "
             "catch of the same size would remove more."

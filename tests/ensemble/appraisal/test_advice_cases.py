@@ -112,6 +112,7 @@ def test_the_forecast_from_the_estimate(shared, with_the_packages_m):
         assert ours == pytest.approx(theirs, **within), (option, name)
     paths = pd.read_csv(case(shared, "cod_forecast")[0] / "deterministic.csv")
     paths = paths[paths["option"].isin(results.projections["option"])]
+    assert len(paths)
     for row in paths[paths["quantity"] != "recruitment"].itertuples():
         keys = {"option": row.option, "quantity": row.quantity, "year": row.year}
         ours = value(results.projections, scenario="base", **keys)

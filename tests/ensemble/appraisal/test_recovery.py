@@ -256,4 +256,4 @@ def test_the_report_of_200_scenarios_is_small(tmp_path):
     )
     assert run_study(study, tmp_path).converged
     print("bytes", size := (tmp_path / "report.html").stat().st_size)
-    assert size < 20e6
+    assert size < 10e6

@@ -72,3 +72,19 @@ def test_the_gravest_concern_is_first_and_slight_ones_are_left_out(old):
     )
     assert "30% (weights: Akaike) or 60% (weights: Equal)" in weighting
     assert absent == "Not tested: forecast skill. Set `runs.hindcast`."
+
+
+def test_the_trend_of_fishing_ends_with_the_catches(old):
+    last = old.series["year"].max()
+    late = (old.series["quantity"] == "f_over_fmsy") & (old.series["year"] >= last - 1)
+    old.series = old.series[~late]
+    assert re.search(rf"catch was [^<]* in {last - 2}, against", opening(old))
+
+
+def test_a_two_age_stock_is_given_in_the_measure_of_its_target(old):
+    biomass = old.series[old.series["quantity"] == "biomass"]
+    old.series = pd.concat([old.series, biomass.assign(quantity="ssb")])
+    assert "SSB in" in opening(old)
+    for scenario in old.manifest["scenarios"].values():
+        scenario["settings"]["model"] = "two_age"
+    assert "SSB" not in opening(old)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from shoal.ensemble.results import draw_statistics
 from shoal.ensemble.results.draw_statistics import parameter_statistics
 from shoal.ensemble.results.draws import as_dataset
 from shoal.ensemble.uncertainty.distributions import Distribution, pool
@@ -33,7 +34,7 @@ def test_thinned_draws_stay_joint_and_keep_the_statistics_of_all():
         for name, size in sizes.items()
     }
     scenarios["ensemble"] = pool(scenarios, weights, 8000)
-    whole, thinned = (as_dataset(scenarios, weights, 8000, thin) for thin in (False, True))
+    thinned = draw_statistics.thinned(whole := as_dataset(scenarios, weights, 8000))
     assert (whole.sizes["draw"], thinned.sizes["draw"]) == (1000, 250)
     assert thinned.drop_vars("draw").equals(whole.isel(draw=slice(None, None, 4)).drop_vars("draw"))
     for draws in (whole, thinned):

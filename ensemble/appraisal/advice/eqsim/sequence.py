@@ -45,6 +45,12 @@ def eqsim_of(
     settings = assessment.scenario.settings
     table, lag = settings.reference_points.eqsim, assessment.spawning_lag
     assert table
+    if getattr(getattr(settings, "asap", None), "fbar_weighting", "none") != "none":
+        notices.append(
+            f"{one.name} has no EqSim points, whose Fbar gives all ages one weight. Remove "
+            "`asap.fbar_weighting` to get them."
+        )
+        return None
     draws = np.zeros(1, int)
     if table.assessment_uncertainty and (n_draws := len(joint.theta) - 1):
         draws = np.append(0, 1 + np.arange(table.replicates) % n_draws)

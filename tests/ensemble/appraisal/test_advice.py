@@ -270,7 +270,8 @@ def test_the_proxy_is_labelled_everywhere_and_follows_its_windows():
     assert set(column(results.series, "basis", quantity="b_over_bmsy")) == {"proxy F35%SPR"}
     points = results.reference_points[results.reference_points["scenario"] == "base"]
     window, yearly = points[points["year"].isna()], points[points["year"] == 2010]
-    assert list(window["estimate"]) == pytest.approx(list(yearly["estimate"]))
+    own_year = yearly.set_index("quantity")["estimate"][window["quantity"]]
+    assert list(window["estimate"]) == pytest.approx(list(own_year))
     assert "b_msy" not in set(points["quantity"])
     recruits = column(results.series, scenario="base", quantity="recruitment").mean()
     assert value(window, quantity="b_proxy") == pytest.approx(

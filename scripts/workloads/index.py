@@ -41,7 +41,7 @@ def delta_glm(_: argparse.Namespace) -> dict[str, Any]:
         folder = Path(name)
         runs = {rows: _shoal(folder / str(rows), rows) for rows in (R_ROWS, *SIZES)}
         words = ["Rscript", BASELINE, folder / str(R_ROWS) / "logbook.csv"]
-        r_seconds, *r_aics = map(float, subprocess.check_output(words, text=True).split())
+        r_seconds, *r_aics = map(float, subprocess.check_output(words, encoding="utf-8").split())
         aics = pd.read_csv(folder / str(R_ROWS) / "out/models.csv")["aic"]
     difference = float(np.abs(aics / r_aics - 1).max())
     if not difference < 1e-6:

@@ -60,7 +60,7 @@ def management(procedure: Procedure, truth: Stock, refitted: Stock | None) -> Ma
     estimator = monitoring = None
     if own.kind in ("perfect", "shortcut"):
         numbers = _floats(own.bias, own.sd, own.autocorrelation)
-        estimator = Shortcut(*numbers, _flag(own.kind == "perfect"))
+        estimator = Shortcut(*numbers, *_flags(own.kind == "perfect"))
     else:
         monitoring = _monitoring(reader, Monitored(truth.assessment, table), bool(refitted))
     if refitted:
@@ -78,7 +78,7 @@ def management(procedure: Procedure, truth: Stock, refitted: Stock | None) -> Ma
     }
     constraints = Constraints(
         *_floats(down, up, procedure.tac_change_above or 0.0),
-        _flag(procedure.rule.relative),
+        *_flags(procedure.rule.relative),
         *_floats(procedure.reopening_tac or np.inf, *limits),
     )
     rule = kernel_rule(procedure.rule)
@@ -105,7 +105,7 @@ def kernel_rule(rule: HarvestRule) -> AbstractRule:
         target / 4 if rule.below_limit == "quarter" else np.inf,
     )
     numbers = _floats(target, *line, minimum, *below)
-    return StockRule(*_whole(Output[rule.output.upper()]), *numbers, _flag(rule.relative))
+    return StockRule(*_whole(Output[rule.output.upper()]), *numbers, *_flags(rule.relative))
 
 
 def _monitoring(reader: Monitored, truth: Monitored, is_fitted: bool) -> Monitoring:
@@ -144,5 +144,5 @@ def _whole(*values: int) -> list[Any]:
     return [np.int32(value) for value in values]
 
 
-def _flag(value: bool) -> Any:
-    return np.bool_(value)
+def _flags(*values: bool) -> list[Any]:
+    return [np.bool_(value) for value in values]

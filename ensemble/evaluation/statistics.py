@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -52,10 +53,10 @@ def statistics(
     """Over some steps. `before` stands for the catch of the year before the first of all."""
     total, n_years = counts.sum(1), steps.stop - steps.start
 
-    def mean(values: np.ndarray) -> Samples:
+    def mean(values: Any) -> Samples:
         return counts @ (values[:, steps].mean(1) if values.ndim > 1 else values) / total
 
-    def ratio(above: np.ndarray, below: np.ndarray) -> Samples:
+    def ratio(above: np.ndarray, below: Any) -> Samples:
         return (counts @ np.where(below > 0, above, 0.0)) / (counts @ below)
 
     low, catch = below_limit(paths), paths["catch"]

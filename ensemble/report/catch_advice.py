@@ -128,7 +128,7 @@ def assumptions_table(results: "Results", scenario: str = "ensemble") -> pd.Data
         rows = rows[~rows["quantity"].isin(["landings", "discards"])]
 
     def cells(row: Any) -> dict[str, str]:
-        name = capital((_NAMES | {"ssb": stock, "fbar": f}).get(row.quantity, row.quantity))
+        name = capital((_NAMES | {"ssb": stock, "fbar": f}).get(row.quantity, str(row.quantity)))
         if row.quantity == "recruitment":
             value = unit_of(results.manifest, "recruitment").amount(row.value)
         elif row.quantity.startswith("f"):

@@ -123,13 +123,10 @@ def quadrants(view: View) -> Figure | None:
         len(names), 3, {k: shaded(colour) for k, colour in _QUADRANTS.items()}, 1.6
     )
     for axis, name in zip(axes, names, strict=True):
-        lower = 0.0
+        lower, edges = 0.0, yearly[name, "p_green"]["year"][:, None] + [[-0.5, 0.5]]
         for quadrant, colour in _QUADRANTS.items():
             own = yearly[name, f"p_{quadrant}"]
-            upper, edges = (
-                lower + 100 * own["estimate"].repeat(2),
-                own["year"][:, None] + [[-0.5, 0.5]],
-            )
+            upper = lower + 100 * own["estimate"].repeat(2)
             band(axis, {"year": edges.ravel(), "lower": lower + 0 * upper, "upper": upper}, colour)
             lower = upper
         axis.set(xlim=(edges.min(), edges.max()), ylim=(0, 100))
@@ -142,7 +139,7 @@ def boxes(view: View) -> Figure | None:
         return None
     rows = view.results.evaluation_paths
     quantities = ["catch", "b_over_bmsy", "f_over_fmsy"]
-    means = (
+    means: Any = (
         rows[rows["year"] >= described(view)["first_year"]]
         .groupby(["procedure", "replicate"])[quantities]
         .mean()

@@ -71,7 +71,7 @@ def perception(view: View) -> Figure | None:
         axis.plot(true, assessed, **_DOTS)
         axis.plot([0, top], [0, top], color="black", linewidth=1)
         axis.set(xlim=(0, top), ylim=(0, top))
-        finish(axis, name, *labels)
+        finish(axis, name, labels[0], labels[1])
     return figure
 
 

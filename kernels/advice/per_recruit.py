@@ -24,13 +24,13 @@ class PerRecruit(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """Its first `count` values are a window's log recruits, from the lowest up."""
+    """Its first `length` values are a window's log recruits, from the lowest up."""
 
     values: Float[Array, " year"]
-    count: Int[Array, ""]
+    length: Int[Array, ""]
 
     def at(self, z: Scalar) -> Scalar:
-        return self.values[jnp.minimum((ndtr(z) * self.count).astype(int), self.count - 1)]
+        return self.values[jnp.minimum((ndtr(z) * self.length).astype(int), self.length - 1)]
 
 
 class Recruits(eqx.Module):

@@ -81,7 +81,8 @@ class Shortcut(eqx.Module):
 
     def errors(self, noise: Float[Array, " step"]) -> Float[Array, " step"]:
         def year(error: Scalar, z: Scalar) -> tuple[Scalar, Scalar]:
-            return (self.autocorrelation * error + jnp.sqrt(1 - self.autocorrelation**2) * z,) * 2
+            error = self.autocorrelation * error + jnp.sqrt(1 - self.autocorrelation**2) * z
+            return error, error
 
         return self.sd * jnp.append(noise[0], jax.lax.scan(year, noise[0], noise[1:])[1])
 

@@ -117,8 +117,8 @@ def informed(model: Any, data: Data) -> AbstractModel:
         return dataclasses.replace(model, closures=dataclasses.replace(closures, open=is_open))
     if isinstance(model, TwoAge) and model.fished is not None:
         return dataclasses.replace(model, fished=model.fished & ~closed)
-    if getattr(model, "catch", None) is not None and model.catch.shape == data.catch.shape:
-        return dataclasses.replace(model, catch=jnp.where(data.new, data.catch, model.catch))
+    if (catch := getattr(model, "catch", None)) is not None and catch.shape == data.catch.shape:
+        return dataclasses.replace(model, catch=jnp.where(data.new, data.catch, catch))
     return model
 
 
@@ -159,6 +159,6 @@ def reopened(model: Any, n_caught: int, late: int, may_close: bool) -> AbstractM
         )
     elif hasattr(model, "years_after_catch"):
         changes["years_after_catch"] = np.int32(late)
-        if model.catch_missing is not None:
-            changes["catch_missing"] = model.catch_missing & ~future
+        if (missing := getattr(model, "catch_missing", None)) is not None:
+            changes["catch_missing"] = missing & ~future
     return dataclasses.replace(model, **changes)

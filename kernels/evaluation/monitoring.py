@@ -1,6 +1,6 @@
 """The data of a procedure: the real past, each new value as it is drawn, and what it may see."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -46,7 +46,7 @@ class Monitoring(eqx.Module):
     def visible(self, collected: Collected, step: Array) -> Data:
         """The only way from what was collected to a procedure."""
         years, last = np.arange(len(collected.catch)), self.first + step - self.catch_lag
-        new = years >= jnp.minimum(self.first, last + 1)
+        new: Any = years >= jnp.minimum(self.first, last + 1)
         catch = jnp.where(new, collected.catch[jnp.minimum(years, last)], 0.0)
         seen = self.seen[step] & ~(self.of_fishery[:, None] & (new & (catch <= 0))[None])
         return Data(jnp.where(seen, collected.values, 0.0), seen, new, catch)

@@ -1,5 +1,7 @@
 """The algebra of one step of `newton`."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import solve_triangular
@@ -26,7 +28,7 @@ def bounded_step(
     they are solved for again.
     """
 
-    def solve(carry: tuple[Array, Mask, Vector, Array, Array]) -> tuple[Array, ...]:
+    def solve(carry: tuple[Array, Mask, Vector, Array, Array]) -> Any:
         count, stopped, trial, _, _ = carry
         move = jnp.where(stopped, trial - theta, 0)
         both = ~stopped[:, None] & ~stopped[None]

@@ -164,8 +164,10 @@ def _check_function(
     function = rules.registered[rule.name]
 
     def advice(year: Any, x: Any, recent: Any) -> Any:
-        seen = Perceived(year, x, x, x, lambda f: f * x, x, x, x, dict.fromkeys(indices, recent))
-        return CustomRule(function, dict.fromkeys(rule.parameters, x)).advice(seen)
+        each: Any = dict.fromkeys(indices, recent)
+        given: Any = dict.fromkeys(rule.parameters, x)
+        seen = Perceived(year, x, x, x, lambda f: f * x, x, x, x, each)
+        return CustomRule(function, given).advice(seen)
 
     with blamed_on(f"The rule `{rule.name}`", "could not be run"), jax.enable_x64(True):
         jax.eval_shape(advice, np.int32(1), np.float64(1), np.ones(RECENT))

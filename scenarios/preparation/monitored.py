@@ -107,7 +107,7 @@ class Monitored:
         def ages(one: Monitored) -> list[Any]:
             return [label.age for label in one.labels if label.series is None]
 
-        found, fitted = np.zeros(len(self.labels), np.int32), truth.real[1].any(1)
+        found, fitted = np.zeros(len(self.labels), np.int32), np.asarray(truth.real[1].any(1))
         for row in np.flatnonzero(rows):
             own = self.labels[row]
             like = [i for i, other in enumerate(truth.labels) if fitted[i] and alike(own, other)]

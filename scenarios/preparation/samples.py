@@ -1,6 +1,7 @@
 """Simulated totals and compositions, as another scenario takes them."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -35,7 +36,7 @@ def as_amounts(source: Assessment, values: ByChannel) -> tuple[Assessment, ByCha
             amounts = counts * values[row] / np.where(size > 0, size, np.nan)
             own = [dataclasses.replace(channel, age=source.channels[i].age) for i in one.rows]
             if channel.series:
-                sampled = np.isfinite(values[list(one.rows)]).any(1)
+                sampled: Any = np.isfinite(values[list(one.rows)]).any(1)
                 own, amounts = (
                     [c for c, kept in zip(own, sampled, strict=True) if kept],
                     amounts[sampled],

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from .fields import (
     LIST,
@@ -29,6 +29,8 @@ Correlation = Annotated[float, Field(gt=-1, lt=1)]
 
 class Estimator(Table):
     """What a procedure knows of the stock. Its `kind` alone may be given, as text."""
+
+    model_config = ConfigDict(json_schema_extra={"type": ["object", "string"]})
 
     kind: Literal["perfect", "shortcut", "full", "empirical"]
     """The truth; the truth with an error; a refitted model; or only the indices."""

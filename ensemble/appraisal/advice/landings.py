@@ -72,7 +72,8 @@ def split_points(
 
         if landings is None:
             return jax.vmap(shares)(levels), {}
-        points = dynamics.weighing(weights[1].sum(0)).reference_points(np.ones(1))
+        whole_spr: Any = np.ones(1)
+        points = dynamics.weighing(weights[1].sum(0)).reference_points(whole_spr)
         return jax.vmap(shares)(levels), {name: points[name] for name in _OF_LANDINGS}
 
     return jax.vmap(one)(*drawn)
@@ -99,7 +100,7 @@ def landed_points(
     shares, landed = programs.in_blocks(split_points, device, shared, (joint, levels))
     found = {f"{name}_of_landings": (rows, name) for name, rows in landed.items()}
     for i, (whole, (_, label)) in enumerate(_YIELDS.items()):
-        weights = np.asarray(shares)[:, i] * np.asarray(points[whole])[:, None, None]
+        weights: Any = np.asarray(shares)[:, i] * np.asarray(points[whole])[:, None, None]
         for name, rows in named_parts(assessment, Split(weights, weights)).items():
             kind, *fleet = name.partition(" of ")
             if not kind.startswith("fbar"):

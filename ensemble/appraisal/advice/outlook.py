@@ -99,7 +99,8 @@ class Outlook:
         shared = (self.options._replace(**fixed),)
         path, state, stock = programs.in_blocks(stepped, self.device, shared, drawn, _BLOCK)
         after = dataclasses.replace(self, start=now._replace(state=state), ahead=t + 1)
-        return named_path(self.assessment, path) | {"next_stock": stock}, after
+        outcome: Any = named_path(self.assessment, path) | {"next_stock": stock}
+        return outcome, after
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,7 @@ class Mixture:
             return 0.0
         for low, high in ((0.0, 1.0), (1.0, 10.0), (10.0, _HIGHEST_F)):
             if at(high) <= 0:
-                root: Any = brentq(at, low, high, xtol=1e-12, rtol=1e-10)
+                root: Any = brentq(at, low, high, xtol=1e-12, rtol=np.float64(1e-10))
                 return root
         return _HIGHEST_F
 

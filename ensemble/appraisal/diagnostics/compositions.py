@@ -1,6 +1,7 @@
 """Fits and residuals of the compositions by age."""
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -56,10 +57,8 @@ def quantile_residuals(
 
     counts = np.round(sample.observed * sample.size)
     left, chance = (np.cumsum(x[::-1], 0)[::-1] for x in (counts, sample.expected))
-    law, share = (
-        stats.binom(left, np.minimum(sample.expected / chance, 1)),
-        random.random(left.shape),
-    )
+    law: Any = stats.binom(left, np.minimum(sample.expected / chance, 1))
+    share = random.random(left.shape)
     below = law.cdf(counts - 1) + share * law.pmf(counts)
     above = law.sf(counts) + (1 - share) * law.pmf(counts)
     residuals = np.sign(above - below) * special.ndtri(np.minimum(below, above).clip(1e-300))

@@ -8,7 +8,7 @@ from collections.abc import Generator
 
 import numpy as np
 from jaxtyping import Bool, Float
-from scipy.linalg.lapack import dpstrf
+from scipy.linalg.lapack import dpstrf  # pyright: ignore[reportAttributeAccessIssue]
 
 from ....kernels.laplace.newton import AT_BOUND, start
 from ....kernels.laplace.optimiser import Lane, Stage

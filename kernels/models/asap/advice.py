@@ -9,7 +9,7 @@ each year's directed F weighted in that way, so that status compares like with l
 """
 
 import dataclasses
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -115,7 +115,8 @@ class Fishery(eqx.Module):
         among = weight if self.weighting == "none" else weight * stock.numbers
         found = {"fbar": (among * stock.f).sum(0) / among.sum(0)}
         if self.has_reference_f:
-            f = sum(self.directed_f(population, stock)).sum(0)
+            by_fleet: Any = sum(self.directed_f(population, stock))
+            f = by_fleet.sum(0)
             plain = self.weighting == "none"
             found["reference_f"] = (weight * f).sum(0) if plain else _weighted(f, stock.z, weight)
         return found
@@ -167,7 +168,7 @@ class Fishery(eqx.Module):
             plain = built((stock.encounters * population.landed - landed).sum(0))
         kept = plain.catch_weight * of_fishing(landed.sum(0))
         thrown = (of_fishing(discarded) * mean_over(window.biology, self.discard_weight)).sum(0)
-        fields = vars(plain) | {
+        fields: Any = vars(plain) | {
             "catch_weight": kept + thrown,
             "landed_weight": kept,
             "unfished_spawners": unfished.per_recruit(jnp.zeros(())).spawners,
@@ -180,7 +181,8 @@ class Fishery(eqx.Module):
         now = _weighted(
             now * plain.selectivity, now * plain.selectivity + plain.natural_mortality, weight
         )
-        return ReferenceF(**fields | {"f": now}, fbar_weight=weight)
+        fields["f"] = now
+        return ReferenceF(**fields, fbar_weight=weight)
 
     def _fbar_weight(self, population: Population) -> AtAge:
         share, weight = population.biology.fbar_share[:, None], population.biology.weight

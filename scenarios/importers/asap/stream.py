@@ -52,7 +52,7 @@ class Stream:
         for i in np.flatnonzero((values % 1 != 0) | (values < low) | (values > high)):
             within = f" from {low} to {high}" if high < 10**9 else ""
             raise self._error(
-                first + i,
+                first + int(i),
                 field,
                 f"this is {values.flat[i]:g}, where a whole number{within} is needed. Correct it, "
                 "or look for a missing or extra number before it.",

@@ -172,7 +172,7 @@ class Translation:
     ) -> np.ndarray:
         """With ASAP's proportions, and none negative. It divides negative ones by their sum too."""
         inside = amounts[:, ages[0] - 1 : ages[1]]
-        for t in np.flatnonzero(fitted & (inside < 0).any(1) & (inside > 0).any(1)):
+        for t in np.flatnonzero(fitted & (inside < 0).any(1) & (inside > 0).any(1)).tolist():
             raise InputError(
                 f"{self._dat.path}, {field}: some amounts at age in {years[t]} are negative, and "
                 "ASAP fits them as negative shares. Correct them, or set that sample size to 0."
@@ -180,18 +180,18 @@ class Translation:
         flipped = (fitted & (inside < 0).any(1))[:, None]
         return np.maximum(np.where(flipped, -amounts, amounts), 0) + 0.0
 
-    def _parameter(self, key: str, row: Any = ()) -> Any:
+    def _parameter(self, key: Any, row: Any = ()) -> Any:
         dat = self._dat
         return _setting(
             dat.guess[key][row], dat.estimated[key], dat.weight[key][row], dat.cv[key][row]
         )
 
-    def _penalty(self, key: str, row: Any = ()) -> dict[str, float]:
+    def _penalty(self, key: Any, row: Any = ()) -> dict[str, float]:
         return _penalty(
             self._dat.weight[key][row] * self._dat.estimated[key], self._dat.cv[key][row]
         )
 
-    def _steps(self, key: str, row: int) -> dict[str, Any]:
+    def _steps(self, key: Any, row: int) -> dict[str, Any]:
         return {"estimate": bool(self._dat.estimated[key]), **self._penalty(key, row)}
 
     def _weights(self, matrix: int) -> Any:

@@ -48,7 +48,7 @@ class Parameters:
             first.append(self.guesses.make(("fleets", name, "first_f"), fleet.first_f, free))
             penalised, stepped = strength(fleet.f_steps)[0] > 0, self._years > 0
             informed = [
-                self._from(t) if penalised else own & (self._years == t) for t in self._years
+                self._from(int(t)) if penalised else own & (self._years == t) for t in self._years
             ]
             steps.append(self._walk(f"f_step.{name}", fleet.f_steps, stepped, informed))
         self.entries["first_f"] = first
@@ -68,7 +68,7 @@ class Parameters:
             )
 
             centre = float(np.log((series.in_total * self._numbers).sum(0)[seen]).mean())
-            slope = power.start if isinstance(power, Free) else power
+            slope: Any = power.start if isinstance(power, Free) else power
             start = float(np.exp(np.log(series.total[seen]).mean() - slope * centre))
             limits = (min(_Q_LIMITS[0], start * 1e-9), max(_Q_LIMITS[1], start * 1e9))
             limits = (1e-300, 1e300) if isinstance(power, Free) else limits

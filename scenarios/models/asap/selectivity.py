@@ -62,7 +62,7 @@ class Blocks:
     def of_index(self, name: str, table: AsapIndex, series: Observed, cells: Cells) -> str:
         block = table.selectivity
         if block is None:
-            flat = None if series.composed.any() else [1.0] * len(series.covered)
+            flat: Any = None if series.composed.any() else [1.0] * len(series.covered)
             block = self._default(name, Selectivity(form="by_age", at_age=flat))
         self._check(("indices", name, "selectivity"), block)
         self._use(block, series, cells, series.covered)

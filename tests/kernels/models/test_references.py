@@ -77,7 +77,7 @@ def test_mackerel_sam_and_its_diagnostics_share_one_program(shared):
         "self_test": 100,
     }
     assert more.fits["run"].value_counts().to_dict() == counts
-    assert (more.fits["status"] == "converged").mean() > 0.9 and len(more.hindcast) == 24
+    assert (more.fits["status"] == "converged").mean() > 0.9 and len(more.hindcast) == 2 * 4 * 5
     assert fitting_programs() == before
 
 

@@ -1,6 +1,5 @@
 """The outcome of one member, in the same shape for every model and method."""
 
-import contextlib
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -124,12 +123,20 @@ class Fit:
         return self.estimates.series[name][0]
 
 
+def eigenvalues_exceed(matrix: Float[np.ndarray, "free free"], least: float) -> bool:
+    """By a factorisation, which is far quicker than finding them."""
+    try:
+        np.linalg.cholesky(matrix - least * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 def positive_definite(hessian: Any) -> Any:
     """The Hessian, made positive definite if it is not; None if it is not finite."""
     if hessian is None or not np.isfinite(hessian).all():
         return None
-    with contextlib.suppress(np.linalg.LinAlgError):  # far quicker than the eigenvalues
-        np.linalg.cholesky(hessian - 1e-6 * np.eye(len(hessian)))
+    if eigenvalues_exceed(hessian, 1e-6):
         return hessian
     values, vectors = np.linalg.eigh(hessian)
     return (vectors * np.maximum(np.abs(values), 1e-3)) @ vectors.T

@@ -10,12 +10,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from ...kernels.batching.target import Target
+from ...kernels.batching.target import CPU_LANES, Target
 from ...kernels.native import library
 from ...scenarios.errors import InputError
 from . import backends
 
-CPU_LANES = 8  # one 512-bit vector of float64; wider batches fall out of the cache
 _MOST_LANES = 8192
 _FREE_LANES = 512  # up to about here a card waits on its launches, so idle lanes cost it nothing
 _FEWEST_FOR_A_CARD = 16  # optimised fits for each of the CPU's cores

@@ -9,18 +9,15 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from ...kernels.batching.target import tracing_for
+from ...kernels.batching.target import Target, tracing_for
 from . import activity, cache
 from .devices import compiler_options, known_options, target_of
 from .user_code import fingerprint, is_users, users_nodes
 
 BLOCK = 512  # draws in one call
 
-_HOT = (
-    "advance",
-    "closed_loop",
-    "sample",
-)  # the programs that run for longer than they take to compile
+# The programs that run for longer than they take to compile.
+_HOT = ("advance", "closed_loop", "sample")
 
 T = TypeVar("T")
 
@@ -52,7 +49,8 @@ def structure(tree: Any) -> Hashable:
 def compiled(function: Callable[..., T], device: Any, *arguments: Any) -> Callable[..., T]:
     """The float64 program for arguments like these.
 
-    Results stay on the device if the first array that is given lies there, and else are NumPy's.
+    It takes any trees with the same leaves. Results stay on the device if the first array that is
+    given lies there, and else are NumPy's.
     """
     program, result = _program(function, device, arguments)
 
@@ -91,22 +89,25 @@ def memory(function: Callable[..., Any], device: Any, *arguments: Any) -> int:
 
 
 def _program(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
-    key = (function, device, structure(arguments), target_of(device.platform))
+    target = target_of(device.platform)
+    key = (function, device, structure(arguments), target)
 
     def make() -> Any:
         with _locks.setdefault(key, threading.Lock()):
             if key not in _programs:
                 with jax.enable_x64(True), jax.default_device(device):
-                    _programs[key] = _load_or_compile(function, device, arguments)
+                    _programs[key] = _load_or_compile(function, device, target, arguments)
         return _programs[key]
 
     return _programs.get(key) or activity.interruptibly(make)
 
 
-def _load_or_compile(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
+def _load_or_compile(
+    function: Callable[..., Any], device: Any, target: Target, arguments: tuple[Any, ...]
+) -> Any:
     """A program from leaves to leaves, and the tree structure of its result."""
     options = compiler_options(device.platform, function.__name__ in _HOT)
-    name, target = (function.__module__, function.__qualname__), target_of(device.platform)
+    name = (function.__module__, function.__qualname__)
     description = repr((*name, structure(arguments), options, target))
     users = [function] * is_users(function.__module__) + users_nodes(arguments)
     path = cache.entry(description, code := fingerprint(users).digest, device)
@@ -140,6 +141,7 @@ def take(batch: T, lane: Any) -> T:
     return jax.tree.map(lambda leaf: leaf[lane].copy(), batch)
 
 
-def put(batch: T, lane: int, member: T) -> None:
+def put(batch: Any, lane: int, member: Any) -> None:
+    """The two have the same leaves."""
     for into, leaf in zip(jax.tree.leaves(batch), jax.tree.leaves(member), strict=True):
         into[lane] = leaf

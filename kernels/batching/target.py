@@ -12,7 +12,7 @@ from typing import Literal
 
 Target = Literal["plain", "native", "shallow"]
 
-_MOST_NATIVE_LANES = 8  # more would not fit a register
+CPU_LANES = 8  # one 512-bit vector of float64; wider batches fall out of the cache
 
 _target: ContextVar[Target] = ContextVar("target", default="plain")
 
@@ -28,5 +28,5 @@ def tracing_for(target: Target) -> Iterator[None]:
 
 def target_for(lanes: int) -> Target:
     """Not for code under `jax.jit`, which would keep the answer of its first trace."""
-    too_wide = _target.get() == "native" and lanes > _MOST_NATIVE_LANES
+    too_wide = _target.get() == "native" and lanes > CPU_LANES
     return "plain" if too_wide else _target.get()

@@ -6,9 +6,9 @@ parameters, or a column of the final Hessian by differences of the exact gradien
 """
 
 import enum
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -42,7 +42,10 @@ class Stage(enum.IntEnum):
     OUT_OF_TICKS = 4
 
 
-class Lane(eqx.Module):
+# The host makes several for each member, and an Equinox module is ten times as slow to make.
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Lane:
     """One member's progress. When it is `FINISHED`, `hessian` belongs to `search.theta`."""
 
     search: Search
@@ -85,12 +88,12 @@ def start(
 
 def without_hessian(lane: Lane) -> Lane:
     """A lane that finishes with its search, as if the last column of the Hessian were done."""
-    return _replace(lane, column=np.int32(len(lane.trial)))
+    return replace(lane, column=np.int32(len(lane.trial)))
 
 
 def with_estimated_hessian(lane: Lane) -> Lane:
     """Such a lane, with the search's own estimate in the Hessian's place."""
-    return _replace(lane, hessian=lane.search.curvature)
+    return replace(lane, hessian=lane.search.curvature)
 
 
 def advance(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> Round:
@@ -150,7 +153,7 @@ def _record(
     difference = jnp.where(usable, (gradient - lane.search.gradient) / _DIFFERENCE, jnp.nan)
     in_column = (jnp.arange(len(gradient)) == lane.column)[None] & over & ~searching
     return (
-        _replace(
+        replace(
             lane,
             search=_select(over & searching, search, lane.search),
             states=jnp.where(searching & accepted, mode, lane.states),
@@ -175,7 +178,7 @@ def _next_trial(problem: Problem, lane: Lane, over: Array, moving: Array, direct
     column = jnp.where(moving & (position > lane.column), position, len(position)).min()
     search, trial = quasi_newton.propose(problem, lane.search, direction)
     probe = lane.search.theta + _DIFFERENCE * (position == column)
-    following = _replace(
+    following = replace(
         lane,
         search=search,
         trial=jnp.where(probing, probe, trial),
@@ -184,7 +187,7 @@ def _next_trial(problem: Problem, lane: Lane, over: Array, moving: Array, direct
     )
     lane = _select(over, following, lane)
     spent = (lane.ticks >= MAX_TICKS) & (lane.stage == Stage.SEARCHING.value)
-    return _replace(lane, stage=jnp.where(spent, Stage.OUT_OF_TICKS.value, lane.stage))
+    return replace(lane, stage=jnp.where(spent, Stage.OUT_OF_TICKS.value, lane.stage))
 
 
 def _chord_steps(
@@ -219,7 +222,7 @@ def _place_states(lane: Lane, moved: Array, improved: Array, refined: States) ->
     """Levenberg's rule: damp harder after a step that failed, less after one that worked."""
     eased = jnp.where(lane.damping > 0.02, lane.damping / 8, 0.0)
     damping = jnp.where(improved, eased, jnp.maximum(6 * lane.damping, 0.5))
-    return _replace(
+    return replace(
         lane,
         trial_states=jnp.where(moved | improved, refined, lane.trial_states),
         damping=jnp.where(moved, 0.0, damping),
@@ -228,7 +231,3 @@ def _place_states(lane: Lane, moved: Array, improved: Array, refined: States) ->
 
 def _select(condition: Bool[Array, ""], chosen: Any, other: Any) -> Any:
     return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), chosen, other)
-
-
-def _replace(lane: Lane, **changes: Any) -> Lane:
-    return Lane(**{**vars(lane), **changes})

@@ -1,13 +1,13 @@
 """One member's quasi-Newton search: damped BFGS with a step limit, inside simple bounds."""
 
-import equinox as eqx
+from dataclasses import dataclass, replace
+
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..batching.target import target_for
 from ..problem import Problem
-from . import cyclic, native_blocks
-from .tridiagonal import inverse_cholesky
+from .algebra import factorise
 
 Vector = Float[Array, " free"]
 Matrix = Float[Array, "free free"]
@@ -16,7 +16,9 @@ _LONGEST_STEP = 1.5
 _WARM_UP_RATE = 0.1
 
 
-class Search(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Search:
     """The best point so far (`objective` is infinite before the first) and how to leave it."""
 
     theta: Vector
@@ -71,14 +73,8 @@ def directions(search: Search, moving: Bool[Array, "lane free"]) -> Float[Array,
     pairs = moving[:, :, None] & moving[:, None]
     curvature = jnp.where(pairs, search.curvature, jnp.eye(moving.shape[1])[None])
     matrix = curvature.transpose(1, 2, 0)
-    gradient, target = jnp.where(moving, search.gradient, 0).T[None], target_for(len(moving))
-    if target == "native":  # as a system of one block
-        factor = native_blocks.factorise(jnp.stack([matrix, jnp.zeros_like(matrix)])[:, None])
-        return -factor.solve(gradient)[0].T
-    shallow = target == "shallow"
-    whiten = cyclic.inverse_cholesky(matrix[None])[0] if shallow else inverse_cholesky(matrix)
-    white = (whiten * gradient).sum(1)
-    return -(whiten * white[:, None]).sum(0).T
+    factor = factorise(jnp.stack([matrix, jnp.zeros_like(matrix)])[:, None])  # as one block
+    return -factor.solve(jnp.where(moving, search.gradient, 0).T[None])[0].T
 
 
 def propose(problem: Problem, search: Search, direction: Vector) -> tuple[Search, Vector]:
@@ -95,8 +91,7 @@ def propose(problem: Problem, search: Search, direction: Vector) -> tuple[Search
 
     update, adam = _adam(search.gradient, search.adam)
     trial = jnp.where(search.warm_up > 0, along(-_WARM_UP_RATE * update), trial)
-    later = (jnp.maximum(search.warm_up - 1, 0), adam)
-    return eqx.tree_at(lambda s: (s.warm_up, s.adam), search, later), trial
+    return replace(search, warm_up=jnp.maximum(search.warm_up - 1, 0), adam=adam), trial
 
 
 def _adam(gradient: Vector, state: tuple[Array, ...]) -> tuple[Vector, tuple[Array, ...]]:

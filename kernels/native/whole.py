@@ -13,12 +13,12 @@ import numpy as np
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float
 
+from ..batching.target import CPU_LANES
 from . import library
 from .code import Code, Shared
 from .reading import POINT, read
 from .sums import add_rows
 
-_LANES = 8
 _MOST_STEPS = 40_000  # more would be slow to compile
 
 
@@ -43,7 +43,7 @@ def as_machine_code(
 
     @cache
     def mapped(with_gradient: bool) -> Callable[[Array, Array], Array]:
-        code, results = Code(_LANES, 3), [value, *slopes * with_gradient]
+        code, results = Code(CPU_LANES, 3), [value, *slopes * with_gradient]
         numbers, point, found = code.arrays
         names = [step[1] for step in f.steps if step[0] == "input"]
         inputs = {
@@ -61,8 +61,8 @@ def as_machine_code(
             def of_group(group: Array) -> Array:
                 return library.call(code, [shared, group.T], [(len(results),)])[0].T
 
-            padded = jnp.pad(points, ((0, -len(points) % _LANES), (0, 0)))
-            found = jax.lax.map(of_group, padded.reshape(-1, _LANES, size))
+            padded = jnp.pad(points, ((0, -len(points) % CPU_LANES), (0, 0)))
+            found = jax.lax.map(of_group, padded.reshape(-1, CPU_LANES, size))
             return found.reshape(len(padded), -1)[: len(points)]
 
         of_one = custom_vmap(lambda shared, point: of_many(shared, point[None])[0])

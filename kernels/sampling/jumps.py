@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 
 Points = Float[Array, "point coordinate"]
 Potentials = Float[Array, " point"]
+Product = Callable[[Array, Array], Array]
 
 _TRIES = 12
 _FREEDOM = 30  # of each component's t distribution
@@ -28,41 +29,48 @@ class Mixture(NamedTuple):
     root: Float[Array, "component coordinate coordinate"]
     whiten: Float[Array, "component coordinate coordinate"]
 
-    def log_density(self, x: Points) -> Potentials:
+    def log_density(self, x: Points, product: Product) -> Potentials:
         """Up to a constant."""
         centres = (self.whiten * self.mean[:, None]).sum(2)
-        white = _by_each(self.whiten, x) - centres[:, None]
+        white = _by_each(self.whiten, x.T, product) - centres[:, :, None]
         scale = self.log_share + jnp.log(jnp.diagonal(self.whiten, 0, 1, 2)).sum(1)
-        tail = (_FREEDOM + x.shape[1]) / 2 * jnp.log1p((white**2).sum(2) / _FREEDOM)
+        tail = (_FREEDOM + x.shape[1]) / 2 * jnp.log1p((white**2).sum(1) / _FREEDOM)
         return logsumexp(scale[:, None] - tail, 0)
 
-    def draw(self, key: Array, count: int) -> Points:
+    def draw(self, key: Array, count: int, product: Product) -> Points:
         which, normal, spread = jax.random.split(key, 3)
         chosen = jax.random.categorical(which, self.log_share, shape=(count,))
         chi_square = -2 * jnp.log(jax.random.uniform(spread, (_FREEDOM // 2, count)).prod(0))
-        z = jax.random.normal(normal, (count, self.mean.shape[1]))
-        z = z * jnp.sqrt(_FREEDOM / chi_square)[:, None]
-        every = self.mean[:, None] + _by_each(self.root, z)
-        return jax.lax.select_n(jnp.broadcast_to(chosen[:, None], z.shape), *every)
+        z = jax.random.normal(normal, (self.mean.shape[1], count))
+        z = z * jnp.sqrt(_FREEDOM / chi_square)[None]
+        every = self.mean[:, :, None] + _by_each(self.root, z, product)
+        return jax.lax.select_n(jnp.broadcast_to(chosen[None], z.shape), *every).T
 
 
 def _by_each(
-    matrices: Float[Array, "component coordinate coordinate"], x: Points
-) -> Float[Array, "component point coordinate"]:
+    matrices: Float[Array, "component coordinate coordinate"],
+    x: Float[Array, "coordinate point"],
+    product: Product,
+) -> Float[Array, "component coordinate point"]:
     """As one product of two matrices, which is several times faster than a batch of them."""
-    stacked = matrices.reshape(-1, x.shape[1])
-    return (x @ stacked.T).reshape(len(x), *matrices.shape[:2]).swapaxes(0, 1)
+    return product(matrices.reshape(-1, len(x)), x).reshape(*matrices.shape[:2], -1)
 
 
 def jump(
-    potential: Callable[[Array], Array], mixture: Mixture, x: Points, at_x: Potentials, key: Array
+    potential: Callable[[Array], Array],
+    mixture: Mixture,
+    x: Points,
+    at_x: Potentials,
+    key: Array,
+    product: Product = jnp.matmul,
 ) -> tuple[Points, Potentials]:
     """Each chain picks a proposal by its importance weight, and may move there."""
     propose, pick, accept = jax.random.split(key, 3)
     n, chain = len(x), jnp.arange(len(x))
-    points = mixture.draw(propose, n * _TRIES)
+    points = mixture.draw(propose, n * _TRIES, product)
     potentials = jax.vmap(potential)(points)
-    weights = -jnp.append(at_x, potentials) - mixture.log_density(jnp.concatenate([x, points]))
+    proposed = mixture.log_density(jnp.concatenate([x, points]), product)
+    weights = -jnp.append(at_x, potentials) - proposed
     own, tries = weights[:n], weights[n:].reshape(n, _TRIES)
     tries = jnp.where(jnp.isfinite(tries), tries, -jnp.inf)
 

@@ -20,6 +20,7 @@ from numpyro.infer.util import ParamInfo
 
 from ..batching.target import target_for
 from ..native.formulas import Unsuited
+from ..native.products import product
 from ..native.whole import as_machine_code
 from ..problem import Problem
 from .frame import Frame, potential, shifted
@@ -68,7 +69,9 @@ def _round(
 ) -> tuple[Chains, Trace]:
     (_, average), frame = dual_averaging(), shifted(problem, frame)
     potential = partial(_potential, problem, frame)
-    if frame.conditional is None and is_alone and target_for(len(chains.position)) == "native":
+    native = is_alone and target_for(len(chains.position)) == "native"
+    leap = partial(jump, product=product) if native else jump
+    if native and frame.conditional is None:
         with contextlib.suppress(Unsuited):
             potential = as_machine_code(_of_pair, (problem, frame), len(frame.centre))
     transitions = jax.vmap(partial(_transition, potential), (0, None, 0))
@@ -78,7 +81,7 @@ def _round(
         state = transitions(position, log_step, keys[1:])
         position, energy = state.z, state.potential_energy
         if chains.mixture is not None:
-            position, energy = jump(potential, chains.mixture, position, energy, keys[0])
+            position, energy = leap(potential, chains.mixture, position, energy, keys[0])
         averaging = average(chains.target_accept - state.accept_prob.mean(), averaging)
         trace = Trace(position, energy, state.diverging, state.num_steps)
         return (position, jnp.where(chains.adapting, averaging[0], log_step), averaging), trace

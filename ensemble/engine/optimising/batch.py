@@ -1,7 +1,7 @@
 """The arrays of the members that are being fitted together, from one round to the next."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -13,6 +13,7 @@ from ....kernels.problem import Problem
 from ...hardware import programs
 
 Entry = tuple[Problem, Lane]
+T = TypeVar("T")
 
 
 class Batch:
@@ -20,7 +21,9 @@ class Batch:
 
     def __init__(self, entries: Sequence[Entry], width: int, device: Any) -> None:
         self.width, self._device = width, device
-        self._problems, self._lanes = programs.stack(entries, width)
+        problems, self._lanes = programs.stack(entries, width)
+        # As leaves, since a model is slow to take apart in every round.
+        self._problems, self._outline = jax.tree.flatten(problems)
         spare: Any = self._lanes.stage
         spare[len(entries) :] = Stage.FINISHED
         self._advance: Any = None
@@ -29,10 +32,12 @@ class Batch:
         self, until: int
     ) -> tuple[Bool[np.ndarray, " lane"], Bool[np.ndarray, " lane"], int]:
         """Which lanes are running and which are plausible, once at most `until` run; the ticks."""
-        arguments = (self._problems, self._lanes, np.int32(until))
-        search = advance_for(self._problems.model, self._device.platform)
-        self._advance = self._advance or programs.compiled(search, self._device, *arguments)
-        self._lanes, plausible, ticks = self._advance(*arguments)
+        arguments = (self._lanes, np.int32(until))
+        if not self._advance:
+            problems = self._outline.unflatten(self._problems)
+            search = advance_for(problems.model, self._device.platform)
+            self._advance = programs.compiled(search, self._device, problems, *arguments)
+        self._lanes, plausible, ticks = self._advance(self._problems, *arguments)
         return np.asarray(self._lanes.stage) < Stage.FINISHED, np.asarray(plausible), int(ticks)
 
     def put(self, entries: Mapping[int, Entry]) -> None:
@@ -59,7 +64,7 @@ class DeviceBatch(Batch):
     def put(self, entries: Mapping[int, Entry]) -> None:
         for places in self._parcels(list(entries)):
             rows = programs.stack([entries[i] for i in places], len(places))
-            arguments = ((self._problems, self._lanes), places, rows)
+            arguments = ((self._problems, self._lanes), places, (jax.tree.leaves(rows[0]), rows[1]))
             program = programs.compiled(_with_rows, self._device, *arguments)
             self._problems, self._lanes = program(*arguments)
 
@@ -84,5 +89,5 @@ def _rows(lanes: Lane, places: Int[Array, " place"]) -> Lane:
     return jax.tree.map(lambda leaf: leaf[places], lanes)
 
 
-def _with_rows(batch: Entry, places: Int[Array, " place"], rows: Entry) -> Entry:
+def _with_rows(batch: T, places: Int[Array, " place"], rows: T) -> T:
     return jax.tree.map(lambda leaf, new: leaf.at[places].set(new), batch, rows)

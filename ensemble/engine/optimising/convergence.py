@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ....kernels.laplace.optimiser import Lane, Stage
-from ..fit import CONVERGED, Fit
+from ..fit import CONVERGED, Fit, eigenvalues_exceed
 from ..members import Member
 from . import bounded
 from .limits import held_at_limits
@@ -88,8 +88,8 @@ def _undetermined(hessian: Float[np.ndarray, "free free"]) -> int | None:
     diagonal = np.where(np.isfinite(hessian).all(0), np.diag(hessian), -1.0)
     if diagonal.min() <= 0:
         return int(np.argmin(diagonal))
-    values, vectors = np.linalg.eigh(hessian / np.sqrt(np.outer(diagonal, diagonal)))
-    if values[0] < _LEAST_EIGENVALUE:
-        return int(np.argmax(np.abs(vectors[:, 0])))
+    scaled = hessian / np.sqrt(np.outer(diagonal, diagonal))
+    if not eigenvalues_exceed(scaled, _LEAST_EIGENVALUE):
+        return int(np.argmax(np.abs(np.linalg.eigh(scaled)[1][:, 0])))
     variances = np.diag(np.linalg.inv(hessian))
     return int(np.argmax(variances)) if variances.max() > _MAX_SE**2 else None

@@ -29,6 +29,8 @@ def held_at_limits(member: Member, lane: Lane, level: float) -> tuple[Mask, Vect
     """
     theta, gradient = np.asarray(lane.search.theta), np.asarray(lane.search.gradient)
     problem = member.problem
+    if not _near_limits(member, theta).any():
+        return np.zeros(len(theta), bool), theta
     upper = problem.upper - theta < theta - problem.lower
     limit, fall = np.where(upper, problem.upper, problem.lower), np.where(upper, -1, 1) * gradient
     pressed = np.where(upper, theta >= limit, theta <= limit) & (fall > 0)
@@ -66,6 +68,8 @@ def onto_limits(fit: Fit) -> Start | None:
 
 def off_limits(member: Member, start: Start) -> Start | None:
     """The start with each parameter that is at an ordinary limit back at its usual value."""
+    if not _near_limits(member, start.theta).any():
+        return None
     limits = _ordinary_limits(member)
     resting = member.estimated & (np.abs(start.theta - limits) < _NEAR).any(0)
     if not resting.any():
@@ -80,6 +84,12 @@ def _moved(start: Start, which: Mask, to: Vector, curvature: float) -> Start | N
     if hessian is not None:
         hessian = np.where(np.outer(~which, ~which), hessian, curvature * np.diag(which))
     return Start(np.where(which, to, start.theta), start.states, hessian)
+
+
+def _near_limits(member: Member, theta: Vector) -> Mask:
+    """Most fits have no parameter near any limit, and this is quick to see."""
+    problem = member.problem
+    return member.estimated & (np.minimum(problem.upper - theta, theta - problem.lower) < _NEAR)
 
 
 def _marked(member: Member, kind: str) -> Bool[np.ndarray, "2 free"]:

@@ -92,8 +92,9 @@ def _run(
                 batch.put(entries)
             fresh.clear()
 
-            # A round ends when a sixteenth of the lanes are free: on a CPU, when one is.
-            running, plausible, ticks = batch.advance(max(len(jobs) - max(width // 16, 1), 0))
+            # A round costs about one more tick, so it waits for a sixteenth of the lanes, or two.
+            freed = max(width // 16, 2 if len(jobs) == width else 1)
+            running, plausible, ticks = batch.advance(max(len(jobs) - freed, 0))
             effort.total += width * ticks
             ended = [i for i in sorted(jobs) if not running[i]]
             for i, lane in zip(ended, batch.take(ended), strict=True):

@@ -71,6 +71,8 @@ class Results:
     evaluation_paths: pd.DataFrame
     evaluation_tuning: pd.DataFrame
 
+    _from_folder = False
+
     def __init__(
         self, manifest: dict[str, Any], tables: Mapping[str, pd.DataFrame], draws: xr.Dataset
     ) -> None:
@@ -144,7 +146,9 @@ class Results:
 
 def load(folder: str | os.PathLike[str]) -> Results:
     """Open a result folder."""
-    return Results(*files.read(Path(folder)))
+    results = Results(*files.read(Path(folder)))
+    results._from_folder = True
+    return results
 
 
 def write_results(
@@ -164,10 +168,13 @@ def write_results(
     if xlsx:
         pages["tables.xlsx"] = _rendering().workbook_bytes(results)
     tables = {name: getattr(results, name) for name in COLUMNS}
-    # Draws that the study asked for by number, or that an earlier format held, are all kept.
-    whole = results.manifest["ensemble"]["draws"] or results.manifest["format_version"] < 2
-    draws = results.draws if whole else thinned(results.draws)
-    files.write(folder, results.manifest, (tables, draws) if data else None, pages)
+    files.write(folder, results.manifest, (tables, _kept_draws(results)) if data else None, pages)
+
+
+def _kept_draws(results: Results) -> xr.Dataset:
+    """Draws that the study asked for by number, or that a folder held, are all kept."""
+    whole = results.manifest["ensemble"]["draws"] or results._from_folder
+    return results.draws if whole else thinned(results.draws)
 
 
 def _rendering() -> ModuleType:

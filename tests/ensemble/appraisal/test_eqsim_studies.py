@@ -7,10 +7,13 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, changed, column, example, run_study, sam, value, vpa
+from helpers import ROOT, changed, column, example, member_of, run_study, sam, value, vpa
 
 from shoal.ensemble import InputError, Study, load
+from shoal.ensemble.appraisal.advice.eqsim import eqsim_of
+from shoal.ensemble.engine.fit import Fit
 from shoal.ensemble.results.columns import where
+from shoal.ensemble.runs.scenario_fits import ScenarioFits
 from shoal.scenarios.preparation.prepare import prepare
 
 POINTS = ["f_msy_eqsim", "f_msy_lower", "f_msy_upper", "f_p05", "f_lim"]
@@ -146,6 +149,23 @@ def test_a_vpa_without_draws_says_that_it_has_no_uncertainty_to_carry():
     results = run_study(with_eqsim(vpa(), assessment_uncertainty=True, replicates=128))
     assert 0 < point(results, "f_msy_lower") <= point(results, "f_msy_eqsim")
     assert any("from its estimate alone" in notice for notice in results.notices)
+
+
+@pytest.mark.slow
+def test_no_advice_is_given_if_eqsim_finds_no_fmsy():
+    study = with_eqsim(vpa(advice={}), replicates=128, highest_f=0.02)
+    results = run_study(study)
+    assert where(results.reference_points, quantity="f_msy_eqsim").empty and results.advice.empty
+    assert any("since EqSim gave it no Fmsy" in notice for notice in results.notices)
+    assert len(run_study(changed(study, advice={"f_msy": 0.3})).advice)
+
+
+def test_a_weighted_fbar_has_no_points():
+    keys = {"model": "asap", "asap": {"fbar_weighting": "numbers"}}
+    study = example("mackerel-sim-comparison", ("grid", "runs", "sam", "vpa"), **keys)
+    one = ScenarioFits(Fit(member_of(with_eqsim(study)), "converged"))
+    assert eqsim_of(one, None, B_LIM, None, None) is None
+    assert "Remove `asap.fbar_weighting`" in one.notices[-1]
 
 
 @pytest.mark.slow

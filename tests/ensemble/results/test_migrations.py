@@ -48,3 +48,12 @@ def test_writing_the_report_alone_leaves_a_folder_in_its_format(tmp_path):
     folder = shutil.copytree(FORMATS / "1", tmp_path / "old")
     write_results(load(folder), folder, report=False, data=False)
     assert version_of(folder) == 1 and load(folder).converged
+
+
+def test_the_draws_of_a_folder_are_never_thinned(tmp_path, monkeypatch):
+    monkeypatch.setattr("shoal.ensemble.results.draw_statistics._MOST_KEPT", 8)
+    results = load(FORMATS / "1")
+    results.manifest["ensemble"]["draws"] = None
+    for folder in (tmp_path / "first", tmp_path / "second"):
+        results.save(folder, report=False)
+        assert load(folder).draws.equals(results.draws) and results.draws.sizes["draw"] > 1

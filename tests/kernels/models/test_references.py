@@ -164,7 +164,7 @@ def test_saury_with_a_fixed_q_and_its_risks(shared, tmp_path):
 
 
 @pytest.mark.slow
-def test_saury_and_its_retrospectives(shared):
+def test_saury_and_its_retrospectives(shared, tmp_path):
     results = run_study(study(shared, "saury_production", runs={"retrospective": 8}))
     assert list(results.fits["status"]) == ["converged"] * 27
     check_saury(shared, results)
@@ -172,6 +172,8 @@ def test_saury_and_its_retrospectives(shared):
     assert results.weights["weight_se"].max() < 0.02
     assert any("q_free: the prior of q.survey is nearly flat" in n for n in results.notices)
     assert set(results.weightings["weighting"]) == {"bayes", "equal", "stacking"}
+    results.save(tmp_path, report=False)
+    assert (tmp_path / "draws.nc").stat().st_size < 15e6
 
 
 @pytest.mark.slow

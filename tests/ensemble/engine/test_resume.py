@@ -124,7 +124,9 @@ def check_resumed(study, out, unbroken):
 
 
 @posix
-@pytest.mark.parametrize("name", ["SIGKILL", "SIGTERM", "SIGINT"])
+@pytest.mark.parametrize(
+    "name", ["SIGKILL", pytest.param("SIGTERM", marks=pytest.mark.slow), "SIGINT"]
+)
 def test_a_stopped_run_completes_with_the_same_tables(unbroken, tmp_path, name):
     message, status = stopped(unbroken[0], tmp_path, number := signal.Signals[name])
     if name != "SIGKILL":

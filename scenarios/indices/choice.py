@@ -24,7 +24,7 @@ def cross_validate(recipe: Recipe, part: Part) -> dict[str, float]:
     for fold in np.unique(folds):
         is_out = folds == fold
         fit = part.refit((~is_out).astype(float))
-        predicted[is_out] = (part.matrix.rows @ fit.coefficients)[is_out]
+        predicted[is_out] = (part.matrix.rows @ fit.limit)[is_out]
     if part.is_logistic:
         return {"cv_mse": float(np.mean((part.response - expit(predicted)) ** 2))}
     # Rounding keeps the ties between rows of one cell.

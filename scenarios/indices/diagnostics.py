@@ -70,7 +70,7 @@ def residuals(part: Part) -> tuple[Any, Any]:
 
 def presence(part: Part) -> Any:
     """The share of rows with a catch, in ten classes of the fitted chance."""
-    fitted = expit(part.matrix.rows @ part.fit.coefficients).round(10)
+    fitted = expit(part.matrix.rows @ part.fit.limit).round(10)
     classes = np.searchsorted(np.quantile(fitted, np.arange(1, 10) / 10), fitted)
     groups: Any = pd.DataFrame({"fitted": fitted, "observed": part.response}).groupby(classes)
     return groups.mean().assign(rows=groups.size())

@@ -5,7 +5,7 @@ from .grid import make_grid
 from .parts import Part
 from .regression import FitError
 from .standardising import Standardised
-from .tables import Ledger
+from .tables import Ledger, with_gaps
 from .terms import Term, product
 from .variables import Strata
 
@@ -33,10 +33,15 @@ def add_fleets(
             if not len(own.positive):
                 raise FitError("it has no catch")
             parts = {p: Part(p, terms[p], joint.parts[p].knots, own) for p in terms}
-            if len(own.positive) == len(own):
-                parts.pop("presence", None)
+            notices = []
+            if len(own.positive) == len(own) and parts.pop("presence", None):
+                notices.append("every row has a catch, so there is no presence part.")
             index = Standardised(recipe, model, own, parts, make_grid(recipe, model, own, strata))
-            ledger.add("by_fleet", index.table(), index=name, fleet=level)
+            table = index.table()
+            ledger.add("by_fleet", table, index=name, fleet=level)
+            notices += with_gaps(table, own.years[own.by_year() > 0])[1]
+            notices += [notice for notice in index.notices if notice not in joint.grid.notices]
+            ledger.note(f"{name}, {fleet} {level} alone", notices)
         except (DesignError, FitError) as error:
             ledger.note(
                 name, [f"{fleet} {level} has no index of its own: {str(error).rstrip('.')}."]

@@ -71,11 +71,22 @@ def make_grid(recipe: Recipe, model: ModelTable, rows: Rows, strata: Strata | No
         """The rows that bear on these variables."""
         return (rows.positive if set(own) & set(in_positive) else rows).variables
 
+    def occurring(*own: str) -> Axis:
+        """Gives notice of the cells that have rows, but none that the positive part fits."""
+        axis = _observed(fitted(*own), list(own))
+        every = pd.concat([axis.frame, rows.variables[list(own)].drop_duplicates()])
+        if len(empty := every[~every.duplicated(keep=False)].sort_values(list(own))):
+            cells = [f"({describe(cell)})" for cell in empty.to_dict("records")]
+            named = listing(cells) if own[1:] else f"`{own[0]}` {listing(list(empty[own[0]]))}"
+            them = "them" if cells[1:] else "it"
+            notices.append(f"{named} had no catch, so the grid lacks {them}.")
+        return axis
+
     axes = [_observed(rows.positive.variables, ["year"])]
     if model.grid.file:
         axes.append(_from_file(recipe, model, rows, strata, notices))
     if observed := model.grid.observed:
-        axes.append(_observed(fitted(*observed), observed))
+        axes.append(occurring(*observed))
     placed = [name for axis in axes for name in axis.frame]
     held = _held(recipe, model, names)
     for name in (name for name in [*placed, *held] if [*placed, *held].count(name) > 1):
@@ -84,12 +95,7 @@ def make_grid(recipe: Recipe, model: ModelTable, rows: Rows, strata: Strata | No
         if name in held:
             axes.append(_single(rows, name, held[name]))
         elif is_factor(rows.variables, name):
-            axes.append(axis := _observed(fitted(name), [name]))
-            empty = rows.variables[name][~rows.variables[name].isin(axis.frame[name])].unique()
-            if len(empty):
-                notices.append(
-                    f"`{name}` {listing(list(empty))} had no catch, so the grid lacks it."
-                )
+            axes.append(occurring(name))
         else:
             mean = float(rows.variables[name].mean())
             axes.append(_single(rows, name, mean, ", its mean"))

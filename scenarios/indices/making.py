@@ -5,10 +5,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ..tables.grid import listing
 from . import diagnostics
 from .choice import combined, cross_validate, winners
 from .design import DesignError
@@ -21,7 +19,7 @@ from .rows import read_rows
 from .schema import ModelTable
 from .standardising import Standardised
 from .swept_area import swept_area
-from .tables import Indices, Ledger
+from .tables import Indices, Ledger, with_gaps
 from .terms import formula
 from .variables import read_strata
 
@@ -35,6 +33,7 @@ def make(recipe: Recipe, progress: Callable[[str], Any] = lambda _: None) -> Ind
             progress(name)
             maker.add(name, model)
         maker.choose()
+    maker.ledger.notices = [recipe.without_folders(notice) for notice in maker.ledger.notices]
     return maker.ledger.close(recipe.settings.name)
 
 
@@ -115,7 +114,7 @@ class _Maker:
             raise FitError(failure)
         index = Standardised(self.recipe, model, self.rows, parts, self.grids[name])
         table = index.table(self.recipe.settings.bootstrap)
-        self._add_index(name, table, [*index.grid.notices, *index.notices])
+        self._add_index(name, table, index.notices)
         if (fleet := self.recipe.fleet) and fleet in variables_of(model):
             add_fleets(self.ledger, name, index, fleet, self.strata)
         if not knots:
@@ -132,12 +131,7 @@ class _Maker:
             return f"in the {label} part, {error}"
         if part.separation:
             score["status"] = "infinite estimates"
-            message = (
-                f"all rows, or none, have a catch in {listing(part.separation.levels)}, so the "
-                "logistic estimate there is infinite. For the index and its CV, each got half "
-                "a row with a catch and half a row without."
-            )
-            ledger.note(name, [message])
+            ledger.note(name, [part.separation.notice])
         try:
             score |= cross_validate(self.recipe, part)
         except FitError as error:
@@ -154,12 +148,9 @@ class _Maker:
         return None
 
     def _add_index(self, name: str, table: Any, notices: list[str]) -> None:
-        table = pd.DataFrame({"year": self.rows.years}).merge(table, how="left")
-        table["reason"] = table["reason"].fillna("no index: no row has a catch")
+        table, gaps = with_gaps(table, self.rows.years, self.rows.lost_years)
         self.ledger.add("estimates", table, index=name)
-        gaps = table[table["reason"] != ""].groupby("reason", sort=False)["year"]
-        self.ledger.note(name, [f"in {listing(years.tolist())}, {why}." for why, years in gaps])
-        self.ledger.note(name, notices)
+        self.ledger.note(name, gaps + notices)
 
     def _add_steps(self, name: str, whole: Standardised) -> None:
         """The relative index as each term is added, to whichever parts have it."""

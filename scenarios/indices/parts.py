@@ -2,27 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
 
 from .design import Design
 from .matrix import Matrix
 from .regression import Regression, Vector
 from .rows import Rows
+from .separation import Factor, Separated, Separation, find_separation
 from .terms import Term, formula
-
-
-@dataclass(frozen=True)
-class Separation:
-    """Levels in which all rows, or none, have a catch, so that their logits are infinite."""
-
-    levels: list[str]
-    rows: Bool[np.ndarray, " row"]
-    extra: Vector  # weights that add up to one row in each level
 
 
 class Part:
@@ -55,13 +45,7 @@ class Part:
     def statistics(self) -> dict[str, Any]:
         """As R gives them. Infinite logits are at their limit, where their rows fit exactly."""
         fit, n = self.fit, len(self.rows)
-        deviance, k = fit.solution.deviance, fit.degrees + (not self.is_logistic)
-        if self.separation:
-            others = (~self.separation.rows).astype(float)
-            deviance = 0.0
-            if others.any():
-                limit = Regression(self.matrix, self.response, others, True, lambdas=fit.lambdas)
-                deviance = limit.solution.deviance
+        deviance, k = fit.deviance, fit.degrees + (not self.is_logistic)
         misfit = deviance if self.is_logistic else n * (math.log(2 * math.pi * deviance / n) + 1)
         return {
             "aic": misfit + 2 * k,
@@ -91,39 +75,21 @@ class Part:
     def _fit(
         self, weights: Vector, separation: Separation | None, start: Vector | None = None
     ) -> Regression:
-        """A separated level gets half a row with a catch and half a row without (Haldane's
-        correction), which makes its logit and that logit's error finite."""
-        response = self.response
         if separation:
-            caught = weights * response + separation.extra / 2
-            weights = weights + separation.extra
-            response = caught / np.where(weights > 0, weights, 1)
-        return Regression(self.matrix, response, weights, self.is_logistic, start)
+            return Separated(self.matrix, self.response, weights, separation, start)
+        return Regression(self.matrix, self.response, weights, self.is_logistic, start)
 
     def _separate(self, weights: Vector) -> Separation | None:
-        """Without one level's rows another may be left all alike, so this goes round again."""
         if not self.is_logistic:
             return None
-        left, extra, levels, found = weights.copy(), np.zeros(len(weights)), [], True
-        while found:
-            found = False
-            for block, codes in self._factor_codes:
-                counts = np.bincount(codes, left, block.width)
-                caught = np.bincount(codes, left * self.response, block.width)
-                is_alike = (counts > 0) & ((caught == 0) | (caught == counts))
-                if is_alike.any():
-                    found, rows = True, is_alike[codes]
-                    extra[rows] += left[rows] / counts[codes[rows]]
-                    left[rows] = 0
-                    levels += [
-                        f"{block.describe(c) or 'the rest'} "
-                        f"({'all' if caught[c] else 'none'} of {counts[c]:g})"
-                        for c in np.flatnonzero(is_alike)
-                    ]
-        return Separation(levels, extra > 0, extra) if levels else None
+        return find_separation(self._factors, self.design.width, self.response, weights)
 
     @cached_property
-    def _factor_codes(self) -> list[Any]:
-        """For each term of factors alone, and last the intercept, every row's column."""
-        blocks = [b for b in self.design.blocks[1:] + self.design.blocks[:1] if not b.scales]
-        return [(block, block.entries(self.rows.variables)[0][:, 0]) for block in blocks]
+    def _factors(self) -> list[Factor]:
+        """The intercept is last, so that levels are named where they can be."""
+        intercept, *terms = self.design
+        return [
+            (block, columns, block.entries(self.rows.variables)[0][:, 0])
+            for block, columns in (*terms, intercept)
+            if not block.scales
+        ]

@@ -5,7 +5,7 @@ of `u = w p exp(x'b + sigma2 / 2)`, where p is the chance of a catch, or 1. The 
 `G Cov(b) G'` added over the parts, where G is the gradient of the log index, with sigma2 known.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from typing import Any
 
@@ -80,37 +80,50 @@ def predict(
     fits: Mapping[str, Regression],
     is_link: bool,
     weights: list[Vector] | None = None,
-    with_errors: bool = True,
-) -> tuple[Vector, Float[np.ndarray, "year year"]]:
-    """The log index of each of the grid's years, and their covariance."""
-    grid, count = placed["positive"].grid, len(placed["positive"].grid.years)
+) -> Vector:
+    """The log index of each of the grid's years."""
+    limits = {part: fit.limit for part, fit in fits.items()}
+    logs = np.array([log for log, _ in _years(placed, limits, is_link, weights)])
+    if np.abs(logs).max() > 300:
+        raise FitError("the predictions on the grid are beyond any real catch rate")
+    return logs if is_link else logs + fits["positive"].variance / 2
+
+
+def gradients(
+    placed: Mapping[str, Placed], fits: Mapping[str, Regression], is_link: bool
+) -> dict[str, Float[np.ndarray, "year column"]]:
+    """G of each part, where its coefficients are finite."""
+    finite = {part: fit.coefficients for part, fit in fits.items()}
+    rows: dict[str, list[Vector]] = {part: [] for part in placed}
+    for year, (_, (shares, chance)) in enumerate(_years(placed, finite, is_link)):
+        for part, own in placed.items():
+            slope = shares if part == "positive" else shares * (1 - chance)
+            rows[part].append(own.total(year, slope))
+    return {part: np.array(own) for part, own in rows.items()}
+
+
+def _years(
+    placed: Mapping[str, Placed],
+    coefficients: Mapping[str, Vector],
+    is_link: bool,
+    weights: list[Vector] | None = None,
+) -> Iterator[tuple[float, tuple[np.ndarray, Any]]]:
+    """The log index without sigma2, and each cell's share of it and chance of a catch."""
+    grid = placed["positive"].grid
     cells = _outer(grid.weights if weights is None else weights)
-    linear = {part: own.linear(fits[part].coefficients) for part, own in placed.items()}
-    logs, gradients = (
-        np.zeros(count),
-        {p: np.zeros((count, own.width)) for p, own in placed.items()},
-    )
-    for year in range(count):
+    linear = {part: own.linear(coefficients[part]) for part, own in placed.items()}
+    for year in grid.years:
         positive = next(linear["positive"])
         chance = expit(next(linear["presence"])) if "presence" in placed else 1.0
         if is_link:
             shares = cells / cells.sum()
-            logs[year] = np.sum(shares * positive)
+            yield np.sum(shares * positive), (shares, chance)
         else:
             shares = cells * chance * np.exp(positive - positive.max())
             if not (total := shares.sum()) > 0:
-                raise FitError("the predictions on the grid are all 0")
+                raise FitError(f"the predictions on the grid are all 0 in {year}")
             shares /= total
-            logs[year] = np.log(total) + positive.max() + fits["positive"].variance / 2
-        for part, own in placed.items() if with_errors else ():
-            slope = shares if part == "positive" else shares * (1 - chance)
-            gradients[part][year] = own.total(year, slope)
-    if np.abs(logs).max() > 300:
-        raise FitError("the predictions on the grid are beyond any real catch rate")
-    covariance = np.zeros((count, count))
-    for part, gradient in gradients.items() if with_errors else ():
-        covariance += gradient @ fits[part].covariance @ gradient.T
-    return logs, covariance
+            yield np.log(total) + positive.max(), (shares, chance)
 
 
 def _outer(weights: list[Vector]) -> np.ndarray:

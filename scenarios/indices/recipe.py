@@ -59,6 +59,15 @@ class Recipe:
         path = self.origin.folder / file.replace("\\", "/")
         return Source(path, keys.sheet, keys.encoding, keys.decimal)
 
+    def without_folders(self, notice: str) -> str:
+        """Notices go into a report for others, who need only the names of the files."""
+        settings = self.settings
+        for keys in (settings.rows, settings.strata, *(m.grid for m in settings.models.values())):
+            if keys and keys.file:
+                path = self.source(keys.file, keys).path
+                notice = notice.replace(str(path), path.name)
+        return notice
+
     def random(self, purpose: str) -> np.random.Generator:
         """The same for every model, so that candidates share their folds and replicates."""
         return np.random.default_rng([self.settings.seed, zlib.crc32(purpose.encode())])

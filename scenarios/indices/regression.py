@@ -77,6 +77,15 @@ class Regression:
     def coefficients(self) -> Vector:
         return self._balanced(self.solution.coefficients[:, None])[:, 0]
 
+    @property
+    def limit(self) -> Vector:
+        """The coefficients to predict with. They differ where an estimate is infinite."""
+        return self.coefficients
+
+    @property
+    def deviance(self) -> float:
+        return self.solution.deviance
+
     @cached_property
     def shrinkage(self) -> Vector:
         """The degrees of freedom that each penalty takes away."""
@@ -91,7 +100,7 @@ class Regression:
 
     @property
     def variance(self) -> float:
-        return 1.0 if self.is_logistic else self.solution.deviance / (self.count - self.degrees)
+        return 1.0 if self.is_logistic else self.deviance / (self.count - self.degrees)
 
     @cached_property
     def covariance(self) -> Square:
@@ -112,6 +121,9 @@ class Regression:
             total[columns, columns] = weight * penalty
         return total
 
+    def _factorise(self, information: Square) -> Any:
+        return linalg.cho_factor(information[self._kept])
+
     def _divide(self, factor: Any, vector: Vector) -> Vector:
         result = np.zeros_like(vector)
         result[self.aliasing.kept] = linalg.cho_solve(factor, vector[self.aliasing.kept])
@@ -131,7 +143,7 @@ class Regression:
     def _solve(self, lambdas: Vector) -> Solution:
         x, penalty, weights = self.matrix, self._penalty(lambdas), self.weights
         if not self.is_logistic:
-            factor = linalg.cho_factor((self._gram + penalty)[self._kept])
+            factor = self._factorise(self._gram + penalty)
             b = self._divide(factor, x.columns @ (weights * self.response))
             if not (deviance := self._deviance(x.rows @ b)) > 1e-18 * self.count:
                 raise FitError("the terms fit every row exactly, which leaves no variance")
@@ -141,12 +153,12 @@ class Regression:
         for _ in range(_MOST_STEPS):  # Newton's, each halved until it is no worse
             chance = expit(linear)
             spread = weights * chance * expit(-linear)
-            factor = linalg.cho_factor((x.gram(spread) + penalty)[self._kept])
+            factor = self._factorise(x.gram(spread) + penalty)
             step = self._divide(
                 factor, x.columns @ (weights * (self.response - chance)) - penalty @ b
             )
             change, worst = x.rows @ step, (deviance + b @ penalty @ b) * (1 + 1e-9) + 1e-6
-            is_settled = np.abs(change[weights > 0]).max() < _SETTLED
+            is_settled = np.abs(change[weights > 0]).max(initial=0) < _SETTLED
             for share in 0.5 ** np.arange(30):
                 trial, deviance = b + share * step, self._deviance(linear + share * change)
                 if deviance + trial @ penalty @ trial <= worst:

@@ -9,15 +9,13 @@ import pandas as pd
 from jaxtyping import Bool, Float, Int
 
 from ..tables.grid import listing
-from ..tables.labels import fold
 from ..tables.long_columns import LongColumns, read_long_columns
 from ..tables.long_values import read_years
+from .doubts import doubt_independence, doubt_placeholders
 from .recipe import Recipe
-from .variables import Numbers, Strata, Variables, sources_of
+from .variables import Strata, Variables, sources_of
 
 _OUTSIDE = "in no stratum"
-_PLACEHOLDERS = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
-_CLUSTERS = ("vessel", "trip", "boat", "ship")
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,7 @@ class Rows:
     effort: Float[np.ndarray, " row"]
     lines: Int[np.ndarray, " row"]
     groups: dict[str, Int[np.ndarray, " row"]]
+    lost_years: tuple[int, ...] = ()  # of the file, whose rows were all left out
 
     def __len__(self) -> int:
         return len(self.catch)
@@ -100,14 +99,16 @@ def read_rows(recipe: Recipe, strata: Strata | None, notices: list[str]) -> tupl
         reasons[f"no `{name}`"] = reasons.get(f"no `{name}`", False) | (codes < 0)
     kept, dropped = _drop(table, reasons)
 
-    frame.insert(0, "year", pd.Categorical(years, np.unique(years[kept])).rename_categories(int))
+    frame.insert(0, "year", pd.Categorical(np.where(kept, years, np.nan)).rename_categories(int))
     rows = Rows(frame, catch, effort, table.lines, groups).where(kept)
     dense = {name: np.unique(codes, return_inverse=True)[1] for name, codes in rows.groups.items()}
-    _doubt_placeholders(table, {name: values[kept] for name, values in numbers.items()})
-    _doubt_independence(recipe, table)
+    _name_lost_levels(table, rows.variables)
+    doubt_placeholders(table, {name: values[kept] for name, values in numbers.items()})
+    doubt_independence(recipe, table)
     _check_zeros(recipe, table, rows)
     notices += dict.fromkeys(table.grid.notices)
-    return replace(rows, groups=dense), dropped
+    lost = np.setdiff1d(years[~kept & ~np.isnan(years)], rows.years).astype(int)
+    return replace(rows, groups=dense, lost_years=tuple(lost.tolist())), dropped
 
 
 def _drop(table: LongColumns, reasons: dict[str, Any]) -> tuple[Bool[np.ndarray, " row"], Any]:
@@ -129,28 +130,12 @@ def _drop(table: LongColumns, reasons: dict[str, Any]) -> tuple[Bool[np.ndarray,
     return kept, dropped
 
 
-def _doubt_placeholders(table: LongColumns, numbers: Numbers) -> None:
-    for name, values in numbers.items():
-        is_code = np.isin(values, _PLACEHOLDERS)
-        if is_code.any() and not is_code.all():
-            low, high = values[~is_code].min(), values[~is_code].max()
-            for code in np.unique(values[is_code]):
-                if max(low - code, code - high) > high - low:
-                    message = f"`{name}` is {code:g} in {np.sum(values == code):,} rows, and "
-                    message += f"otherwise {low:g} to {high:g}. If that means missing, write NA."
-                    table.grid.notify(None, message)
-
-
-def _doubt_independence(recipe: Recipe, table: LongColumns) -> None:
-    headings = [cell.text for cell in table.header.cells.values()]
-    clusters = [h for h in headings if fold(h).removesuffix("id").rstrip(" _.") in _CLUSTERS]
-    if clusters and not (recipe.settings.bootstrap and recipe.settings.bootstrap.groups):
-        table.grid.notify(
-            None,
-            f"the CVs take rows to be independent, and are too small if those of one "
-            f'`{clusters[0]}` are alike. To redraw whole ones, set groups = "{clusters[0]}" in '
-            "[bootstrap]. Let the assessment estimate an extra variance in any case.",
-        )
+def _name_lost_levels(table: LongColumns, frame: Any) -> None:
+    for name in (name for name in frame if is_factor(frame, name)):
+        counts = frame[name].value_counts(sort=False)
+        if lost := counts.index[counts == 0].tolist():
+            message = f"`{name}` {listing(lost)} has no row that can be used, and is in no model."
+            table.grid.notify(None, message)
 
 
 def _check_zeros(recipe: Recipe, table: LongColumns, rows: Rows) -> None:

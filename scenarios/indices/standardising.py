@@ -10,11 +10,12 @@ from ..tables.grid import listing
 from .grid import Grid
 from .intervals import FEW_GROUPS, by_bootstrap, by_formula, index_table, redraw
 from .parts import Part
-from .prediction import Placed, predict
+from .prediction import Placed, gradients, predict
 from .recipe import Recipe
 from .regression import FitError, Vector
 from .rows import Rows, codes_of, is_factor
 from .schema import BootstrapTable, ModelTable
+from .separation import Separated
 
 _LEAST_SHARE = 0.8  # of a bootstrap's replicates, for the rest to stand for all
 
@@ -37,17 +38,21 @@ class Standardised:
             self.placed[name].check(fit, self.recipe.fleet)
         if len(self.grid.years) < 2 and not self.model.is_biomass:
             raise FitError("a relative index needs two years with a catch")
+        self.notices += self.grid.notices
+        self.notices += [part.separation.notice for part in self.parts.values() if part.separation]
 
     def logs(self) -> Vector:
-        return predict(self.placed, self.fits, self.model.scale == "link", with_errors=False)[0]
+        return predict(self.placed, self.fits, self.model.scale == "link")
 
     def table(self, bootstrap: BootstrapTable | None = None) -> Any:
         shift = np.log(self.model.efficiency)
+        logs = self.logs() - shift
         if bootstrap:
-            columns = by_bootstrap(self.logs() - shift, self._replicates(bootstrap) - shift)
+            columns = by_bootstrap(logs, self._widened(self._replicates(bootstrap)) - shift)
         else:
-            logs, covariance = predict(self.placed, self.fits, self.model.scale == "link")
-            columns = by_formula(logs - shift, covariance)
+            slopes = gradients(self.placed, self.fits, self.model.scale == "link")
+            covariances = [own @ self.fits[part].covariance @ own.T for part, own in slopes.items()]
+            columns = by_formula(logs, np.sum(covariances, axis=0))
         table = index_table(self.grid.years, columns, self.model.is_biomass).assign(reason="")
         self._withhold(table, ~np.isfinite(table["cv"]), "its error has no bound")
         if bootstrap:
@@ -91,7 +96,7 @@ class Standardised:
                     for name, part in self.parts.items()
                 }
                 cells = self._grid_weights(bootstrap.groups, weights)
-                logs.append(predict(self.placed, fits, self.model.scale == "link", cells, False)[0])
+                logs.append(predict(self.placed, fits, self.model.scale == "link", cells))
                 thinner += self._has_gaps(fits, cells)
             except FitError as error:
                 failures.append(str(error))
@@ -106,6 +111,15 @@ class Standardised:
                 "cell of the grid, which then took its term's average effect."
             )
         return np.array(logs)
+
+    def _widened(self, logs: np.ndarray) -> np.ndarray:
+        """A level whose rows are all alike is so in every replicate. Its error is added to them."""
+        if not isinstance(fit := self.fits.get("presence"), Separated):
+            return logs
+        slope = gradients(self.placed, self.fits, False)["presence"]
+        variances, axes = np.linalg.eigh(slope @ fit.own_covariance @ slope.T)
+        root = axes * np.sqrt(variances.clip(0)) @ axes.T
+        return logs + self.recipe.random("separation").standard_normal(logs.shape) @ root
 
     def _grid_weights(self, group: str | None, weights: Vector) -> list[Vector]:
         """Where the groups are also a term, each is on the grid as often as it was drawn."""

@@ -1,9 +1,13 @@
 """What a recipe gives: tables with fixed columns, and notices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from ..tables.grid import listing
 
 Frame = Any  # pandas'
 
@@ -91,3 +95,12 @@ class Ledger:
         self.add("indices", self.table("estimates").dropna(subset="value"))
         tables = {table: self.table(table) for table in COLUMNS}
         return Indices(name, list(dict.fromkeys(self.notices)), **tables)
+
+
+def with_gaps(index: Frame, years: Any, lost: Sequence[int] = ()) -> tuple[Frame, list[str]]:
+    """An index with a row for each of the years and the `lost` ones, and notices of its gaps."""
+    table = pd.DataFrame({"year": np.union1d(years, lost).astype(int)}).merge(index, how="left")
+    table["reason"] = table["reason"].fillna("no index: no row has a catch")
+    table.loc[table["year"].isin(lost), "reason"] = "no index: every row was left out"
+    gaps = table[table["reason"] != ""].groupby("reason", sort=False)["year"]
+    return table, [f"in {listing(own.tolist())}, {why}." for why, own in gaps]

@@ -104,31 +104,50 @@ def test_a_year_without_a_catch(tmp_path, family):
     assert result.indices["year"].tolist() == [2001, 2003, 2004]
     assert "in 2002, no index: no row has a catch" in said(result)
     without = made(tmp_path, rows[rows["year"] != 2002], keys, family=family)
-    assert_allclose(result.indices[["value", "cv"]], without.indices[["value", "cv"]], 0.01)
+    assert_allclose(result.indices[["value", "cv"]], without.indices[["value", "cv"]], 1e-7)
 
 
-def test_a_year_in_which_every_row_has_a_catch(tmp_path):
+def test_a_year_and_a_level_whose_rows_are_all_left_out(tmp_path):
     rows = logbook()
-    rows.loc[(rows["year"] == 2002) & (rows["catch"] == 0), "catch"] = 1.5
-    result = made(tmp_path, rows, terms=["year"])
-    assert "year 2002 (all of 120), so the logistic estimate there is infinite" in said(result)
-    presence = result.models.iloc[1]
-    shares = (rows["catch"] > 0).groupby(rows["year"]).mean().drop(2002)
-    deviance = -240 * np.sum(shares * np.log(shares) + (1 - shares) * np.log1p(-shares))
-    assert presence["status"] == "infinite estimates"
-    assert presence["aic"] == pytest.approx(deviance + 8)
-    chance = 120.5 / 121
-    variance = result.models["sigma2"][0] / 120 + (1 - chance) / (121 * chance)
-    assert result.estimates["absolute_se_log"][1] ** 2 == pytest.approx(variance)
+    rows.loc[(rows["year"] == 2004) | (rows["area"] == "B"), "hours"] = np.nan
+    result = made(tmp_path, rows)
+    assert result.indices["year"].tolist() == [2001, 2002, 2003]
+    assert result.estimates["reason"].tolist() == ["", "", "", "no index: every row was left out"]
+    assert "in 2004, no index: every row was left out" in said(result)
+    assert "`area` B has no row that can be used" in said(result)
 
 
-def test_a_vessel_that_never_catches(tmp_path):
-    rows = logbook()
+@pytest.mark.parametrize(
+    "heading", ["vessel", "Vessel name", "VesselID", "trip_no", "ID_BOAT", "船名", "licence"]
+)
+def test_rows_are_doubted_to_be_independent_under_any_heading(tmp_path, heading):
+    rows = logbook(rows=60).rename(columns={"sst": "vessel_length", "vessel": heading})
+    notices = said(made(tmp_path, rows[list(rows)[::-1]], {"factors": ["area"]}))
+    assert ("one vessel or trip" if heading == "licence" else f'groups = "{heading}"') in notices
+
+
+def test_observed_cells_without_a_catch_are_named(tmp_path):
+    rows, keys = logbook(), {"terms": ["year", "area", "vessel"]}
+    rows.loc[(rows["area"] == "B") & (rows["vessel"] == "V3"), "catch"] = 0
+    result = made(tmp_path, rows, grid={"observed": ["area", "vessel"]}, **keys)
+    assert "m: (area B, vessel V3) had no catch, so the grid lacks it." in result.notices
+    assert result.methods["grid"].item() == "23 combinations of area, vessel"
     rows.loc[rows["vessel"] == "V3", "catch"] = 0
-    result = made(tmp_path, rows, terms=["year", "vessel"])
-    assert "vessel V3 (none of" in said(result) and "`vessel` V3 had no catch" in said(result)
-    without = made(tmp_path, rows[rows["vessel"] != "V3"], terms=["year", "vessel"])
-    assert_allclose(result.indices[["value", "cv"]], without.indices[["value", "cv"]], 0.01)
+    result = made(tmp_path, rows, grid={"observed": ["vessel"]}, **keys)
+    assert "`vessel` V3 had no catch" in said(result)
+
+
+def test_a_fleet_has_notices_of_its_own(tmp_path):
+    rows = logbook(rows=900)
+    rows.loc[
+        rows.eval("area == 'A' and vessel == 'V3' or area == 'B' and year == 2002"), "catch"
+    ] = 0
+    rows.loc[rows["area"] == "C", "catch"] += 1
+    notices = said(made(tmp_path, rows, {"fleet": "area"}, terms=["year", "area", "vessel"]))
+    assert "m, area A alone: `vessel` V3 had no catch" in notices
+    assert "m, area A alone: all rows, or none, have a catch in vessel V3 (none of" in notices
+    assert "m, area B alone: in 2002, no index: no row has a catch" in notices
+    assert "m, area C alone: every row has a catch" in notices
 
 
 def test_a_failed_fit_has_a_status_and_the_others_go_on(tmp_path):

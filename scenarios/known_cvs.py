@@ -10,6 +10,28 @@ _HIGH = 1.5
 _PERCENT = 3
 
 
+def fill_cvs(
+    scenario: Scenario,
+    name: str,
+    cvs: Float[np.ndarray, " year"],
+    years: list[int],
+    notices: list[str],
+) -> Float[np.ndarray, " year"]:
+    """A gap in the column `cv`, as a stratum with one tow leaves, takes the largest of the rest."""
+    gaps, place = np.isnan(cvs), ["indices", name, "cv"]
+    if not gaps.any():
+        return cvs
+    if gaps.all():
+        message = "the column `cv` has no number for this index. Give one here, or remove this key."
+        raise scenario.origin.error(place, message)
+    largest = np.nanmax(cvs)
+    notices.append(
+        f"{'.'.join(place)}: there is no CV for {listing(np.array(years)[gaps].tolist())}, so the "
+        f"index's largest, {largest:.3g}, stands in. To use another, write it in the file."
+    )
+    return np.where(gaps, largest, cvs)
+
+
 def check_cvs(
     scenario: Scenario, name: str, cvs: Float[np.ndarray, " year"], years: list[int]
 ) -> list[str]:

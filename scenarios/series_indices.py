@@ -10,7 +10,7 @@ from jaxtyping import Float
 from ..kernels.parameters import Entry, Free
 from .assessment import positive
 from .entries import NEAR_ONE, Entries, Setting, rows_of, scaled, sd
-from .known_cvs import check_cvs
+from .known_cvs import check_cvs, fill_cvs
 from .library import Library, path_of
 from .schema.fields import suggestion
 from .study.scenario import Scenario
@@ -160,7 +160,10 @@ class SeriesIndices:
         known, calendar = np.zeros_like(values), years.start + np.arange(values.shape[1])
         for row, (name, index) in enumerate(self.scenario.settings.indices.items()):
             cvs, seen = self.cvs(name, years, len(calendar)), np.isfinite(values[row])
-            doubts = check_cvs(self.scenario, name, cvs[seen], calendar[seen].tolist())
+            fitted, doubts = calendar[seen].tolist(), []
+            if _uses_cv_column(index, self.series(name, "series", index.series or name)):
+                cvs[seen] = fill_cvs(self.scenario, name, cvs[seen], fitted, doubts)
+            doubts += check_cvs(self.scenario, name, cvs[seen], fitted)
             if notices is not None:
                 notices.extend(doubts)
             known[row] = np.nan_to_num(cvs) ** 2

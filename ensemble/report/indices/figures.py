@@ -11,8 +11,9 @@ from ...results.columns import where
 from ..canvas import COLOURS, MOST_PANELS, band, finish, level, line, panels, shaded, shorten
 
 _NOMINAL: Any = {"color": "0.3", "linestyle": "", "marker": "o", "markersize": 4, "mfc": "none"}
-_MOST_LINES = 12
-_PARTS = {"positive": "Effect on log CPUE", "presence": "Effect on logit"}
+MOST_FLEETS = 12
+_UNITS = {"biomass": "Biomass (unit of the catch)", "relative": "Relative index"}
+_PARTS = {"positive": "Effect on log CPUE", "presence": "Effect on presence (logit)"}
 
 
 def standardised(made: Indices) -> Figure | None:
@@ -22,6 +23,7 @@ def standardised(made: Indices) -> Figure | None:
     key = {"index": line(color=COLOURS[0]), "95% interval": shaded("#cce3f0")}
     figure, axes = _panels(groups, key | {"nominal CPUE": line(**_NOMINAL)})
     units: Any = made.methods.set_index("index")["unit"]
+    alike: dict[str, list[Any]] = {}
     for axis, (name, rows) in zip(axes, groups, strict=False):
         rows = _every_year(rows)
         band(axis, rows, COLOURS[0], 0.2)
@@ -29,7 +31,13 @@ def standardised(made: Indices) -> Figure | None:
         nominal = rows["year"].map(made.nominal.set_index("year")["ratio_of_sums"])
         scale = np.exp(np.log(rows["value"] / nominal).mean())
         axis.plot(rows["year"], nominal * scale, **_NOMINAL)
-        finish(axis, name, "Biomass" if units[name] == "biomass" else "Relative index")
+        finish(axis, name, _UNITS[units[name]])
+        alike.setdefault(units[name], []).append(axis)
+    for own in alike.values():
+        tops = [axis.get_ylim()[1] for axis in own]
+        for axis, top in zip(own, tops, strict=True):
+            # One scale, unless another panel's wide interval would flatten this one.
+            axis.set_ylim(0, max(other for other in tops if other <= 4 * top))
     return figure
 
 
@@ -37,7 +45,7 @@ def fleets(made: Indices) -> Figure | None:
     groups: list[Any] = list(made.by_fleet.groupby("index", sort=False))
     if not groups:
         return None
-    names: Any = made.by_fleet["fleet"].unique()[:_MOST_LINES]
+    names: Any = made.by_fleet["fleet"].unique()[:MOST_FLEETS]
     styles = {name: _style(i) for i, name in enumerate(names)}
     key = {"joint index": line(color="black", linewidth=2)}
     figure, axes = _panels(groups, key | {f"fleet {n}": line(**s) for n, s in styles.items()})

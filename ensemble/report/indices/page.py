@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ....scenarios.indices.tables import Indices
+from ...results.columns import where
 from ..figures import style, without_glyph_warnings
 from ..markup import document, folded, grid, items, paragraph, picture
 from . import figures
@@ -15,25 +16,25 @@ _ERRORS = (
     "By formula, a model's CV comes from the covariance of its coefficients, and a swept area's "
     "from the variance of tows in strata. Both take rows to be independent, as does a bootstrap "
     "by row. No CV covers a change of catchability between years, so keep the assessment's extra "
-    "variance. A relative index has a geometric mean of 1; a biomass is in the catch's unit."
+    "variance. A relative index has a geometric mean of 1."
+)
+_BIOMASS = (
+    " A biomass is in the catch's unit, and is right only if the effort is the area swept, in the "
+    "unit of the strata's or the grid's areas."
 )
 _MODELS = (
-    "All are fitted to the same rows, and lower is better. The parts of a delta model are compared "
-    "apart, and their AICs add. MSE is the mean squared error of held-out predictions: of "
-    "log CPUE, or of the chance of a catch. Spearman is their rank correlation with the data."
+    "All are fitted to the same rows. Lower AIC, BIC and MSE are better, and a higher Spearman. "
+    "MSE is the mean squared error of held-out predictions of log CPUE, and Spearman their rank "
+    "correlation with the data. k counts the parameters."
+)
+_DELTA = (
+    " The presence part is of whether a row has a catch, and its MSE is of that chance. The two "
+    "parts are compared apart, and their AICs add."
 )
 _OF_EACH_MODEL = {
-    "steps": ("The index as each term is added", "The index as each term is added."),
-    "effects": (
-        "Effects",
-        "Each term's effect about its mean over the rows, with 95% intervals. An interaction has a "
-        "line for each level, from dark to light, and effects.csv names them.",
-    ),
-    "residuals": (
-        "Residuals",
-        "Residuals of log CPUE, with the middle 50% and 90% of each year. For a delta model, also "
-        "the share of rows with a catch in ten classes of the fitted chance, with 95% intervals.",
-    ),
+    "steps": "The index as each term is added",
+    "effects": "Effects",
+    "residuals": "Residuals",
 }
 
 
@@ -44,7 +45,7 @@ def index_page(made: Indices) -> bytes:
             "notices": ("Notices", items(made.notices)),
             "models": ("Models", _models(made)),
             "fleets": ("Fleets", _fleets(made)),
-            **{key: (title, _each_model(made, key)) for key, (title, _) in _OF_EACH_MODEL.items()},
+            **{key: (title, _each_model(made, key)) for key, title in _OF_EACH_MODEL.items()},
             "rows": ("Rows", _rows(made)),
         }
     return document(made.name, sections)
@@ -62,12 +63,15 @@ def _whole(frame: Any, caption: str) -> str:
 
 
 def _indices(made: Indices) -> str:
-    caption = "Each index, and the year's catch over its effort, scaled to the same geometric mean."
+    caption = (
+        "Each index beside nominal CPUE, which is the year's catch over its effort, scaled to the "
+        "index's geometric mean."
+    )
     values = made.estimates[["index", "year", "value", "cv", "lower", "upper", "median", "reason"]]
     return (
         _picture("standardised", figures.standardised(made), caption)
         + _whole(made.methods, "How each index and its CV were made.")
-        + paragraph(_ERRORS, note=True)
+        + paragraph(_ERRORS + _BIOMASS * ("biomass" in set(made.methods["unit"])), note=True)
         + folded(values.rename(columns={"cv": "CV"}), "Values, with 95% intervals.", opened=0)
     )
 
@@ -90,11 +94,14 @@ def _models(made: Indices) -> str:
     table["chosen"] = models["chosen"].map({True: "yes", False: ""})
     table["status"] = models["status"].replace("ok", "")
     caption = "Smooths. One with an edf (effective degrees of freedom) of 1 is a straight line."
-    return _whole(table, _MODELS) + _whole(made.smooths.drop(columns="knots"), caption)
+    words = _MODELS + _DELTA * ("presence" in set(models["part"]))
+    return _whole(table, words) + _whole(made.smooths.drop(columns="knots"), caption)
 
 
 def _fleets(made: Indices) -> str:
     caption = "Each fleet's own index, scaled to the joint one over the fleet's years."
+    if made.by_fleet["fleet"].nunique() > figures.MOST_FLEETS:
+        caption += f" The first {figures.MOST_FLEETS} are drawn, and by_fleet.csv has all."
     return _picture("fleets", figures.fleets(made), caption)
 
 
@@ -102,9 +109,24 @@ def _each_model(made: Indices, key: str) -> str:
     parts = []
     for number, name in enumerate(made.models["model"].unique(), 1):
         figure = getattr(figures, key)(made, name)
-        if shown := _picture(f"{key}-{number}", figure, _OF_EACH_MODEL[key][1]):
+        if shown := _picture(f"{key}-{number}", figure, _caption(made, key, name)):
             parts.append(f"<h3>{escape(name)}</h3>{shown}")
     return "".join(parts)
+
+
+def _caption(made: Indices, key: str, model: str) -> str:
+    if key == "steps":
+        return "Each panel adds a term. One that moves the line matters to the trend."
+    if key == "effects":
+        has_lines = (where(made.effects, model=model)["within"].fillna("") != "").any()
+        return "Each term's effect about its mean over the rows, with 95% intervals." + (
+            " An interaction has a line for each level, from dark to light, and effects.csv names "
+            "them." * bool(has_lines)
+        )
+    return "Residuals of log CPUE, with the median and the middle 50% and 90% of each year." + (
+        " On the right, the share of rows with a catch in ten classes of the fitted chance, with "
+        "95% intervals." * (model in set(made.presence["model"]))
+    )
 
 
 def _rows(made: Indices) -> str:

@@ -9,9 +9,11 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+import small_stock
 from helpers import ROOT, column, copied, example, run_study
 from logbooks import logbook, recipe
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize
 
 from shoal.ensemble import InputError, Study, make_indices
 from shoal.ensemble.report.indices import figures
@@ -53,15 +55,40 @@ def test_from_the_logbook_to_a_study_without_jax(tmp_path):
         assert_allclose(np.ravel(assessment.model.known_variance)[:24], own["cv"] ** 2)
 
 
-def test_a_cv_column_that_is_not_used_is_noticed_and_a_gap_in_it_refused(tmp_path):
+def test_a_cv_column_that_is_not_used_is_noticed_and_a_gap_in_it_takes_the_largest(tmp_path):
     folder = copied("logbook-sim", tmp_path)
     (plain, *_) = prepare(example("logbook-sim", folder=folder, without=["indices"])).assessments
     assert plain.model.known_variance is None and 'cv = "cv"' in " ".join(plain.notices)
     table = pd.read_csv(folder / "indices.csv")
     table.loc[2, "cv"] = np.nan
     table.to_csv(folder / "indices.csv", index=False)
-    with pytest.raises(InputError, match="no CV for 2003"):
+    gap, whole, _ = prepare(Study.from_file(folder / "study.toml")).assessments
+    cvs = table["cv"][:24]
+    assert_allclose(np.ravel(gap.model.known_variance)[:24], cvs.fillna(cvs.max()) ** 2)
+    assert f"no CV for 2003, so the index's largest, {cvs.max():.3g}," in " ".join(gap.notices)
+    assert "no CV" not in " ".join(whole.notices)
+    table.assign(cv=np.nan).to_csv(folder / "indices.csv", index=False)
+    with pytest.raises(InputError, match="no number for this index"):
         prepare(Study.from_file(folder / "study.toml"))
+
+
+@pytest.mark.parametrize("model", ["sam", "vpa", "two_age", "asap"])
+def test_other_models_read_each_candidate_and_say_that_they_leave_the_cvs(tmp_path, model):
+    given = small_stock.tables(2 if model == "two_age" else 4) | {"indices": "indices.csv"}
+    names, keys = ["tonnage_glm", "vessel_glm"], {}
+    if model == "two_age":
+        del given["maturity_at_age"], given["natural_mortality"]
+        given["spawning_weight_at_age"] = given["weight_at_age"]
+        keys["two_age"] = {"natural_mortality": 1, "priors": "none"}
+    table = pd.read_csv(EXAMPLE / "indices.csv").query("year <= 2012")
+    table.loc[2, "cv"] = np.nan
+    table.to_csv(tmp_path / "indices.csv", index=False)
+    levels = {name: {"indices": {name: {"measures": "biomass"}}} for name in names}
+    study = small_stock.prepared(tmp_path, given, model, indices={}, grid={"cpue": levels}, **keys)
+    for name, one in zip(names, study.assessments, strict=True):
+        values = small_stock.observations(one)[one.index_rows[name]]
+        assert_allclose(np.ravel(values)[:12], table.loc[table["index"] == name, "value"])
+        assert 'the column "cv" is read only' in small_stock.said(one)
 
 
 def test_only_its_own_files_are_replaced(tmp_path):
@@ -85,6 +112,7 @@ def test_the_report_shows_the_tables_and_names_stay_text(tmp_path):
     shown = re.findall(r'id="figure-([a-z]+)', page)
     assert shown == ["standardised", "fleets", "steps", "effects", "residuals"]
     assert "<b>1" not in page and "<i>Mine" not in page and f"{made.models['aic'][0]:,.1f}" in page
+    assert "<li>log.csv: the CVs" in page and str(tmp_path) not in page
     assert ",'=<b>1," in (tmp_path / "out/effects.csv").read_text()
     index, nominal = figures.standardised(made).axes[0].lines
     assert_allclose(index.get_ydata(), made.indices["value"])
@@ -111,16 +139,41 @@ def test_the_example_is_what_its_script_writes(tmp_path):
         pd.testing.assert_frame_equal(pd.read_csv(folder / path.name), pd.read_csv(path), rtol=2e-4)
 
 
+def size_by_a_kalman_filter(index):
+    """The mean log biomass under the example's model and priors, linearised year by year."""
+    catches, logs = pd.read_csv(EXAMPLE / "catch.csv")["catch"], np.log(index["value"].to_numpy())
+    medians = np.log([150_000, 0.4, 0.8, 0.07, 0.1])
+    variances = np.log1p(np.square([1, 0.5, 0.2, 0.5, 0.5]))
+
+    def misfit(x):
+        capacity, growth, depletion, process_sd, sd, q = np.exp(x)
+        spread, total = 0, np.sum((x[:5] - medians) ** 2 / variances)
+        for catch, seen, cv in zip(catches, logs, index["cv"], strict=True):
+            error, variance = seen - np.log(q * depletion), spread + sd**2 + cv**2
+            total += np.log(variance) + error**2 / variance
+            now = depletion * np.exp(spread / variance * error)
+            depletion = max(now + growth * now * (1 - now) - catch / capacity, 1e-3)
+            slope = now * (1 + growth * (1 - 2 * now)) / depletion
+            spread = slope**2 * spread * (1 - spread / variance) + process_sd**2
+        return total
+
+    start = np.append(medians, logs[0])
+    best = minimize(misfit, start, bounds=[(x - 2, x + 2) for x in start]).x
+    return logs.mean() - best[5] + best[0]
+
+
 @pytest.mark.slow
 def test_the_example_finds_the_true_stock():
     results, truth = run_study(example("logbook-sim")), pd.read_csv(EXAMPLE / "truth.csv")
     assert results.converged
-    for name in ("tonnage_glm", "vessel_glm", "tonnage_gam"):
+    for name, index in pd.read_csv(EXAMPLE / "indices.csv").groupby("index"):
         own = {"scenario": name, "run": "base", "quantity": "biomass"}
         biomass, lower, upper = (
             column(results.series, side, **own)[:24] for side in ("estimate", "lower", "upper")
         )
-        # A relative index gives the trend; the stock's size is far less sure.
+        # These data and priors put the size 0.3 above the truth in logs, with an error of 0.2. So
+        # the size is held to another method's estimate, and the trend and intervals to the truth.
+        assert np.log(biomass).mean() == pytest.approx(size_by_a_kalman_filter(index), abs=0.02)
         assert np.std(np.log(biomass / truth["biomass"])) < 0.1
         assert truth["biomass"].between(lower, upper).all()
 

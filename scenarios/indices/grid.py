@@ -74,7 +74,7 @@ def make_grid(recipe: Recipe, model: ModelTable, rows: Rows, strata: Strata | No
     def occurring(*own: str) -> Axis:
         """Gives notice of the cells that have rows, but none that the positive part fits."""
         axis = _observed(fitted(*own), list(own))
-        every = pd.concat([axis.frame, rows.variables[list(own)].drop_duplicates()])
+        every: Any = pd.concat([axis.frame, rows.variables[list(own)].drop_duplicates()])
         if len(empty := every[~every.duplicated(keep=False)].sort_values(list(own))):
             cells = [f"({describe(cell)})" for cell in empty.to_dict("records")]
             named = listing(cells) if own[1:] else f"`{own[0]}` {listing(list(empty[own[0]]))}"

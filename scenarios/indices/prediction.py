@@ -55,11 +55,11 @@ class Placed:
         return total
 
     def open_cell(self, fit: Regression, weights: list[Vector]) -> dict[str, Any] | None:
-        """A cell with a weight whose prediction the rows leave open, if there is one."""
+        """The first cell with a weight whose prediction the rows leave open, if there is one."""
         free, counts = fit.aliasing.free, _outer(weights) > 0
         probe = free @ np.random.default_rng(0).uniform(1, 2, free.shape[1])
         for year, linear in enumerate(self.linear(probe)):
-            if (moved := np.abs(linear) * counts).max() > 1e-5:
+            if (moved := np.abs(linear) * counts > 1e-5).any():
                 place = (year, *np.unravel_index(moved.argmax(), np.shape(moved)))
                 axes = zip(self.grid.axes, place, strict=True)
                 return {name: own.iloc[i] for axis, i in axes for name, own in axis.frame.items()}

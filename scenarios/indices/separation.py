@@ -67,7 +67,7 @@ def find_separation(
                 levels += [
                     f"{block.describe(c) or 'the rest'} "
                     f"({'all' if outcome else 'none'} of {counts[c]:g})"
-                    for c in np.flatnonzero(is_alike)
+                    for c in np.flatnonzero(is_alike).tolist()
                 ]
         if found.any():
             leap = leap * (len(factors) + 1) + (2 * outcome - 1) * _CERTAIN * found

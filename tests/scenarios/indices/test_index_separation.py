@@ -91,6 +91,7 @@ def test_the_error_of_such_a_level_by_finite_differences(tmp_path):
     assert_allclose(result.estimates["absolute_se_log"] ** 2, variance, 1e-6)
 
 
+@pytest.mark.slow
 def test_the_error_of_such_a_level_in_a_bootstrap(tmp_path):
     """Five rows that all have a catch count as 5.5 of 6. The positive part has almost no error."""
     rows = logbook(rows=200)

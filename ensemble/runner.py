@@ -57,11 +57,8 @@ def run_study(
     """What `shoal.ensemble.run` does."""
     prepared = prepare(study if isinstance(study, Study) else Study.from_file(study))
     notices = [*prepared.notices, *check_weights(prepared)]
-    n_fits = prepared.study.n_fits
-    if prepared.evaluation:
-        from .evaluation.evaluate import planned_refits
-
-        n_fits += planned_refits(prepared)
+    n_fits, table = prepared.study.n_fits, prepared.evaluation
+    n_fits += table.most_refits(prepared.procedures.values()) if table else 0
     if worker_timeout <= 0 or (worker_cores is not None and worker_cores < 1):
         raise InputError("The workers' cores and timeout must be above zero. Correct them.")
     with contextlib.ExitStack() as stack:

@@ -1,8 +1,10 @@
 """Small stocks whose truth is known exactly, and ways into their evaluations."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
-from helpers import engine_for
+from helpers import engine_for, example
 
 from shoal.ensemble import Study
 from shoal.ensemble.engine.fit import Fit, Joint
@@ -80,3 +82,34 @@ def inputs(simulator, name="one", count=8, truth="base"):
 
 def looped(simulator, *arguments):
     return programs.call(closed_loop, simulator.engine.local.device, *arguments)
+
+
+def assert_unseen_values_change_nothing(simulator, name, lags, truth="base"):
+    """A value of step 2 first moves the TAC of step 2 + its lag + the management lag."""
+    world, own, replicates = inputs(simulator, name, truth=truth)
+    before, one = looped(simulator, world, own, replicates).tac, simulator.stocks[truth].assessment
+
+    def first_change(replicates, world=world):
+        return np.flatnonzero((looped(simulator, world, own, replicates).tac != before).any(0))[0]
+
+    for series, lag in lags.items():
+        offsets = world.offsets.copy()
+        rows = one.index_rows.get(series, np.flatnonzero(one.is_catch))
+        offsets[2, [row for row in rows if not one.is_count[row]]] += 0.5
+        if len(rows):
+            assert first_change(replicates, dataclasses.replace(world, offsets=offsets)) == 3 + lag
+    errors = replicates.implementation.copy()
+    errors[:, 2] += 3
+    shortest = min(lags["catch"], 1 + min(lags.values()))  # an index shows it a year later
+    assert first_change(replicates._replace(implementation=errors)) >= 3 + shortest
+    return world, own, replicates, before
+
+
+def errors_of(found):
+    """The log of the assessed stock over the true one, at each decision."""
+    return np.log(found.decision.assessed_stock / found.decision.true_stock)[:, :-1]
+
+
+def asap(folder=None, **patch):
+    without = ("grid", "runs", "ensemble", "sam", "vpa", "asap")
+    return example("mackerel-sim-comparison", without, folder, model="asap", **patch)

@@ -59,10 +59,8 @@ def show_check(prepared: "Prepared", notices: list[str]) -> None:
     show_notices(out, notices)
     out.print(f"The study is valid. Scenarios: {len(assessments)}. Fits: {prepared.study.n_fits}.")
     if prepared.evaluation:
-        from ..evaluation.evaluate import planned_refits
-
         counts = f"Procedures: {len(prepared.procedures)}. Refits in their loops: at most"
-        out.print(f"{counts} {planned_refits(prepared)}.")
+        out.print(f"{counts} {prepared.evaluation.most_refits(prepared.procedures.values())}.")
 
 
 def views(assessment: "Assessment") -> Iterator[View]:

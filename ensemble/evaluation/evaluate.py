@@ -10,18 +10,16 @@ import numpy as np
 
 from ...scenarios.preparation.evaluation import NO_FISHING, PERFECT
 from ...scenarios.preparation.monitored import CATCH, Monitored
-from ...scenarios.preparation.prepare import Prepared
 from ...scenarios.schema.evaluation import Estimator, Procedure, Robustness
 from ...scenarios.schema.harvest_rules import HarvestRule, Tuning
 from ..engine.engine import Engine
 from ..rows import Block
 from ..runs.scenario_fits import ScenarioFits
 from .operating_models import Stock
-from .procedures import decisions
 from .simulation import Simulator, Truths
 from .statistics import summary
 from .tables import Performance, Tables, difference_rows, performance_rows
-from .tuning import Score, most_trials, tuned
+from .tuning import Score, tuned
 
 REFERENCE = "reference"
 _MOST_FAILED = 0.01
@@ -32,17 +30,6 @@ class Evaluated:
     rows: dict[str, list[Block]] = field(default_factory=lambda: defaultdict(list))
     notices: list[str] = field(default_factory=list)
     description: dict[str, Any] = field(default_factory=dict)  # for the manifest
-
-
-def planned_refits(prepared: Prepared) -> int:
-    """At most, since a search may end early."""
-    table, count = prepared.evaluation, 0
-    assert table
-    for one in prepared.procedures.values():
-        runs = 1 + len(table.robustness) + (most_trials(one.tuning) if one.tuning else 0)
-        refits = table.replicates * int(decisions(one, table).sum())
-        count += runs * refits * (one.estimator.kind == "full")
-    return count
 
 
 def evaluate(

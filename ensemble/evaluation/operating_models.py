@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,11 +10,15 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from ...kernels.advice.projection import Target
+from ...kernels.advice.removals import has_removals
 from ...kernels.evaluation.models import reopened
+from ...kernels.evaluation.monitoring import AWAITED
+from ...kernels.evaluation.resampling import Resampling
 from ...kernels.evaluation.truth import Replicate, World
-from ...scenarios.assessment import Assessment
+from ...scenarios.assessment import Assessment, Channel
 from ...scenarios.preparation.future import future_of
 from ...scenarios.preparation.monitored import Monitored
+from ...scenarios.preparation.windows import future_window
 from ...scenarios.schema.advice import Projection
 from ...scenarios.schema.evaluation import Evaluation, Robustness
 from ..appraisal.advice.reference_points import Basis, Found, choose_basis, find_points
@@ -22,12 +26,13 @@ from ..engine.engine import Engine
 from ..engine.fit import Joint
 from ..runs.scenario_fits import ScenarioFits
 from ..uncertainty.joint_draws import joint_draws
-from .extending import extended, padded_states
+from .extending import extended, padded_states, yearly_tables
 
 Numbers = Int[np.ndarray, " replicate"]
 
 _STREAM = 64  # replicates that share a generator
 _GOLDEN = (5**0.5 - 1) / 2
+_RESAMPLED = ("biology", "selectivity")
 
 
 def assigned(weights: Mapping[str, float], count: int) -> dict[str, Numbers]:
@@ -46,6 +51,14 @@ def deviates(seed: int, source: str, numbers: Numbers, n_steps: int) -> Float[np
         block = np.random.default_rng([seed, name, stream]).standard_normal((n_steps, _STREAM))
         found[own] = block.T[numbers[own] % _STREAM]
     return found
+
+
+def sources_of_error(labels: Sequence[Channel]) -> list[str]:
+    """A name for each row's errors. Two indices of one column share them only at the same ages."""
+    return [
+        f"{one.source or one.label} {one.ages if one.source and one.age is None else one.age}"
+        for one in labels
+    ]
 
 
 def _number(text: str) -> int:
@@ -78,6 +91,20 @@ class Stock:
     @cached_property
     def basis(self) -> Basis:
         return choose_basis(self.fits.base, self.found) if self.fits.base.converged else Basis("")
+
+    @cached_property
+    def resampling(self) -> Resampling | None:
+        """A year without a catch has no selectivity to draw."""
+        one, wanted = self.assessment, self.table.resampled
+        if not wanted or not has_removals(one.model):
+            return None
+        window, fished = future_window(one), np.flatnonzero(one.catch > 0)
+        selectivity = window.selectivity * np.isin(np.arange(one.model.n_years), fished)
+        return Resampling(
+            window.biology if "biology" in wanted else None,
+            selectivity if "selectivity" in wanted and selectivity.any() else None,
+            yearly_tables(self.fits.assessment, one),
+        )
 
     @property
     def stock_name(self) -> str:
@@ -114,9 +141,13 @@ class Stock:
         seed, n_steps = self.assessment.scenario.settings.seed, self.table.n_steps
         labels = Monitored(self.assessment, self.table).labels if observed else ()
         errors = np.empty((len(numbers), n_steps, len(labels)))
-        for row, label in enumerate(labels):
-            source = f"observation {label.source or label.label} {label.age}"
-            errors[..., row] = deviates(seed, source, numbers, n_steps)
+        awaited = np.empty((len(numbers), AWAITED, len(labels)))
+        for row, source in enumerate(sources_of_error(labels)):
+            errors[..., row] = deviates(seed, f"observation {source}", numbers, n_steps)
+            awaited[..., row] = deviates(seed, f"awaited {source}", numbers, AWAITED)
+        lots = None
+        if self.resampling:
+            lots = np.stack([deviates(seed, name, numbers, n_steps) for name in _RESAMPLED], -1)
         seeds = np.stack([np.full(len(numbers), _number(f"process {seed}")), numbers], 1)
         parts: Any = (
             self.joint.theta[draws],
@@ -125,6 +156,8 @@ class Stock:
             seeds.astype(np.uint32),
             errors,
             *(deviates(seed, name, numbers, n_steps) for name in ("implementation", "estimation")),
+            awaited,
+            lots,
         )
         return Replicate(*parts)
 
@@ -136,22 +169,23 @@ class Stock:
         problem = one.problem(len(base.member.estimated))
         model = reopened(problem.model, one.n_caught, len(one.years) - one.n_caught, False)
 
-        year = np.arange(table.n_steps) + 1 - table.management_lag
+        year = np.arange(table.n_steps + 1) + 1 - table.management_lag
         first, last = changes.recruitment_years or (1, table.years)
         monitored = Monitored(one, table)
         offsets = np.zeros((table.n_steps, len(monitored.labels)))
         for name in changes.creeping or monitored.indices:
-            creep = np.maximum(year, 0) * np.log1p(changes.catchability_creep)
-            offsets[:, monitored.indices.get(name, [])] += creep[:, None]
+            creep = np.maximum(year[:-1], 0) * np.log1p(changes.catchability_creep)
+            offsets[:, monitored.with_catchability(name)] += creep[:, None]
         offsets[:, monitored.of_catch] -= np.log1p(changes.unreported_catch)
         numbers: Any = {
             "implementation_bias": np.float64(table.implementation_bias),
             "implementation_sd": np.float64(table.implementation_sd),
             "unreported": np.float64(changes.unreported_catch),
             "highest_f": np.float64(table.highest_f or np.inf),
-            "recruitment": np.where((year + 1 >= first) & (year < last), changes.recruitment, 1.0),
+            "recruitment": np.where((year >= first) & (year <= last), changes.recruitment, 1.0),
             "offsets": offsets,
             "first": np.int32(one.n_caught),
+            "resampling": self.resampling,
         }
         future = dataclasses.replace(future, reporting=None, f_walks=False)
         return World(dataclasses.replace(problem, model=model), future, **numbers)

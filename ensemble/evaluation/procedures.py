@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.evaluation.asap import units
+from ...kernels.evaluation.compositions import Compositions
 from ...kernels.evaluation.estimators import Forecast, Lags, Shortcut
 from ...kernels.evaluation.loop import Management
 from ...kernels.evaluation.monitoring import Collected, Monitoring
@@ -19,13 +21,13 @@ from ...kernels.evaluation.rules import (
     Signal,
     StockRule,
 )
-from ...scenarios.preparation.monitored import CATCH, Monitored
+from ...scenarios.preparation.monitored import CATCH, SUMMED, Monitored
 from ...scenarios.schema.evaluation import Evaluation, Procedure
 from ...scenarios.schema.harvest_rules import HarvestRule
 from ...scenarios.study import rules
 from ...scenarios.years import interpolated
 from ..hardware.user_code import fingerprint
-from .assessors import assessor, masks
+from .assessors import assessor, visible
 from .operating_models import Stock
 
 _SLOPE_YEARS = 5
@@ -110,22 +112,42 @@ def kernel_rule(rule: HarvestRule) -> AbstractRule:
 
 def _monitoring(reader: Monitored, truth: Monitored, is_fitted: bool) -> Monitoring:
     values, real = reader.real
-    simulated, seen = masks(reader, is_fitted)
+    source = reader.sources(truth)
     catch = np.full(real.shape[1], np.nan)
     catch[: len(reader.assessment.catch)] = reader.assessment.catch
     arrays: Any = {
         "real": Collected(*_floats(values, interpolated(catch[None])[0])),
-        "source": reader.sources(truth, reader.continued),
-        "simulated": simulated,
-        "seen": seen,
+        "source": np.maximum(source, 0),
+        "simulated": reader.simulated,
+        "seen": visible(reader, is_fitted),
         "lag": reader.row_lags,
         "of_fishery": reader.of_fishery,
         "catch_lag": np.int32(reader.lags[CATCH]),
         "first": np.int32(reader.first),
+        "compositions": _compositions(reader, truth, source) if is_fitted else None,
+        "n_awaited": int(
+            reader.first - np.flatnonzero(reader.simulated.any(0)).min(initial=reader.first)
+        ),
     }
-    going = reader.continued
-    rows = {n: [row for row in own if going[row]] or own for n, own in reader.indices.items()}
-    return Monitoring(**arrays, indices=tuple((name, tuple(own)) for name, own in rows.items()))
+    indices = []
+    for name, own in reader.indices.items():
+        rows = [row for row in own if not reader.labels[row].is_composition]
+        indices.append((name, tuple([row for row in rows if reader.continued[row]] or rows)))
+    return Monitoring(**arrays, indices=tuple(indices))
+
+
+def _compositions(reader: Monitored, truth: Monitored, source: np.ndarray) -> Compositions | None:
+    model: Any = reader.assessment.model
+    if not (series := reader.assessment.compositions):
+        return None
+    totals, rows = (
+        np.array([one.total_row for one in series]),
+        np.array([one.rows for one in series]),
+    )
+    used, counts = reader.continued[rows], np.array([c.is_composition for c, _ in truth.given])
+    kinds = ((counts[source[rows]] & used).any(1), source[totals] == SUMMED)
+    parts: Any = (totals, rows, used, *kinds, units(model), model.sampling.sample_size)
+    return Compositions(*parts)
 
 
 def _may_close(procedure: Procedure, table: Evaluation) -> bool:

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 from ...scenarios.preparation.evaluation import trials
 from ...scenarios.schema.evaluation import Procedure
-from ...scenarios.schema.harvest_rules import HarvestRule, Tuning
+from ...scenarios.schema.harvest_rules import HALVINGS, HarvestRule
 from ..rows import Block
 
-_HALVINGS = 12
 _AT_ONCE = 16  # cells of a grid whose paths are held together
 _AT_LEAST = ("p_green", "b_over_bmsy")
 
@@ -29,11 +28,6 @@ class Tuned:
     procedure: Procedure
     rows: list[Block] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
-
-
-def most_trials(tuning: Tuning) -> int:
-    """With the confirmation."""
-    return 1 + (len(trials(tuning.grid)) if tuning.grid else 2 + _HALVINGS)
 
 
 def tuned(name: str, procedure: Procedure, score: Scorer) -> Tuned:
@@ -58,7 +52,7 @@ def tuned(name: str, procedure: Procedure, score: Scorer) -> Tuned:
     if tuning.range:
         ((key, ends),) = tuning.range.items()
         ends, above = list(ends), [one.estimate > tuning.target for one in scores]
-        for _ in range(_HALVINGS * (above[0] != above[1])):
+        for _ in range(HALVINGS * (above[0] != above[1])):
             if not min(map(miss, scores)):
                 break
             cells.append({key: sum(ends) / 2})

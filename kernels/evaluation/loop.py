@@ -111,9 +111,22 @@ def closed_loop(world: World, management: Management, replicates: Replicate) -> 
         return (past, collected, managed), (harvest, managed.tacs[:, 1 + step], decision, *fit)
 
     base = estimator.base if isinstance(estimator, Assessor) else None
-    initial = (past, *each((monitoring and monitoring.real, _Managed(management.first_tacs, base))))
+    collected = monitoring and jax.vmap(partial(_so_far, world, monitoring))(truth, past)
+    initial = (past, collected, each(_Managed(management.first_tacs, base)))
     (_, collected, _), steps = jax.lax.scan(year, initial, jnp.arange(n_steps, dtype=jnp.int32))
     return Outcome(*jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), steps), collected=collected)
+
+
+def _so_far(world: World, monitoring: Monitoring, truth: Truth, past: Past) -> Collected:
+    """The real data, and the values of past years that a late series has yet to publish."""
+
+    def year(ago: Array, collected: Collected) -> Collected:
+        values, catch = truth.awaited(world, past, ago), collected.catch[monitoring.first - ago]
+        return monitoring.recorded(collected, -ago, values, catch, True)
+
+    if not monitoring.n_awaited:
+        return monitoring.real
+    return jax.lax.fori_loop(1, monitoring.n_awaited + 1, year, monitoring.real)
 
 
 def _decided(

@@ -9,52 +9,48 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..ages.biology import caught_share
-from ..dynamics import Scalar, Window, mean_over
+from ..dynamics import mean_over
 from ..model import AbstractModel, Observations, States, Values
 from ..models.age_structured import AbstractAgeModel
+from ..models.asap import ASAP
 from ..models.sam import SAM
 from ..models.sam.closures import Closures
 from ..models.sam.reading import read
 from ..models.two_age import TwoAge
 from ..models.vpa import VPA
-
-Rows = Float[Array, " row"]
-"""A model's channels. A VPA's catch at age follows them, though it takes that as exact."""
+from . import asap
+from .moment import Moment, Rows
 
 _TRACE = 1e-12  # stands for an F of zero, which has no logarithm
 
 
-class Moment(NamedTuple):
-    """The true stock in one year, and where that year lies among its model's."""
-
-    dynamics: Any
-    state: Any
-    f: Scalar
-    position: Int[Array, ""]
-
-
-def observed(
-    model: AbstractModel, p: Values, states: States, window: Window, now: Moment, noise: Rows
-) -> Rows:
+def observed(model: AbstractModel, p: Values, states: States, now: Moment, noise: Rows) -> Rows:
     """The year's log observations, by the model's own q, power, timing and errors."""
     now = now._replace(f=jnp.maximum(now.f, _TRACE))
+    if isinstance(model, ASAP):
+        return asap.sampled(model, p, now, noise)
     if isinstance(model, VPA | AbstractAgeModel):
         return _of_cohorts(model, p, now, noise)
     if isinstance(model, SAM):
-        column = _sam_states(model, p, states, window, now)
+        column = _sam_states(model, p, states, now)
     elif isinstance(model, TwoAge):
         caught = jnp.minimum(now.dynamics._caught(now.state, now.f), 1 - _TRACE)
         column = jnp.log(jnp.concatenate([now.state.numbers, -jnp.log1p(-caught), jnp.ones(1)]))
     else:
-        model, column = _one_pool(model, p, states, window, now)
+        model, column = _one_pool(model, p, states, now)
     every = jnp.broadcast_to(noise[:, None], (len(noise), model.n_years))
     placed = jnp.broadcast_to(column[:, None], states.shape)
     return model.observe(p, placed, every)[:, now.position]
 
 
-def _sam_states(model: SAM, p: Values, states: States, window: Window, now: Moment) -> Array:
-    """Fleets keep their shares of F at each age, and estimated biology its mean."""
-    stock, groups = read(model, p, states), model.groups
+def for_any_model(model: AbstractModel, values: Rows, position: Int[Array, ""]) -> Rows:
+    """The year's observations, followed by the other forms in which an estimator may take them."""
+    return asap.with_amounts(model, values, position) if isinstance(model, ASAP) else values
+
+
+def _sam_states(model: SAM, p: Values, states: States, now: Moment) -> Array:
+    """Fleets keep their shares of F at each age, and estimated biology is that of the window."""
+    stock, groups, window = read(model, p, states), model.groups, now.window
     by_fleet = mean_over(window.selectivity, stock.where_usual(jnp.exp(stock.log_f))) + _TRACE
     share = by_fleet / by_fleet.sum(0, keepdims=True) if groups.ndim > 1 else 1.0
     f = (share * jnp.broadcast_to(now.f * now.dynamics.selectivity, groups.shape)).ravel()
@@ -76,9 +72,7 @@ def _of_cohorts(model: VPA | AbstractAgeModel, p: Values, now: Moment, noise: Ro
     return jnp.concatenate(means) + jnp.concatenate(sds) * noise
 
 
-def _one_pool(
-    model: Any, p: Values, states: States, window: Window, now: Moment
-) -> tuple[AbstractModel, Array]:
+def _one_pool(model: Any, p: Values, states: States, now: Moment) -> tuple[AbstractModel, Array]:
     """The first state is the log of the stock, or of a multiple of it. The others stay.
 
     A model of which that is not true gives NaN, so that every decision on its data fails.
@@ -87,8 +81,8 @@ def _one_pool(
         catch = model.catch.at[now.position].set(now.dynamics.catch(now.state, now.f))
         model = dataclasses.replace(model, catch=catch)
     name, stock = now.dynamics.stock_name, now.dynamics.stock(now.state, now.f)
-    shift = jnp.log(stock / model.series(p, states)[name][window.last])
-    column = states[:, window.last].at[0].add(shift)
+    shift = jnp.log(stock / model.series(p, states)[name][now.window.last])
+    column = states[:, now.window.last].at[0].add(shift)
     if getattr(model, "catch_error", None) is not None:  # the true catch has none
         column = column.at[-1].set(0.0)
     placed = model.series(p, jnp.broadcast_to(column[:, None], states.shape))[name][now.position]
@@ -112,6 +106,8 @@ def informed(model: Any, data: Data) -> AbstractModel:
     )
     if isinstance(model, VPA):
         return _with_catch_at_age(model, data, closed)
+    if isinstance(model, ASAP):
+        return asap.closed_in(model, closed)
     if isinstance(model, SAM) and (closures := model.closures) is not None:
         is_open = closures.open & ~jnp.broadcast_to(closed, closures.open.shape)
         return dataclasses.replace(model, closures=dataclasses.replace(closures, open=is_open))

@@ -9,9 +9,12 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..dynamics import Scalar
-from .models import Data, Rows
+from .compositions import Compositions
+from .models import Data
+from .moment import Rows
 
 RECENT = 20  # the years of each index that a rule is given
+AWAITED = 2  # the most years before the first step whose values may still be on their way
 
 
 class Collected(NamedTuple):
@@ -32,7 +35,9 @@ class Monitoring(eqx.Module):
     of_fishery: Bool[Array, " row"]  # the rows that have no value in a year without a catch
     catch_lag: Int[Array, ""]
     first: Int[Array, ""]  # the position of the first step
+    compositions: Compositions | None
     indices: tuple[tuple[str, tuple[int, ...]], ...] = eqx.field(static=True)  # each one's rows
+    n_awaited: int = eqx.field(static=True)  # the years before the first step with simulated values
 
     def recorded(
         self, collected: Collected, step: Array, values: Rows, catch: Scalar, rows: Array | bool
@@ -40,7 +45,10 @@ class Monitoring(eqx.Module):
         """With the step's catch, and its values in these `rows`."""
         now = jnp.arange(len(collected.catch)) == self.first + step
         fresh = self.simulated & now[None] & jnp.broadcast_to(rows, self.lag.shape)[:, None]
-        values = jnp.where(fresh, values[self.source][:, None], collected.values)
+        values = values[self.source]
+        if self.compositions is not None:
+            values = self.compositions.taken(values, self.first + step)
+        values = jnp.where(fresh, values[:, None], collected.values)
         return Collected(values, jnp.where(now, catch, collected.catch))
 
     def visible(self, collected: Collected, step: Array) -> Data:

@@ -11,9 +11,12 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ..advice.future import either
 from ..advice.projection import Target
+from ..batching.target import target_for
 from ..dynamics import Window
-from ..laplace.optimiser import Lane, Stage, advance
-from ..laplace.quasi_newton import movable
+from ..laplace.fixed_effects import AbstractFixedEffects
+from ..laplace.newton import AT_BOUND
+from ..laplace.optimiser import Lane, Stage
+from ..laplace.solvers import advance_for
 from ..model import States
 from ..problem import Problem
 from .estimators import Status, View
@@ -49,7 +52,7 @@ class Assessor(eqx.Module):
     windows: Windows
     base: Estimate
     blank: Lane  # about to begin, and to end without a Hessian
-    restart: Vector  # for a parameter that was left at a limit
+    restart: Vector  # for a parameter that was left at a limit; with fixed effects, that is held
     steepest: Float[Array, "2 free"]  # the slope into each limit up to which a fit there stands
     proxy_spr: Float[Array, " 1"]
     uses_msy: Bool[Array, ""]
@@ -63,6 +66,7 @@ class Assessor(eqx.Module):
         """For a batch. A fit that fails is tried from the base fit, and else keeps `last`."""
         own = jax.vmap(self._lane)(problems, last)
         base = jax.vmap(self._lane, (0, None))(problems, self.base)
+        advance = advance_for(problems.model, "gpu" if target_for(1) == "shallow" else "cpu")
 
         def attempt(carry: tuple[Array, Lane, Array]) -> tuple[Array, Lane, Array]:
             tries, lanes, status = carry
@@ -101,7 +105,15 @@ class Assessor(eqx.Module):
         return View(first, later, first.state, f, stock, jnp.ones(()), Target(*target))
 
     def _lane(self, problem: Problem, start: Estimate) -> Lane:
-        """New years start with the states of the last one that was fitted."""
+        """New years start with the states of the last one that was fitted.
+
+        Without states, new years bring new parameters, so Newton's search takes a new Hessian.
+        """
+        if isinstance(problem.model, AbstractFixedEffects):
+            theta = jnp.where(problem.estimated, start.theta, self.restart)
+            return eqx.tree_at(
+                lambda one: (one.search.theta, one.trial), self.blank, (theta, theta)
+            )
         years = jnp.minimum(np.arange(start.states.shape[1]), start.n_years - 1)
         limits = jnp.stack([problem.lower, problem.upper])
         resting = problem.estimated & (jnp.abs(start.theta[None] - limits) < _NEAR).any(0)
@@ -117,9 +129,11 @@ class Assessor(eqx.Module):
     def _status(self, problem: Problem, lane: Lane, plausible: Array) -> Int[Array, ""]:
         """As for any refit without standard errors, the first cause of failure that applies."""
         theta, gradient = lane.search.theta, lane.search.gradient
-        at_limit = jnp.stack([theta <= problem.lower, theta >= problem.upper])
-        unsound = at_limit & (jnp.stack([gradient, -gradient]) > self.steepest)
-        slope = jnp.abs(jnp.where(movable(problem, lane.search), gradient, 0.0)).max()
+        near = AT_BOUND if isinstance(problem.model, AbstractFixedEffects) else 0.0
+        at_limit = jnp.stack([theta <= problem.lower + near, theta >= problem.upper - near])
+        fall = jnp.stack([gradient, -gradient])
+        unsound, pressed = at_limit & (fall > self.steepest), (at_limit & (fall > 0)).any(0)
+        slope = jnp.abs(jnp.where(problem.estimated & ~pressed, gradient, 0.0)).max()
         causes = {
             Status.NO_MODE: lane.stage == Stage.NO_MODE.value,
             Status.IMPLAUSIBLE: ~plausible,

@@ -1,5 +1,6 @@
 """The operating model: one joint draw, carried on as in projections, and fished for a catch."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -10,10 +11,12 @@ from jaxtyping import Array, Float, Int, UInt32
 
 from ..advice.future import Future, either, start
 from ..advice.projection import Target
-from ..dynamics import Scalar
+from ..dynamics import Scalar, Window
 from ..model import States, Values
 from ..problem import Problem
-from .models import Moment, Rows, observed
+from .models import for_any_model, observed
+from .moment import Moment, Rows
+from .resampling import Resampling
 
 Steps = Float[Array, " step"]
 
@@ -30,8 +33,9 @@ class World(eqx.Module):
     implementation_sd: Scalar
     unreported: Scalar  # as a share of the reported catch
     highest_f: Scalar
-    recruitment: Steps  # multiples of the recruits that the step gives to the next year
+    recruitment: Float[Array, " step+1"]  # multiples of each step's recruits
     offsets: Float[Array, "step row"]  # added to log observations
+    resampling: Resampling | None
 
 
 class Replicate(NamedTuple):
@@ -44,6 +48,8 @@ class Replicate(NamedTuple):
     observation: Float[Array, "step row"]
     implementation: Steps
     estimation: Steps
+    awaited: Float[Array, "ago row"]  # of observations, from the year before the first step back
+    resampling: Float[Array, "step 2"] | None
 
 
 class Past(NamedTuple):
@@ -68,7 +74,8 @@ class Truth(eqx.Module):
     replicate: Replicate
     p: Values
     opening: Any  # the dynamics of the first step, if they differ from the later ones
-    later: Any
+    later: Any  # at the means of the windows
+    yearly: Any  # those of each step, if they are resampled
     noise: Float[Array, "step noise"]
 
     @classmethod
@@ -83,15 +90,27 @@ class Truth(eqx.Module):
             return dynamics.state
 
         positions = jnp.maximum(world.first - np.arange(REMEMBERED, dtype=np.int32), 0)
-        earlier = _pushed(begun.state, jax.vmap(state_in)(positions[1:]), REMEMBERED)
+        state = begun.state if begun.opening else _recruited(begun.state, world.recruitment[0])
+        earlier = _pushed(state, jax.vmap(state_in)(positions[1:]), REMEMBERED)
         past = Past(
             earlier, *(series[name][positions] for name in (later.f_name, later.stock_name))
         )
         opening = begun.opening and begun.opening.dynamics
-        return cls(replicate, p, opening, later, begun.noise), past
+        yearly = None
+        if resampling := world.resampling:
+
+            def drawn(noise: Array) -> Any:
+                own: Any = model.dynamics(p, states, resampling.window(future.later, noise))
+                return dataclasses.replace(own, recruits=later.recruits)  # pyright: ignore[reportAttributeAccessIssue]
+
+            yearly = jax.vmap(drawn)(replicate.resampling)
+        return cls(replicate, p, opening, later, yearly, begun.noise), past
 
     def dynamics(self, step: Array) -> Any:
-        return self.later if self.opening is None else either(step == 0, self.opening, self.later)
+        own = self.later
+        if self.yearly is not None:
+            own = either(step < 0, own, ago(self.yearly, step))
+        return own if self.opening is None else either(step == 0, self.opening, own)
 
     def fished(self, world: World, past: Past, step: Array, tac: Scalar) -> tuple[Past, Harvest]:
         dynamics, state = self.dynamics(step), ago(past.states, 0)
@@ -105,16 +124,39 @@ class Truth(eqx.Module):
         return past, Harvest(stock, f, catch, catch / (1 + world.unreported), capped)
 
     def observed(self, world: World, past: Past, step: Array) -> Rows:
-        now = Moment(self.dynamics(step), ago(past.states, 0), past.f[0], world.first + step)
-        given = (world.problem.model, self.p, self.replicate.states, world.future.later)
-        return observed(*given, now, self.replicate.observation[step]) + world.offsets[step]
+        model, window, position = world.problem.model, self._window(world, step), world.first + step
+        if world.resampling is not None:
+            model = world.resampling.placed(model, window, position)
+        now = Moment(self.dynamics(step), window, ago(past.states, 0), past.f[0], position)
+        noise = self.replicate.observation[step]
+        values = observed(model, self.p, self.replicate.states, now, noise) + world.offsets[step]
+        return for_any_model(model, values, position)
+
+    def awaited(self, world: World, past: Past, years: Array) -> Rows:
+        """The values of so many years before the first step, for a series that has none yet."""
+        model, position, state = world.problem.model, world.first - years, ago(past.states, years)
+        then = Moment(self.later, world.future.later, state, past.f[years], position)
+        noise = self.replicate.awaited[years - 1]
+        values = observed(model, self.p, self.replicate.states, then, noise)
+        return for_any_model(model, values, position)
 
     def advanced(self, world: World, past: Past, step: Array) -> Past:
         noise, scale = self.noise[step], world.future.process_error
         state = self.dynamics(step).following(ago(past.states, 0), past.f[0], noise, scale)
-        if hasattr(state, "numbers"):
-            state = state._replace(numbers=state.numbers.at[0].multiply(world.recruitment[step]))
+        state = _recruited(state, world.recruitment[step + 1])
         return _pushed(Past(state, past.f[0], past.stock[0]), past, REMEMBERED)
+
+    def _window(self, world: World, step: Array) -> Window:
+        window, opening, noise = world.future.later, world.future.opening, self.replicate.resampling
+        if world.resampling is not None and noise is not None:
+            window = world.resampling.window(window, noise[step])
+        return window if opening is None else either(step == 0, opening, window)
+
+
+def _recruited(state: Any, multiple: Scalar) -> Any:
+    if not hasattr(state, "numbers"):
+        return state
+    return state._replace(numbers=state.numbers.at[0].multiply(multiple))
 
 
 def ago(tree: Any, years: Any) -> Any:

@@ -6,9 +6,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from ...kernels.advice.removals import has_removals
 from ...kernels.evaluation.monitoring import RECENT
 from ...kernels.evaluation.rules import CustomRule, Perceived
 from ...kernels.model import AbstractModel
+from ...kernels.models.asap import ASAP
 from ...kernels.models.vpa import VPA
 from ..assessment import Assessment
 from ..schema.fields import suggestion
@@ -18,7 +20,7 @@ from ..study import rules
 from ..study.origin import Origin, validated
 from ..study.plugin_files import blamed_on
 from .future import is_misreported
-from .monitored import CATCH, Monitored
+from .monitored import CATCH, LACKING, Monitored
 
 NO_FISHING, PERFECT = "no_fishing", "perfect_knowledge"
 
@@ -44,6 +46,10 @@ def check_evaluation(outline: Outline, origin: Origin, assessments: Sequence[Ass
                 message = "the catch needs a lag of 1 or more, and an index that `ended` has none."
                 raise origin.error([*place, "data_lag"], message)
 
+    if CATCH in indices:
+        raise origin.error(
+            ["indices", CATCH], "an evaluation keeps this name for the catch. Rename it."
+        )
     known(["evaluation", "ended"], table.ended, indices, "index")
     check_lags(["evaluation"], table.data_lag)
     weights = outline.ensemble.weights
@@ -55,11 +61,11 @@ def check_evaluation(outline: Outline, origin: Origin, assessments: Sequence[Ass
         known([*place, "scenarios"], one.scenarios or (), by_name, "scenario")
         known([*place, "creeping"], one.creeping or (), indices, "index")
         own = [by_name[scenario] for scenario in one.scenarios] if one.scenarios else weighted
-        for lacking in (
-            o for o in own if one.recruitment != 1 and "recruitment" not in o.quantities
-        ):
+        for lacking in (o for o in own if one.recruitment != 1 and not has_removals(o.model)):
             raise origin.error([*place, "recruitment"], f"`{lacking.name}` has none. Remove it.")
         truths += own
+    if table.resampled and not any(has_removals(one.model) for one in truths):
+        raise origin.error("evaluation.resampled", "no operating model has ages. Remove it.")
     for one in truths:
         _check_scenario(one, truths[0], origin)
         if (
@@ -122,7 +128,7 @@ def _check_data(reader: Monitored, truth: Assessment, origin: Origin, place: lis
     assert procedure
     rule, kind = procedure.rule, procedure.estimator.kind
     for one in (truth, reader.assessment) if kind in ("full", "empirical") else ():
-        if not one.model.n_states and not isinstance(one.model, VPA):
+        if not one.model.n_states and not isinstance(one.model, VPA | ASAP):
             message = f"the model of `{one.name}` can neither give nor take new data in the loop."
             remedy = "Use `perfect` or `shortcut`, or give that scenario a weight of 0."
             raise origin.error([*place, "estimator"], f"{message} {remedy}")
@@ -137,7 +143,7 @@ def _check_data(reader: Monitored, truth: Assessment, origin: Origin, place: lis
     if not reader.assessment.is_catch.any() and not hasattr(model, "catch"):
         message = "its model has no field `catch` to take the new catches. Name that field so."
         raise origin.error([*place, "estimator"], message)
-    for row in np.flatnonzero(reader.sources(Monitored(truth, table), reader.continued) < 0):
+    for row in np.flatnonzero(reader.sources(Monitored(truth, table)) == LACKING):
         label = reader.labels[row]
         what = label.label + (f" at age {label.age}" if label.age is not None else "")
         raise origin.error(

@@ -1,19 +1,22 @@
 """The series that go on in an evaluation, their lags, and where their values come from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Int
 
+from ...kernels.evaluation.asap import bycatch_rows
+from ...kernels.evaluation.monitoring import AWAITED
+from ...kernels.models.asap import ASAP
 from ...kernels.models.sam.fishery_indices import MEASURES, TOTALS
 from ...kernels.models.vpa import VPA
 from ..assessment import Assessment, Channel
 from ..schema.evaluation import Evaluation, Procedure
 
 CATCH = "catch"
-_STILL_RUNNING = 3  # the most years from a series' last value to the first step
+LACKING, SUMMED = -1, -2  # in the place of a row of the truth
+_STILL_RUNNING = AWAITED + 1  # the most years from a series' last value to the first step
 _USUAL_AGES = 5  # an age goes on if it has a value in so many of its series' last years
 
 
@@ -36,6 +39,15 @@ class Monitored:
         numbers = [label for label in one.state_labels if label.quantity == "numbers"]
         ages = [Channel(None, label.age) for label in numbers] * isinstance(one.model, VPA)
         return (*one.channels, *ages)
+
+    @cached_property
+    def given(self) -> list[tuple[Channel, int]]:
+        """What it gives as the truth, each with its row: the rows, then counts as amounts."""
+        found = [(label, row) for row, label in enumerate(self.labels)]
+        for label, row in [pair for pair in found if pair[0].is_composition]:
+            ages = (label.age or 0,) * 2 if label.series else None
+            found.append((replace(label, ages=ages, is_count=False, is_composition=False), row))
+        return found
 
     @cached_property
     def real(self) -> tuple[np.ndarray, Bool[np.ndarray, "row year"]]:
@@ -84,43 +96,76 @@ class Monitored:
             going[rows] = seen[rows, recent:].any(1)
         return going
 
+    @cached_property
+    def simulated(self) -> Bool[np.ndarray, "row year"]:
+        """A late index is simulated from the year after its last value, and not from the first."""
+        real, begins = self.real[1], np.full(len(self.labels), self.first)
+        for rows in self.indices.values():
+            if self.first - self._last(rows) <= _STILL_RUNNING:
+                begins[rows] = min(self._last(rows) + 1, self.first)
+        years, closed = np.arange(real.shape[1]), np.flatnonzero(self.assessment.catch == 0)
+        unfished = self.of_fishery[:, None] & np.isin(years, closed)
+        return self.continued[:, None] & (years >= begins[:, None]) & ~real & ~unfished
+
     @property
     def of_fishery(self) -> Bool[np.ndarray, " row"]:
-        """The rows that have no value without fishing."""
+        """The rows that have no value without a TAC."""
         return self._measuring(MEASURES)
 
     @property
     def of_catch(self) -> Bool[np.ndarray, " row"]:
-        """The rows that miss an unreported catch."""
-        return self._measuring((CATCH, *TOTALS))
+        """The rows that miss an unreported catch. A sample of ages is as it was."""
+        return self._measuring((CATCH, *TOTALS)) & ~self._is_count
 
-    def sources(
-        self, truth: "Monitored", rows: Bool[np.ndarray, " row"]
-    ) -> Int[np.ndarray, " row"]:
-        """The row of the truth that gives each of these `rows`, or -1 if none does."""
+    def with_catchability(self, name: str) -> list[int]:
+        """The rows of an index that its q multiplies."""
+        without = self._measuring(TOTALS) | self._is_count
+        return [row for row in self.indices.get(name, []) if not without[row]]
 
-        def alike(own: Channel, other: Channel) -> bool:
-            same_series = (own.source or own.series) == (other.source or other.series)
-            same_ages = own.age is None or own.ages == other.ages
-            return same_series and same_ages and (own.age, own.fleet) == (other.age, other.fleet)
+    def sources(self, truth: "Monitored") -> Int[np.ndarray, " row"]:
+        """For each row that goes on, its place in what the truth has `given`.
 
-        def ages(one: Monitored) -> list[Any]:
-            return [label.age for label in one.labels if label.series is None]
-
+        A total that the truth gives only by age is `SUMMED`. Any other without one is `LACKING`.
+        """
+        composed = {one.total_row: list(one.rows) for one in self.assessment.compositions}
+        ours, theirs = (
+            {c.age for c in one.labels if not c.series} - {None} for one in (self, truth)
+        )
         found, fitted = np.zeros(len(self.labels), np.int32), np.asarray(truth.real[1].any(1))
-        for row in np.flatnonzero(rows):
+        for row in np.flatnonzero(self.continued).tolist():
             own = self.labels[row]
-            like = [i for i, other in enumerate(truth.labels) if fitted[i] and alike(own, other)]
-            like = [] if own.series is None and ages(self) != ages(truth) else like
-            found[row] = max(like, key=lambda i: truth._last([i]), default=-1)
+            like = [
+                (truth._last([i]), other.series == own.series, other.is_composition, place)
+                for place, (other, i) in enumerate(truth.given)
+                if fitted[i] and _gives(other, own, row in composed)
+            ]
+            other_ages = own.series is None and own.age is not None and ours != theirs
+            found[row] = LACKING if other_ages or not like else max(like)[-1]
+        for row, ages in composed.items():
+            if found[row] == LACKING and self.continued[ages].any():
+                found[row] = SUMMED
         return found
+
+    @property
+    def _is_count(self) -> Bool[np.ndarray, " row"]:
+        return np.array([label.is_count for label in self.labels])
 
     def _last(self, rows: list[int]) -> int:
         return int(np.flatnonzero(self.real[1][rows].any(0)).max(initial=-1))
 
     def _measuring(self, kinds: tuple[str, ...]) -> Bool[np.ndarray, " row"]:
-        indices = self.assessment.scenario.settings.indices
+        indices, model = self.assessment.scenario.settings.indices, self.assessment.model
         own = [getattr(indices.get(label.series), "measures", None) for label in self.labels]
-        return np.array(
-            [one.series is None or k in kinds for one, k in zip(self.labels, own, strict=True)]
-        )
+        found = [one.series is None or k in kinds for one, k in zip(self.labels, own, strict=True)]
+        return np.array(found) & (~bycatch_rows(model) if isinstance(model, ASAP) else True)
+
+
+def _gives(truth: Channel, own: Channel, is_composed: bool) -> bool:
+    """An index without ages may be taken for any ages. One with them is of those that it has."""
+    if own.is_composition:
+        same_ages = truth.ages in (None, (own.age, own.age))
+    else:
+        any_ages = own.age is None and not is_composed
+        same_ages = not truth.is_composition and (any_ages or own.ages == truth.ages)
+    same_series = (own.source or own.series) == (truth.source or truth.series)
+    return same_series and same_ages and (own.age, own.fleet) == (truth.age, truth.fleet)

@@ -1,5 +1,6 @@
 """The `[evaluation]` and `[procedures]` tables."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
@@ -167,6 +168,8 @@ class Evaluation(Table):
     """The most that the fleet can fish. Default: as in projections."""
     b_lim_over_b_msy: Positive = 0.5
     """Blim as a multiple of each draw's Bmsy, if `reference_points.b_lim` is not given."""
+    resampled: list[Literal["biology", "selectivity"]] = Field(default_factory=list)
+    """What the truth takes, in each year, from one past year of its window. Default: the means."""
     robustness: dict[str, Robustness] = Field(default_factory=dict)
     """Robustness sets by name."""
 
@@ -194,3 +197,12 @@ class Evaluation(Table):
     def n_steps(self) -> int:
         """The years that are simulated: those already decided, and then those that are managed."""
         return self.management_lag + self.years
+
+    def most_refits(self, procedures: Iterable[Procedure]) -> int:
+        """In the loops of all sets and trials. A search may end early."""
+        return self.replicates * sum(
+            (1 + len(self.robustness) + (one.tuning.most_trials if one.tuning else 0))
+            * len(range(0, self.years, one.interval))
+            for one in procedures
+            if one.estimator.kind == "full"
+        )

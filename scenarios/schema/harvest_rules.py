@@ -10,6 +10,7 @@ from .fields import NonNegative, Positive, Table, fault
 
 RECENT_YEARS = 20  # of each index, that a rule may read
 OUTPUTS = ("catch", "f", "harvest_rate")
+HALVINGS = 12  # of a range
 _MOST_CELLS = 2000
 
 # The keys that each kind needs, and those that it may have.
@@ -154,3 +155,8 @@ class Tuning(Table):
     @property
     def searched(self) -> dict[str, list[float]]:
         return self.grid or self.range
+
+    @property
+    def most_trials(self) -> int:
+        """With the confirmation."""
+        return 1 + (math.prod(map(len, self.grid.values())) if self.grid else 2 + HALVINGS)

@@ -1,4 +1,8 @@
-"""A closed loop with SAM inside, beside TMB fitting some of the same data sets."""
+"""A closed loop with SAM inside, beside TMB fitting some of the same data sets.
+
+Shoal starts each refit with the curvature of the last. So for `ratio`, TMB searches in coordinates
+that the base fit's Hessian makes round. `ratio_plain` is against `nlminb` as it is usually called.
+"""
 
 import dataclasses
 import statistics
@@ -46,36 +50,56 @@ def evaluation(options: Namespace) -> dict:
     stock = simulator.refitted(full[0])
     assert stock
     members, objectives = _sample(stock, full[0], max(options.sample // 4, 2))  # it compiles too
+    base = tmb._job(stock.fits.base.member, stock.fits.base.start)
+    jobs = [tmb._job(one, one.start) | {"base": base} for one in members]  # pyright: ignore[reportArgumentType]
 
     # The two sides take turns, so that a machine whose speed drifts favours neither.
-    times, peer, status = [], [], np.zeros(0)
-    for turn in np.array_split(np.arange(len(members)), _TURNS):
+    times, peer, status = [], {}, np.zeros(0)
+    for turn in range(_TURNS):
         began = time.perf_counter()
         status = simulator.run(full[:1], Truths({stock.fits.name: 1.0}, Robustness()))[0]["status"]
         times.append(time.perf_counter() - began)
-        peer += tmb.fit_all([members[i] for i in turn], _BUILD, cores)
-    gaps = np.abs(objectives - [other["objective"] for other in peer])
-    if not gaps.max() < SAME_OBJECTIVE:
-        raise SystemExit(f"Shoal and TMB reach different objectives: gaps of {np.sort(gaps)[-3:]}")
-
-    # TMB's wall time is taken as if its processes shared the work perfectly.
+        own = range(turn, len(jobs), _TURNS)
+        peer |= zip(
+            own, tmb.run_jobs([jobs[i] for i in own], _BUILD, cores, "sam_loop"), strict=True
+        )
+    sides = {
+        way: _side([peer[i][way] for i in range(len(jobs))], objectives, cores)
+        for way in ("plain", "with_curvature")
+    }
     converged = int((status == Status.DECIDED).sum())
-    taping, fitting = (sum(other[part] for other in peer) for part in ("taping", "fitting"))
-    rate, peer_rate = converged / statistics.mean(times), len(peer) * cores / (taping + fitting)
+    rate = converged / statistics.mean(times)
     return {
         "study": study.name,
         "device": engine.local.hardware.description,
-        "ratio": rate / peer_rate,
-        "ratio_without_taping": rate / peer_rate * fitting / (taping + fitting),
-        "largest_objective_gap": float(gaps.max()),
+        "ratio": rate / sides["with_curvature"]["refits_per_second"],
+        "ratio_plain": rate / sides["plain"]["refits_per_second"],
         "shoal": {
             "refits": int((status != Status.NONE).sum()),
             "converged": converged,
             "refits_per_second": rate,
             "seconds_in_each_turn": times,
         },
-        "tmb": {"refits": len(peer), "refits_per_second": peer_rate},
+        "tmb": sides,
         "scaling": [] if options.headline else _scaling(simulator, full[0], stock, cores),
+    }
+
+
+def _side(fits: list[dict], objectives: np.ndarray, cores: int) -> dict:
+    """TMB's wall time is taken as if its processes shared the work perfectly."""
+    gaps = np.abs(objectives - [fit["objective"] for fit in fits])
+    if not gaps.max() < SAME_OBJECTIVE:
+        raise SystemExit(f"Shoal and TMB reach different objectives: gaps of {np.sort(gaps)[-3:]}")
+    taping, fitting, count = (
+        statistics.mean(fit[part] for fit in fits) for part in ("taping", "fitting", "evaluations")
+    )
+    return {
+        "refits": len(fits),
+        "refits_per_second": cores / (taping + fitting),
+        "seconds_taping": taping,
+        "seconds_fitting": fitting,
+        "gradients": count,
+        "largest_objective_gap": float(gaps.max()),
     }
 
 
@@ -98,7 +122,8 @@ def _scaling(simulator: Simulator, procedure: Procedure, stock: Stock, cores: in
 def _sample(stock: Stock, procedure: Procedure, count: int) -> tuple[list[Member], np.ndarray]:
     """Fits of the loop from all its years, each with the start that it had, and their objectives.
 
-    The loop does not keep its states, so those of the decision before are found again.
+    The first decision starts from the base fit. The loop does not keep its states, so those of
+    the decision before are found again.
     """
     fitter, own = stock.engine.local, management(procedure, stock, stock)
     replicates = stock.replicates(np.arange(CPU_LANES), stock.draws(CPU_LANES), True)
@@ -118,7 +143,7 @@ def _sample(stock: Stock, procedure: Procedure, count: int) -> tuple[list[Member
             problem = jax.tree.map(np.asarray, assessor.problem(data, step))
         return Member(padded, "evaluation", lane, problem, start=start)
 
-    places = np.linspace(0, len(steps) - 1, count).round().astype(int)
+    places = ((np.arange(count) + 0.5) * len(steps) / count).astype(int)
     chosen = [
         (i % CPU_LANES, steps[place], steps[max(place - 1, 0)]) for i, place in enumerate(places)
     ]
@@ -129,5 +154,6 @@ def _sample(stock: Stock, procedure: Procedure, count: int) -> tuple[list[Member
     members = []
     for (lane, step, before), fit in zip(chosen, fitter.optimise(earlier), strict=True):
         years = np.minimum(np.arange(fit.states.shape[1]), int(fit.member.problem.n_years) - 1)
-        members.append(member(lane, step, Start(found.theta[lane, before], fit.states[:, years])))
+        start = Start(found.theta[lane, before], fit.states[:, years])
+        members.append(member(lane, step, start if step > before else Start(*assessor.base[:2])))
     return members, np.array([found.objective[lane, step] for lane, step, _ in chosen])

@@ -1,6 +1,5 @@
 """What must hold with an assessment in the loop, for which there is no outside reference."""
 
-import dataclasses
 import json
 
 import equinox as eqx
@@ -8,7 +7,18 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from closed_loops import REFERENCE, fitted, inputs, known_pool, looped, paths, pool_study
+from closed_loops import (
+    REFERENCE,
+    asap,
+    assert_unseen_values_change_nothing,
+    errors_of,
+    fitted,
+    inputs,
+    known_pool,
+    looped,
+    paths,
+    pool_study,
+)
 from helpers import copied, example, quick, sam, saury, starting_point, two_age, value, vpa
 
 from shoal.ensemble import run
@@ -20,7 +30,8 @@ from shoal.kernels.advice.projection import Options, Rule
 from shoal.kernels.ages.recruitment import Curve
 from shoal.kernels.dynamics import Window
 from shoal.kernels.evaluation.estimators import Status
-from shoal.kernels.evaluation.models import Moment, observed
+from shoal.kernels.evaluation.models import observed
+from shoal.kernels.evaluation.moment import Moment
 from shoal.scenarios.preparation.future import future_of
 
 pytestmark = pytest.mark.slow
@@ -54,16 +65,12 @@ def test_a_stock_is_observed_as_its_model_expects(float64, make):
                 jax.numpy.append(*x)
                 for x in ((mean, jax.numpy.log(model.catch[:, last])), (sd, np.zeros(7)))
             )
-        now, noise = Moment(dynamics, dynamics.state, dynamics.f, last), np.linspace(-1, 1, len(sd))
-        return observed(model, p, states, window, now, noise), mean + sd * noise
+        now = Moment(dynamics, window, dynamics.state, dynamics.f, last)
+        noise = np.linspace(-1, 1, len(sd))
+        return observed(model, p, states, now, noise), mean + sd * noise
 
     ours, expected = both(*starting_point(make()))
     assert np.asarray(ours) == pytest.approx(np.asarray(expected), abs=1e-6)
-
-
-def asap(**patch):
-    without = ("grid", "runs", "ensemble", "sam", "vpa", "production")
-    return example("mackerel-sim-comparison", without, model="asap", **patch)
 
 
 @pytest.mark.parametrize("make", [sam, asap])
@@ -161,27 +168,6 @@ def test_a_fit_in_the_loop_is_the_fit_of_the_same_tables(simulator, tmp_path):
         assert ours[lane, step] == pytest.approx(theirs, rel=1e-3)
 
 
-def assert_unseen_values_change_nothing(simulator, name, lags, truth="base"):
-    """A value of step 2 first moves the TAC of step 2 + its lag + the management lag."""
-    world, own, replicates = inputs(simulator, name, truth=truth)
-    before, one = looped(simulator, world, own, replicates).tac, simulator.stocks[truth].assessment
-
-    def first_change(replicates, world=world):
-        return np.flatnonzero((looped(simulator, world, own, replicates).tac != before).any(0))[0]
-
-    for series, lag in lags.items():
-        offsets = world.offsets.copy()
-        rows = one.index_rows.get(series, np.flatnonzero(one.is_catch))
-        offsets[2, rows] += 0.5
-        if len(rows):
-            assert first_change(replicates, dataclasses.replace(world, offsets=offsets)) == 3 + lag
-    errors = replicates.implementation.copy()
-    errors[:, 2] += 3
-    shortest = min(lags["catch"], 1 + min(lags.values()))  # an index shows it a year later
-    assert first_change(replicates._replace(implementation=errors)) >= 3 + shortest
-    return world, own, replicates, before
-
-
 def test_a_value_that_may_not_yet_be_seen_leaves_the_tac_unchanged(simulator):
     world, own, replicates, before = assert_unseen_values_change_nothing(simulator, "lagged", LAGS)
     assert np.ptp(before[:, 2]) > 0
@@ -236,7 +222,8 @@ def test_a_closure_and_another_model_as_the_estimator(estimator):
     """The first year has no catch. The truth is a SAM, and each model should roughly track it."""
     levels = example("mackerel-sim-families").to_dict()["grid"]["variant"]
     name = next(name for name in levels if name.startswith(estimator))
-    rule = {"kind": "constant", "f": 0.8, "relative": True}
+    # This production model takes the stock for five times its size, so its Fmsy would empty it.
+    rule = {"kind": "constant", "f": 0.2 if estimator == "production" else 0.8, "relative": True}
     study = example(
         "mackerel-sim-families",
         ("runs", "ensemble"),
@@ -249,12 +236,16 @@ def test_a_closure_and_another_model_as_the_estimator(estimator):
     assert (found.harvest.catch[:, 0] == 0).all() and (found.tac[:, 1:] > 0).all()
     assert (found.decision.status[:, :-1] == Status.DECIDED).mean() > 0.9
     assert (found.decision.assessed_f[:, 1] < 1e-6).all()
-    error = np.log(found.decision.assessed_stock / found.decision.true_stock)[:, :-1]
+    error = errors_of(found)
     assert np.nanstd(error) < 0.5 and (estimator == "production" or abs(np.nanmedian(error)) < 0.3)
-    if estimator != "sam":
-        world, own, replicates = inputs(simulator, truth="sam_ar1")
+    world, own, replicates = inputs(simulator, truth="sam_ar1")
+    for change in (-3, 3):
         errors = replicates.implementation.copy()
-        errors[:, 2] -= 40  # a larger catch would change nothing where the TAC cannot be taken
+        errors[:, 2] += change
         after = looped(simulator, world, own, replicates._replace(implementation=errors))
-        assert (after.harvest.catch[:, 2] < found.harvest.catch[:, 2]).all()
+        taken = ~(after.harvest.capped | found.harvest.capped)[:, 2]
+        ratio = after.harvest.catch[taken, 2] / found.harvest.catch[taken, 2]
+        assert taken.sum() > 4 and ratio == pytest.approx(np.exp(0.1 * change))
         assert np.flatnonzero((after.tac != found.tac).any(0))[0] == 4
+        more = after.decision.assessed_f[taken, 3] > found.decision.assessed_f[taken, 3]
+        assert (more == (change > 0)).all()

@@ -42,7 +42,7 @@ def members(stock: Stock, reader: Monitored, may_close: bool) -> list[Member]:
     whole, seen = base_member(one, capacity), visible(reader, True)[:, : len(one.channels)]
     model, estimated = (
         reopened(one.model, one.n_caught, late, may_close),
-        one.estimable(seen.any(0), capacity),
+        one.estimable(np.asarray(seen.any(0)), capacity),
     )
     whole = whole.but(problem=dataclasses.replace(whole.problem, model=model, estimated=estimated))
     return [

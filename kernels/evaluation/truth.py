@@ -97,7 +97,7 @@ class Truth(eqx.Module):
         )
         opening = begun.opening and begun.opening.dynamics
         yearly = None
-        if resampling := world.resampling:
+        if (resampling := world.resampling) and replicate.resampling is not None:
 
             def drawn(noise: Array) -> Any:
                 own: Any = model.dynamics(p, states, resampling.window(future.later, noise))

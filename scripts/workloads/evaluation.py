@@ -51,7 +51,7 @@ def evaluation(options: Namespace) -> dict:
     assert stock
     members, objectives = _sample(stock, full[0], max(options.sample // 4, 2))  # it compiles too
     base = tmb._job(stock.fits.base.member, stock.fits.base.start)
-    jobs = [tmb._job(one, one.start) | {"base": base} for one in members]  # pyright: ignore[reportArgumentType]
+    jobs = [tmb._job(one, one.start) | {"base": base} for one in members]
 
     # The two sides take turns, so that a machine whose speed drifts favours neither.
     times, peer, status = [], {}, np.zeros(0)

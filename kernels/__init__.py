@@ -9,6 +9,7 @@ from . import lazy, sources
 
 if TYPE_CHECKING:
     from .dynamics import AbstractDynamics, Window
+    from .laplace.fixed_effects import AbstractFixedEffects, Parts
     from .model import AbstractModel, Observations, Term, normal
     from .models.age_structured import AbstractAgeModel
     from .models.production import Production
@@ -23,8 +24,10 @@ __all__ = [
     "VPA",
     "AbstractAgeModel",
     "AbstractDynamics",
+    "AbstractFixedEffects",
     "AbstractModel",
     "Observations",
+    "Parts",
     "Production",
     "Term",
     "TwoAge",
@@ -37,8 +40,10 @@ _HOMES = {
     "VPA": ".models.vpa",
     "AbstractAgeModel": ".models.age_structured",
     "AbstractDynamics": ".dynamics",
+    "AbstractFixedEffects": ".laplace.fixed_effects",
     "AbstractModel": ".model",
     "Observations": ".model",
+    "Parts": ".laplace.fixed_effects",
     "Production": ".models.production",
     "Term": ".model",
     "TwoAge": ".models.two_age",

@@ -42,6 +42,11 @@ def vpa(folder=None, **patch):
     return example("mackerel-sim", ("grid", "runs", "ensemble", "sam"), folder, **patch)
 
 
+def asap(folder=None, **patch):
+    without = ("grid", "runs", "sam", "vpa")
+    return changed(example("mackerel-sim-comparison", without, folder, model="asap"), **patch)
+
+
 def saury(folder=None, **patch):
     """The saury study's `q_fixed_1`, optimised unless a method is given."""
     patch = patched({"method": "laplace", "indices": {"survey": {"q": 1}}}, patch)

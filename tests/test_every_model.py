@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import engine_for, sam, saury, two_age, vpa
+from helpers import asap, engine_for, sam, saury, two_age, vpa
 
 from shoal.ensemble.runs.plan import fit_bases
 
@@ -11,6 +11,7 @@ pytestmark = pytest.mark.slow
 STUDIES = {
     "sam": sam,
     "vpa": vpa,
+    "asap": lambda: asap(data={"first_year": 2012}, asap={"reweighting": "none"}),
     "two_age": lambda: two_age(method="laplace"),
     "production": lambda: saury(method="nuts", nuts={"effective_size": 400}),
 }

@@ -13,6 +13,7 @@ from ..engine.fit import Fit, Joint
 from ..hardware import programs
 from ..uncertainty.joint_draws import quantities
 
+_COMPARED = ("ssb", "recruitment", "fbar")
 _NUDGE, _DIFFERENCE = 1e-3, 1e-6
 _MATTERS = 0.02  # the change of a log series with the parameter, on the scale of the search
 
@@ -26,12 +27,13 @@ def undetermined_notice(fit: Fit, device: Any) -> str:
     joint = Joint(fit.theta + moves, np.zeros((len(moves), *fit.states.shape)))
     found = programs.in_blocks(quantities, device, (member.problem,), joint)
     series, effects = named_series(member, found.series), []
-    for name in ("ssb", "recruitment", "fbar"):
+    compared = [name for name in _COMPARED if name in series] or list(series)
+    for name in compared:
         change = np.abs(series[name][1:] - series[name][0]).max(0)
         if years := np.array(member.years)[change > _MATTERS * _NUDGE * series[name][0]].tolist():
             effects.append(f"{name} in {years[0]}" + f"-{years[-1]}" * (len(years) > 1))
     listed = ", ".join(f"{name} = {value:.4g}" for name, value in held.items())
-    outcome = "That leaves SSB, recruits and F as they are."
+    outcome = f"That does not change {', '.join(compared)}."
     if effects:
         outcome = (
             f"Other values would fit as well and CHANGE {', '.join(effects)}, so those estimates "

@@ -4,15 +4,20 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array
 
+from ...kernels.model import Series, States
 from ...kernels.parameters import to_theta
+from ...kernels.problem import Problem
 from ...scenarios.assessment import Assessment
 from ...scenarios.library import Library
 from ...scenarios.preparation.prepare import build_assessment
 from ..engine.members import Member, base_member, peel
 from .laplace import dense_laplace
-from .point import Outcome, Point, described, difference
+from .point import Outcome, Point, described, difference, program
 
 _TOLERANCE = 1e-6
 
@@ -66,6 +71,30 @@ def peeled(
         key, years = quantity.key or name, slice(n_years - quantity.ends_early)
         error = difference(found.series[key][years], expected.series[key][years])
         yield Outcome("peel", error, _TOLERANCE, fault.format(f"`{name}`"))
+    if member.fixed_effects:
+        yield _unknown_future(member, masked, base.estimated & ~member.estimated)
+
+
+def _unknown_future(member: Member, point: Point, later: np.ndarray) -> Outcome:
+    """A peel holds the `later` parameters at the full fit's values, which it must not read."""
+    name, quantity = next(iter(member.assessment.quantities.items()))
+    thetas = np.stack([point.theta, point.theta - 0.01 * later])
+    first, second = _forecasts(point.problem, thetas, point.states)[quantity.key or name]
+    fault = (
+        f"a peel's forecast of `{name}` reads parameters of the peeled years. Set them to 0 where "
+        "`fitted` is false."
+    )
+    return Outcome("peel", difference(first, second), _TOLERANCE, fault)
+
+
+@program
+def _forecasts(problem: Problem, thetas: Array, states: States) -> Series:
+    model, unknown = problem.model, jnp.full(problem.model.n_years, jnp.nan)
+
+    def series(theta: Array) -> Series:
+        return model.forecast(problem.parameters(theta), states, problem.n_years, unknown)[1]
+
+    return jax.lax.map(series, thetas)
 
 
 def _from_cut_tables(member: Member, cut: int) -> Assessment:

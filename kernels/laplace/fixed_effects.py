@@ -4,13 +4,13 @@ import abc
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..model import AbstractModel, States, Term, Values
 
 
 class Parts(NamedTuple):
-    """The objective, less its `constant`."""
+    """The objective, less its `constant`. `data` is the negative log density of each channel."""
 
     data: Float[Array, " channel"]
     penalties: dict[str, Float[Array, ""]]
@@ -23,26 +23,37 @@ class Parts(NamedTuple):
 class AbstractFixedEffects(AbstractModel):
     """There are no states, so the Hessian of the objective is exact and cheap.
 
-    The objective must itself leave out the years after those that `observing` was given.
+    An author gives `parts`, `expected` and `series`. A peel hides the later observations, and the
+    model must itself leave out the parameters and penalties of those years: see `fitted`.
     """
 
     @abc.abstractmethod
-    def parts(self, p: Values) -> Parts: ...
+    def parts(self, p: Values) -> Parts:
+        """The objective, by channel of the observations and by penalty."""
 
-    @abc.abstractmethod
     def constant(self) -> Float[Array, ""]:
         """What no parameter changes. A search works it out once."""
+        return jnp.zeros(())
+
+    @property
+    def fitted(self) -> Bool[Array, " year"]:
+        """The years up to the last observation that this fit has."""
+        return jnp.cumsum(self.observations.seen.any(0)[::-1])[::-1] > 0
 
     @property
     def n_states(self) -> int:
         return 0
+
+    def process_terms(self) -> list[Term]:
+        """So that it can be a base class beside `AbstractAgeModel`."""
+        return []
 
     def terms(self) -> list[Term]:
         def data(p: Values, _: Array) -> Array:
             return (self.parts(p).data.sum() + self.constant())[None]
 
         def penalties(p: Values, _: Array) -> Array:
-            return jnp.asarray(sum(self.parts(p).penalties.values()))[None]
+            return sum(self.parts(p).penalties.values(), jnp.zeros(()))[None]
 
         once = self.cells[:, :1]
         return [Term("data", once, data, observed=True), Term("penalties", once, penalties)]

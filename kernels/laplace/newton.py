@@ -33,7 +33,7 @@ _GRADIENT_TOLERANCE = 1e-5
 _NEGLIGIBLE_FALL = 1e-13
 _ROUNDING = 1e-14  # of the objective, as a share of it
 _LEAST_DAMPING, _WARM_DAMPING, _MOST_DAMPING = 1e-6, 1e-2, 1e14
-_CLOSE, _SHORT = 1e-6, 1e-3  # a promised fall and a step over which H does not change
+_CLOSE, _SHORT = 1e-7, 1e-3  # a promised fall and a step over which H does not change
 _MOST_REUSES = 3  # of an H that needs no damping
 _QUICK = 0.2  # the most that a step's promised fall may be of the last one's, for H to be kept
 

@@ -50,6 +50,7 @@ class Stock:
     plus_group: bool = True  # whether the oldest age holds all older fish
     measured: tuple[Measured, ...] = ()  # of which the tables above are only starts
     landings: Landings | None = None  # if there is one fleet, and its catch is split
+    is_simulated: bool = False
 
     @property
     def length(self) -> int:

@@ -117,6 +117,7 @@ def read_stock(
         plus_group=plus_group,
         measured=tuple(tables.measured),
         landings=None if totals else read_landings(tables, catch, catch_weight),
+        is_simulated=library.is_simulated,
     )
     notices.extend(biology_notices(stock, hasattr(data, "natural_mortality")))
     if gaps := [str(year) for year in range(years[0], last_catch) if year not in caught]:

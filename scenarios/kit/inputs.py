@@ -7,15 +7,19 @@ from typing import Any, TypeVar
 
 import jax
 import numpy as np
+from jaxtyping import Float
 from pydantic import Field, create_model
 
+from ...kernels.laplace.fixed_effects import AbstractFixedEffects
 from ...kernels.model import AbstractModel
-from ...kernels.parameters import Free
+from ...kernels.parameters import Entry, Free
 from ..entries import Entries, Setting, sd
 from ..schema.fields import Table, suggestion
 from ..schema.priors import Parameter, Parameters
 from ..study.origin import validated
 from ..study.scenario import Scenario
+from .bounds import TRACE, deviation, within_limits
+from .outline import as_array, n_diffuse, outline
 
 T = TypeVar("T", str, bool, int)
 
@@ -32,12 +36,16 @@ def _table(name: str, many: bool) -> Any:
 class Inputs:
     """Each name that is asked for is a key of the model's table in the study."""
 
+    years: range
+    _values: Float[np.ndarray, "channel year"]
+
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._name = scenario, scenario.settings.model
         self._given: dict[str, Any] = getattr(scenario.settings, self._name).model_extra or {}
         self._entries, self._asked = Entries(scenario), set()
         self._parameters: dict[str, Any] = {}
         self._notices: list[str] = []
+        self._needs_fixed_effects: list[str] = []
 
     def parameter(
         self,
@@ -60,6 +68,37 @@ class Inputs:
         """A parameter that is a standard deviation. A fit is kept if its best value is zero."""
         self._declare(name, start, default, sd)
 
+    def bounded(
+        self,
+        name: str,
+        start: float | Sequence[float],
+        between: tuple[float, float],
+        *,
+        default: float | str | None = "estimate",
+    ) -> None:
+        """A parameter that may rest on either end of `between`, for an `AbstractFixedEffects`."""
+        if not -math.inf < between[0] < between[1] < math.inf:
+            raise ValueError(f"`{name}` needs two finite bounds, the lower first")
+        limits = (between[0] or TRACE * between[1], between[1])
+        self._needs_fixed_effects.append(name)
+        self._declare(
+            name, start, default, lambda label, one: Free(label, one, between, limits, linear=True)
+        )
+
+    def deviations(self, name: str, *, first: bool = True) -> None:
+        """`p[name][year]`, on a log scale and starting at 0, for an `AbstractFixedEffects`.
+
+        Without `first`, the first year's stays 0, as suits the steps of a walk.
+        """
+        self._reserve(name)
+        self._needs_fixed_effects.append(name)
+        positions = np.broadcast_to(np.arange(self._values.shape[1]), self._values.shape)
+        made: list[Entry] = [0.0] * positions.shape[1]
+        for t in range(0 if first else 1, len(self.years)):
+            label = f"{name}.{self.years[t]}"
+            made[t] = deviation(self._scenario, self._entries, label, positions >= t)
+        self._parameters[name] = made
+
     def option(self, name: str, choices: Sequence[T]) -> T:
         """The study's choice among texts, whole numbers, or true and false; else the first."""
         self._asked.add(name)
@@ -75,9 +114,12 @@ class Inputs:
         """An error to raise about a key of the model's table."""
         return self._scenario.origin.error([self._name, key], message)
 
-    def _declare(self, name: str, start: Any, default: Any, free: Any) -> None:
-        if name in self._asked or name in _OF_INDICES:
+    def _reserve(self, name: str) -> None:
+        if name in (*self._asked, *self._parameters, *_OF_INDICES):
             raise ValueError(f"the name `{name}` is already that of a parameter or an option")
+
+    def _declare(self, name: str, start: Any, default: Any, free: Any) -> None:
+        self._reserve(name)
         self._asked.add(name)
         if (value := self._given.get(name, default)) is None:
             for key in self._given.keys() - self._asked:
@@ -91,10 +133,15 @@ class Inputs:
         made = []
         for i, (setting, first) in enumerate(zip(settings, starts, strict=True)):
             one = free(f"{name}.{i}" if many else name, float(first))
-            if not one.support[0] < first < one.support[1]:
+            if not (one.support[0] < first < one.support[1] or _on_end(one, first)):
                 raise ValueError(f"the start of `{name}`, {first:g}, is not within {one.support}")
-            made.append(self._entries.make(setting, one))
+            made.append(self._entry(setting, one))
         self._parameters[name] = made if many else made[0]
+
+    def _entry(self, setting: Setting, free: Free) -> Entry:
+        if not isinstance(setting.value, float) and free.linear:
+            return within_limits(self._scenario, self._entries, setting, free)
+        return setting.value if _on_end(free, setting.value) else self._entries.make(setting, free)
 
     def _finished(
         self, model: AbstractModel, states: Any, of_indices: dict[str, Any]
@@ -104,77 +151,26 @@ class Inputs:
             raise self.error(key, f"unknown key. {suggestion(key, sorted(self._asked))}")
         if not isinstance(model, AbstractModel):
             raise TypeError("`build` must return the model first, and then its starting states")
+        for name in () if isinstance(model, AbstractFixedEffects) else self._needs_fixed_effects:
+            raise TypeError(f"`{name}` needs a model that subclasses `AbstractFixedEffects`")
         shape = (model.n_states, model.n_years)
         states = np.array(np.broadcast_to(states, shape), float)
         if not np.isfinite(states).all():
             raise ValueError("the starting states are not all finite")
         entries = self._entries.final(self._parameters | of_indices)
-        model = jax.tree.map(_as_array, model)
-        series, has_innovations = _outline(model, entries, states)
+        model = jax.tree.map(as_array, model)
+        series, has_innovations, has_penalty = outline(model, entries, states)
         fields = {
             "scenario": self._scenario,
             "model": model,
             "entries": entries,
             "states": states,
             "processes": {row: f"state {row}" for row in range(len(states) * has_innovations)},
-            "n_diffuse": _n_diffuse(model),
+            "n_diffuse": n_diffuse(model),
+            "has_penalty": has_penalty,
         }
         return fields, series
 
 
-def _as_array(leaf: Any) -> np.ndarray:
-    """Members are stacked, so a number becomes an array, and anything else must be static."""
-    array = np.asarray(leaf)
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"the model holds {leaf!r}: declare it with `equinox.field(static=True)`")
-    if array.dtype.kind == "f" and array.dtype != np.float64:
-        raise TypeError("the model holds an array of single precision: make it with NumPy, not JAX")
-    return array
-
-
-def _outline(
-    model: AbstractModel, entries: dict[str, Any], states: np.ndarray
-) -> tuple[list[str], bool]:
-    """From shapes alone, so that a slip in the equations shows in `shoal check`."""
-    p = {name: np.zeros(np.array(entry, object).shape) for name, entry in entries.items()}
-
-    def parts(model: AbstractModel, p: Any, x: Any) -> Any:
-        rows = [term.density(p, x.ravel()[term.touches]) for term in model.terms()]
-        others = rows, model.expected(p, x), model.simulate(p, x, x)
-        return model.series(p, x), model.innovations(p, x), others
-
-    with jax.enable_x64(True):
-        try:
-            series, innovations, (rows, *_) = jax.eval_shape(parts, model, p, states)
-        except jax.errors.TracerArrayConversionError as error:
-            raise _reworded(error, "use `jnp`, not NumPy, on parameters and states") from None
-        except jax.errors.ConcretizationTypeError as error:
-            remedy = "use `jnp.where`, not `if`, `max` or `float`, on parameters and states"
-            raise _reworded(error, remedy) from None
-    for term, own in zip(terms := model.terms(), rows, strict=True):
-        if own.shape != term.touches.shape[1:]:
-            raise ValueError(
-                f"the term `{term.name}` has rows of shape {term.touches.shape[1:]}, and its "
-                f"density has {own.shape}: give one value for each row"
-            )
-    if not any(term.observed for term in terms):
-        raise ValueError("no term has `observed=True`: mark the densities of the observations")
-    for name, one in series.items():
-        if one.shape != (model.n_years,):
-            raise ValueError(f"the series `{name}` has shape {one.shape}, not one value a year")
-    return list(series), innovations is not None
-
-
-def _reworded(error: Exception, remedy: str) -> Exception:
-    """With the traceback, from which the line of the plug-in is found."""
-    return TypeError(remedy).with_traceback(error.__traceback__)
-
-
-def _n_diffuse(model: AbstractModel) -> int:
-    """The states with a flat prior: those that process terms read only as an earlier year's."""
-    has_density = np.zeros(model.n_states * model.n_years, bool)
-    for term in model.terms():
-        if not term.observed and term.touches.size:
-            years = term.touches % model.n_years
-            has_density[term.touches[years == years.max(0)]] = True
-    return int((~has_density).sum())
+def _on_end(free: Free, value: Any) -> bool:
+    return free.linear and value in free.support

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from helpers import changed, column, engine_for, example, run_study, value
+from helpers import asap, column, engine_for, example, run_study, value
 from scipy import optimize
 
 from shoal.ensemble import load
@@ -14,11 +14,6 @@ from shoal.ensemble.runs.refits import bootstraps
 from shoal.kernels.laplace import newton
 
 pytestmark = pytest.mark.slow
-
-
-def asap(**patch):
-    alone = example("mackerel-sim-comparison", ("grid", "runs", "sam", "vpa"), model="asap")
-    return changed(alone, **patch)
 
 
 @pytest.fixture(scope="module")
@@ -115,11 +110,9 @@ def test_each_model_is_fitted_to_stocks_simulated_from_each():
 
 def test_sampling_agrees_with_the_optimum():
     grid = {"method": {"mode": {}, "sampled": {"method": "nuts"}}}
-    nuts = {"effective_size": 400, "warmup": 300}
-    results = run_study(
-        asap(grid=grid, nuts=nuts, data={"first_year": 2005}, ensemble={"draws": 800})
-    )
-    assert results.converged
+    results = run_study(asap(grid=grid, data={"first_year": 2005}))
+    assert set(results.fits["status"]) == {"converged"}
+    assert 0.2 < value(results.parameters, scenario="sampled", parameter="steepness") < 1
     mode, sampled = (
         where(results.series, scenario=name, quantity="ssb") for name in grid["method"]
     )

@@ -132,8 +132,8 @@ class Fishery(eqx.Module):
     ) -> AgeDynamics:
         """Recruits vary about the curve as much as they have."""
         biology, (landed, discarded) = population.biology, self.directed_f(population, stock)
-        alpha, beta, _ = population.curve(p)
-        beta = jnp.maximum(beta, 1e-12 * p["scale"])
+        alpha, beta, r0 = population.curve(p)
+        beta = jnp.maximum(beta, 1e-12 * r0 * population.unfished_spawners())
         curve = Curve(
             jnp.int32(CURVES.index("beverton_holt")), alpha / beta, 1 / beta, jnp.ones(())
         )

@@ -64,8 +64,9 @@ class ASAP(AbstractFixedEffects):
         return jnp.log(jnp.concatenate([stock.numbers, stock.f]))
 
     def derived(self, p: Values) -> dict[str, Array]:
-        r0 = self.population.curve(p)[2]
-        return {"unfished_recruits": r0, "unfished_ssb": r0 * self.population.unfished_spawners()}
+        r0, own = self.population.curve(p)[2], self.population.by_curve(p)
+        found = {"unfished_recruits": r0, "unfished_ssb": r0 * self.population.unfished_spawners()}
+        return found if "steepness" in p else found | {"steepness": own["steepness"]}
 
     def dynamics(self, p: Values, states: States, window: Window) -> AbstractDynamics:
         return self.fishery.dynamics(p, self.population, self.population(p), window)
@@ -82,7 +83,7 @@ class ASAP(AbstractFixedEffects):
     def forecast(
         self, p: Values, states: States, n_years: Int[Array, ""], catch: Float[Array, " year"]
     ) -> tuple[Float[Array, "channel year"], Series]:
-        years = np.arange(self.n_years)
+        p, years = self.population.by_curve(p), np.arange(self.n_years)
 
         def year(ahead: Array, shift: Array) -> Array:
             t = n_years - 1 + ahead

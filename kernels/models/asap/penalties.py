@@ -15,9 +15,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ...model import Values
+from ...priors import Coefficients, log_density
 from .population import Cohorts, Population
 
-_CAP_WEIGHT = 1000.0
+CAP_WEIGHT = 1000.0
+SAMPLED_CAP_WEIGHT = 1.0  # NUTS would diverge at a wall as steep as ASAP's
 
 Scalar = Float[Array, ""]
 
@@ -29,6 +31,19 @@ class Pull(NamedTuple):
     log_guess: Array
 
 
+class CurvePriors(NamedTuple):
+    """Of steepness, the scale and the deviations, as a density of log recruits and log beta."""
+
+    coefficients: Coefficients  # of steepness and the scale
+    deviation: Scalar  # the log density of each, which is uniform
+
+    def __call__(self, p: Values, n_years: Array) -> Scalar:
+        h, scale = p["steepness"], p["scale"]
+        density = log_density(self.coefficients, jnp.stack([h, scale])).sum()
+        jacobian = h * (1 - h) * scale / n_years
+        return -density - (n_years - 1) * self.deviation - jnp.log(jacobian)
+
+
 class Penalties(eqx.Module):
     guesses: dict[str, Pull]  # by the name of a parameter
     steps: dict[str, Float[Array, "row year"]]  # likewise
@@ -37,21 +52,26 @@ class Penalties(eqx.Module):
     first_numbers: Pull  # at every age
     equilibrium: Scalar | None  # the weight of that penalty, if its centre is the equilibrium
     highest_f: Scalar
+    cap_weight: float = eqx.field(static=True)
+    curve_priors: CurvePriors | None = None  # if the recruits themselves are the parameters
 
     def __call__(self, p: Values, population: Population, stock: Cohorts) -> dict[str, Scalar]:
         def in_years(values: Array) -> Scalar:
             return jnp.where(jnp.broadcast_to(population.fitted, values.shape), values, 0).sum()
 
+        p = population.by_curve(p, stock)
         found = {name: in_years(own * p[name] ** 2) / 2 for name, own in self.steps.items()}
         for name, (precision, centre) in self.guesses.items():
             distance = jnp.log(jnp.where(precision > 0, p[name], 1)) - centre
             found[name] = (precision * distance**2).sum() / 2
+        if self.curve_priors is not None:
+            found["curve_priors"] = self.curve_priors(p, population.last + 1)
         logs = self.expected_recruits * jnp.log(stock.expected_recruits)
         excess = stock.level * stock.selectivity.max(1) - self.highest_f
         return found | {
             "recruitment": in_years(self.recruitment * stock.deviations**2 / 2 + logs),
             "first_numbers": self._first_numbers(stock),
-            "highest_f": _CAP_WEIGHT * in_years(jnp.maximum(excess, 0) ** 2),
+            "highest_f": self.cap_weight * in_years(jnp.maximum(excess, 0) ** 2),
         }
 
     def _first_numbers(self, stock: Cohorts) -> Scalar:

@@ -7,6 +7,10 @@
 
 alpha and beta follow from steepness, R0 and the last year's unfished SSB per recruit. The first
 year's S is its own SSB without the recruits.
+
+The data pin down the recruits far better than the curve, so in steepness, R0 and e the posterior is
+a thin, bent sheet that NUTS cannot follow. The same model can therefore be given by the recruits
+themselves and beta. Since the e add up to zero, these determine alpha, and so all the rest.
 """
 
 from typing import NamedTuple
@@ -43,7 +47,8 @@ class Cohorts(NamedTuple):
 class Population(eqx.Module):
     """Parameters: `selectivity[block, age]`, `selectivity_curve[block, 4]`, `first_f[fleet]`,
     `f_step[fleet, year]`, `first_numbers[age - 1]`, `recruitment_deviation[year - 1]`, `steepness`
-    and `scale`, which is R0 or the unfished SSB.
+    and `scale`, which is R0 or the unfished SSB. `recruits[year]` and `beta` may replace the last
+    three.
     """
 
     biology: Biology
@@ -70,15 +75,23 @@ class Population(eqx.Module):
         f = once((encounters * killed).sum(0))
         z = f + self.biology.natural_mortality
 
-        later = jnp.where(self.fitted[1:], p["recruitment_deviation"], 0)
-        deviations = jnp.append(-later.sum(), later)
-        if self.constant_recruits:
-            expected = jnp.broadcast_to(self.curve(p)[2], deviations.shape)
-            numbers = _survivors(jnp.log(p["first_numbers"]), jnp.log(expected) + deviations, z)
-        else:
-            numbers, expected = self._numbers(p, f, z, jnp.exp(deviations))
+        build = self._from_recruits if "recruits" in p else self._from_curve
+        numbers, expected, deviations = build(p, f, z)
         numbers = once(numbers)
         return Cohorts(blocks, selectivity, level, encounters, f, z, numbers, expected, deviations)
+
+    def by_curve(self, p: Values, stock: Cohorts | None = None) -> Values:
+        """The parameters with steepness, scale and deviations, whichever way they were given."""
+        if "recruits" not in p:
+            return p
+        stock, per_recruit = stock or self(p), self.unfished_spawners()
+        alpha = stock.expected_recruits[0] / self._saturation(p, stock.numbers, stock.f)[0]
+        r0 = alpha - p["beta"] / per_recruit
+        return {name: x for name, x in p.items() if name not in ("recruits", "beta")} | {
+            "steepness": 1 / (1 + 4 * p["beta"] / (alpha * per_recruit)),
+            "scale": r0 * jnp.where(self.scale_is_r0, 1.0, per_recruit),
+            "recruitment_deviation": stock.deviations[1:],
+        }
 
     def walk(self, steps: Float[Array, "row year"]) -> Float[Array, "row year"]:
         return jnp.where(self.fitted[None], steps, 0) @ np.tri(steps.shape[1]).T
@@ -100,14 +113,39 @@ class Population(eqx.Module):
 
     def curve(self, p: Values) -> tuple[Array, Array, Array]:
         """alpha, beta and R0."""
+        p = self.by_curve(p)
         h, per_recruit = p["steepness"], self.unfished_spawners()
         r0 = p["scale"] / jnp.where(self.scale_is_r0, 1.0, per_recruit)
         return 4 * h * r0 / (5 * h - 1), r0 * per_recruit * (1 - h) / (5 * h - 1), r0
 
-    def _numbers(self, p: Values, f: AtAge, z: AtAge, multiples: ByYear) -> tuple[AtAge, ByYear]:
-        alpha, beta, _ = self.curve(p)
+    def _from_curve(self, p: Values, f: AtAge, z: AtAge) -> tuple[AtAge, ByYear, ByYear]:
+        later = jnp.where(self.fitted[1:], p["recruitment_deviation"], 0)
+        deviations = jnp.append(-later.sum(), later)
+        if not self.constant_recruits:
+            return *self._numbers(p, f, z, jnp.exp(deviations)), deviations
+        expected = jnp.broadcast_to(self.curve(p)[2], deviations.shape)
+        numbers = _survivors(jnp.log(p["first_numbers"]), jnp.log(expected) + deviations, z)
+        return numbers, expected, deviations
+
+    def _from_recruits(self, p: Values, f: AtAge, z: AtAge) -> tuple[AtAge, ByYear, ByYear]:
+        numbers = once(_survivors(jnp.log(p["first_numbers"]), jnp.log(p["recruits"]), z))
+        saturation = self._saturation(p, numbers, f)
+        above = jnp.where(self.fitted, jnp.log(p["recruits"] / saturation), 0)
+        log_alpha = above.sum() / (self.last + 1)
+        return numbers, jnp.exp(log_alpha) * saturation, (above - log_alpha) * self.fitted
+
+    def _saturation(self, p: Values, numbers: AtAge, f: AtAge) -> ByYear:
+        """Each year's expected recruits over alpha."""
+        spawners = numbers * self._spawning(f)
+        ssb = jnp.append(spawners[1:, 0].sum(), spawners.sum(0)[:-1])
+        return ssb / (p["beta"] + ssb)
+
+    def _spawning(self, f: AtAge) -> AtAge:
         spawning, before = self.biology.spawning_weight, self.biology.f_before_spawning
-        spawning = spawning if before is None else spawning * jnp.exp(-f * before)
+        return spawning if before is None else spawning * jnp.exp(-f * before)
+
+    def _numbers(self, p: Values, f: AtAge, z: AtAge, multiples: ByYear) -> tuple[AtAge, ByYear]:
+        (alpha, beta, _), spawning = self.curve(p), self._spawning(f)
         is_oldest = np.arange(len(f) - 1) == len(f) - 2
 
         def year(carry: tuple[Array, Array], own: tuple[Array, ...]) -> tuple[tuple, tuple]:

@@ -42,7 +42,7 @@ def index_fault(dat: DatFile, i: int) -> str | None:
 
 
 def slips(dat: DatFile) -> list[str]:
-    """All of these are kept as ASAP has them."""
+    """The objective keeps all of these as ASAP has them."""
     notes, years = [], np.array(dat.years)
     for i in np.flatnonzero(dat.used):
         name, month, rows = dat.index_names[i], dat.months[i], dat.index_data[i]
@@ -87,6 +87,11 @@ def slips(dat: DatFile) -> list[str]:
         notes.append(
             "The penalty on the first year's numbers adds the log of their equilibrium, which "
             "pulls that year's recruits down and its F up."
+        )
+    if not dat.directed.any():
+        notes.append(
+            "No fleet is marked as directed, which leaves ASAP without reference points. Here all "
+            "are. That has no part in the fit."
         )
     if dat.projects:
         notes.append(

@@ -95,7 +95,10 @@ class Translation:
             "selectivity": (blocks, "blocks, by their first year"),
             "first_f": (self._parameter("first_f", f), "F in the first year"),
             "f_steps": (self._steps("f_steps", f), "deviations of F"),
-            "directed": (bool(dat.directed[f]), "in reference points and projections"),
+            "directed": (
+                bool(dat.directed[f] or not dat.directed.any()),
+                "in reference points and projections",
+            ),
         }
         weighs = dat.weight["discards"][f] or dat.sample_size["discards"][f].any()
         if weighs or dat.released[f].any():
@@ -114,11 +117,13 @@ class Translation:
             raise InputError(f"{dat.path}, the {kind} of fleet {f + 1}: {message}")
         field, fitted = f"the {kind} of fleet {f + 1}", (sizes > 0) & (total > 0)
         amounts = self._amounts(field, table[:, :-1], dat.fleet_ages[f], dat.years, fitted)
+        dies = dat.released[f] > 0 if kind == "discards" else np.ones_like(dat.released[f], bool)
+        read = dies & self._covered(dat.fleet_ages[f])
         totals = zip(dat.years, np.maximum(total, 0).tolist(), strict=True)
         return {
             "catch_at_age": (self._by_year(f"{stem}_at_age", amounts, dat.years), kind),
             "catch": (self._file(stem, ("year", "catch"), totals), "their total weight"),
-            "catch_weight_at_age": (self._weights(matrix), ""),
+            "catch_weight_at_age": (self._weights(matrix, stem, read), ""),
             "cv": (self._yearly(f"{stem}_cv", "cv", _cvs(dat.cv[kind][f])), ""),
             "sample_size": (self._yearly(f"{stem}_sample_size", "sample_size", sizes), ""),
             "likelihood_weight": (weight, "lambda of the total"),
@@ -128,6 +133,7 @@ class Translation:
         dat, name, stem = self._dat, self._dat.index_names[i], f"index_{i + 1}"
         rows = dat.index_data[i, dat.index_data[i, :, 1] > 0]
         years, month = rows[:, 0].astype(int).tolist(), float(dat.months[i])
+        covered = self._covered(dat.index_ages[i])
         keys: Keys = {} if dat.used[i] else {"use": (False, "")}
         keys |= {
             "measures": (_UNITS[dat.index_units[i]], "unit"),
@@ -152,14 +158,17 @@ class Translation:
                 ),
             }
         if "biomass" in [value for value, _ in keys.values()]:
-            keys["weight_at_age"] = (self._weights(dat.index_weights[i]), "")
+            read = np.outer(np.isin(dat.years, years), covered)
+            keys["weight_at_age"] = (self._weights(dat.index_weights[i], stem, read), "")
         is_linked = dat.links[i] > 0
         own = {"fleet": dat.fleet_names[dat.links[i] - 1]} if is_linked else {"selectivity": stem}
         self.sections["indices", name] = keys | {key: (value, "") for key, value in own.items()}
         _, phases, weights, _ = _of_form(dat.index_rows[i], dat.index_forms[i]).T
         penalised = dat.used[i] and ((phases > 0) & (weights != 0)).any()
         if not is_linked or penalised:  # ASAP counts even the penalties of what it does not use
-            self._selectivity(stem, dat.index_forms[i], dat.index_rows[i])
+            pattern = dat.index_rows[i].copy()
+            pattern[:-6, 0][~covered & (pattern[:-6, 0] < 0)] = 0  # ASAP never reads these
+            self._selectivity(stem, dat.index_forms[i], pattern)
 
     def _selectivity(self, name: str, number: int, rows: np.ndarray) -> None:
         form = list(FORM_KEYS)[number - 1]
@@ -194,8 +203,15 @@ class Translation:
     def _steps(self, key: Any, row: int) -> dict[str, Any]:
         return {"estimate": bool(self._dat.estimated[key]), **self._penalty(key, row)}
 
-    def _weights(self, matrix: int) -> Any:
-        return self._at_age(f"weights_{matrix}", self._dat.weights[matrix - 1])
+    def _covered(self, ages: np.ndarray) -> np.ndarray:
+        return np.isin(np.arange(self._dat.n_ages), range(ages[0] - 1, ages[1]))
+
+    def _weights(self, matrix: int, series: str = "", read: Any = np.True_) -> Any:
+        """A negative weight marks a gap, which does no harm where a series does not `read` it."""
+        table = self._dat.weights[matrix - 1]
+        if (gaps := (table < 0) & ~read).any():
+            return self._at_age(f"{series}_weights", np.where(gaps, 0.0, table))
+        return self._at_age(f"weights_{matrix}", table)
 
     def _at_age(self, stem: str, table: np.ndarray) -> Any:
         if (table != table[0]).any():

@@ -29,6 +29,11 @@ MOST_PARAMETERS = 3000
 def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Assessment:
     settings, notices = scenario.settings, []
     reader = read(scenario, library, notices, length)
+    if (runs := settings.runs).simulate == "process" and (runs.self_test or runs.cross_test):
+        notices.append(
+            "runs.simulate: ASAP's recruits and F are parameters and not processes, so the stocks "
+            "simulated from it keep their estimates, and have only new observations."
+        )
     stock, key = reader.stock, "ssb_weight_at_age"
     ssb_weight = reader.at_age(
         ("data", key), settings.data.ssb_weight_at_age, "weight_at_age", stock.weight
@@ -190,10 +195,16 @@ def _quantities(
 
 def _unknown_f(reader: Reader, channels: Channels, cells: list[np.ndarray]) -> list[str]:
     years, notices = np.array(reader.stock.years), []
-    for name, own in zip(reader.fleets, cells, strict=True):
-        if (blank := ~(own & channels.seen).any(0)[: len(years)]).any():
+    for row, (name, own) in enumerate(zip(reader.fleets, cells, strict=True)):
+        unfitted = channels.unfitted(row, own)[: len(years)]
+        if (blank := ~(own & channels.seen).any(0)[: len(years)] & ~unfitted).any():
             notices.append(
                 f"{name}: it has no data for {listing(years[blank].tolist())}, so its F is carried "
                 "on from the years around. Write a catch of 0 if it did not fish."
+            )
+        if unfitted.any():
+            notices.append(
+                f"{name}: its catch in {listing(years[unfitted].tolist())} is not fitted, so only "
+                "other series tell its F. Check its `likelihood_weight` and its weights at age."
             )
     return notices

@@ -55,6 +55,10 @@ class Channels:
         mask[[row for i in series for row in self.rows[i]]] = True
         return mask
 
+    def unfitted(self, series: int, cells: np.ndarray) -> np.ndarray:
+        """The years in which a series has a total, but none of these cells is fitted."""
+        return np.isfinite(self.series[series].total) & ~(cells & self.seen).any(0)
+
     def stacked(self, field: str) -> Any:
         """Of the series that have compositions."""
         return np.array([getattr(one, field) for one in self.series])[list(self.composed)]

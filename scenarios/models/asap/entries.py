@@ -6,21 +6,25 @@ from typing import Any
 import numpy as np
 
 from ....kernels.model import LOG_ROOT_TWO_PI
-from ....kernels.models.asap.penalties import Penalties, Pull
+from ....kernels.models.asap.penalties import CAP_WEIGHT, SAMPLED_CAP_WEIGHT, Penalties, Pull
 from ....kernels.parameters import Entry, Free
 from ...ages.stock import AtAge
 from ...entries import NEAR_ONE
-from ...schema.asap import Steps
+from ...kit.bounds import LONGEST_STEP
+from ...schema.asap import Guess, Steps
 from ...schema.priors import PriorSetting
+from .centring import STEEPNESS_LIMITS, centred
 from .channels import Channels
-from .guesses import LONGEST_STEP, Guesses, strength
+from .guesses import Guesses, strength
 from .reader import Reader
 
 _F_LIMITS = (math.exp(-15), math.exp(2))
 _Q_LIMITS = (math.exp(-30), math.exp(5))
 _SCALE_LIMITS = (math.exp(-1), math.exp(200))
 _SD_LIMITS = (0.1, 5.0)  # free recruits or a free F could otherwise fit one index exactly
+_FIRST_NUMBERS_SD = 1.5  # of their prior: the oldest may be in next to no sample
 _SD_PRIOR = PriorSetting(prior="lognormal", median=0.3, log_sd=1.0)
+_WHOLE_SD_PRIOR = PriorSetting(prior="lognormal", median=0.3, log_sd=1.0, low=_SD_LIMITS[0])
 
 
 class Parameters:
@@ -36,19 +40,22 @@ class Parameters:
         self._steps: dict[str, Any] = {}
 
     def add_fleets(self, cells: list[np.ndarray]) -> None:
-        """F steps in the years in which a fleet has data; with a penalty, in all that have any."""
+        """F steps in the years in which a fleet has data; with a penalty, in all that have any.
+
+        As in ASAP, so does it where a total is given but not fitted.
+        """
         catches = np.array([np.nansum(one.total) for one in self._channels.series[: len(cells)]])
         shares = np.clip(catches / (catches.sum() or 1), 0.01, 1)
         first, steps = [], []
-        for (name, fleet), own, share in zip(
-            self._reader.fleets.items(), cells, shares, strict=True
-        ):
+        for row, (name, fleet) in enumerate(self._reader.fleets.items()):
+            own, share = cells[row], shares[row]
             start = float(share * np.clip(np.median(self._f.max(0)), 0.05, 1))
             free = Free(f"first_f.{name}", start, limits=_F_LIMITS)
             first.append(self.guesses.make(("fleets", name, "first_f"), fleet.first_f, free))
             penalised, stepped = strength(fleet.f_steps)[0] > 0, self._years > 0
+            indirect = self._channels.unfitted(row, own) | penalised
             informed = [
-                self._from(int(t)) if penalised else own & (self._years == t) for t in self._years
+                self._from(int(t)) if indirect[t] else own & (self._years == t) for t in self._years
             ]
             steps.append(self._walk(f"f_step.{name}", fleet.f_steps, stepped, informed))
         self.entries["first_f"] = first
@@ -71,6 +78,8 @@ class Parameters:
             slope: Any = power.start if isinstance(power, Free) else power
             start = float(np.exp(np.log(series.total[seen]).mean() - slope * centre))
             limits = (min(_Q_LIMITS[0], start * 1e-9), max(_Q_LIMITS[1], start * 1e9))
+            if isinstance(table.q, Guess) and _Q_LIMITS[0] <= table.q.guess <= _Q_LIMITS[1]:
+                limits = _Q_LIMITS
             limits = (1e-300, 1e300) if isinstance(power, Free) else limits
             pivot = (power.name, centre) if isinstance(power, Free) else None
             free = Free(f"q.{name}", start, limits=limits, informed_by=own, pivot=pivot)
@@ -80,8 +89,9 @@ class Parameters:
             limits = _SD_LIMITS if table.cv is None else (1e-3, _SD_LIMITS[1])
             free = Free(f"sd.{name}", 0.4, limits=limits, informed_by=own)
             known = sd == 0 and table.cv is not None
+            weak = _WHOLE_SD_PRIOR if table.cv is None else _SD_PRIOR
             made["index_sd"].append(
-                0.0 if known else self.guesses.make((*path, "sd"), sd, free, _SD_PRIOR)
+                0.0 if known else self.guesses.make((*path, "sd"), sd, free, weak)
             )
             informed = [own & (self._years == t) for t in self._years]
             walk, stepped = table.q_steps or Steps(estimate=False), seen & (seen.cumsum() > 1)
@@ -99,7 +109,7 @@ class Parameters:
         free = Free(key, start, limits=(min(_SCALE_LIMITS[0], start / 1e6), _SCALE_LIMITS[1]))
         setting = "estimate" if getattr(table, key) is None else getattr(table, key)
         self.entries["scale"] = guesses.make(("asap", key), setting, free)
-        free = Free("steepness", 0.9, (0.20001, 1), (0.20001, 1), linear=True)
+        free = Free("steepness", 0.9, STEEPNESS_LIMITS, STEEPNESS_LIMITS, linear=True)
         self.entries["steepness"] = guesses.make(("asap", "steepness"), table.steepness, free)
 
         varies, within = table.recruitment.estimate, self._years < len(years)
@@ -118,7 +128,13 @@ class Parameters:
         self.yearly_constant[0] += guesses.constant
         arrays: Any = (weight / variance, np.float64(weight * guesses.has_constants), first)
         rest: Any = (equilibrium, np.float64(table.highest_f))
-        return Penalties(guesses.pulls(self.entries), self._steps, *arrays, *rest)
+        pulls, priors = guesses.pulls(self.entries), None
+        if (sampled := self._reader.scenario.sampled) and varies:
+            informed = {year: self._from(t) for t, year in enumerate(years)}
+            per_recruit = (1.0 if key == "r0" else spawners_per_recruit, spawners_per_recruit)
+            self.entries, priors = centred(self.entries, informed, *per_recruit)
+        cap_weight = SAMPLED_CAP_WEIGHT if sampled else CAP_WEIGHT
+        return Penalties(pulls, self._steps, *arrays, *rest, cap_weight, priors)
 
     def _first_numbers(self) -> tuple[Pull, Any]:
         table, ages, path = self._table.first_numbers, self._stock.ages, ("asap", "first_numbers")
@@ -132,6 +148,7 @@ class Parameters:
                 path,
                 "estimate" if table.estimate else n,
                 Free(f"first_numbers.{age}", n, limits=(n / reach, n * reach)),
+                PriorSetting(prior="lognormal", median=n, log_sd=_FIRST_NUMBERS_SD),
             )
             for age, n in zip(ages[1:], guess[1:].tolist(), strict=True)
         ]

@@ -10,11 +10,10 @@ from ....kernels.model import LOG_ROOT_TWO_PI
 from ....kernels.models.asap.penalties import Pull
 from ....kernels.parameters import Entry, Free
 from ...entries import Entries, Setting
+from ...kit.bounds import deviation, within_limits
 from ...schema.asap import Guess, Penalty
 from ...schema.priors import PriorSetting
 from .reader import AsapScenario, Path
-
-LONGEST_STEP = 15.0
 
 
 def strength(penalty: Penalty) -> tuple[float, float]:
@@ -33,8 +32,7 @@ class Guesses:
 
     def make(self, path: Path, setting: Any, free: Free, weak: PriorSetting | None = None) -> Entry:
         """The `limits` of `free` are true bounds, on which an estimate may rest."""
-        assert free.limits
-        (low, high), (least, most) = free.limits, free.support
+        least, most = free.support
         value = setting.guess if isinstance(setting, Guess) else setting
         if isinstance(value, float):
             inside = least <= value <= most if free.linear else least < value < most
@@ -50,23 +48,11 @@ class Guesses:
                 self._pulls[free.name] = weight / variance, math.log(value)
                 self.count(weight, variance, math.log(value))
                 free = dataclasses.replace(free, informed_by=None)
-        # Just above zero, the data that a selectivity explains would hardly pull on it.
-        lowest = max(low, 1e-3) if free.linear and low > 0 else low
-        free = dataclasses.replace(free, start=float(np.clip(free.start, lowest, high)))
-        if not (self._scenario.sampled or isinstance(setting, PriorSetting)):
-            return dataclasses.replace(free, imposed=(True, True))
-        prior = setting if isinstance(setting, PriorSetting) else "estimate"
-        margin = 0.01 * (high - low) * (free.linear and most < math.inf)
-        start = float(np.clip(free.start, low + margin, high - margin))
-        support = free.limits if free.linear else free.support
-        free = dataclasses.replace(free, start=start, linear=False, support=support)
-        return self._entries.make(Setting(path, prior), free, weak)
+        own = Setting(path, setting if isinstance(setting, PriorSetting) else "estimate")
+        return within_limits(self._scenario, self._entries, own, free, weak)
 
     def step(self, name: str, informed_by: np.ndarray) -> Entry:
-        """A step or a deviation in a logarithm."""
-        bounds = (-LONGEST_STEP, LONGEST_STEP)
-        free = Free(name, 0.0, bounds, bounds, informed_by, linear=True)
-        return self.make((name,), "estimate", free)
+        return deviation(self._scenario, self._entries, name, informed_by)
 
     def count(self, weight: float, variance: float, log_centre: float = 0.0) -> None:
         """Add the constants of one penalty."""

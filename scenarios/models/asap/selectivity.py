@@ -1,5 +1,6 @@
 """The selectivity blocks, and the years in which each fleet and index has them."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from jaxtyping import Bool, Float
 from ....kernels.models.asap.population import FORMS
 from ....kernels.parameters import Entry, Free
 from ...ages.stock import AtAge
+from ...kit.bounds import TRACE
 from ...schema.asap import CURVE_KEYS, FORM_KEYS, AsapIndex, Selectivity
 from ...schema.fields import suggestion
 from .guesses import Guesses
@@ -17,7 +19,7 @@ from .series import Observed
 
 Cells = Bool[np.ndarray, "channel year"]
 
-_TRACE, _NARROWEST = 1e-10, 1e-3
+_NARROWEST = 1e-3
 
 
 @dataclass(frozen=True)
@@ -124,8 +126,13 @@ class Blocks:
             cells = np.any([nowhere, *(use.cells for use in uses if use.covered[row])], 0)
             start = float(np.clip(seeming[row], 0.02, 0.95))
             free = Free(
-                f"selectivity.{name}.{ages[row]}", start, (0, 1), (_TRACE, 1), cells, linear=True
+                f"selectivity.{name}.{ages[row]}", start, (0, 1), (TRACE, 1), cells, linear=True
             )
+            if isinstance(setting, float) and setting > 1:
+                self._reader.notices.append(
+                    f"{free.name} is fixed at {setting:g}, though no estimate can be above 1."
+                )
+                free = dataclasses.replace(free, support=(0, np.inf))
             entries.append(guesses.make(path, setting, free))
         return [entries[row] for row in shared]
 
@@ -138,7 +145,7 @@ class Blocks:
         entries: list[Entry] = [1.0] * 4
         for i, key in enumerate(FORM_KEYS[table.form]):
             is_width, setting = key.endswith("width"), getattr(table, key)
-            limits = (_NARROWEST, len(ages)) if is_width else (ages[0] - 1 or _TRACE, ages[-1])
+            limits = (_NARROWEST, len(ages)) if is_width else (ages[0] - 1 or TRACE, ages[-1])
             if is_width and setting == 0:
                 raise self._reader.error(("selectivity", name, key), "give a number above 0.")
             support = (0 if is_width else -np.inf, np.inf)

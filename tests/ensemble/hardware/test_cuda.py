@@ -6,7 +6,7 @@ import runpy
 import jax
 import numpy as np
 import pytest
-from helpers import ROOT, member_of, sam, saury, two_age, vpa
+from helpers import ROOT, asap, member_of, sam, saury, two_age, vpa
 
 from shoal.ensemble.appraisal.advice.projections import catch_options, projected
 from shoal.ensemble.appraisal.advice.reference_points import reference_points
@@ -17,13 +17,14 @@ from shoal.ensemble.hardware import programs
 from shoal.kernels.advice.projection import Target
 from shoal.kernels.batching.target import tracing_for
 from shoal.kernels.laplace.layout import Layout
-from shoal.kernels.laplace.optimiser import advance, start
-from shoal.kernels.laplace.uncertainty import Conditional, summarise
+from shoal.kernels.laplace.optimiser import start
+from shoal.kernels.laplace.solvers import advance_for, summarise_for
+from shoal.kernels.laplace.uncertainty import Conditional
 from shoal.kernels.sampling.nuts import Chains, fresh_averaging, sample
 from shoal.scenarios.preparation.future import future_of
 from shoal.scenarios.preparation.windows import future_window
 
-MODELS = {"sam": sam, "production": saury, "two_age": two_age, "vpa": vpa}
+MODELS = {"sam": sam, "production": saury, "two_age": two_age, "vpa": vpa, "asap": asap}
 
 
 def assert_lowers(function, *arguments):
@@ -43,6 +44,7 @@ def each_program(model, visit):
     member = member_of(MODELS[model](projection={"years": 3}))
     assessment, problem, n = member.assessment, member.problem, len(member.estimated)
     theta, states = assessment.starts(n)[0], assessment.states
+    advance, summarise = advance_for(problem.model, "gpu"), summarise_for(problem.model)
     visit(advance, *programs.stack([(problem, start(theta, states))], 512), np.int32(0))
     visit(summarise, *programs.stack([(problem, theta, states, np.eye(n))], 512))
 
@@ -70,7 +72,9 @@ def each_program(model, visit):
         visit(sample, *programs.stack([(problem, frame, chains)], 4))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "model", [pytest.param(name, marks=[pytest.mark.slow] * (name == "asap")) for name in MODELS]
+)
 def test_fit_sampler_and_projection_lower_without_a_host_callback(float64, model):
     with tracing_for("shallow"):
         each_program(model, assert_lowers)
@@ -89,4 +93,4 @@ def test_they_compile_for_an_a100(model):
 
     each_program(model, count)
     print(model, counts)
-    assert 0 < sum(counts["advance"][1:]) <= 1200
+    assert 0 < sum(counts["advance_together" if model == "asap" else "advance"][1:]) <= 1200

@@ -1,7 +1,7 @@
 """The built-in models pass the checks that a plug-in's author runs."""
 
 import pytest
-from helpers import sam, saury, two_age, vpa
+from helpers import asap, sam, saury, two_age, vpa
 from jabba_studies import EVERY_OPTION, jabba
 
 from shoal.ensemble import check_model
@@ -26,6 +26,7 @@ WALK = {"Japan": {"q_walk_years": [1985, 1995]}}
             marks=pytest.mark.slow,
         ),
         pytest.param(vpa, EVERY - {"simulate", "innovations"}, id="vpa", marks=pytest.mark.slow),
+        pytest.param(asap, EVERY - {"simulate", "innovations"}, id="asap", marks=pytest.mark.slow),
     ],
 )
 def test_a_built_in_model_passes(study, checks):

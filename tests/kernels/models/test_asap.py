@@ -4,7 +4,7 @@ import asap_files
 import jax
 import numpy as np
 import pytest
-from helpers import member_of, quick
+from helpers import changed, member_of, quick
 
 from shoal.ensemble import Study
 from shoal.ensemble.engine.members import peel
@@ -12,6 +12,7 @@ from shoal.kernels.laplace.newton import objective_of
 from shoal.kernels.model import COUNT_OFFSET
 from shoal.kernels.parameters import to_theta
 from shoal.scenarios.importers.asap import import_dat_file
+from shoal.scenarios.models.asap import entries
 from shoal.scenarios.preparation.windows import reference_window
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -57,6 +58,71 @@ def test_the_objective_and_that_of_a_peel_are_those_of_the_loops(tmp_path, chang
         expected = asap_files.objective(given, values.get, asap_files.YEARS - cut)
         found = whole_objective(peel(member, cut).problem, theta)
         assert found == pytest.approx(expected, rel=1e-11)
+
+
+def edited(name, index, value):
+    array = np.array(asap_files.fields()[name], float)
+    array[index] = value
+    return {name: array}
+
+
+@slow
+@pytest.mark.parametrize(
+    "changes",
+    [
+        edited("block_rows", (0, 2, 0), 1.3),
+        edited("index_rows", (3, 2, 0), -1),
+        {"directed": [0, 0]},
+        {"fecundity_option": 1, "maturity": 5000 * asap_files.fields()["maturity"]},
+        {"index_lambda": [0, 1, 0.5, 0], "catch_lambda": [[0, 0.7], [0, 1]]},
+        {"release_mortality": [0, 1], "recruitment_lambda": 0, "recruitment_cv": [0] * 9},
+        edited("landings", (0, 5), 999) | edited("surveys", (0, 3, 1), 9999),
+        edited("surveys", (0, slice(None, -1), 1), -1),
+        edited("surveys", (2, 3, -1), 0),
+        edited("sample_size", ..., 0) | {"fits_composition": [0] * 4},
+        {"used": [0] * 4},
+        {
+            "n_weights": 4,
+            "weights": [*asap_files.fields()["weights"], np.tile([1, 2, 3, -9, -9], (9, 1))],
+            "pointers": [1, 4, 3, 1, 1, 2, 3, 2],
+            "index_weights": [2, 1, 3, 4],
+        },
+    ],
+)
+def test_unusual_files_keep_their_objective(tmp_path, changes):
+    given, member = imported(tmp_path, **changes)
+    values, theta = disturbed(member)
+    expected = asap_files.objective(given, values.get)
+    assert whole_objective(member.problem, theta) == pytest.approx(expected, rel=1e-11)
+
+
+@slow
+def test_the_posterior_in_recruits_is_that_in_deviations(tmp_path, monkeypatch):
+    imported(tmp_path)
+    study = changed(Study.from_file(tmp_path / "study.toml"), method="nuts")
+    centred = member_of(study)
+    monkeypatch.setattr(entries, "centred", lambda given, *_: (given, None))
+    plain = member_of(study)
+    by_curve = quick(lambda one, theta: one.model.population.by_curve(one.parameters(theta)))
+    values, theta = disturbed(centred)
+
+    for cut in (0, 3):
+        first, second = peel(centred, cut), peel(plain, cut)
+
+        def mapped(theta, problem=first.problem):
+            p, free = jax.tree.map(np.array, by_curve(problem, theta)), centred.assessment.free
+            own = {one.name: one.constrain(u) for one, u in zip(free, theta, strict=False)}
+            later = zip(plain.years[1:], p["recruitment_deviation"], strict=True)
+            own |= {f"recruitment_deviation.{year}": e for year, e in later}
+            own |= {"steepness": p["steepness"], "ssb0": p["scale"]}
+            return to_theta(plain.assessment.free, own, len(theta))
+
+        steps = 1e-6 * np.eye(len(theta))[first.estimated]
+        slopes = np.array([mapped(theta + h) - mapped(theta - h) for h in steps]) / 2e-6
+        volume = np.linalg.slogdet(slopes[:, second.estimated])[1]
+        expected = float(whole_objective(second.problem, mapped(theta))) - volume
+        assert "recruits.2001" in values
+        assert float(whole_objective(first.problem, theta)) == pytest.approx(expected, abs=1e-5)
 
 
 @slow

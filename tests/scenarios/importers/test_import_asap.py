@@ -6,10 +6,11 @@ import tomllib
 import asap_files
 import numpy as np
 import pytest
+from helpers import member_of
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from shoal.ensemble import InputError
+from shoal.ensemble import InputError, Study
 from shoal.scenarios.importers.asap import import_dat_file
 from shoal.scenarios.importers.asap.dat_file import DatFile
 
@@ -115,6 +116,19 @@ def test_an_unused_index_with_faults_is_left_out_with_a_notice(tmp_path):
     for i, changes in enumerate(({"months": [4, 99, -1, 1]}, {"first_q": [0.1, -1, 0.3, 0.05]})):
         study, _, notes = imported(tmp_path / str(i), asap_files.text(asap_files.fields(**changes)))
         assert "idle" not in study["indices"] and any("idle are left out" in n for n in notes)
+
+
+def test_f_and_q_are_as_free_as_in_asap(tmp_path):
+    unfitted = {"catch_lambda": [[0, 1], [0, 1]], "sample_size": np.zeros((2, 9, 2))}
+    given = asap_files.fields(**unfitted, f_step_penalty=np.zeros((2, 2)), directed=[0, 0])
+    notes = " ".join(imported(tmp_path, asap_files.text(given))[2])
+    assert "is not fitted, so only other series tell its F" in notes and "as directed" in notes
+    member = member_of(Study.from_file(tmp_path / "study.toml"))
+    free = {
+        one.name: one for one, e in zip(member.assessment.free, member.estimated, strict=False) if e
+    }
+    assert all(f"f_step.trawl.{year}" in free for year in member.years[1:])
+    assert np.log(free["q.spring"].limits) == pytest.approx([-30, 5])
 
 
 def check_damaged(folder, changes):

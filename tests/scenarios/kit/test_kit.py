@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import blank, changed, column, copied, example, run_study, value
-from plugins import ADVICE, FIRST, SEPARABLE, delay_study, edited, written
+from plugins import ADVICE, FIRST, PENALISED, SEPARABLE, delay_study, edited, written
 
 from shoal.ensemble import InputError, check_model
 from shoal.scenarios import models, register_model
@@ -53,6 +53,7 @@ def test_parameters_take_numbers_priors_lists_and_options(plugins):
         ),
         ([("jnp.maximum(grown, 0)", "(grown if s > 0 else 0)")], {}, "use `jnp.where`"),
         ([(", observed=True", "")], {}, "no term has `observed=True`"),
+        ([(SD, f'{SD}; inputs.deviations("e")')], {}, "`e` needs a model that subclasses"),
         ([(".sum(0)", "")], {}, "`indices` has rows of shape"),
     ],
 )
@@ -88,6 +89,48 @@ def test_an_age_model_refuses_a_year_without_catch(plugins):
     blank(plugins / "catch_at_age.csv", [2000], fill=1)
     blank(plugins / "catch_at_age.csv", [2000], "2")
     assert prepare(study).assessments[0].catch_has_blanks.sum() == 1
+
+
+def penalised(folder, *changes, **patch):
+    register_model(written(folder / "penalised.py", PENALISED, *changes))
+    without = ("grid", "runs", "ensemble", "sam")
+    return example("mackerel-sim", without, model="penalised", **patch)
+
+
+def test_a_bounded_parameter_may_be_fixed_on_its_bound_or_have_a_prior(plugins):
+    given = [0, "estimate", {"prior": "beta", "mean": 0.6, "sd": 0.1}, 0.5, 1]
+    one = prepare(penalised(plugins, penalised={"selectivity": given})).assessments[0]
+    none, free, drawn, *fixed = one.entries["selectivity"]
+    assert [none, *fixed] == [0, 0.5, 1] and free.linear and drawn.prior and not drawn.linear
+    assert one.has_penalty and one.entries["f_step"][0] == 0
+    assert [entry.name for entry in one.entries["deviation"]] == [
+        f"deviation.{year}" for year in one.years
+    ]
+    with pytest.raises(InputError, match=r"selectivity: 1\.2 is not possible"):
+        prepare(penalised(plugins, penalised={"selectivity": 1.2}))
+    with pytest.raises(InputError, match="needs one value a channel"):
+        prepare(penalised(plugins, (".sum(1)", "")))
+
+
+@pytest.mark.slow
+def test_the_manuals_model_without_random_effects_finds_the_simulated_stock(plugins):
+    idle = ('    inputs.deviations("deviation")', '    inputs.bounded("idle", 0.5, (0, 1))\n{}')
+    runs = {"retrospective": 2, "hindcast": 2, "bootstrap": 2}
+    study = penalised(plugins, (idle[0], idle[1].format(idle[0])), runs=runs)
+    check_model(study)
+    results = run_study(study)
+    assert set(results.fits["status"]) == {"converged"} and len(results.status)
+    assert any("do not determine idle = 0.5" in notice for notice in results.notices)
+    truth = pd.read_csv(study.folder / "truth.csv")["ssb"].to_numpy()
+    found = column(results.series, scenario="base", run="base", quantity="ssb")
+    assert np.abs(np.log(found / truth)).mean() < 0.2
+
+
+@pytest.mark.slow
+def test_a_forecast_that_reads_the_peeled_years_fails_the_checks(plugins):
+    leak = ('jnp.where(self.fitted, p["f_step"], 0)', 'p["f_step"]')
+    with pytest.raises(AssertionError, match="reads parameters of the peeled years"):
+        check_model(penalised(plugins, leak, data={"first_year": 2015}))
 
 
 @pytest.mark.slow

@@ -8,7 +8,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, changed, copied, example, member_of
+from helpers import ROOT, asap, changed, copied, example, member_of
 from scipy import stats
 
 from shoal.ensemble import InputError, Study
@@ -23,10 +23,6 @@ from shoal.scenarios.preparation.simulated import SimulatedLibrary
 
 NAME = "mackerel-sim-comparison"
 LOGISTIC = {"late": {"form": "logistic"}}
-
-
-def asap(folder=None, **patch):
-    return changed(example(NAME, ("grid", "runs", "sam", "vpa"), folder, model="asap"), **patch)
 
 
 def fleet(**keys):
@@ -58,6 +54,11 @@ def fleet(**keys):
 def test_a_wrong_key_is_refused_with_its_place(patch, message):
     with pytest.raises(InputError, match=message):
         member_of(asap(**patch))
+
+
+def test_a_request_for_new_processes_gets_a_notice():
+    notices = prepare(asap(runs={"simulate": "process", "self_test": 2})).notices
+    assert any("have only new observations" in notice for notice in notices)
 
 
 def test_a_survey_by_age_is_a_total_and_a_composition_that_give_the_table_back(tmp_path):
@@ -104,8 +105,8 @@ def test_each_model_of_the_example_can_read_what_each_other_simulates():
         values = np.exp(base_member(source, len(source.free)).values)
         for one in source.compositions:
             shares = values[list(one.rows)] - COUNT_OFFSET
-            counts = np.random.default_rng(0).multinomial(45, (shares / shares.sum(0)).T).T
-            values[list(one.rows)] = counts * one.sample_size / 45 + COUNT_OFFSET
+            counts = np.random.default_rng(0).multinomial(8, (shares / shares.sum(0)).T).T
+            values[list(one.rows)] = counts * one.sample_size / 8 + COUNT_OFFSET
         values[source.is_catch & ~source.is_count] *= 2
         library = SimulatedLibrary(prepared.library, source, values)
         rebuilt = build_assessment(target.scenario, library, 0)

@@ -57,9 +57,10 @@ def _outcomes(assessment: Assessment, cut: int) -> Iterator[Outcome]:
         one.name: one.constrain(one.unconstrain(one.start) + generator.uniform(-0.05, 0.05))
         for one in free
     }
-    for one in (one for one in free if one.linear and one.limits):  # a bound is a kink
-        margin = 0.005 * min(np.ptp(one.limits), 1)
-        values[one.name] = np.clip(values[one.name], one.limits[0] + margin, one.limits[1] - margin)
+    for one in (one for one in free if one.linear):  # a bound is a kink
+        low, high = one.limits or one.support
+        margin = 0.005 * min(high - low, 1)
+        values[one.name] = min(max(values[one.name], low + margin), high - margin)
     member = base_member(assessment, capacity := max(len(free), 1))
     start = Point(member.problem, to_theta(free, values, capacity), assessment.states)
     point = start._replace(states=start.states + generator.normal(0, 0.01, start.states.shape))

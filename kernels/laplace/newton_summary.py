@@ -10,6 +10,8 @@ from ..batching.lanewise import lanewise
 from ..problem import Problem
 from .uncertainty import Conditional, Summary
 
+_WIDEST_CPU_BATCH = 8
+
 
 def summarise(
     problems: Problem,
@@ -18,19 +20,14 @@ def summarise(
     covariance: Float[Array, "lane free free"],
 ) -> tuple[Summary, Conditional]:
     """As `uncertainty.summarise`. The `terms` include `data`, the part of each channel."""
-    summary = jax.lax.map(
-        lambda one: _summary(*one),
-        (problems, theta, states, covariance),
-        batch_size=_at_once(theta),
-    )
+    batch = (problems, theta, states, covariance)
+    if len(theta) > _WIDEST_CPU_BATCH:
+        summary = jax.vmap(_summary)(*batch)
+    else:  # a CPU's cache holds the slopes of only one member
+        summary = jax.lax.map(lambda one: _summary(*one), batch)
     lanes, _, n_years = states.shape
     blocks = jnp.zeros((lanes, n_years, 0, 0))
     return summary, Conditional(blocks, blocks, jnp.zeros((*theta.shape, 0, n_years)))
-
-
-def _at_once(theta: Array) -> int | None:
-    """A narrow batch is a CPU's, whose cache holds the slopes of only one member."""
-    return len(theta) if len(theta) > 8 else None
 
 
 def _summary(problem: Problem, theta: Array, states: Array, covariance: Array) -> Summary:

@@ -105,7 +105,9 @@ def test_each_model_is_fitted_to_stocks_simulated_from_each():
     )
     rows = where(results.self_test, quantity="ssb", scenario=["sam", "vpa", "asap"])
     bias = rows.groupby(["scenario", "simulated_from"])["median_bias"].median()
-    assert len(bias) == 9 and np.abs(bias).max() < 0.3
+    failed = results.fits.query("status != 'converged'")[["scenario", "label", "status", "message"]]
+    assert len(bias) == 9, "\n".join([bias.to_string(), failed.to_string(), *results.notices])
+    assert np.abs(bias).max() < 0.3
 
 
 def test_sampling_agrees_with_the_optimum():

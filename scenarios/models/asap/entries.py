@@ -134,7 +134,8 @@ class Parameters:
             per_recruit = (1.0 if key == "r0" else spawners_per_recruit, spawners_per_recruit)
             self.entries, priors = centred(self.entries, informed, *per_recruit)
         cap_weight = SAMPLED_CAP_WEIGHT if sampled else CAP_WEIGHT
-        return Penalties(pulls, self._steps, *arrays, *rest, cap_weight, priors)
+        own: Any = {"cap_weight": cap_weight, "curve_priors": priors}
+        return Penalties(pulls, self._steps, *arrays, *rest, **own)
 
     def _first_numbers(self) -> tuple[Pull, Any]:
         table, ages, path = self._table.first_numbers, self._stock.ages, ("asap", "first_numbers")

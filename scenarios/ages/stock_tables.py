@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from ..known_cvs import takes_own_cvs
 from ..library import Library, path_of
 from ..schema.fields import suggestion
 from ..study.scenario import Scenario
 from ..tables import AgeTable, Series
+from ..tables.columns import CV_NOTICE
 from ..tables.labels import name_key
 from ..tables.limits import MAX_AGE_YEARS
 from ..years import model_years, on_years, span
@@ -40,7 +42,8 @@ def used_indices(scenario: Scenario, library: Library, notices: list[str]) -> di
         if taken.setdefault(like[0], name) != name:
             message = f"this is the same series as `{taken[like[0]]}`. Spell it one way, once."
             raise origin.error(["indices", name], message)
-        notices.extend(found[like[0]].notices)
+        has_cvs = takes_own_cvs(settings.indices[name])
+        notices.extend(n for n in found[like[0]].notices if not (has_cvs and n.endswith(CV_NOTICE)))
     return {name: found[own] for own, name in taken.items()}
 
 

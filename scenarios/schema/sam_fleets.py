@@ -127,10 +127,10 @@ class SamIndex(AgeIndex):
     years that it has."""
     precision: Location | None = None
     """A table by year and age of relative weights w, which make the sd `sd / sqrt(w)`. A blank is
-    no weight."""
+    no weight. `"cv"` takes `w = 1 / log(1 + cv^2)` from the index's own column `cv`."""
     known_variance: Location | None = None
     """A table by year and age of the variances of log observations, in place of `sd`. A blank is
-    not known."""
+    not known. `"cv"` takes `log(1 + cv^2)` from the index's own column `cv`."""
     extra_sd: list[ExtraSd] = Field(default_factory=list)
     """Years and ages whose sd is a multiple of the usual one."""
     variance_power: Parameters | None = None

@@ -11,7 +11,10 @@ from .numbers import is_missing, is_number
 
 Kind = Literal["ages", "indices", "catch"]
 
-CV_NOTICE = 'the column "cv" is read only for an index that sets cv = "cv", in a production model.'
+CV_NOTICE = (
+    'the column "cv" is read only for an index that asks for it: by cv = "cv" in a production '
+    'model or ASAP, and by precision = "cv" or known_variance = "cv" in SAM.'
+)
 
 
 @dataclass

@@ -10,6 +10,7 @@ from ....kernels.models.sam.spread import Spread
 from ....kernels.parameters import Entry, Free
 from ...ages.stock import Stock
 from ...entries import NEAR_ONE, Entries, Setting, sd
+from ...known_cvs import OWN_COLUMN, own_log_variances
 from ...library import Library, path_of
 from ...schema.priors import PriorSetting
 from ...years import on_years, span
@@ -83,6 +84,15 @@ class Errors:
         weights = np.full((len(source.rows), stock.length), np.nan)
         if keys[key] is None:
             return weights
+        seen, is_index = np.isfinite(self._values[source.rows]), not keys.prefix
+        if keys[key] == OWN_COLUMN and is_index and keys.name:
+            own = (keys.name, key, stock.indices[keys.name], stock.years, seen.any(0))
+            variances = own_log_variances(keys.scenario, *own, self._notices)
+            weights[:] = 1 / variances if key == "precision" else variances
+            return weights
+        if keys[key] == keys.scenario.settings.data.indices:
+            message = 'this file holds the indices themselves. For its column of CVs, write "cv".'
+            raise keys.error(key, message)
         table = self._library.age_table(keys.origin_of(key), key, keys[key])
         path = path_of(keys.scenario.origin, keys[key])
         self._notices.extend(table.notices)
@@ -98,7 +108,6 @@ class Errors:
                 weights[source.ages.index(age)] = values[table.ages.index(age)]
             if unused := sorted(set(table.ages) - set(source.ages)):
                 self._notices.append(f"{path}: age {span(unused)} is not fitted, and is not used.")
-        seen = np.isfinite(self._values[source.rows])
         for row, t in np.argwhere((weights <= 0) & seen):
             at = f" at age {source.ages[row]}" if source.ages else ""
             message = f"{path} has {weights[row, t]:g}{at} in {stock.years[t]}. Give a number"

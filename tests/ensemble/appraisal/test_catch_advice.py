@@ -116,7 +116,8 @@ def test_weights_in_other_units_are_noticed():
 
 def advice_on(model, **patch):
     """Limits and targets on the scale of the stock."""
-    catch = float(prepare(model()).assessments[0].catch[-3])
+    (assessment,) = prepare(model()).assessments
+    catch = float(assessment.catch[assessment.n_caught - 1])
     return {
         "reference_points": {"b_lim": catch / 2},
         "advice": {"tac": catch, "landings": [catch / 3]},

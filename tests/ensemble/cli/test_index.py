@@ -91,6 +91,38 @@ def test_other_models_read_each_candidate_and_say_that_they_leave_the_cvs(tmp_pa
         assert 'the column "cv" is read only' in small_stock.said(one)
 
 
+@pytest.mark.parametrize(
+    ("model", "key", "variance_of"),
+    [
+        ("sam", "precision", lambda model, row: model.spread.scale[row] ** 2),
+        ("sam", "known_variance", lambda model, row: model.spread.known[row] ** 2),
+        ("asap", "cv", lambda model, row: model.sampling.variance[row]),
+    ],
+)
+def test_sam_and_asap_take_the_cvs(tmp_path, model, key, variance_of):
+    given = small_stock.tables(4) | {"indices": "indices.csv"}
+    table = pd.read_csv(EXAMPLE / "indices.csv").query("year <= 2012 and index == 'vessel_glm'")
+
+    def built(table, value="cv"):
+        table.to_csv(tmp_path / "indices.csv", index=False)
+        indices = {"vessel_glm": {"measures": "biomass", key: value}}
+        return small_stock.prepared(tmp_path, given, model, indices=indices).assessments[0]
+
+    one = built(gap := table.assign(cv=table["cv"].mask(table["year"] == 2003)))
+    found = variance_of(one.model, one.index_rows["vessel_glm"][0])[:12]
+    assert_allclose(found, np.log1p(gap["cv"].fillna(gap["cv"].max()) ** 2))
+    assert "no CV for 2003" in (said := small_stock.said(one)) and "is read only" not in said
+    for wrong, words in (
+        (table.drop(columns="cv"), "no column `cv`"),
+        (table.assign(cv=0), "is 0"),
+    ):
+        with pytest.raises(InputError, match=f"{key}.*{words}"):
+            built(wrong)
+    if model == "sam":
+        with pytest.raises(InputError, match="holds the indices themselves"):
+            built(table, "indices.csv")
+
+
 def test_only_its_own_files_are_replaced(tmp_path):
     keys, out = recipe(tmp_path, logbook()), tmp_path / "out"
     make_indices(recipe(tmp_path, logbook(), {"fleet": "area"}), out, report=False)

@@ -92,8 +92,19 @@ def history_of(fit: Fit, joint: Joint, device: Any, notices: list[str]) -> Histo
         past = past._replace(f_before_spawning=None)
     fishing, caught = jax.tree.map(lambda x: x[:, own & fished], (found.fishing, found.caught))
     if table.selectivity == "mean" and caught.size:
-        fishing = mean_fishing(fishing, caught)
+        years = [windows[i].last for i in np.flatnonzero(own & fished)]
+        fishing = mean_fishing(fishing, _reported(fit, years, caught))
     return found._replace(biology=past, fishing=fishing, caught=caught)
+
+
+def _reported(
+    fit: Fit, years: list[Any], fitted: Float[np.ndarray, "draw year age"]
+) -> Float[np.ndarray, "draw year age"]:
+    """The catch at age as the one fleet reported it, where it did, and else as it was fitted."""
+    reported = np.exp(fit.member.values[fit.member.assessment.is_catch][:, years]).T
+    if reported.shape != fitted.shape[1:] or fit.member.assessment.compositions:
+        return fitted
+    return np.where(np.isnan(reported), fitted, reported)
 
 
 def mean_fishing(fishing: PastFishing, caught: Float[np.ndarray, "draw year age"]) -> PastFishing:

@@ -21,7 +21,7 @@ _AS_BUILT = {"observations", "catch", "typical_catch", "root", "status_priors", 
 _PRECISIONS = {"known", "scale", "known_variance", "own_variance", "sd_multiplier", "variance"}
 _SAMPLE_SIZE = "sample_size"
 _USUAL_VALUES = 5
-_STEPS = ("f_step", "recruitment_deviation")
+_STEPS = ("f_step", "recruitment_deviation", "recruits")
 
 
 def extended(base: Assessment, library: Library, n_steps: int) -> Assessment:
@@ -80,7 +80,7 @@ def with_later_steps(one: Assessment) -> Assessment:
         known = entries[:-spare]
         return known + [_moved_on(known[-1], one.years[-1], n + 1) for n in range(spare)]
 
-    later = {name: continued(one.entries[name]) for name in _STEPS}
+    later = {name: continued(one.entries[name]) for name in _STEPS if name in one.entries}
     return dataclasses.replace(one, entries=one.entries | later)
 
 

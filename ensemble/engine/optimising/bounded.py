@@ -8,14 +8,13 @@ from collections.abc import Generator
 
 import numpy as np
 from jaxtyping import Bool, Float
-from scipy.linalg.lapack import dpstrf  # pyright: ignore[reportAttributeAccessIssue]
 
 from ....kernels.laplace.newton import AT_BOUND, start
 from ....kernels.laplace.optimiser import Lane, Stage
 from ..fit import CONVERGED, Fit
 from ..members import Member
+from .failures import steep, unsettled
 
-MAX_GRADIENT = 1e-3
 _FLAT = 1e-3  # a curvature that alone gives a standard error of 30
 _FALLING = -0.01  # a curvature that no rounding explains
 _BETTER = 1e-3
@@ -111,13 +110,15 @@ def undetermined(
 
     Cholesky's method takes the best determined parameter first, until only flat ones are left.
     """
+    from scipy.linalg import lapack  # slow to import, and only these models need it
+
     rows, flat = np.flatnonzero(among), np.zeros(len(among), bool)
     own = hessian[np.ix_(rows, rows)]
     if not np.isfinite(own).all():
         return flat, int(rows[np.argmin(np.isfinite(own).sum(0))])
     if not rows.size:
         return flat, None
-    root, order, rank, _ = dpstrf(own, tol=_FLAT, lower=True)
+    root, order, rank, _ = lapack.dpstrf(own, tol=_FLAT, lower=True)  # pyright: ignore[reportAttributeAccessIssue]
     rank *= own.diagonal().max() > _FLAT
     left = order[rank:] - 1
     flat[rows[left]] = True
@@ -130,19 +131,10 @@ def _status(
     member: Member, lane: Lane, plausible: bool, gradient: np.ndarray, falling: int | None
 ) -> tuple[str, str]:
     """The first cause of failure that applies."""
-    free, steepest = member.assessment.free, int(np.argmax(np.abs(gradient)))
-    if not plausible:
-        return "implausible", (
-            "The stock ran away, and its fishing mortality collapsed. The data may not say enough "
-            "about scale: check the indices, or fix a q."
-        )
-    if lane.stage == Stage.OUT_OF_TICKS:
-        return "iteration_limit", "The search did not settle. Estimate fewer parameters."
-    if abs(gradient[steepest]) > MAX_GRADIENT:
-        return "gradient", (
-            f"The gradient in {free[steepest].name} is still {gradient[steepest]:.2g}. "
-            "The objective may not be smooth there. Fix that parameter, or give another guess."
-        )
+    free = member.assessment.free
+    failure = unsettled(lane, plausible, "or fix a q")
+    if failure := failure or steep(member, gradient, "give another guess"):
+        return failure
     if falling is not None and member.finds_errors:
         return "hessian", (
             f"The search ended where the objective curves down in {free[falling].name}. Fix that "

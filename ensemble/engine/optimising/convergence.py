@@ -7,9 +7,9 @@ from ....kernels.laplace.optimiser import Lane, Stage
 from ..fit import CONVERGED, Fit, eigenvalues_exceed
 from ..members import Member
 from . import bounded
+from .failures import MAX_GRADIENT, steep, unsettled
 from .limits import held_at_limits
 
-MAX_GRADIENT = 1e-3
 _MAX_NEWTON_STEP = 0.05
 _MAX_SE = 30.0
 _LEAST_EIGENVALUE = 5e-5  # of the Hessian scaled to a unit diagonal; its error is of this order
@@ -51,13 +51,8 @@ def _status(
     theta, gradient = np.asarray(lane.search.theta), np.where(varied, lane.search.gradient, 0)
     if lane.stage == Stage.NO_MODE:
         return "no_mode", "No start gave a mode of the states. Check the data, and any fixed sd."
-    if not plausible:
-        return "implausible", (
-            "The stock or its fishing mortality collapsed or ran away. The indices may not say "
-            "enough about scale: check them, fix a q or a power, or raise a VPA's `ridge`."
-        )
-    if lane.stage == Stage.OUT_OF_TICKS:
-        return "iteration_limit", "The search did not settle. Estimate fewer parameters."
+    if failure := unsettled(lane, plausible, "fix a q or a power, or raise a VPA's `ridge`"):
+        return failure
     at_limit = varied & ((theta <= problem.lower) | (theta >= problem.upper))
     if at_limit.any():
         where = [
@@ -65,12 +60,8 @@ def _status(
         ]
         remedy = "Fix it at a number, share it with another group, or choose a simpler option."
         return "boundary", f"The search ended at a limit: {', '.join(where)}. {remedy}"
-    steepest = int(np.argmax(np.abs(gradient)))
-    if abs(gradient[steepest]) > MAX_GRADIENT:
-        return "gradient", (
-            f"The gradient in {free[steepest].name} is still {gradient[steepest]:.2g}. "
-            "The likelihood may not be smooth there. Fix that parameter, or simplify the model."
-        )
+    if failure := steep(member, gradient, "simplify the model"):
+        return failure
     if (weak := _undetermined(hessian)) is not None:
         return "hessian", (
             f"The Hessian is not clearly positive definite: the data do not determine "

@@ -8,6 +8,7 @@ from jaxtyping import Bool
 
 from ...ages.stock import AtAge
 from ...assessment import Channel, positive
+from ...known_cvs import OWN_COLUMN, own_log_variances
 from ...schema.asap import AsapIndex, Removed, Sampled
 from ...tables.grid import listing
 from ...years import on_years, span
@@ -129,7 +130,10 @@ def index(reader: Reader, name: str, table: AsapIndex, ssb_weight: AtAge) -> Obs
         raise reader.error((*path, "sample_size"), "it has no ages. Give a `composition`.")
     sizes = _sizes(reader, path, table, INDEX_SAMPLE, seen & has_ages)
     variance = np.zeros(stock.length)
-    if table.cv is not None:
+    if table.cv == OWN_COLUMN:
+        own = (name, "cv", series, stock.years, seen, reader.notices)
+        variance = np.where(seen, own_log_variances(reader.scenario, *own), 1.0)
+    elif table.cv is not None:
         variance = reader.variance((*path, "cv"), table.cv, seen)
     low, high = (stock.ages[i] for i in np.flatnonzero(covered)[[0, -1]])
     channel = Channel(name, None, (low, high), None if series.name == name else series.name)

@@ -37,4 +37,6 @@ def test_a_run_starts_without_the_libraries_that_it_needs_later():
     code = "import sys, shoal.ensemble.runner, shoal.scenarios.models.sam; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "jax" in loaded.split()
-    assert not {"pandas", "xarray", "optax", "numpyro", "matplotlib"} & set(loaded.split())
+    assert not {"pandas", "xarray", "optax", "numpyro", "matplotlib", "scipy.linalg"} & set(
+        loaded.split()
+    )

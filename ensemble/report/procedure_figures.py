@@ -11,6 +11,7 @@ from .view import View, line, split
 
 SECTION = "evaluation"
 
+_RELATIVE = {"f": "F / Fmsy", "catch": "Catch / MSY", "harvest_rate": "Harvest rate / that at MSY"}
 _MOST_PROCEDURES = 8
 _MOST_DOTS = 2000
 _MOST_LABELS = 120
@@ -49,7 +50,7 @@ def rules(view: View) -> Figure | None:
         labels = [view.label(stock, "Perceived stock") if stock else "Perceived stock"]
         labels.append(view.label(f or "fbar" if output == "f" else output))
         if rule["relative"]:
-            labels = ["Perceived stock / Bmsy", "Multiple of its value at MSY"]
+            labels = ["Perceived stock / Bmsy", _RELATIVE[output]]
         finish(axis, name, labels[1], labels[0])
     return figure
 

@@ -72,7 +72,11 @@ def read_rows(recipe: Recipe, strata: Strata | None, notices: list[str]) -> tupl
     required = [keys.year, keys.catch, keys.effort, *sources]
     required += [column for name in keys.factors for column in sources_of(recipe, name)]
     required = [keys.year if column == "year" else column for column in required]
-    table = read_long_columns(recipe.source(keys.file, keys), required)
+    roles = dict.fromkeys(keys.factors, "rows.factors")
+    roles |= {column: f"rows.crossed.{new}" for new, own in keys.crossed.items() for column in own}
+    roles |= {column: f"rows.logged.{new}" for new, column in keys.logged.items()}
+    roles |= {getattr(keys, role): f"rows.{role}" for role in ("year", "catch", "effort")}
+    table = read_long_columns(recipe.source(keys.file, keys), required, keys=roles)
     reader = Variables(recipe, strata, table, prefers_columns=False)
     frame = reader.read(names, [keys.catch, keys.effort], keys.decimal)
     years, numbers = read_years(table, keys.year), reader.numbers
@@ -105,7 +109,7 @@ def read_rows(recipe: Recipe, strata: Strata | None, notices: list[str]) -> tupl
     _name_lost_levels(table, rows.variables)
     doubt_placeholders(table, {name: values[kept] for name, values in numbers.items()})
     doubt_independence(recipe, table)
-    _check_zeros(recipe, table, rows)
+    _check_zeros(recipe, table, rows, effort)
     notices += dict.fromkeys(table.grid.notices)
     lost = np.setdiff1d(years[~kept & ~np.isnan(years)], rows.years).astype(int)
     return replace(rows, groups=dense, lost_years=tuple(lost.tolist())), dropped
@@ -138,13 +142,18 @@ def _name_lost_levels(table: LongColumns, frame: Any) -> None:
             table.grid.notify(None, message)
 
 
-def _check_zeros(recipe: Recipe, table: LongColumns, rows: Rows) -> None:
+def _check_zeros(
+    recipe: Recipe, table: LongColumns, rows: Rows, effort: Float[np.ndarray, " line"]
+) -> None:
+    """`effort` is that of the whole file."""
     zeros, models = int(np.sum(rows.catch == 0)), recipe.settings.models
     if zeros == len(rows):
         raise table.grid.error(None, "no row has a catch. Check `rows.catch`.")
     for name, model in models.items():
         if model.family == "delta_lognormal" and not zeros:
-            message = f'every row of {table.grid.name} has a catch. Use "lognormal".'
+            message = _without_zeros(
+                recipe, table, len(effort) - len(rows), int(np.sum(effort == 0))
+            )
             raise recipe.origin.error(["models", name, "family"], message)
     lognormal = [name for name, model in models.items() if model.family == "lognormal"]
     if zeros and lognormal:
@@ -161,3 +170,15 @@ def _check_zeros(recipe: Recipe, table: LongColumns, rows: Rows) -> None:
             f"{count}, and were left out of {listing(lognormal)}. If their share changes over the "
             'years, the trend is biased: family = "delta_lognormal" uses them.',
         )
+
+
+def _without_zeros(recipe: Recipe, table: LongColumns, left_out: int, no_effort: int) -> str:
+    if not left_out:
+        return f'every row of {table.grid.name} has a catch. Use "lognormal".'
+    found = f"every row of {table.grid.name} that is used has a catch, with {left_out:,} left out"
+    if not no_effort:
+        return f'{found}. If a blank catch means none, write 0. Otherwise use "lognormal".'
+    return (
+        f"{found} ({no_effort:,} for zero `{recipe.settings.rows.effort}`). `rows.catch` and "
+        '`rows.effort` may be swapped. If they are not, use "lognormal".'
+    )

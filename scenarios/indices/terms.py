@@ -43,9 +43,19 @@ def parse_term(text: str) -> Term:
     for piece in text.split(":"):
         found = _POWER.fullmatch(piece.strip())
         if not found or re.match(r"[A-Za-z_.]+\(", found[1]) or found[1].strip() in powers:
-            raise ValueError(_GRAMMAR)
+            raise ValueError(_remedy(text))
         powers[found[1].strip()] = int(found[2] or 1)
     return Term(tuple(sorted(powers.items())))
+
+
+def _remedy(text: str) -> str:
+    if found := re.search(r"\b(?:log(?:10|2)?|ln)\(\s*([^()+,]+?)\s*[)+,]", text, re.IGNORECASE):
+        name = found[1]
+        return f'put `logged = {{ "log_{name}" = "{name}" }}` in [rows], and use `log_{name}`'
+    if found := re.search(r"\bs\(\s*([^(),]+?)\s*,.*\bk\s*=\s*(\d+)", text):
+        name, count = found.groups()
+        return f'write `s({name})`, and put `knots = {{ "{name}" = {count} }}` in the model'
+    return _GRAMMAR
 
 
 def formula(terms: tuple[Term, ...]) -> str:

@@ -41,7 +41,8 @@ def read_strata(recipe: Recipe, notices: list[str]) -> Strata | None:
     if (keys := recipe.settings.strata) is None:
         return None
     columns = [keys.area, *(name for pair in keys.bounds.values() for name in pair)]
-    table = read_long_columns(recipe.source(keys.file, keys), [*columns, "stratum"])
+    roles = dict.fromkeys(columns, "strata.bounds") | {keys.area: "strata.area"}
+    table = read_long_columns(recipe.source(keys.file, keys), [*columns, "stratum"], keys=roles)
     numbers, (codes, levels) = (
         read_numbers(table, columns, keys.decimal),
         read_levels(table, "stratum"),

@@ -1,6 +1,7 @@
 """Refuses an evaluation that cannot be run, before any fit."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
@@ -168,6 +169,7 @@ def _check_function(
             "`register_rule`.",
         )
     function = rules.registered[rule.name]
+    _check_parameters(rule, function, origin, [*place, "rule", "parameters"])
 
     def advice(year: Any, x: Any, recent: Any) -> Any:
         each: Any = dict.fromkeys(indices, recent)
@@ -177,3 +179,21 @@ def _check_function(
 
     with blamed_on(f"The rule `{rule.name}`", "could not be run"), jax.enable_x64(True):
         jax.eval_shape(advice, np.int32(1), np.float64(1), np.ones(RECENT))
+
+
+def _check_parameters(
+    rule: HarvestRule, function: Callable[..., Any], origin: Origin, place: list[str]
+) -> None:
+    try:
+        every = list(inspect.signature(function, follow_wrapped=False).parameters.values())
+    except (TypeError, ValueError):
+        return
+    named = {p.name: p for p in every[1:] if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    takes = f"Its function takes {', '.join(f'`{name}`' for name in named) or 'no parameters'}."
+    if not any(one.kind == one.VAR_KEYWORD for one in every):
+        for key in (key for key in rule.parameters if key not in named):
+            message = f"the rule `{rule.name}` has no such argument. {takes} Rename or remove it."
+            raise origin.error([*place, key], message)
+    for name, one in named.items():
+        if one.default is one.empty and name not in rule.parameters:
+            raise origin.error(place, f"the rule `{rule.name}` needs `{name}`. {takes} Add it.")

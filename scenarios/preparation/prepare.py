@@ -15,6 +15,7 @@ from ..study.scenario import Scenario
 from ..study.study import Study
 from ..tables.limits import MAX_DRAWN_VALUES
 from ..years import span
+from .evaluation_notices import evaluation_notices
 from .future import check_future, future_notices
 from .windows import blank_catch_notices, check_windows
 
@@ -47,6 +48,8 @@ class Prepared:
         tables = filter(None, (one.scenario.settings.projection for one in self.assessments))
         if any(fraction > 5 for table in tables for fraction in table.catch_fractions):
             notices.append("projection.catch_fractions are multiples, not percent: 0.5 is half.")
+        if self.evaluation:
+            notices += evaluation_notices(self.evaluation, self.procedures, self.assessments)
         return list(dict.fromkeys(notices))
 
     @property

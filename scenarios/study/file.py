@@ -24,6 +24,9 @@ def read_study_file(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if path.suffix.lower() == ".dat" or text.lstrip().upper().startswith("# ASAP"):
+            remedy = "If it is ASAP's input, make a study of it with `shoal import-asap`."
+            raise InputError(f"{path}: this is not a TOML file. {remedy}") from None
         cause = "brackets nested too deeply" if isinstance(error, RecursionError) else error
         remedy = (
             "Put all the keys of a table under one heading, each once."

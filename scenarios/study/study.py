@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self, get_args
 
+from ..errors import InputError
 from ..examples import example_path
 from ..schema.fields import suggestion
 from ..schema.study import Ensemble, Outline, Settings
@@ -35,6 +36,8 @@ class Study:
         """Read a TOML study file."""
         path = Path(path)
         settings = read_study_file(path)
+        if {"rows", "models"} <= settings.keys() and "model" not in settings:
+            raise InputError(f"{path}: this is an index recipe, not a study. Use `shoal index`.")
         study = cls.__new__(cls)
         study._build(settings, path.parent, str(path), path.stem)
         return study

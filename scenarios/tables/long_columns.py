@@ -3,7 +3,7 @@
 Each distinct text of a column is kept and parsed once. Otherwise the rules are those of any table.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import chain, islice
@@ -54,9 +54,15 @@ class LongColumns:
 
 
 def read_long_columns(
-    source: Source, required: Sequence[str], optional: Sequence[str] = ()
+    source: Source,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    keys: Mapping[str, str] | None = None,
 ) -> LongColumns:
-    """The first required column holds numbers, and so tells rows from titles and footnotes."""
+    """The first required column holds numbers, and so tells rows from titles and footnotes.
+
+    `keys` has the setting that names a column, for the error if it is not there.
+    """
     grid, lines = _open(source)
     top = list(islice(lines, 2 * MAX_TITLE_ROWS))
     rows = [row for line in top if (row := _row(grid, line)).cells]
@@ -68,7 +74,7 @@ def read_long_columns(
         raise grid.error(rows[0], f"no header row was found. Head the columns {listing(names)}.")
     below = [row for row in rows if row.number > header.number and not is_note(row)]
     first, header = header, restore_corner(header, below) if below else header
-    columns = _find_columns(grid, header, names, required)
+    columns = _find_columns(grid, header, names, required, keys or {})
     check_titles(grid, first, [row for row in rows if row.number < first.number])
 
     rest = chain((line for line in top if line[0] > header.number), lines)
@@ -130,7 +136,7 @@ def _headed(header: Row, name: str) -> list[int]:
 
 
 def _find_columns(
-    grid: Grid, header: Row, names: Sequence[str], required: Sequence[str]
+    grid: Grid, header: Row, names: Sequence[str], required: Sequence[str], keys: Mapping[str, str]
 ) -> dict[str, Column]:
     columns = {}
     for name in names:
@@ -143,6 +149,7 @@ def _find_columns(
             headings = [cell.text for cell in header.cells.values()]
             close = get_close_matches(name, headings, 1)
             hint = f"Did you mean `{close[0]}`?" if close else f"There are {listing(headings)}."
+            hint += f" Give its heading in `{keys[name]}`." if name in keys else ""
             raise grid.error(header, f"no column is headed `{name}`. {hint}")
     return columns
 

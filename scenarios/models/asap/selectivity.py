@@ -55,6 +55,7 @@ class Blocks:
             raise reader.error(path, f"no block covers {years[0]}. Begin one by that year.")
         for block in starts.values():
             self._check(path, block)
+        self._note_late(name, starts)
         padded = np.minimum(np.arange(reader.stock.length) + years[0], years[-1])
         blocks = np.array([starts[max(y for y in starts if y <= year)] for year in padded])
         for block in dict.fromkeys(blocks.tolist()):
@@ -90,6 +91,18 @@ class Blocks:
             at_age.append(self._at_age(name, uses, guesses, nowhere) if by_age else ones)
             curves.append([1.0] * 4 if by_age else self._curve(name, uses, guesses, nowhere))
         return {"selectivity": at_age, "selectivity_curve": curves}
+
+    def _note_late(self, fleet: str, starts: dict[int, str]) -> None:
+        """A block that `last_year` cuts off is within the file, and is no slip."""
+        reader, last = self._reader, self._reader.stock.years[-1]
+        data, origin = reader.scenario.settings.data, reader.scenario.origin
+        if data.last_year and (file := reader.fleets[fleet].catch_at_age or data.catch_at_age):
+            last = max([last, *(reader.library.reported_catch_at_age(origin, file).years or ())])
+        for year in (year for year in starts if year > last):
+            reader.notices.append(
+                f"fleets.{fleet}.selectivity: `{starts[year]}` from {year} has no effect, as the "
+                f"data end in {last}. Correct the year, or remove it."
+            )
 
     def _default(self, name: str, table: Selectivity) -> str:
         while name in self._tables:

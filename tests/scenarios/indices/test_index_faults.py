@@ -195,7 +195,9 @@ def test_a_bootstrap_of_vessels_fails_where_a_year_has_only_one(tmp_path):
     ("model", "words"),
     [
         ({"terms": ["year", "__import__('os').getcwd()"]}, r"terms\[2\].*a column's name"),
-        ({"terms": ["year", "log(sst)"]}, "a column's name"),
+        ({"terms": ["year", "sqrt(sst)"]}, "a column's name"),
+        ({"terms": ["year", "log(sst)"]}, 'logged = { "log_sst" = "sst" }'),
+        ({"terms": ["year", "s(sst, k=5)"]}, 'knots = { "sst" = 5 }'),
         ({"terms": ["year + area"]}, "its own quotes"),
         ({"terms": ["year", "sts"]}, "line 1: no column is headed `sts`. Did you mean `sst`"),
         ({"terms": ["area"]}, 'needs the term "year"'),

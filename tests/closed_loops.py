@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pandas as pd
-from helpers import engine_for, example
+from helpers import comparison, engine_for
 
 from shoal.ensemble import Study
 from shoal.ensemble.engine.fit import Fit, Joint
@@ -112,4 +112,4 @@ def errors_of(found):
 
 def asap(folder=None, **patch):
     without = ("grid", "runs", "ensemble", "sam", "vpa", "asap")
-    return example("mackerel-sim-comparison", without, folder, model="asap", **patch)
+    return comparison(without, folder, model="asap", **patch)

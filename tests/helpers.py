@@ -42,9 +42,16 @@ def vpa(folder=None, **patch):
     return example("mackerel-sim", ("grid", "runs", "ensemble", "sam"), folder, **patch)
 
 
+def comparison(without=(), folder=None, **patch):
+    """The example that compares models, with all seven ages of the bundled stock."""
+    ages = {"data": {"ages": [0, 6]}, "indices": {"acoustic_survey": {"ages": [1, 6]}}}
+    if "sam" not in without:
+        ages["sam"] = {"catch_sd_groups": [0, 1, 1, 1, 1, 1, 1]}
+    return example("mackerel-sim-comparison", without, folder, **patched(ages, patch))
+
+
 def asap(folder=None, **patch):
-    without = ("grid", "runs", "sam", "vpa")
-    return changed(example("mackerel-sim-comparison", without, folder, model="asap"), **patch)
+    return changed(comparison(("grid", "runs", "sam", "vpa"), folder, model="asap"), **patch)
 
 
 def saury(folder=None, **patch):

@@ -49,6 +49,7 @@ def extended(base: Assessment, library: Library, n_steps: int) -> Assessment:
     model = _with_spawners(jax.tree.map_with_path(filled, longer.model), stop)
     if (spread := getattr(model, "spread", None)) is not None and spread.linked is not None:
         new = late & ~_seen_in(longer, "linked", len(spread.linked))
+        new &= True if spread.scale is None else spread.scale == 1  # a weight wins, as in the past
         linked = spread.linked | (spread.linked.any(1, keepdims=True) & new)
         model = dataclasses.replace(model, spread=dataclasses.replace(spread, linked=linked))
     tuned = {name: value for name, value in base.entries.items() if isinstance(value, float)}

@@ -17,6 +17,7 @@ The first year's N and F have a flat prior, but log F at the older age may have 
 the paper lacks. Limits: two ages, and nothing survives the second.
 """
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -52,8 +53,9 @@ class TwoAge(AbstractModel):
     timing: Float[Array, " index"]
     selective: Bool[Array, " index"]
     sd_multiplier: Float[Array, "index year"]
-    first_f: Pair  # the mean of that prior, and 1 over its sd; 0 makes it flat
     fished: Bool[Array, " year"] | None = None  # None: every year is
+    # The mean of the prior on the first log F, and 1 over its sd; 0 makes it flat.
+    first_f: Pair = eqx.field(default_factory=lambda: np.zeros(2))  # pyright: ignore[reportAssignmentType]
 
     @property
     def n_states(self) -> int:

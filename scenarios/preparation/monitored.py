@@ -138,6 +138,7 @@ class Monitored:
                 (truth._last([i]), other.series == own.series, other.is_composition, place)
                 for place, (other, i) in enumerate(truth.given)
                 if fitted[i] and _gives(other, own, row in composed)
+                if own.age is not None or own.ages == other.ages or self._shares(row, truth, i)
             ]
             other_ages = own.series is None and own.age is not None and ours != theirs
             found[row] = LACKING if other_ages or not like else max(like)[-1]
@@ -149,6 +150,11 @@ class Monitored:
     @property
     def _is_count(self) -> Bool[np.ndarray, " row"]:
         return np.array([label.is_count for label in self.labels])
+
+    def _shares(self, row: int, truth: "Monitored", other: int) -> bool:
+        """Whether two rows have a real value in common, as sums of different ages do not."""
+        ours, theirs = (one.real[0][i][one.real[1][i]] for one, i in ((self, row), (truth, other)))
+        return bool((np.abs(ours[:, None] - theirs) < 1e-9).any())
 
     def _last(self, rows: list[int]) -> int:
         return int(np.flatnonzero(self.real[1][rows].any(0)).max(initial=-1))

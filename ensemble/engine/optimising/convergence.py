@@ -12,6 +12,7 @@ from .limits import held_at_limits
 
 _MAX_NEWTON_STEP = 0.05
 _MAX_SE = 30.0
+_LOST = 20.0  # below the usual log numbers of an age
 _LEAST_EIGENVALUE = 5e-5  # of the Hessian scaled to a unit diagonal; its error is of this order
 
 
@@ -51,6 +52,11 @@ def _status(
     theta, gradient = np.asarray(lane.search.theta), np.where(varied, lane.search.gradient, 0)
     if lane.stage == Stage.NO_MODE:
         return "no_mode", "No start gave a mode of the states. Check the data, and any fixed sd."
+    if plausible and (lost := _lost_state(member, np.asarray(lane.states))):
+        return "no_mode", (
+            f"The best value of {lost} is zero, so the likelihood has no value. Give a catch "
+            "there, start in a later year, or fold the oldest ages."
+        )
     if failure := unsettled(lane, plausible, "fix a q or a power, or raise a VPA's `ridge`"):
         return failure
     at_limit = varied & ((theta <= problem.lower) | (theta >= problem.upper))
@@ -72,6 +78,21 @@ def _status(
         name = free[int(np.argmax(step))].name
         return "gradient", f"The likelihood is nearly flat in {name} and still falls. Fix it."
     return CONVERGED, ""
+
+
+def _lost_state(member: Member, states: Float[np.ndarray, "state year"]) -> str | None:
+    """First-year numbers whose logarithm has a flat prior and no mode.
+
+    The search for it stops wherever its slope is lost in rounding, and the objective depends on
+    where that was.
+    """
+    if not states.size or np.ptp(states[:, 0]) < _LOST:
+        return None
+    for label in member.assessment.state_labels:
+        own = states[label.row, : len(member.years)]
+        if label.quantity == "numbers" and own[0] < np.median(own) - _LOST:
+            return f"the numbers at age {label.age} in {member.years[0]}"
+    return None
 
 
 def _undetermined(hessian: Float[np.ndarray, "free free"]) -> int | None:

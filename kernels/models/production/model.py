@@ -235,6 +235,12 @@ class Production(AbstractModel):
     def _has_catch_state(self) -> bool:
         return self.catch_missing is not None or self.catch_error is not None
 
+    def grown(self, p: Values, log_biomass: Array) -> Array:
+        return self._growth(p).grown(log_biomass)
+
+    def log_surviving(self, p: Values, log_biomass: Array, catch: Array) -> Array:
+        return self._growth(p).log_surviving(log_biomass, catch)
+
     def _growth(self, p: Values) -> Growth:
         return Growth(p, self.is_fox, self.hockey_stick, self.rounded)
 

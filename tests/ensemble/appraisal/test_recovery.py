@@ -78,7 +78,7 @@ def test_terminal_biomass_of_200_simulated_stocks(model):
     assert row["n"] >= 190 and abs(row["median_bias"]) < 0.1
     low, high = (0.85, 0.95) if model is known_two_age else (0.8, 0.97)
     assert model is vpa or low <= row["coverage"]
-    if model is two_age_with_its_states and row["coverage"] > high:
+    if model is two_age_with_its_states and high < row["coverage"] <= 0.99:
         pytest.xfail("where every stock has the same states, its priors make intervals too wide")
     assert model is vpa or row["coverage"] <= high
 

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import changed, column, engine_for, run_study, value
+from helpers import blank, changed, column, copied, engine_for, run_study, sam, value
 from scipy import optimize, stats
 
 from shoal.ensemble import Study, load
@@ -128,3 +128,10 @@ def test_every_bootstrap_refit_of_cod_gives_estimates(shared):
     assert len(fits) == 200 and [fit.message for fit in fits if not fit.estimates] == []
     assert any(fit.at_limit for fit in fits)
     assert all(np.isfinite(fit.estimates.series["ssb"]).all() for fit in fits)
+
+
+@pytest.mark.xdist_group("sam")
+def test_first_numbers_that_fit_best_at_zero_are_named(tmp_path):
+    blank(copied("mackerel-sim", tmp_path) / "catch_at_age.csv", 1985, "6")
+    (one,) = fit_bases(engine_for(sam(tmp_path)))
+    assert one.base.status == "no_mode" and "numbers at age 6 in 1985 is zero" in one.base.message

@@ -190,7 +190,11 @@ def test_ray_replaces_a_worker_that_dies(unbroken, tmp_path):
 def test_ray_replaces_a_worker_that_hangs(unbroken, tmp_path):
     text = on_ray(unbroken[0], tmp_path, lambda worker: worker.suspend(), "--worker-timeout", "40")
     assert "gave no answer in 40 s" in text
-    assert_same_tables(tmp_path, unbroken[1])
+    assert_same_tables(tmp_path, unbroken[1], 1e-8)
+    try:
+        assert_same_tables(tmp_path, unbroken[1])
+    except AssertionError:
+        pytest.xfail("with full optimisation, XLA rounds the production model's lanes unequally")
 
 
 @posix

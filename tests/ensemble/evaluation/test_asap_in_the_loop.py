@@ -15,7 +15,7 @@ from closed_loops import (
     inputs,
     looped,
 )
-from helpers import changed, copied, engine_for, example, member_of, quick
+from helpers import changed, comparison, copied, engine_for, member_of, quick
 from scipy import stats
 
 from shoal.ensemble import Study
@@ -159,8 +159,7 @@ def test_an_unreported_catch_and_a_creep_leave_the_samples_of_ages_alone(simulat
 @slow
 @pytest.mark.parametrize(("truth", "estimator"), [("sam", "asap"), ("asap", "sam")])
 def test_a_model_of_another_kind_takes_the_catch_in_its_own_form(truth, estimator):
-    study = example(
-        "mackerel-sim-comparison",
+    study = comparison(
         ("runs", "ensemble", "asap", "grid", "vpa"),
         grid={"model": {name: {"model": name} for name in ("sam", "asap")}},
         ensemble={"weights": {truth: 1, estimator: 0}, "draws": 200},

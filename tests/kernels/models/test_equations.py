@@ -231,3 +231,13 @@ def test_the_simulator_draws_from_the_density(study):
     assert np.array_equal(x[:, 0], states[:, 0])
     assert np.asarray(innovations[:, 1:]) == pytest.approx(noise[:, 1:], abs=1e-6)
     assert with_noise - without == pytest.approx((noise**2).sum() / 2)
+
+
+def test_the_first_releases_calls_of_the_kernels_still_work(float64):
+    model = member_of(saury()).problem.model
+    p = {"carrying_capacity": 100.0, "growth_rate": 0.5, "shape": 1.0}
+    assert model.grown(p, np.log(40)) == pytest.approx(52)
+    assert model.log_surviving(p, np.log(40), 2.0) == pytest.approx(np.log(50))
+    model = member_of(two_age()).problem.model
+    fields = {name: value for name, value in vars(model).items() if name != "first_f"}
+    assert not type(model)(**fields).first_f.any()

@@ -8,7 +8,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, asap, changed, copied, example, member_of
+from helpers import ROOT, asap, changed, comparison, copied, member_of
 from scipy import stats
 
 from shoal.ensemble import InputError, Study
@@ -100,7 +100,7 @@ def test_simulated_samples_are_handed_over_at_the_other_scenarios_sizes():
 
 
 def test_each_model_of_the_example_can_read_what_each_other_simulates():
-    prepared = prepare(example(NAME))
+    prepared = prepare(comparison())
     for source, target in itertools.permutations(prepared.assessments, 2):
         values = np.exp(base_member(source, len(source.free)).values)
         for one in source.compositions:

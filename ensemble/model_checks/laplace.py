@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from ...kernels.batching.target import tracing_for
+from ...kernels.batching.target import Target, tracing_for
 from ...kernels.laplace.likelihood import Likelihood
 from ...kernels.model import LOG_ROOT_TWO_PI, States
 from ...kernels.problem import Problem
@@ -35,6 +35,8 @@ def laplace(point: Point, names: Sequence[str]) -> Iterator[Outcome]:
     objective, gradient, _, penalty = _evaluated(*mode)
     fault = "the Laplace objective is not that of dense algebra. Check `touches` and `curvature`."
     error = difference(objective - penalty, expected)
+    if any(term.curvature for term in point.problem.model.terms()):
+        error = np.max([error, difference(_by_jax(*mode) - penalty, expected)])
     yield Outcome("laplace", error, _VALUE_TOLERANCE, fault)
     for i in np.flatnonzero(point.problem.estimated).tolist() if error <= _VALUE_TOLERANCE else ():
         errors = []
@@ -109,7 +111,17 @@ def _stepped(problem: Problem, theta: Array, states: States, step: States) -> St
 
 @program
 def _evaluated(problem: Problem, theta: Array, states: States) -> Any:
-    with tracing_for(target_of("cpu")):  # as the engine does
+    return _as_traced(target_of("cpu"), problem, theta, states)
+
+
+@program
+def _by_jax(problem: Problem, theta: Array, states: States) -> Array:
+    """Machine code finds a term's curvature itself, but a GPU takes the model's word for it."""
+    return _as_traced("plain", problem, theta, states)[0]
+
+
+def _as_traced(target: Target, problem: Problem, theta: Array, states: States) -> Any:
+    with tracing_for(target):
         likelihood = Likelihood(jax.tree.map(lambda leaf: leaf[None], problem))
         layout = likelihood.layout
         found = likelihood.evaluate(theta[None], layout.to_blocks(states[None]), jnp.zeros(1))

@@ -1,9 +1,11 @@
 """Joint draws of a scenario's parameters and states, and of what follows from them."""
 
+from functools import partial
 from typing import Any
 
+import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from ...kernels.batching.lanewise import each_draw
 from ...kernels.laplace.uncertainty import Conditional, draw_states
@@ -22,6 +24,16 @@ def drawn_states(
     problem: Problem, states: States, conditional: Conditional, drawn: tuple[Array, Array]
 ) -> Float[Array, "draw state year"]:
     return draw_states(problem, states, conditional, *drawn)
+
+
+def straightened(
+    problem: Problem,
+    varied: Bool[Array, " free"],
+    estimate: Float[Array, " free"],
+    drawn: Float[Array, "draw free"],
+) -> Float[Array, "draw free"]:
+    model: Any = problem.model
+    return jax.vmap(partial(model.straightened, problem.parameters, varied, estimate))(drawn)
 
 
 def quantities(problem: Problem, joint: Joint) -> Quantities:
@@ -69,7 +81,11 @@ def _normal_draws(fit: Fit, count: int, fitter: LocalFitter) -> Joint:
         (offsets, noise.transpose(2, 0, 1)),
     )
     states: Any = programs.in_blocks(drawn_states, fitter.device, shared, drawn)
-    return Joint(fit.theta + offsets, states)
+    theta: Any = fit.theta + offsets
+    if hasattr(member.problem.model, "straightened"):
+        shared = (member.problem, varied, fit.theta)
+        theta = programs.in_blocks(straightened, fitter.device, shared, theta)
+    return Joint(theta, states)
 
 
 def model_distributions(fit: Fit, joint: Joint, device: Any) -> Distributions:

@@ -6,12 +6,13 @@ import pytest
 from helpers import asap, column, engine_for, example, run_study, value
 from scipy import optimize
 
-from shoal.ensemble import load
+from shoal.ensemble import Study, load
 from shoal.ensemble.engine.members import base_member
 from shoal.ensemble.hardware import programs
 from shoal.ensemble.results.columns import where
 from shoal.ensemble.runs.refits import bootstraps
 from shoal.kernels.laplace import newton
+from shoal.scenarios.importers.asap import import_dat_file
 
 pytestmark = pytest.mark.slow
 
@@ -97,6 +98,34 @@ def test_both_drivers_of_the_search_end_where_scipy_cannot_improve(float64):
     slopes = np.array([both(fit.theta + h)[1] - both(fit.theta - h)[1] for h in steps]) / 2e-5
     errors = np.sqrt(np.diag(np.linalg.inv(slopes[:, rows])))
     np.testing.assert_allclose(np.sqrt(np.diag(fit.covariance))[rows], errors, rtol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "curve", [{}, {"steepness": 0.5}, {"r0": 4000}], ids=["free", "fixed_steepness", "fixed_r0"]
+)
+def test_draws_have_the_intervals_of_the_delta_method(curve):
+    results = run_study(asap(asap=curve))
+    assert_draws_match_errors(results)
+
+
+def test_so_do_those_of_a_stock_whose_steepness_is_hardly_known(shared, tmp_path):
+    import_dat_file(shared / "cases/asap/simple/input.dat", tmp_path / "simple.toml")
+    results = run_study(Study.from_file(tmp_path / "simple.toml"))
+    assert value(results.parameters, "se", scenario="base", parameter="steepness") > 0.15
+    assert_draws_match_errors(results)
+    catch = where(results.series, scenario="ensemble", quantity="catch")  # its CV is 0.01
+    assert (catch["upper"] / catch["lower"]).max() < 1.1
+
+
+def assert_draws_match_errors(results):
+    """The first years' SSB is a sum of numbers with very wide errors, and so is not lognormal."""
+    for name, first in (("recruitment", 0), ("ssb", 6)):
+        own = where(results.series, scenario="base", run="base", quantity=name)[first:]
+        logs = np.log(results.draws[name].sel(scenario="base", year=list(own["year"])))
+        spread = (own["se"] / own["estimate"]).to_numpy()
+        shift = logs.median(("chain", "draw")).to_numpy() - np.log(own["estimate"].to_numpy())
+        np.testing.assert_allclose(shift / spread, 0, atol=0.5, err_msg=name)
+        np.testing.assert_allclose(logs.std(("chain", "draw")), spread, rtol=0.15, err_msg=name)
 
 
 def test_each_model_is_fitted_to_stocks_simulated_from_each():

@@ -25,7 +25,8 @@ def judge(member: Member, lane: Lane, plausible: bool) -> Fit:
     hessian = (hessian + hessian.T) / 2
     status, message = _status(member, lane, plausible, varied, hessian)
     if status == "no_mode":
-        return Fit(member, status, message, evaluations=int(lane.ticks))
+        reached = np.nan if lane.stage == Stage.NO_MODE else float(lane.search.objective)
+        return Fit(member, status, message, reached, evaluations=int(lane.ticks))
     return Fit(
         member=member,
         status=status,
@@ -54,7 +55,7 @@ def _status(
         return "no_mode", "No start gave a mode of the states. Check the data, and any fixed sd."
     if plausible and (lost := _lost_state(member, np.asarray(lane.states))):
         return "no_mode", (
-            f"The best value of {lost} is zero, so the likelihood has no value. Give a catch "
+            f"The best value of {lost} is zero, so the likelihood has no true value. Give a catch "
             "there, start in a later year, or fold the oldest ages."
         )
     if failure := unsettled(lane, plausible, "fix a q or a power, or raise a VPA's `ridge`"):

@@ -19,7 +19,9 @@ from ...advice.removals import Removals
 from ...dynamics import AbstractDynamics, Window
 from ...laplace.fixed_effects import AbstractFixedEffects, Parts
 from ...model import HIGHEST_F_MULTIPLE, Observations, Series, States, Values
+from ...parameters import ParameterMap
 from ...roots import crossing
+from . import draws
 from .advice import Fishery
 from .penalties import Penalties
 from .population import Cohorts, Population
@@ -62,6 +64,14 @@ class ASAP(AbstractFixedEffects):
     def labelled(self, p: Values, states: States) -> Float[Array, "row year"]:
         stock = self.population(p)
         return jnp.log(jnp.concatenate([stock.numbers, stock.f]))
+
+    def straightened(
+        self, parameters: ParameterMap, varied: Bool[Array, " free"], estimate: Array, drawn: Array
+    ) -> Float[Array, " free"]:
+        """What stands for a normal draw of the parameters."""
+        if self.population.constant_recruits:  # then log recruits are linear in them
+            return drawn
+        return draws.straightened(self.population, parameters, varied, estimate, drawn)
 
     def derived(self, p: Values) -> dict[str, Array]:
         r0, own = self.population.curve(p)[2], self.population.by_curve(p)

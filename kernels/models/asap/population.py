@@ -134,10 +134,14 @@ class Population(eqx.Module):
         log_alpha = above.sum() / (self.last + 1)
         return numbers, jnp.exp(log_alpha) * saturation, (above - log_alpha) * self.fitted
 
+    def parents(self, numbers: AtAge, f: AtAge) -> ByYear:
+        """The SSB from which each year's recruits come."""
+        spawners = numbers * self._spawning(f)
+        return jnp.append(spawners[1:, 0].sum(), spawners.sum(0)[:-1])
+
     def _saturation(self, p: Values, numbers: AtAge, f: AtAge) -> ByYear:
         """Each year's expected recruits over alpha."""
-        spawners = numbers * self._spawning(f)
-        ssb = jnp.append(spawners[1:, 0].sum(), spawners.sum(0)[:-1])
+        ssb = self.parents(numbers, f)
         return ssb / (p["beta"] + ssb)
 
     def _spawning(self, f: AtAge) -> AtAge:

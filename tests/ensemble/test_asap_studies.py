@@ -100,12 +100,11 @@ def test_both_drivers_of_the_search_end_where_scipy_cannot_improve(float64):
     np.testing.assert_allclose(np.sqrt(np.diag(fit.covariance))[rows], errors, rtol=2e-3)
 
 
-@pytest.mark.parametrize(
-    "curve", [{}, {"steepness": 0.5}, {"r0": 4000}], ids=["free", "fixed_steepness", "fixed_r0"]
-)
-def test_draws_have_the_intervals_of_the_delta_method(curve):
-    results = run_study(asap(asap=curve))
-    assert_draws_match_errors(results)
+def test_draws_have_the_intervals_of_the_delta_method():
+    assert_draws_match_errors(free := run_study(asap()))
+    for name in ("steepness", "r0"):
+        estimate = float(value(free.parameters, scenario="base", run="base", parameter=name))
+        assert_draws_match_errors(run_study(asap(asap={name: estimate})))
 
 
 def test_so_do_those_of_a_stock_whose_steepness_is_hardly_known(shared, tmp_path):

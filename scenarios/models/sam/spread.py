@@ -86,7 +86,7 @@ class Errors:
             return weights
         seen, is_index = np.isfinite(self._values[source.rows]), not keys.prefix
         if keys[key] == OWN_COLUMN and is_index and keys.name:
-            own = (keys.name, key, stock.indices[keys.name], stock.years, seen.any(0))
+            own = (keys.name, key, stock.indices[keys.name], stock.years, np.asarray(seen.any(0)))
             variances = own_log_variances(keys.scenario, *own, self._notices)
             weights[:] = 1 / variances if key == "precision" else variances
             return weights

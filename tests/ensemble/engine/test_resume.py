@@ -1,7 +1,9 @@
 """Runs that are stopped, changed, crowded or short of space lose nothing."""
 
 import errno
+import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -206,3 +208,16 @@ def test_the_mackerel_grid_survives_a_kill_and_a_lost_worker(shared, tmp_path):
     check_resumed(study, tmp_path / "killed", tmp_path / "unbroken")
     assert "A Ray worker died" in on_ray(study, tmp_path / "ray", lambda worker: worker.kill())
     assert_same_tables(tmp_path / "ray", tmp_path / "unbroken")
+
+
+@posix
+@pytest.mark.slow
+def test_a_closed_loop_on_ray_gives_the_same_tables(tmp_path):
+    study = copied("saury-evaluation", tmp_path / "stock") / "study.toml"
+    study.write_text(re.sub(r"replicates = \d+", "replicates = 100", study.read_text()))
+    for out, flags in (("here", []), ("ray", ["--ray", "local", "--worker-cores", "1"])):
+        done = shoal("run", study, "--out", tmp_path / out, "--no-report", *flags)
+        assert done.returncode == 0, done.stderr
+    assert "Ray" in json.loads((tmp_path / "ray/manifest.json").read_text())["device"]
+    assert (tmp_path / "ray/evaluation.csv").exists()
+    assert_same_tables(tmp_path / "ray", tmp_path / "here", 1e-6)

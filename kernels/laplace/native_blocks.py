@@ -7,8 +7,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..native import elementary, library
-from ..native.code import COLUMNS, INDEX, Code, Index, Memory, Value
+from ..native.code import INDEX, Code, Index, Memory, Value
 from .tridiagonal import Blocks, Stacked, Vector
+
+_COLUMNS = 7  # summed at once: so many stay in the registers of any processor
 
 
 class Factor(NamedTuple):
@@ -68,7 +70,7 @@ def _combine(
     into: _Line, size: int, initial: _Line | None, *sums: _Sum, scale: Value | None = None
 ) -> None:
     code = into.start.code
-    for own in np.array_split(np.arange(size), -(-size // COLUMNS)):
+    for own in np.array_split(np.arange(size), -(-size // _COLUMNS)):
         columns = own.tolist()
         totals = [initial.at(j) if initial else code.number(0.0, code.real) for j in columns]
         for part in sums:

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
-COLUMNS = 7  # sums that are made at once: so many stay in the registers of any processor
 INDEX = "i64"
 ATTRIBUTES = 'nounwind "min-legal-vector-width"="512"'
 

@@ -6,7 +6,9 @@ from jaxtyping import Array, Float
 
 from ..batching.target import CPU_LANES
 from . import library
-from .code import COLUMNS, Code, Shared, Value
+from .code import Code, Shared, Value
+
+_ROWS = 6  # at once: their sums and one line of `right` fill 16 registers of 256 bits
 
 
 def product(
@@ -17,17 +19,18 @@ def product(
     groups, code = -(-count // CPU_LANES), Code(CPU_LANES, 3)
     weights, lines, found = Shared(code, code.arrays[0].address), *code.arrays[1:]
 
-    def row(i: Value) -> None:
-        for own in np.array_split(np.arange(groups), -(-groups // COLUMNS)):
+    def group(j: Value) -> None:
+        for own in np.array_split(np.arange(n_rows), -(-n_rows // _ROWS)):
+            rows = own.tolist()
 
-            def add(k: Value, *totals: Value, own: np.ndarray = own) -> list[Value]:
-                weight, line = weights[i * n + k], lines + k * groups
-                return [x + weight * line[j] for x, j in zip(totals, own.tolist(), strict=True)]
+            def add(k: Value, *totals: Value, rows: list[int] = rows) -> list[Value]:
+                line = lines[k * groups + j]
+                return [x + weights[k + i * n] * line for x, i in zip(totals, rows, strict=True)]
 
-            totals = code.loop(0, n, add, [code.number(0.0, code.real)] * len(own))
-            for j, total in zip(own.tolist(), totals, strict=True):
-                found[i * groups + j] = total
+            totals = code.loop(0, n, add, [code.number(0.0, code.real)] * len(rows))
+            for i, total in zip(rows, totals, strict=True):
+                found[j + i * groups] = total
 
-    code.loop(0, n_rows, row)
+    code.loop(0, groups, group)
     padded = jnp.pad(right, ((0, 0), (0, -count % CPU_LANES))).reshape(n, groups, CPU_LANES)
     return library.call(code, [left, padded], [(n_rows, groups)])[0].reshape(n_rows, -1)[:, :count]

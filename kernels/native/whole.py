@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 from ..batching.target import CPU_LANES
 from . import library
 from .code import Code, Shared
+from .products import product
 from .reading import POINT, read
 from .sums import add_rows
 
@@ -23,13 +24,17 @@ _MOST_STEPS = 40_000  # more would be slow to compile
 
 
 def as_machine_code(
-    function: Callable[[Any, Float[Array, " n"]], Float[Array, ""]], data: Any, size: int
+    function: Callable[[Any, Float[Array, " n"]], Float[Array, ""]],
+    data: Any,
+    matrix: Float[Array, "n n"],
 ) -> Callable[[Float[Array, " n"]], Float[Array, ""]]:
-    """`function(data, point)`, to be mapped over points and differentiated once.
+    """`function(data, matrix @ point)`, to be mapped over points and differentiated once.
 
+    The product is a loop of its own. Written out, it would be most of the code, and slow to fetch.
     A step with its own rule of differentiation is differentiated as it is written, so the gradient
     may differ from JAX's at a corner. Raises `Unsuited` if the function cannot be written.
     """
+    size = len(matrix)
     reading = read(
         lambda data, _, x: function(data, x), data, (), np.arange(size), _MOST_STEPS, True
     )
@@ -39,10 +44,10 @@ def as_machine_code(
     # The numbers that all points share are gathered once, outside any loop over points.
     sources = [one.value.ravel() for one in reading.coefficients]
     firsts = np.cumsum([0, *map(len, sources)])
-    shared = jnp.concatenate([*sources, jnp.zeros(1)])
+    shared = (jnp.concatenate([*sources, jnp.zeros(1)]), matrix, matrix.T)
 
     @cache
-    def mapped(with_gradient: bool) -> Callable[[Array, Array], Array]:
+    def mapped(with_gradient: bool) -> Callable[[Any, Array], Array]:
         code, results = Code(CPU_LANES, 3), [value, *slopes * with_gradient]
         numbers, point, found = code.arrays
         names = [step[1] for step in f.steps if step[0] == "input"]
@@ -57,9 +62,15 @@ def as_machine_code(
             code, f, inputs, [(node, (found, np.array([i]))) for i, node in enumerate(results)]
         )
 
-        def of_many(shared: Array, points: Float[Array, "point n"]) -> Array:
+        def of_many(shared: Any, points: Float[Array, "point n"]) -> Array:
+            coefficients, there, back = shared
+
             def of_group(group: Array) -> Array:
-                return library.call(code, [shared, group.T], [(len(results),)])[0].T
+                inputs = [coefficients, product(there, group.T)]
+                (found,) = library.call(code, inputs, [(len(results),)])
+                if with_gradient:
+                    found = jnp.concatenate([found[:1], product(back, found[1:])])
+                return found.T
 
             padded = jnp.pad(points, ((0, -len(points) % CPU_LANES), (0, 0)))
             found = jax.lax.map(of_group, padded.reshape(-1, CPU_LANES, size))
@@ -70,10 +81,10 @@ def as_machine_code(
         return of_one
 
     @jax.custom_vjp
-    def evaluated(shared: Array, point: Array) -> Array:
+    def evaluated(shared: Any, point: Array) -> Array:
         return mapped(False)(shared, point)[0]
 
-    def forward(shared: Array, point: Array) -> tuple[Array, Array]:
+    def forward(shared: Any, point: Array) -> tuple[Array, Array]:
         found = mapped(True)(shared, point)
         return found[0], found[1:]
 

@@ -51,7 +51,7 @@ def locate(problem: Problem, frame: Frame, points: Float[Array, "draw coordinate
     frame = shifted(problem, frame)
 
     def one(v: Point) -> Located:
-        theta, _, states, _ = _unfold(problem, frame, v)
+        theta, _, states, _ = _unfold(problem, frame, _once(frame.spread(v)))
         return Located(
             theta, states, problem.quantities(theta, states), potential(problem, frame, v)
         )
@@ -66,7 +66,11 @@ def shifted(problem: Problem, frame: Frame) -> Frame:
 
 def potential(problem: Problem, frame: Frame, v: Point) -> Float[Array, ""]:
     """The negative log of prior times likelihood, as a density of w, with every constant."""
-    _, p, states, total = _unfold(problem, frame, v)
+    return potential_at(problem, frame, _once(frame.spread(v)))
+
+
+def potential_at(problem: Problem, frame: Frame, w: Point) -> Float[Array, ""]:
+    _, p, states, total = _unfold(problem, frame, w)
     terms = problem.model.terms()
     touched = _pick(_once(states).ravel(), [term.touches for term in terms])
     for term, values in zip(terms, touched, strict=True):
@@ -74,9 +78,8 @@ def potential(problem: Problem, frame: Frame, v: Point) -> Float[Array, ""]:
     return total
 
 
-def _unfold(problem: Problem, frame: Frame, v: Point) -> tuple[Array, dict, States, Array]:
+def _unfold(problem: Problem, frame: Frame, w: Point) -> tuple[Array, dict, States, Array]:
     model, n = problem.model, len(frame.theta)
-    w = _once(frame.spread(v))
     offset = jnp.where(problem.estimated, w[:n], 0.0)
     theta = frame.theta + offset
     theta = _once(theta - _shift(problem, theta))

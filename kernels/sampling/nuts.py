@@ -23,7 +23,7 @@ from ..native.formulas import Unsuited
 from ..native.products import product
 from ..native.whole import as_machine_code
 from ..problem import Problem
-from .frame import Frame, potential, shifted
+from .frame import Frame, potential, potential_at, shifted
 from .jumps import Mixture, jump
 from .keys import sampler_key
 
@@ -73,7 +73,7 @@ def _round(
     leap = partial(jump, product=product) if native else jump
     if native and frame.conditional is None:
         with contextlib.suppress(Unsuited):
-            potential = as_machine_code(_of_pair, (problem, frame), len(frame.centre))
+            potential = as_machine_code(_of_step, (problem, frame), frame.dense)
     transitions = jax.vmap(partial(_transition, potential), (0, None, 0))
 
     def iteration(carry: tuple[Array, Array, Any], keys: Array) -> tuple[Any, Trace]:
@@ -94,8 +94,8 @@ def _round(
 _potential = jax.jit(potential)
 
 
-def _of_pair(pair: tuple[Problem, Frame], point: Array) -> Array:
-    return potential(*pair, point)
+def _of_step(pair: tuple[Problem, Frame], step: Array) -> Array:
+    return potential_at(*pair, pair[1].centre + step)
 
 
 def _transition(potential: Callable[[Array], Array], z: Array, log_step: Array, key: Array) -> Any:

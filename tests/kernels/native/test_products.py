@@ -7,7 +7,7 @@ import pytest
 from shoal.kernels.native.products import product
 
 
-@pytest.mark.parametrize("rows, n, columns", [(1, 1, 1), (5, 3, 16), (4, 7, 67)])
+@pytest.mark.parametrize("rows, n, columns", [(1, 1, 1), (5, 3, 16), (13, 7, 67)])
 def test_columns_that_fill_the_lanes_and_the_registers_or_do_not(float64, rows, n, columns):
     generator = np.random.default_rng(0)
     left, right = generator.normal(size=(rows, n)), generator.normal(size=(n, columns))

@@ -13,13 +13,13 @@ from shoal.kernels.native import elementary, library
 from shoal.kernels.native.code import Code
 from shoal.kernels.native.formulas import Unsuited
 from shoal.kernels.native.whole import as_machine_code
-from shoal.kernels.sampling.frame import Frame, potential
+from shoal.kernels.sampling.frame import Frame, potential_at
 
 
-def assert_same(function, data, points):
+def assert_same(function, data, matrix, points):
     def both(data, points):
-        own = as_machine_code(function, data, points.shape[1])
-        expected = jax.vmap(jax.value_and_grad(lambda x: function(data, x)))(points)
+        own = as_machine_code(function, data, matrix)
+        expected = jax.vmap(jax.value_and_grad(lambda x: function(data, matrix @ x)))(points)
         return jax.vmap(own)(points), jax.vmap(jax.value_and_grad(own))(points), expected
 
     alone, found, expected = jax.device_get(quick(both)(data, points))
@@ -35,12 +35,12 @@ def test_indices_that_are_data_and_points_that_do_not_fill_the_lanes(float64):
 
     generator = np.random.default_rng(0)
     data = generator.normal(size=(4, 3)), np.array([3, 0, 3, -2, 1])
-    assert_same(function, data, generator.normal(size=(11, 3)))
+    assert_same(function, data, generator.normal(size=(3, 3)), generator.normal(size=(11, 3)))
 
 
 def test_a_step_that_it_lacks_is_refused(float64):
     with pytest.raises(Unsuited, match="lgamma"):
-        as_machine_code(lambda _, x: jax.lax.lgamma(x).sum(), (), 2)
+        as_machine_code(lambda _, x: jax.lax.lgamma(x).sum(), (), np.eye(2))
 
 
 @pytest.mark.slow
@@ -50,7 +50,9 @@ def test_the_posterior_of_the_production_model(float64):
     size = len(theta) + states.size
     dense = generator.normal(0, 0.01, (size, size))
     data = member.problem, Frame(theta, states, None, np.zeros(size), dense, np.zeros(0))
-    assert_same(lambda data, x: potential(*data, x), data, generator.normal(size=(8, size)))
+    assert_same(
+        lambda data, w: potential_at(*data, w), data, dense, generator.normal(size=(8, size))
+    )
 
 
 @pytest.mark.parametrize("triple", ["x86_64-pc-windows-msvc-elf", "x86_64-unknown-linux-gnu"])

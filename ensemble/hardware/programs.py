@@ -1,6 +1,7 @@
 """Compiled programs, one for each function and structure of arguments, shared by all threads."""
 
 import collections
+import gc
 import threading
 import uuid
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -10,7 +11,7 @@ import jax
 import numpy as np
 
 from ...kernels.batching.target import Target, tracing_for
-from . import activity, cache
+from . import activity, cache, mappings
 from .devices import compiler_options, known_options, target_of
 from .user_code import fingerprint, is_users, users_nodes
 
@@ -38,6 +39,15 @@ def forget_edited(models: Iterable[Any]) -> None:
             _programs.clear()
             jax.clear_caches()
         _fingerprints[key] = now
+
+
+def make_room() -> None:
+    """Drop all programs if the process can hold few more. Those in use stay until they are done."""
+    if mappings.crowded():
+        _programs.clear()
+        jax.clear_caches()
+        gc.collect()
+        mappings.note_freed()
 
 
 def structure(tree: Any) -> Hashable:
@@ -94,10 +104,11 @@ def _program(function: Callable[..., Any], device: Any, arguments: tuple[Any, ..
 
     def make() -> Any:
         with _locks.setdefault(key, threading.Lock()):
-            if key not in _programs:
+            if not (found := _programs.get(key)):
+                make_room()
                 with jax.enable_x64(True), jax.default_device(device):
-                    _programs[key] = _load_or_compile(function, device, target, arguments)
-        return _programs[key]
+                    found = _programs[key] = _load_or_compile(function, device, target, arguments)
+        return found
 
     return _programs.get(key) or activity.interruptibly(make)
 

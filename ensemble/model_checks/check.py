@@ -37,6 +37,7 @@ def check_model(study: Study | str | os.PathLike[str], *, peel: int = 2) -> pd.D
             scenario = scenario.with_value(["runs", "peel"], "by_year")
         assessment = build_assessment(scenario, library, 0)
         programs.forget_edited([assessment.model])
+        programs.make_room()
         with jax.enable_x64(True), jax.default_device(jax.devices("cpu")[0]):
             outcomes = list(_outcomes(assessment, peel))
         for one in outcomes:

@@ -59,7 +59,7 @@ def delta_glm(_: argparse.Namespace) -> dict[str, Any]:
         "r_seconds_scaled": round(scaled),
         "ratio": round(scaled / seconds, 1),
         "aic_relative_difference": difference,
-        "seconds_by_rows": {rows: round(run[0], 1) for rows, run in runs.items()},
+        "seconds_by_rows": {str(rows): round(run[0], 1) for rows, run in runs.items()},
         "microseconds_an_added_row": (1e6 * added).round(1).tolist(),  # equal if the cost is linear
     }
 

@@ -9,6 +9,17 @@ import os
 from functools import cache
 from pathlib import Path
 
+UNTRACED = (
+    "ensemble/pooling",
+    "ensemble/report",
+    "ensemble/results",
+    "scenarios/examples",
+    "scenarios/importers",
+    "scenarios/indices",
+    "scenarios/tables",
+)
+"""Folders whose code is in no compiled program. An import rule keeps JAX out of them."""
+
 _noted: dict[str, dict[str, tuple[int, ...]]] = {}
 
 
@@ -17,21 +28,24 @@ def note(package_file: str) -> None:
     _noted.setdefault(folder, _stamps(folder))
 
 
-def digest() -> str | None:
-    """None if a file has changed since, as by an edit or a `git pull`."""
+def digest(without: tuple[str, ...] = ()) -> str | None:
+    """Of all the source `without` some folders. None if a file has changed, as by a `git pull`."""
     try:
-        found = _digest(tuple(sorted(_noted)))
+        found = _digest(tuple(sorted(_noted)), without)
     except OSError:
         return None
     return found if all(_stamps(folder) == noted for folder, noted in _noted.items()) else None
 
 
 @cache
-def _digest(folders: tuple[str, ...]) -> str:
+def _digest(folders: tuple[str, ...], without: tuple[str, ...]) -> str:
     """The same on any system, whatever its separators and line ends."""
     total = hashlib.sha256()
+    left_out = tuple(f"{folder}/" for folder in without)
     for folder in folders:
         for name in sorted(_noted[folder]):
+            if (os.path.basename(folder) + name).startswith(left_out):
+                continue
             content = Path(folder + name).read_bytes().replace(b"\r\n", b"\n")
             total.update(name.encode() + hashlib.sha256(content).digest())
     return total.hexdigest()

@@ -66,7 +66,10 @@ def entry(description: str, users_code: str | None, device: Any) -> Path | None:
     under this process, or the user's has no fingerprint.
     """
     folder = chosen_folder()
-    if folder is None or not private(folder) or None in (code := (sources.digest(), users_code)):
+    if folder is None or not private(folder):
+        return None
+    code = (sources.digest(without=sources.UNTRACED), users_code)
+    if None in code:
         return None
     hardware = (device.platform, device.device_kind, device.id, device.client.platform_version)
     key = repr((description, code, hardware, _environment(), os.environ.get("XLA_FLAGS")))

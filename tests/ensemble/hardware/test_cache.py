@@ -6,13 +6,14 @@ import os
 import subprocess
 import sys
 import threading
+import tomllib
 from types import SimpleNamespace
 
 import equinox
 import jax
 import numpy as np
 import pytest
-from helpers import engine_for, run_study, value
+from helpers import ROOT, engine_for, run_study, value
 from plugins import DELAY, delay_study, written
 
 from shoal.ensemble.engine.members import base_member
@@ -121,6 +122,29 @@ def test_all_of_shoal_is_in_the_key_and_a_pull_during_a_run_stores_nothing(own_c
 
     assert result_and_traces(f) == (1, 1) and sources.digest() is None
     assert not list((own_cache / "cache").iterdir())
+
+
+@pytest.mark.parametrize(("edited", "kept"), [("report/words.py", True), ("reported.py", False)])
+def test_only_an_edit_of_code_that_can_be_traced_makes_new_programs(
+    own_cache, monkeypatch, edited, kept
+):
+    entries = []
+    for version in ("1", "2"):
+        monkeypatch.setattr(sources, "_noted", {})
+        package = own_cache / version / "ensemble"
+        written(package / edited, f"K = {version}")
+        sources.note(str(package / "__init__.py"))
+        entries.append((cache.entry("f", "", jax.devices("cpu")[0]), sources.digest()))
+    (program, fits), (later_program, later_fits) = entries
+    assert program and (program == later_program) == kept
+    assert fits != later_fits
+
+
+def test_the_import_rule_covers_every_folder_that_is_left_out_of_a_programs_key():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    contracts = {one["name"]: one for one in settings["tool"]["importlinter"]["contracts"]}
+    guarded = contracts["Code outside the programs' key is never traced"]["source_modules"]
+    assert guarded == [f"shoal.{folder.replace('/', '.')}" for folder in sources.UNTRACED]
 
 
 def test_fits_are_not_kept_once_newer_source_may_be_running(linear, source_file, monkeypatch):

@@ -2,11 +2,8 @@
 
 import contextlib
 import itertools
-import json
 import os
-import re
 import shutil
-import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -48,34 +45,7 @@ def write_study(out: Path, text: str, folder: str, files: Mapping[str, str]) -> 
 
 
 def study_text(comments: Sequence[str], sections: Mapping[tuple[str, ...], Keys]) -> str:
-    """TOML. The keys of the top level come first, under the heading `()`."""
-    lines = [f"# {''.join(filter(str.isprintable, comment))}" for comment in comments]
-    for heading, keys in sections.items():
-        lines += ["", f"[{'.'.join(map(_key, heading))}]"] if heading else [""]
-        for key, (value, source) in keys.items():
-            line = f"{_key(key)} = {_value(value)}"
-            if len(line) > 100 and isinstance(value, list) and isinstance(value[0], float | dict):
-                line = f"{_key(key)} = [\n{_folded(value)}\n]"
-            lines.append(f"{line:<46}  # {source}" if source else line)
-    return "\n".join([*lines, ""])
+    """TOML. The keys of the top level are under the heading `()`."""
+    from .toml_text import commented_toml  # only an import needs the library
 
-
-def _folded(items: list[Any]) -> str:
-    texts = [f"{_value(item)}," for item in items]
-    lines = texts if isinstance(items[0], dict) else textwrap.wrap(" ".join(texts), 96)
-    return "\n".join(f"    {line}" for line in lines)
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _value(key)
-
-
-def _value(value: Any) -> str:
-    """JSON spells text as TOML does, but for one control character."""
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_key(key)} = {_value(item)}' for key, item in value.items())} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, float):
-        return repr(float(value))
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    return commented_toml(comments, sections)

@@ -1,12 +1,13 @@
 """What the workloads share: their studies, and `shoal run` as a timed command."""
 
-import json
 import os
 import subprocess
 import sys
 import time
 from pathlib import Path
 from typing import Any
+
+import tomlkit
 
 from shoal.ensemble import Study
 from shoal.ensemble.engine.engine import Engine
@@ -33,18 +34,15 @@ def engine_for(study: Study, hardware: Hardware | None = None) -> Engine:
 
 
 def write_study(study: Study, path: Path) -> Path:
-    def text(value: Any) -> str:
+    def with_full_paths(value: Any) -> Any:
         if isinstance(value, dict):
-            return "{" + ", ".join(f"{json.dumps(k)} = {text(v)}" for k, v in value.items()) + "}"
+            return {key: with_full_paths(item) for key, item in value.items()}
         if isinstance(value, list):
-            return f"[{', '.join(map(text, value))}]"
+            return [with_full_paths(item) for item in value]
         is_file = isinstance(value, str) and (study.folder / value).is_file()
-        return json.dumps(str((study.folder / value).resolve()) if is_file else value)
+        return str((study.folder / value).resolve()) if is_file else value
 
-    path.write_text(
-        "".join(f"{key} = {text(value)}\n" for key, value in study.to_dict().items()),
-        encoding="utf-8",
-    )
+    path.write_text(tomlkit.dumps(with_full_paths(study.to_dict())), encoding="utf-8")
     return path
 
 

@@ -127,7 +127,7 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
         distributions = {one.name: one.distributions for one in scenarios} | {
             ENSEMBLE: ensemble.distributions
         }
-        draws = as_dataset(distributions, weighting.weights, reporting.n_draws)
+        draws = as_dataset(distributions, ensemble.source, reporting.n_draws)
     if imported := engine.prepared.imported:
         from .appraisal.imported import comparison
 

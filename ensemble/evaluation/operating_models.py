@@ -36,11 +36,16 @@ _RESAMPLED = ("biology", "selectivity")
 
 
 def assigned(weights: Mapping[str, float], count: int) -> dict[str, Numbers]:
-    """Each scenario's replicates. Any first few have about the right shares, and never change."""
+    """Each scenario's replicates. Any first few have about the right shares, and never change.
+
+    The scenarios are shuffled, since even steps through a grid can keep to one level of an axis.
+    """
     names = sorted(name for name, weight in weights.items() if weight)
+    names = [names[i] for i in np.random.default_rng(0).permutation(len(names))]
     shares = np.cumsum([weights[name] for name in names])
     chosen = np.searchsorted(shares / shares[-1], (np.arange(count) + 0.5) * _GOLDEN % 1)
-    return {name: np.flatnonzero(chosen == i) for i, name in enumerate(names)}
+    replicates = {name: np.flatnonzero(chosen == i) for i, name in enumerate(names)}
+    return dict(sorted(replicates.items()))
 
 
 def deviates(seed: int, source: str, numbers: Numbers, n_steps: int) -> Float[np.ndarray, "n step"]:

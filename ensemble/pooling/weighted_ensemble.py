@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from jaxtyping import Shaped
 
 from ..appraisal.advice.catch_advice import ensemble_tables
 from ..appraisal.advice.status import RATIOS, averaged, risk_rows, status_rows
@@ -12,7 +13,8 @@ from ..appraisal.advice.tables import advice_rows, limit_rows
 from ..appraisal.scenario import Appraisal, status_tables
 from ..engine.fit import Reporting
 from ..rows import Block, values
-from ..uncertainty.distributions import Distributions, common_years, of_kind, pool
+from ..uncertainty.distributions import Distributions, common_years, of_kind
+from ..uncertainty.mixture import pool, sample, sources
 from .weighting import Weighting
 
 _DECOMPOSED = ("ssb", "biomass", "b_over_bmsy", "f_over_fmsy")
@@ -20,7 +22,10 @@ _DECOMPOSED = ("ssb", "biomass", "b_over_bmsy", "f_over_fmsy")
 
 @dataclass
 class WeightedEnsemble:
+    """`distributions` are draws of one weight, and `source` names the scenario behind each."""
+
     distributions: Distributions = field(default_factory=dict)
+    source: Shaped[np.ndarray, " draw"] | None = None
     basis: str = ""
     rows: dict[str, list[Block]] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
@@ -33,7 +38,9 @@ def weighted_ensemble(
     used = sorted((one for one in scenarios if weights.get(one.name)), key=lambda one: one.name)
     if not used:
         return WeightedEnsemble()
-    distributions = pool({one.name: one.distributions for one in used}, weights, reporting.n_draws)
+    by_scenario = {one.name: one.distributions for one in used}
+    levels = {one.name: one.fits.assessment.scenario.origin.levels for one in used}
+    distributions = pool(by_scenario, weights)
     settings, basis = used[0].fits.assessment.scenario.settings, _basis(used)
     status = status_rows(distributions, settings.reference_points.recent_years)
     status = averaged(status, {one.name: one.status for one in used}, weights)
@@ -42,7 +49,7 @@ def weighted_ensemble(
     if any(one.eqsim for one in used):
         from ..appraisal.advice.eqsim import pooled_eqsim
 
-        eqsim = pooled_eqsim({one.name: one.eqsim for one in used}, weights, notices)
+        eqsim = pooled_eqsim({one.name: one.eqsim for one in used}, weights, levels, notices)
     keys = {"run": "base", "replicate": 0}
     rows = {
         **advice_rows(distributions, settings, basis, interval),
@@ -52,7 +59,7 @@ def weighted_ensemble(
             {**keys, "parameter": name, **values(one.interval(interval))}
             for name, one in of_kind(distributions, "parameter").items()
         ],
-        "weightings": list(_weightings(scenarios, weighting, reporting.n_draws)),
+        "weightings": list(_weightings(scenarios, weighting)),
         "variance": list(_variance(distributions, used, weights)),
     }
     if ("point", "b0") in distributions or ("point", "b0_proxy") in distributions:
@@ -61,8 +68,10 @@ def weighted_ensemble(
         eqsim.add_to(rows)
     if any(one.prospect for one in used):
         prospects, points = {one.name: one.prospect for one in used}, eqsim.points if eqsim else {}
-        rows |= ensemble_tables(prospects, weights, points, reporting.n_draws, interval, notices)
-    return WeightedEnsemble(distributions, basis, rows, notices)
+        rows |= ensemble_tables(prospects, weights, points, interval, notices)
+    source = sources(weights, levels, reporting.n_draws)
+    sampled = sample(distributions, by_scenario, source)
+    return WeightedEnsemble(sampled, source, basis, rows, notices)
 
 
 def _mean_limits(used: Sequence[Appraisal], weights: Mapping[str, float]) -> dict[str, float]:
@@ -112,9 +121,7 @@ def _series(
             yield row | {"quantity": f"{name}_bias_corrected", "estimate": mean}
 
 
-def _weightings(
-    scenarios: Sequence[Appraisal], weighting: Weighting, count: int
-) -> Iterator[Block]:
+def _weightings(scenarios: Sequence[Appraisal], weighting: Weighting) -> Iterator[Block]:
     """The effective number of models, and status in the last year of catch, under each."""
     keys = [("series", name) for name in RATIOS[:2]]
     for label, weights in weighting.alternatives.items():
@@ -125,7 +132,7 @@ def _weightings(
             one.name: {k: one.distributions[k] for k in keys if k in one.distributions}
             for one in used
         }
-        distributions = pool(ratios, weights, count)  # pyright: ignore[reportArgumentType]
+        distributions = pool(ratios, weights)  # pyright: ignore[reportArgumentType]
         if status := averaged(
             status_rows(distributions, 1), {o.name: o.status for o in used}, weights
         ):

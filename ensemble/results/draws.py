@@ -5,20 +5,22 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Shaped
 
 from ..engine.fit import CHAINS
-from ..uncertainty.distributions import ENSEMBLE, Distribution, Distributions, sources
+from ..uncertainty.distributions import Distribution, Distributions
 
 _KINDS = ("series", "parameter", "point")
 
 
 def as_dataset(
     scenarios: Mapping[str, Distributions],
-    weights: Mapping[str, float],
+    source: Shaped[np.ndarray, " draw"] | None,
     count: int,
 ) -> xr.Dataset:
     """NaN where a scenario has no such distribution or year.
 
+    `source` names the scenario behind each of the ensemble's draws.
     ArviZ wants chains, so independent draws are dealt into as many as a sampler has.
     """
     named: dict[str, dict[int, Distribution]] = {}
@@ -53,7 +55,6 @@ def as_dataset(
     coordinates: dict[str, Any] = dict(
         zip(axes, (*map(range, shape), list(scenarios), years), strict=True)
     )
-    if ENSEMBLE in scenarios:
-        names, source = sources(weights, count)
-        coordinates["ensemble_source"] = (axes[:2], np.array(names)[source].reshape(shape))
+    if source is not None:
+        coordinates["ensemble_source"] = (axes[:2], source.reshape(shape))
     return xr.Dataset(arrays, coordinates)

@@ -12,7 +12,8 @@ from ....scenarios.schema.advice import Projection
 from ....scenarios.schema.catch_advice import Advice
 from ...engine.fit import Fit, Joint
 from ...rows import Block
-from ...uncertainty.distributions import sources
+from ...uncertainty.mixture import allot, shares_of
+from ...uncertainty.weighted import DrawWeights
 from .catch_options import EQSIM, GIVEN, LIMITS, Value, options_of, pooled_values, values_of
 from .catch_scenarios import CatchScenarios, fleet_rows
 from .outlook import Mixture, Outcome, Outlook, joined
@@ -108,28 +109,28 @@ def is_usable(prospect: Prospect, name: str, notices: list[str], by_eqsim: bool)
 
 def scenario_tables(prospect: Prospect, interval: float) -> Tables:
     uncertain = len(prospect.outlook) > 1
-    return _tables([prospect], prospect.values, interval if uncertain else None)
+    return _tables([prospect], None, prospect.values, interval if uncertain else None)
 
 
 def ensemble_tables(
     prospects: Mapping[str, Prospect | None],
     weights: Mapping[str, float],
     eqsim: Mapping[str, float],
-    count: int,
     interval: float,
     notices: list[str],
 ) -> Tables:
     """One decision for the mixture of the scenarios' draws, which no mean of their tables gives."""
-    names = sources(weights, 1)[0]
+    names = list(shares_of(weights))
     each = [one for name in names if (one := prospects[name])]
     if objection := _objection(each, len(names)):
         notices.append(f"The ensemble has no catch scenarios, since its scenarios {objection}.")
         return {}
-    sizes = [len(one.outlook) for one in each]
-    source = sources(weights, count if max(sizes) == 1 and len(each) > 1 else max(sizes))[1]
-    parts = [each[i].rows(np.flatnonzero(source == i) % sizes[i]) for i in np.unique(source)]
+    named = dict(zip(names, each, strict=True))
+    sizes = {name: len(prospect.outlook) for name, prospect in named.items()}
+    allotment = allot(weights, sizes)
+    parts = [named[name].rows(rows) for name, rows in allotment.rows.items()]
     values = pooled_values([one.values for one in each], [weights[n] for n in names], eqsim)
-    return _tables(parts, values, interval if min(sizes) > 1 else None)
+    return _tables(parts, allotment.weights, values, interval if min(sizes.values()) > 1 else None)
 
 
 def _objection(each: Sequence[Prospect], n_scenarios: int) -> str:
@@ -144,12 +145,16 @@ def _objection(each: Sequence[Prospect], n_scenarios: int) -> str:
 
 
 def _tables(
-    parts: Sequence[Prospect], values: Mapping[str, Value], interval: float | None
+    parts: Sequence[Prospect],
+    weights: DrawWeights,
+    values: Mapping[str, Value],
+    interval: float | None,
 ) -> Tables:
-    mixture, first = Mixture([one.outlook for one in parts]), parts[0]
+    mixture = Mixture([one.outlook for one in parts], weights)
+    first = parts[0]
     limits = {name: mixture.each([one.values[name].value for one in parts]) for name in LIMITS}
     scenarios = CatchScenarios(mixture, limits, values, interval)
-    interim = {n: float(np.median(x)) for n, x in joined([one.interim for one in parts]).items()}
+    interim = {n: mixture.median(x) for n, x in joined([one.interim for one in parts]).items()}
     options = {}
     for one in parts:
         options |= options_of(one.table, values, interim["f"])
@@ -162,7 +167,7 @@ def _tables(
             note = "each draw against its own scenario's limit, whose weighted mean is the target"
         aim = {"target_of": option.of, "target": option.target, "reachable": bool(found)}
         tables["advice"].append(keys | row | aim | {"note": note} | measures)
-        tables["advice_by_fleet"] += [keys | own for own in fleet_rows(found or {}, row)]
+        tables["advice_by_fleet"] += [keys | own for own in fleet_rows(found or {}, row, mixture)]
     stock = tables["advice"][0]["ssb_before"]
     return tables | {"advice_assumptions": list(_assumptions(parts, interim, stock, values))}
 

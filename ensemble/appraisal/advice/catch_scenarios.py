@@ -7,6 +7,7 @@ import numpy as np
 
 from ....kernels.advice.projection import Rule
 from ...rows import Block
+from ...uncertainty import weighted
 from .catch_options import LIMITS, Option, Value
 from .outlook import Draws, Mixture, Outcome
 
@@ -30,14 +31,14 @@ class CatchScenarios:
         if option.of == "ssb":
             return self._leaving(self.limits[name] if name in LIMITS else option.target)
         found, _ = self.mixture.under(_RULES[option.of], option.target)
-        reached = np.median(found["f" if option.of == "fbar" else option.of])
+        reached = self.mixture.median(found["f" if option.of == "fbar" else option.of])
         if reached < option.target * (1 - _MET):
             return None, "not reached at the highest F"
         return found, ""
 
     def row(self, found: Outcome) -> Block:
         """Medians. Discards are the difference of two, so that the parts add up."""
-        middle = {name: float(np.median(draws)) for name, draws in found.items()}
+        middle = {name: self.mixture.median(draws) for name, draws in found.items()}
         row: Block = {name: middle[name] for name in ("catch", "landings", "removals")}
         row |= {"fbar": middle["f"], "fbar_landings": middle["fbar_landings"]}
         row["discards"] = max(middle["catch"] - middle["landings"], 0)
@@ -49,17 +50,21 @@ class CatchScenarios:
                 row[column] = _change(middle["catch"], self.values[name].value)
         if self.interval is None:
             return row
+        weights = self.mixture.weights
         for name in ("b_lim", "b_trigger"):
-            row[f"p_below_{name}"] = (found["next_stock"] < self.limits[name]).mean()
+            row[f"p_below_{name}"] = weighted.mean(found["next_stock"] < self.limits[name], weights)
+        levels = [0.5 - self.interval / 2, 0.5 + self.interval / 2]
         for column, name in (("catch", "catch"), ("fbar", "f"), ("ssb", "next_stock")):
-            ends = np.quantile(found[name], 0.5 + self.interval * np.array([-0.5, 0.5]))
+            ends = weighted.quantiles(found[name], levels, weights)
             row |= {f"{column}_lower": ends[0], f"{column}_upper": ends[1]}
-        return row | {"p_shortfall": (found["shortfall"] > 0).mean()}
+        return row | {"p_shortfall": weighted.mean(found["shortfall"] > 0, weights)}
 
     def _leaving(self, stock: Draws | float) -> tuple[Outcome | None, str]:
-        f = self.mixture.solved(lambda _, found: np.median(found["next_stock"] / stock) - 1)
+        f = self.mixture.solved(
+            lambda _, found: self.mixture.median(found["next_stock"] / stock) - 1
+        )
         found = self.mixture.at(f)
-        if (miss := np.median(found["next_stock"] / stock) - 1) < -_MET:
+        if (miss := self.mixture.median(found["next_stock"] / stock) - 1) < -_MET:
             return None, "not reached even without fishing"
         return (None, "not reached at the highest F") if miss > _MET else (found, "")
 
@@ -67,26 +72,26 @@ class CatchScenarios:
         """Where fishing comes before spawning, the SSB that the rule reads depends on its F."""
 
         def share(found: Outcome) -> float:
-            return min(1.0, float(np.median(found["stock"] / self.limits["b_trigger"])))
+            return min(1.0, self.mixture.median(found["stock"] / self.limits["b_trigger"]))
 
         found, note = self.mixture.at(f_msy), "Fmsy"
         if share(found) < 1:
             f = self.mixture.solved(lambda f, found: f_msy * share(found) - f)
             found, note = self.mixture.at(f), "Fmsy x SSB / Btrigger"
-        if np.median(found["next_stock"] / self.limits["b_lim"]) >= 1:
+        if self.mixture.median(found["next_stock"] / self.limits["b_lim"]) >= 1:
             return found, note
         if (rebuilt := self._leaving(self.limits["b_lim"])[0]) is None:
             return self.mixture.at(0.0), "no catch, since none lets SSB reach Blim"
         return rebuilt, "the catch that lets SSB reach Blim"
 
 
-def fleet_rows(found: Outcome, row: Block) -> Iterator[Block]:
+def fleet_rows(found: Outcome, row: Block, mixture: Mixture) -> Iterator[Block]:
     """Medians do not add up, so the table's totals are shared out in proportion to them."""
     fleets = [name.removeprefix("catch of ") for name in found if name.startswith("catch of ")]
 
     def shared_out(total: float, name: str) -> np.ndarray:
         own = [found.get(f"{name} of {fleet}", found[f"catch of {fleet}"]) for fleet in fleets]
-        medians = np.median(own, 1)
+        medians = np.array([mixture.median(draws) for draws in own])
         return total * medians / (medians.sum() or 1)
 
     if fleets:

@@ -17,6 +17,7 @@ from ....kernels.problem import Problem
 from ....scenarios.assessment import Assessment
 from ...engine.fit import Joint
 from ...hardware import programs
+from ...uncertainty import weighted
 from .landings import named_parts
 
 Draws = Float[np.ndarray, " draw"]
@@ -108,6 +109,10 @@ class Mixture:
     """The draws of one scenario, or some of each of several, under one decision."""
 
     parts: Sequence[Outlook]
+    weights: weighted.DrawWeights = None  # of all the parts' draws, end to end
+
+    def median(self, draws: Draws) -> float:
+        return weighted.median(draws, self.weights)
 
     def each(self, values: Sequence[float]) -> Draws:
         """A value of each part, for every draw."""
@@ -123,9 +128,9 @@ class Mixture:
         if rule not in (Rule.CATCH, Rule.LANDINGS) or not any(p.in_median for p in self.parts):
             return self._step(rule, value)
         name = "landings" if rule == Rule.LANDINGS else "catch"
-        f = self.solved(lambda _, found: value - np.median(found.get(name, found["catch"])))
+        f = self.solved(lambda _, found: value - self.median(found.get(name, found["catch"])))
         found, after = self._step(Rule.F, f * self._level)
-        short = value - np.median(found.get(name, found["catch"])) if f == _HIGHEST_F else 0.0
+        short = value - self.median(found.get(name, found["catch"])) if f == _HIGHEST_F else 0.0
         return found | {"shortfall": np.full(len(self._level), short)}, after
 
     def solved(self, surplus: Callable[[float, Outcome], Any]) -> float:
@@ -146,7 +151,7 @@ class Mixture:
     @cached_property
     def _level(self) -> Draws:
         level = np.concatenate([part.level for part in self.parts])
-        return level / np.median(level)
+        return level / self.median(level)
 
     def _step(self, rule: Rule, values: ArrayLike) -> tuple[Outcome, list[Outlook]]:
         ends = np.cumsum([len(part) for part in self.parts])

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ...rows import Block
+from ...uncertainty import weighted
 from ...uncertainty.distributions import Distribution, Distributions, of_kind
 
 RATIOS = ("b_over_bmsy", "f_over_fmsy", "depletion")
@@ -17,7 +18,11 @@ Rows = dict[tuple[Any, ...], Block]
 """Single rows by what they are of, so that those of several scenarios can be averaged."""
 
 
-def quadrants(b: Float[np.ndarray, " draw"], f: Float[np.ndarray, " draw"] | None) -> Block:
+def quadrants(
+    b: Float[np.ndarray, " draw"],
+    f: Float[np.ndarray, " draw"] | None,
+    weights: weighted.DrawWeights = None,
+) -> Block:
     """Yellow is overfished without overfishing, and orange the reverse. One draw gives none."""
     low = b < 1 - _MARGIN
     events = {"p_overfished": low}
@@ -26,8 +31,10 @@ def quadrants(b: Float[np.ndarray, " draw"], f: Float[np.ndarray, " draw"] | Non
         events |= {"p_overfishing": high, "p_green": ~low & ~high, "p_yellow": low & ~high}
         events |= {"p_orange": ~low & high, "p_red": low & high}
     defined = np.isfinite(b) if f is None else np.isfinite(b) & ~np.isnan(f)
-    usable = len(b) > 1 and defined.mean() > 0.99
-    return {name: event[defined].mean() if usable else np.nan for name, event in events.items()}
+    if len(b) == 1 or weighted.mean(defined, weights) <= 0.99:
+        return dict.fromkeys(events, np.nan)
+    weights = weighted.among(weights, defined)
+    return {name: weighted.mean(event[defined], weights) for name, event in events.items()}
 
 
 def mean_over(distribution: Distribution, years: range) -> tuple[Any, float] | None:
@@ -36,7 +43,7 @@ def mean_over(distribution: Distribution, years: range) -> tuple[Any, float] | N
         return None
     draws = distribution.over(years).mean(1, dtype=float)
     if distribution.point is None:
-        return draws, float(np.median(draws))
+        return draws, weighted.median(draws, distribution.weights)
     return draws, distribution.point[years.start - distribution.years.start :][: len(years)].mean()
 
 
@@ -56,7 +63,7 @@ def status_rows(distributions: Distributions, recent: int) -> Rows:
             "year": years[-1],
             "n_years": len(years),
             **estimates,
-            **quadrants(b, f),
+            **quadrants(b, f, series["b_over_bmsy"].weights),
         }
     return rows
 
@@ -66,12 +73,15 @@ def risk_rows(distributions: Distributions) -> Rows:
     for option in dict.fromkeys(key[1] for key in distributions if key[0] == "projection"):
         paths = of_kind(distributions, "projection", option)
         b, f, short = (paths[name].draws for name in (*RATIOS[:2], "shortfall"))
+        weights = paths["catch"].weights
         for t, year in enumerate(paths["catch"].years):
-            shortfall = {"p_shortfall": (short[:, t] > 0).mean() if len(b) > 1 else np.nan}
+            shortfall = {
+                "p_shortfall": weighted.mean(short[:, t] > 0, weights) if len(b) > 1 else np.nan
+            }
             rows[option, year] = {
                 "option": option,
                 "year": year,
-                **quadrants(b[:, t], f[:, t]),
+                **quadrants(b[:, t], f[:, t], weights),
                 **shortfall,
             }
     return rows
@@ -80,7 +90,7 @@ def risk_rows(distributions: Distributions) -> Rows:
 def averaged(own: Rows, scenarios: Mapping[str, Rows], weights: Mapping[str, float]) -> Rows:
     """The ensemble's rows with the weighted mean of the scenarios' probabilities.
 
-    That has less Monte Carlo error than a count of the pooled draws, which use few of each.
+    That uses every draw, which the pool of a large ensemble does not.
     """
     used = [(weight, scenarios[name]) for name, weight in sorted(weights.items()) if weight]
     for key, row in own.items():

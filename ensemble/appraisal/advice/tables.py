@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ....scenarios.schema.study import Settings
-from ...engine.estimates import of_draws
 from ...rows import Block, values
+from ...uncertainty import weighted
 from ...uncertainty.distributions import Distribution, Distributions, of_kind
 from .reference_points import MSY
 from .status import mean_over
@@ -55,9 +55,12 @@ def _reference_points(distributions: Distributions, interval: float) -> Iterator
     for kind in ("point", "yearly"):
         for name, one in of_kind(distributions, kind).items():
             draws = one.draws.reshape(len(one.draws), -1)
-            share, result = np.isfinite(draws).mean(0), of_draws(draws, interval)
-            for t in np.flatnonzero((share >= 0.5) & (share < 1)):
-                result[:, t] = of_draws(draws[np.isfinite(draws[:, t]), t], interval)
+            defined = np.isfinite(draws)
+            share = np.where(defined.all(0), 1.0, np.average(defined, 0, one.weights))
+            result = weighted.interval(draws, interval, one.weights)
+            for t in np.flatnonzero((share >= 0.5) & ~defined.all(0)):
+                weights = weighted.among(one.weights, defined[:, t])
+                result[:, t] = weighted.interval(draws[defined[:, t], t], interval, weights)
             result[0] = result[0] if one.point is None else one.point
             result[1:, (share < _LEAST_DEFINED) | (not one.uncertain)] = np.nan
             kept = np.isfinite(result[0])
@@ -77,10 +80,17 @@ def _summary(distributions: Distributions, basis: str, recent: int) -> Iterator[
     if "f_over_fmsy" not in series:
         return
 
-    def row(name: str, draws: np.ndarray, years: range | None = None) -> Block:
+    def row(
+        name: str, draws: np.ndarray, weights: weighted.DrawWeights, years: range | None = None
+    ) -> Block:
+        weights = weighted.among(weights, np.isfinite(draws))
         draws = draws[np.isfinite(draws)]
-        q10, median, q90 = np.quantile(draws, [0.1, 0.5, 0.9]) if draws.size else [np.nan] * 3
-        spread = {"mean": draws.mean(), "q10": q10, "q90": q90} if draws.size > 1 else {}
+        q10 = median = q90 = np.nan
+        if draws.size:
+            q10, median, q90 = weighted.quantiles(draws, [0.1, 0.5, 0.9], weights)
+        spread = {}
+        if draws.size > 1:
+            spread = {"mean": weighted.mean(draws, weights), "q10": q10, "q90": q90}
         span = {"first_year": years[0], "last_year": years[-1]} if years else {}
         return {"quantity": name, **span, "median": median, **spread}
 
@@ -89,12 +99,15 @@ def _summary(distributions: Distributions, basis: str, recent: int) -> Iterator[
         last = series[name].years if name in _STOCK else caught
         for years in dict.fromkeys([caught[-1:], last[-1:], last[-recent:]]):
             if found := mean_over(series[name], years):
-                yield row(name, found[0], years)
+                yield row(name, found[0], series[name].weights, years)
     names = _MSY_POINTS if basis == MSY else _PROXY_POINTS
-    yield from (row(name, points[name].draws) for name in names if name in points)
+    yield from (
+        row(name, points[name].draws, points[name].weights) for name in names if name in points
+    )
     if basis == MSY and "b_msy" in points and "b0" in points:
         with np.errstate(all="ignore"):
-            yield row("b_msy_over_b0", points["b_msy"].draws / points["b0"].draws)
+            ratio = points["b_msy"].draws / points["b0"].draws
+        yield row("b_msy_over_b0", ratio, points["b0"].weights)
 
 
 def _catch_limits(distributions: Distributions, settings: Settings) -> Iterator[Block]:
@@ -103,7 +116,8 @@ def _catch_limits(distributions: Distributions, settings: Settings) -> Iterator[
     for event, one in limits.items():
         if settings.projection and one.uncertain:
             risks = settings.projection.risks
-            catch = np.quantile(one.draws[:, 0], risks, method="lower")
+            method = "lower" if one.weights is None else "inverted_cdf"
+            catch = np.quantile(one.draws[:, 0], risks, method=method, weights=one.weights)
             yield {
                 "event": event,
                 "year": one.first_year,

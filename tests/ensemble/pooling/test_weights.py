@@ -3,14 +3,11 @@
 import numpy as np
 import pytest
 from helpers import column, example, run_study, sam, saury, value, vpa
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy import optimize
 
 from shoal.ensemble import InputError
 from shoal.ensemble.pooling.weight_methods import monte_carlo_errors, stacked
 from shoal.ensemble.pooling.weight_rules import check_weights
-from shoal.ensemble.uncertainty.distributions import Distribution, pool
 from shoal.scenarios.preparation.prepare import prepare
 
 GRID = {
@@ -85,28 +82,7 @@ def test_the_ensemble_carries_both_kinds_of_uncertainty(linear):
     assert list(results.variance["variance"]) == pytest.approx([within, between])
     assert (results.draws["ensemble_source"] == "low").mean() == 0.25
     upper = value(results.series, "upper", scenario="ensemble", quantity="biomass", year=2020)
-    assert upper == pytest.approx(np.exp(np.quantile(logs[2], 0.975)))
-
-
-@given(st.lists(st.floats(0.01, 1), min_size=1, max_size=6), st.randoms())
-def test_pooled_draws_stay_paired_whatever_the_order(shares, random):
-    def variables(i):
-        draws = 1000.0 * i + np.arange(200)
-        return {
-            ("a",): Distribution(draws),
-            ("b",): Distribution(-draws),
-            ("c",): Distribution(draws, str(i)),
-        }
-
-    pairs = list(zip(map(str, range(6)), scaled(shares), strict=False))
-    first = pool({name: variables(int(name)) for name, _ in pairs}, dict(pairs), 200)
-    counts = np.bincount((first["a",].draws // 1000).astype(int), minlength=len(shares))
-    assert np.abs(counts - 200 * scaled(shares)).max() <= 1
-    assert np.array_equal(first["a",].draws, -first["b",].draws)
-    assert (("c",) in first) == (len(shares) == 1)
-    random.shuffle(pairs)
-    second = pool({name: variables(int(name)) for name, _ in pairs}, dict(pairs), 200)
-    assert np.array_equal(first["a",].draws, second["a",].draws)
+    assert (logs[:2] < np.log(upper)).mean(1) @ [0.25, 0.75] == pytest.approx(0.975, abs=0.002)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -5,7 +5,8 @@ import numpy as np
 from shoal.ensemble.results import draw_statistics
 from shoal.ensemble.results.draw_statistics import parameter_statistics
 from shoal.ensemble.results.draws import as_dataset
-from shoal.ensemble.uncertainty.distributions import Distribution, pool
+from shoal.ensemble.uncertainty.distributions import Distribution
+from shoal.ensemble.uncertainty.mixture import pool, sample, sources
 
 
 def test_a_parameter_with_the_name_of_another_models_series():
@@ -14,7 +15,7 @@ def test_a_parameter_with_the_name_of_another_models_series():
         "sam": {("series", "recruitment"): Distribution(series, first_year=2000)},
         "mine": {("parameter", "recruitment"): Distribution(parameter)},
     }
-    draws = as_dataset(scenarios, {}, 8)
+    draws = as_dataset(scenarios, None, 8)
     assert (draws["recruitment"].sel(scenario="sam").to_numpy().reshape(8, 3) == series).all()
     assert draws["recruitment"].sel(scenario="mine").isnull().all()
     assert (
@@ -33,8 +34,9 @@ def test_thinned_draws_stay_joint_and_keep_the_statistics_of_all():
         }
         for name, size in sizes.items()
     }
-    scenarios["ensemble"] = pool(scenarios, weights, 8000)
-    thinned = draw_statistics.thinned(whole := as_dataset(scenarios, weights, 8000))
+    source = sources(weights, {name: {} for name in weights}, 8000)
+    scenarios["ensemble"] = sample(pool(scenarios, weights), scenarios, source)
+    thinned = draw_statistics.thinned(whole := as_dataset(scenarios, source, 8000))
     assert (whole.sizes["draw"], thinned.sizes["draw"]) == (1000, 250)
     assert thinned.drop_vars("draw").equals(whole.isel(draw=slice(None, None, 4)).drop_vars("draw"))
     for draws in (whole, thinned):

@@ -13,6 +13,7 @@ from ....engine.fit import Fit, Joint
 from ....hardware import activity, programs
 from ....rows import Block
 from ....runs.scenario_fits import ScenarioFits
+from ....uncertainty.mixture import Levels, dealt
 from .grids import on_own_grid
 from .history import History, history_of
 from .points import points_of
@@ -97,7 +98,10 @@ def eqsim_of(
 
 
 def pooled_eqsim(
-    scenarios: Mapping[str, LongRuns | None], weights: Mapping[str, float], notices: list[str]
+    scenarios: Mapping[str, LongRuns | None],
+    weights: Mapping[str, float],
+    levels: Mapping[str, Levels],
+    notices: list[str],
 ) -> LongRuns | None:
     """The sequence again, with replicates from each scenario in proportion to its weight."""
     names = sorted(name for name in scenarios if weights.get(name))
@@ -115,18 +119,21 @@ def pooled_eqsim(
     first = parts[0]
     points, rows = first.points, {k: first.rows[k] for k in ("reference_points", "eqsim_runs")}
     if len(parts) > 1:
-        runs = sequence([own.stock for own in parts], [weights[n] for n in names], first.device)
+        stocks = [own.stock for own in parts]
+        shares = [weights[name] for name in names]
+        runs = sequence(stocks, shares, first.device, [levels[name] for name in names])
         points, rows = _summarised(runs, "The ensemble", notices)
     return LongRuns(points, rows, first.stock, first.meaning, first.device)
 
 
-def sequence(stocks: Sequence[Stock], weights: Sequence[float], device: Any) -> dict[str, Run]:
+def sequence(
+    stocks: Sequence[Stock], weights: Sequence[float], device: Any, levels: Sequence[Levels] = ()
+) -> dict[str, Run]:
     """Without a Blim there is only the step that gives Fmsy. The steps run side by side."""
     table = stocks[0].table
 
     def mixture(count: int) -> list[tuple[Stock, int]]:
-        ends = np.round(count * np.cumsum(weights) / sum(weights)).astype(int)
-        return list(zip(stocks, np.diff(ends, prepend=0).tolist(), strict=True))
+        return list(zip(stocks, dealt(weights, levels, count), strict=True))
 
     def run(step: str) -> Run:
         trial, full = (

@@ -28,10 +28,14 @@ def unsupported() -> str:
     return ""
 
 
+def python_of(venv: Path) -> Path:
+    return venv / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+
+
 def interpreter(development: bool) -> Path:
     """The environment's Python. A run needs none of the tools for `development`."""
     venv = ROOT / os.environ.get("SHOAL_VENV", ".venv")
-    python = venv / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+    python = python_of(venv)
     sources = [(ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt")]
     digest = hashlib.sha256(b"".join([os.fsencode(ROOT), *sources])).hexdigest()
     wanted, stamp = ".[dev]" if development else ".", venv / "installed"
@@ -42,11 +46,12 @@ def interpreter(development: bool) -> Path:
         if not (base := os.environ.get("PYTHON")) and (reason := unsupported()):
             sys.exit(reason)
         too_old = "sys.version_info < (3, 11) and sys.exit('Shoal needs Python 3.11 or later.')"
-        _must([base or sys.executable, "-c", f"import sys; {too_old}"])
-        _must([base or sys.executable, "-m", "venv", venv])
+        must([base or sys.executable, "-c", f"import sys; {too_old}"])
+        must([base or sys.executable, "-m", "venv", venv])
     print(f"Installing Shoal into {venv}", file=sys.stderr)
     pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    _must([*pip, "--constraint", "constraints.txt", "--editable", wanted])
+    pip += ["--only-binary", "h5py"]  # to build it takes a compiler and the HDF5 library
+    must([*pip, "--constraint", "constraints.txt", "--editable", wanted], _too_new(venv))
     stamp.write_text(f"{digest} {wanted}", encoding="utf-8")
     return python
 
@@ -60,9 +65,21 @@ def become(python: Path, *arguments: str) -> None:
         sys.exit(subprocess.call([python, *arguments]))
 
 
-def _must(command: list) -> None:
+def must(command: list, advice: str = "") -> None:
+    """Ends this program if the command fails."""
     if status := subprocess.call(command, cwd=ROOT, stdout=sys.stderr):
-        sys.exit(status)
+        sys.exit(advice or status)
+
+
+def _too_new(venv: Path) -> str:
+    """The likely reason for a failed install on a new Python, or nothing."""
+    if sys.version_info < (3, 15) or os.environ.get("PYTHON"):
+        return ""
+    return (
+        "The install failed. On Python 3.15 and later, h5py or another library may have no wheel "
+        f"for this system yet. Delete {venv}, and run this again with Python 3.14 "
+        "(on Windows, `py -3.14`)."
+    )
 
 
 if __name__ == "__main__":

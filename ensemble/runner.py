@@ -26,9 +26,9 @@ from .hardware.devices import Hardware
 from .pooling.weight_rules import check_weights
 from .pooling.weighted_ensemble import weighted_ensemble
 from .pooling.weighting import Weighting
-from .results.lock import CHUNKS, claimed
+from .results.claim import CHUNKS, claimed
+from .results.default_folder import DefaultFolder, owner_name
 from .results.manifest import manifest_of
-from .results.version import check_version
 from .runs.plan import fit_bases, fit_refits
 from .uncertainty.distributions import ENSEMBLE
 
@@ -45,7 +45,7 @@ def no_progress(_: int) -> contextlib.AbstractContextManager[Callable[[Fit], Non
 
 def run_study(
     study: Study | str | os.PathLike[str],
-    out: str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] | DefaultFolder | None = None,
     *,
     device: str = "auto",
     ray: str | None = None,
@@ -66,11 +66,11 @@ def run_study(
         hardware = Hardware.find("cpu" if ray and device == "gpu" else device)
         if device == "auto":
             hardware = hardware.for_work(n_fits)
-        store = cluster = None
+        folder = store = cluster = None
         if out is not None:
-            stack.enter_context(claimed(Path(out)))
-            check_version(Path(out))
-            store = Store(Path(out, CHUNKS))
+            folder = out.choose() if isinstance(out, DefaultFolder) else Path(out)
+            stack.enter_context(claimed(folder, owner_name(prepared.study.file, folder)))
+            store = Store(folder / CHUNKS)
             stack.callback(store.close)
         fitter = fitter_for(prepared, hardware)
         if joined:
@@ -88,10 +88,10 @@ def run_study(
         ]
         events += [hardware.notice] if hardware.notice and not cluster else []
         results.manifest |= {"device": (cluster or hardware).description, "events": events}
-        if out is not None:
+        if folder is not None:
             from .results.results import write_results
 
-            write_results(results, Path(out), report)
+            write_results(results, folder, report)
     return results
 
 

@@ -20,12 +20,12 @@ def compare(
     names = _names(folders)
 
     from ..report.comparison import Comparison
-    from ..report.comparison_folder import check_folder, write_comparison
+    from ..report.comparison_folder import comparison_folder, write_comparison
     from ..results.results import load
 
-    check_folder(out)
+    output = comparison_folder(out)
     compared = Comparison({name: load(path) for name, path in zip(names, folders, strict=True)})
-    write_comparison(compared, out)
+    write_comparison(compared, output)
     for sentence in compared.sentences():
         typer.echo(sentence)
     typer.echo(f"Open {out / 'report.html'}")
@@ -39,7 +39,8 @@ def _names(folders: list[Path]) -> list[str]:
     for i, folder in enumerate(folders):
         if real[i] in real[:i]:
             raise InputError(f"{folder}: this folder is given twice. Give each one once.")
-    paths, depth = [Path(os.path.abspath(folder)).parts for folder in folders], 1
+    paths = [Path(os.path.abspath(folder)).parts for folder in folders]
+    depth = 1
     while len({parts[-depth:] for parts in paths}) < len(paths) and depth < max(map(len, paths)):
         depth += 1
     return [Path(*parts[-depth:]).as_posix() for parts in paths]

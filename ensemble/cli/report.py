@@ -15,7 +15,7 @@ def redraw(
     ] = False,
 ) -> None:
     """Draw the report and its figures again, without fitting."""
-    from ..results.lock import claimed
+    from ..results.claim import claimed
     from ..results.results import load, write_results
 
     results, formats = load(folder), ["svg"] * svg + ["pdf"] * pdf

@@ -12,7 +12,8 @@ def run(
     study: StudyFile = None,
     example: Example = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The result folder. Default: results/NAME.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Default: results/NAME, if no other study has it."),
     ] = None,
     device: Annotated[
         str, typer.Option(metavar="auto|cpu|gpu", help="auto uses any GPUs, for enough fits.")
@@ -34,25 +35,28 @@ def run(
     Exit status: 0 if every base fit converged, 2 for bad input, 3 if a base fit failed.
     """
     chosen = chosen_study(study, example, plugin)
-    out = out or Path("results", example or Path(str(study)).stem)
+    assert chosen.file
 
     import jax
 
     from .. import runner
+    from ..results.default_folder import DefaultFolder
     from .progress import progress_bar
     from .terminal import show_summary
 
     if device == "cpu":  # so that no card is opened at all
         jax.config.update("jax_platforms", "cpu")
     workers = {"ray": ray, "worker_cores": worker_cores, "worker_timeout": worker_timeout}
+    default = DefaultFolder(chosen.file, lambda notice: typer.echo(notice, err=True))
     try:
         results = runner.run_study(
-            chosen, out, device=device, report=report, progress=progress_bar, **workers
+            chosen, out or default, device=device, report=report, progress=progress_bar, **workers
         )
     except KeyboardInterrupt:
         typer.echo("\nStopped. Finished fits are kept: run the same command to go on.", err=True)
         raise
     show_summary(results)
+    out = out or default.path
     typer.echo(f"Results are in {out}" + (f". Open {out / 'report.html'}" if report else ""))
     if not results.converged:
         raise typer.Exit(BASE_FAILED)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ...scenarios.errors import InputError
-from ..hardware.files import patiently
+from ...scenarios.output_folder import patiently
 from .records import Record
 
 _SECONDS, _FITS = 2.0, 256  # a chunk is written when either has passed

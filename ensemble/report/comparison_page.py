@@ -50,7 +50,7 @@ def comparison_files(compared: Comparison) -> dict[str, bytes]:
         ),
     }
     page = document(f"Comparison of {listed(list(compared.runs), 4)}", sections)
-    return {"report.html": page, **{f"figures/{n}.png": png for n, png in drawn.items()}}
+    return {f"figures/{name}.png": png for name, png in drawn.items()} | {"report.html": page}
 
 
 def _grid(compared: Comparison, rows: Any, caption: str) -> str:

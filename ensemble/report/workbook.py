@@ -2,7 +2,6 @@
 
 import io
 import math
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...scenarios.errors import InputError
-from ..hardware.files import in_use, patiently
+from ...scenarios.output_folder import OutputFolder
 from ..results.columns import COLUMNS
 from .selection import Selection
 from .tables import TABLES, every_scenario
@@ -37,20 +36,9 @@ def write_workbook(results: "Results", path: Path) -> None:
     """An earlier file is replaced only by a whole one."""
     if path.suffix.lower() != ".xlsx":
         raise InputError(f"{path}: a workbook's name ends in .xlsx. Give such a name.")
-    aside = path.with_name(f".{path.name}.writing")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        aside.touch()  # so that a bad place is refused before the slow part
-        aside.write_bytes(workbook_bytes(results))
-        patiently(os.replace, aside, path)
-    except PermissionError:
-        raise InputError(in_use(path)) from None
-    except OSError as error:
-        message = f"{path}: the workbook cannot be written here ({error.strerror or error})."
-        raise InputError(f"{message} Choose another place.") from None
-    finally:
-        if aside.is_file():
-            aside.unlink()
+    # As a function, it is not made until the place has proved fit to be written to.
+    files = {path.name: lambda aside: aside.write_bytes(workbook_bytes(results))}
+    OutputFolder(path.parent, "the workbook").replace(files)
 
 
 def _sheets(results: "Results") -> Iterator[tuple[str, str, pd.DataFrame]]:

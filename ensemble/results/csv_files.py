@@ -42,6 +42,21 @@ def write(path: Path, frame: pd.DataFrame) -> None:
             file.write(text.replace("\0nan", "").replace("\0", ""))
 
 
+def as_bytes(frame: pd.DataFrame) -> bytes:
+    """A small table of any columns. Even its headings may be the user's, so all text is guarded."""
+
+    def cell(value: Any) -> str:
+        if pd.isna(value):
+            return ""
+        if isinstance(value, str):
+            return as_text(value)
+        return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+    rows = [frame.columns, *frame.itertuples(index=False)]
+    text = "".join(",".join(map(cell, row)) + "\n" for row in rows)
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
 def read(path: Path, required: Sequence[str]) -> pd.DataFrame:
     """Names stay text, even one such as `NA` or `0.40`."""
     types: Any = dict.fromkeys(TEXT, str)

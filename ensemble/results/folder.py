@@ -1,8 +1,8 @@
 """How a result folder is written and read."""
 
 import json
-import shutil
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from ...scenarios.errors import InputError
-from ..hardware.files import in_use
+from ...scenarios.output_folder import Content, in_use
 from . import csv_files
+from .claim import FORMAT_VERSION, MANIFEST, check_version, result_folder
 from .columns import ALWAYS_WRITTEN, COLUMNS, table
 from .migrations import columns_in, migrated
-from .replacing import replace_files
-from .version import FORMAT_VERSION, check_version
-
-_ASIDE = ".writing"
 
 
 def write(
@@ -26,32 +23,20 @@ def write(
     data: tuple[Mapping[str, pd.DataFrame], xr.Dataset] | None,
     report: Mapping[str, bytes],
 ) -> None:
-    """Writes every file aside and then moves them in, so that a failure spoils no earlier result.
+    """Files of an earlier result that this one lacks are removed.
 
-    Files of an earlier result that this one lacks are removed. Without `data`, only the report is.
+    Without `data`, only the report is replaced.
     """
-    earlier, aside = check_version(folder) or {}, folder / _ASIDE
-    try:
-        shutil.rmtree(aside, ignore_errors=True)
-        (aside / "figures").mkdir(parents=True, exist_ok=True)
-        files = _write_data(aside, *data) if data else manifest["files"]
-        for name, content in report.items():
-            (aside / name).write_bytes(content)
-        manifest |= {"files": files, "report_files": list(report)}
-        manifest |= {"format_version": FORMAT_VERSION} if data else {}
-        text = json.dumps(manifest, indent=2, ensure_ascii=False)
-        (aside / "manifest.json").write_text(text, encoding="utf-8")
-
-        stale = {*earlier.get("files", ()), *earlier.get("report_files", ())} - {*files, *report}
-        new = [*(files if data else ()), *report]
-        replace_files(folder, aside, new, stale, hide=bool(data and earlier))
-    except OSError as error:
-        raise InputError(
-            f"{folder}: the results could not be written ({error.strerror or error}). Free some "
-            "space or close the files that are open, and run the same command: no fit is lost."
-        ) from None
-    finally:
-        shutil.rmtree(aside, ignore_errors=True)
+    earlier = check_version(folder) or {}
+    files = _data_files(*data) if data else {}
+    if data:
+        manifest["files"] = list(files)
+        manifest["format_version"] = FORMAT_VERSION
+    manifest["report_files"] = list(report)
+    files |= report
+    files[MANIFEST] = json.dumps(manifest, indent=2, ensure_ascii=False).encode()
+    stale = {*earlier.get("files", ()), *earlier.get("report_files", ())} - set(manifest["files"])
+    result_folder(folder).replace(files, stale, hide_last=bool(data and earlier))
 
 
 def read(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame], xr.Dataset]:
@@ -75,20 +60,22 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame], xr.Data
         raise InputError(f"{path}: missing or damaged ({error}). Run the study again.") from None
 
 
-def _write_data(folder: Path, tables: Mapping[str, pd.DataFrame], draws: xr.Dataset) -> list[str]:
+def _data_files(tables: Mapping[str, pd.DataFrame], draws: xr.Dataset) -> dict[str, Content]:
+    files: dict[str, Content] = {}
+    for name, frame in tables.items():
+        if len(frame) or name in ALWAYS_WRITTEN:
+            files[f"{name}.csv"] = partial(csv_files.write, frame=frame)
+    files["draws.nc"] = partial(_write_draws, draws=draws)
+    return files
+
+
+def _write_draws(path: Path, draws: xr.Dataset) -> None:
     """ArviZ reads the group `posterior`. The root, which xarray opens, is the ensemble's series."""
-    names = [name for name, frame in tables.items() if len(frame) or name in ALWAYS_WRITTEN]
-    for name in names:
-        csv_files.write(folder / f"{name}.csv", tables[name])
     root = xr.Dataset()
     if "ensemble_source" in draws.coords:
         pooled = draws.sel(scenario="ensemble", drop=True)
-        root = pooled[
-            [name for name, one in pooled.items() if one.ndim == 3 and one.notnull().any()]
-        ]
+        series = [name for name, array in pooled.items() if array.ndim == 3]
+        root = pooled[[name for name in series if pooled[name].notnull().any()]]
     # HDF5 does not recover from a full disk, so it writes to memory.
     tree = xr.DataTree.from_dict({"/": root, "posterior": draws})
-    (folder / "draws.nc").write_bytes(
-        tree.to_netcdf(engine="h5netcdf", write_inherited_coords=True)
-    )
-    return [*(f"{name}.csv" for name in names), "draws.nc"]
+    path.write_bytes(tree.to_netcdf(engine="h5netcdf", write_inherited_coords=True))

@@ -7,8 +7,8 @@ from typing import Any
 
 from ..appraisal.advice.projections import recent_catch
 from ..engine.engine import Engine
+from .claim import FORMAT_VERSION
 from .priors import prior_records
-from .version import FORMAT_VERSION
 
 _PACKAGES = ("shoal", "jax", "jaxlib", "equinox", "optax", "numpyro", "numpy", "scipy", "pandas")
 

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from ...scenarios.errors import InputError
+from ...scenarios.output_folder import OutputFolder
 from . import folder as files
+from .claim import claimed
 from .columns import COLUMNS
+from .default_folder import owner_name
 from .draw_statistics import thinned
-from .lock import claimed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -115,15 +116,7 @@ class Results:
     def save_figures(self, folder: str | os.PathLike[str], format: str = "svg") -> None:
         """Write every figure that these results have into a folder, as `svg`, `pdf` or `png`."""
         drawn = _rendering().figure_files(self, format)
-        try:
-            Path(folder).mkdir(parents=True, exist_ok=True)
-            for name, content in drawn.items():
-                Path(folder, name).write_bytes(content)
-        except OSError as error:
-            raise InputError(
-                f"{folder}: the figures could not be written ({error.strerror or error}). Close "
-                "the files that are open, or give another folder."
-            ) from None
+        OutputFolder(Path(folder), "the figures").replace(drawn)
 
     def save_tables(self, path: str | os.PathLike[str]) -> None:
         """Write the report's tables and the result tables as one xlsx workbook."""
@@ -131,7 +124,7 @@ class Results:
 
     def save(self, folder: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write a result folder. It must be new, be empty, or hold earlier results to replace."""
-        with claimed(Path(folder)):
+        with claimed(Path(folder), owner_name(None, Path(folder))):
             write_results(self, Path(folder), report)
 
     def __repr__(self) -> str:

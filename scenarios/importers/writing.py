@@ -1,14 +1,13 @@
 """Writes an imported study and its tables, and replaces nothing."""
 
-import contextlib
 import itertools
 import os
-import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..output_folder import OutputFolder
 
 Keys = dict[str, tuple[Any, str]]
 """Study keys, each with its value and the setting that it comes from."""
@@ -29,19 +28,13 @@ def write_tables(folder: Path, files: Mapping[str, str]) -> None:
 
 def write_study(out: Path, text: str, folder: str, files: Mapping[str, str]) -> None:
     """All or nothing."""
+    texts = {f"{folder}/{name}": table for name, table in files.items()} | {out.name: text}
     try:
-        with contextlib.ExitStack() as undo:
-            content = text.encode()
-            (out.parent / folder).mkdir(parents=True)
-            undo.callback(shutil.rmtree, out.parent / folder, ignore_errors=True)
-            write_tables(out.parent / folder, files)
-            with out.open("xb") as file:
-                undo.callback(out.unlink)
-                file.write(content)
-            undo.pop_all()
-    except (OSError, UnicodeError) as error:
-        cause = getattr(error, "strerror", "a path is not valid Unicode")
-        raise InputError(f"{out}: cannot be written ({cause}). Choose another --out.") from None
+        contents = {name: content.encode() for name, content in texts.items()}
+    except UnicodeError:
+        message = "cannot be written (a path is not valid Unicode). Choose another --out."
+        raise InputError(f"{out}: {message}") from None
+    OutputFolder(out.parent, out.name).add(contents)
 
 
 def study_text(comments: Sequence[str], sections: Mapping[tuple[str, ...], Keys]) -> str:

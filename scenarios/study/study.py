@@ -28,6 +28,8 @@ class Study:
     relative paths start. Bad settings raise `InputError`.
     """
 
+    _file: Path | None = None
+
     def __init__(self, settings: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> None:
         self._build(settings, Path(folder), "study", "Study")
 
@@ -39,6 +41,7 @@ class Study:
         if {"rows", "models"} <= settings.keys() and "model" not in settings:
             raise InputError(f"{path}: this is an index recipe, not a study. Use `shoal index`.")
         study = cls.__new__(cls)
+        study._file = path.absolute()
         study._build(settings, path.parent, str(path), path.stem)
         return study
 
@@ -69,6 +72,11 @@ class Study:
     @property
     def folder(self) -> Path:
         return self._origin.folder
+
+    @property
+    def file(self) -> Path | None:
+        """The file that it was read from, if any."""
+        return self._file
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.scenarios)} scenarios, {self.n_fits} fits>"

@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 
 from shoal.ensemble import Study, run
-from shoal.ensemble.results.folder import FORMAT_VERSION
+from shoal.ensemble.results.claim import FORMAT_VERSION
 
 if __name__ == "__main__":
     folder = Path(__file__).parent / str(FORMAT_VERSION)

@@ -15,7 +15,7 @@ from helpers import COMMAND, assert_same_tables, copied, edit_table, shoal
 
 from shoal.ensemble import InputError, Study, load, run
 from shoal.ensemble.results import csv_files
-from shoal.ensemble.results.lock import claimed
+from shoal.ensemble.results.claim import claimed
 
 pytestmark = pytest.mark.xdist_group("saury")
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")

@@ -99,7 +99,7 @@ def test_python_saves_figures(tmp_path, monkeypatch):
     assert path.name == "depletion.pdf" and path.read_bytes().startswith(b"%PDF")
     with pytest.raises(InputError, match="svg, pdf, png"):
         results.save_figures(tmp_path, "docx")
-    with pytest.raises(InputError, match="could not be written"):
+    with pytest.raises(InputError, match="cannot be written"):
         results.save_figures(path)
 
 

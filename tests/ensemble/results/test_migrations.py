@@ -8,9 +8,9 @@ import pytest
 from helpers import ROOT
 
 from shoal.ensemble import InputError, load
+from shoal.ensemble.results.claim import FORMAT_VERSION
 from shoal.ensemble.results.columns import COLUMNS
 from shoal.ensemble.results.results import write_results
-from shoal.ensemble.results.version import FORMAT_VERSION
 
 FORMATS = ROOT / "tests/formats"
 

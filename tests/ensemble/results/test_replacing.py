@@ -9,14 +9,14 @@ import pytest
 
 from shoal.ensemble import InputError, load, run
 from shoal.ensemble.engine.store import Store
-from shoal.ensemble.hardware import files
-from shoal.ensemble.results.replacing import replace_files
+from shoal.scenarios import output_folder
+from shoal.scenarios.output_folder import OutputFolder
 
 
 @pytest.fixture
 def hold(monkeypatch):
     """Files with these names cannot be moved, replaced or removed, nor read if `exclusive`."""
-    monkeypatch.setattr(files, "_PAUSES", (0, 0))
+    monkeypatch.setattr(output_folder, "_PAUSES", (0, 0))
 
     def hold(*patterns, times=np.inf, exclusive=False, error=None):
         def guard(owner, name):
@@ -44,41 +44,62 @@ def contents(folder):
 
 
 OLD = ["manifest.json", "fits.csv", "stale.csv", "draws.nc", "figures/kobe.png", "report.html"]
-NEW = ["fits.csv", "added.csv", "draws.nc", "figures/kobe.png", "report.html"]
+NEW = ["fits.csv", "added.csv", "draws.nc", "figures/kobe.png", "report.html", "manifest.json"]
+FILES = {name: f"new {name}".encode() for name in NEW}
 
 
 @pytest.fixture
-def folders(tmp_path):
-    for side, names in (("out", OLD), ("aside", [*NEW, "manifest.json"])):
-        (tmp_path / side / "figures").mkdir(parents=True)
-        for name in names:
-            (tmp_path / side / name).write_text(f"{side} {name}")
-    return tmp_path / "out", tmp_path / "aside"
+def output(tmp_path):
+    (tmp_path / "out/figures").mkdir(parents=True)
+    for name in OLD:
+        (tmp_path / "out" / name).write_text(f"old {name}")
+    return OutputFolder(tmp_path / "out", "the results")
 
 
 @pytest.mark.parametrize("hide", [True, False])
 @pytest.mark.parametrize("name", OLD)
-def test_any_open_file_leaves_the_folder_as_it_was(folders, hold, name, hide):
-    before = contents(folders[0])
+def test_any_open_file_leaves_the_folder_as_it_was(output, hold, name, hide):
+    before = contents(output.path)
     hold(f"out/{name}")
     with pytest.raises(InputError, match=f"{Path(name).name}: this file is open"):
-        replace_files(*folders, NEW, ["stale.csv"], hide)
-    assert contents(folders[0]) == before
+        output.replace({"tables/new.csv": b"", **FILES}, ["stale.csv"], hide)
+    assert contents(output.path) == before and not (output.path / "tables").exists()
 
 
-def test_so_does_ctrl_c(folders, hold):
-    before = contents(folders[0])
+def test_so_does_ctrl_c(output, hold):
+    before = contents(output.path)
     hold("out/draws.nc", times=1, error=KeyboardInterrupt())
     with pytest.raises(KeyboardInterrupt):
-        replace_files(*folders, NEW, ["stale.csv"], True)
-    assert contents(folders[0]) == before
+        output.replace(FILES, ["stale.csv"], True)
+    assert contents(output.path) == before
 
 
-def test_a_virus_scanner_is_waited_for(folders, hold):
-    expected = contents(folders[1])
+def test_a_virus_scanner_is_waited_for(output, hold):
     hold("out/draws.nc", times=2)
-    replace_files(*folders, NEW, ["stale.csv"], True)
-    assert contents(folders[0]) == expected
+    output.replace(FILES, ["stale.csv"], True)
+    assert contents(output.path) == FILES
+
+
+def test_files_are_made_with_the_permissions_of_their_folder(output):
+    """On Windows a file keeps those of the folder that it was made in."""
+    modes = []
+
+    def write(path):
+        assert output.path in path.parents
+        modes.append(path.parent.stat().st_mode)
+        path.touch()
+
+    output.replace({"fits.csv": write})
+    assert modes == [output.path.stat().st_mode]
+
+
+def test_adding_replaces_nothing_and_removing_stays_inside(output, tmp_path):
+    before = contents(output.path)
+    with pytest.raises(InputError, match=r"fits\.csv: this already exists"):
+        output.add({"added.csv": b"", "fits.csv": b""})
+    (tmp_path / "mine.csv").touch()
+    output.replace({}, stale=["../mine.csv"])
+    assert contents(output.path) == before and (tmp_path / "mine.csv").exists()
 
 
 def test_earlier_results_load_while_excel_has_a_table(linear, tmp_path, hold, monkeypatch):

@@ -41,3 +41,16 @@ def crossing(
     found = (at_low > 0) & ~(at_high > 0)
     between = low + (high - low) * at_low / jnp.where(found, at_low - at_high, 1.0)
     return jnp.where(found, between, jnp.where(at_low > 0, top, 0.0)), found
+
+
+def crossing_if(
+    needed: Bool[Array, ""], surplus: Callable[[Rates], Rates], highest: ArrayLike
+) -> tuple[Rates, Bool[Array, "*shape"]]:
+    """`crossing` where it is `needed`, and elsewhere a rate of 0 that was not found.
+
+    It is a loop of one pass or none, because a batch would take both branches of a condition. So a
+    batch in which no member needs the search skips it.
+    """
+    top = jnp.asarray(highest, float)
+    skipped = (jnp.zeros_like(top), jnp.zeros_like(top, bool))
+    return jax.lax.fori_loop(0, needed.astype(int), lambda *_: crossing(surplus, top), skipped)

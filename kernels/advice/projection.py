@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..dynamics import Scalar
-from ..roots import crossing
+from ..dynamics import AbstractDynamics, Scalar
+from ..roots import crossing, crossing_if
 from .future import Year, either
 from .per_recruit import AbstractPerRecruit
 from .removals import Split
@@ -110,11 +110,25 @@ def step(
     return outcome, year.dynamics.following(state, outcome.f, noise, option.process_error)
 
 
+def _controlled_f(
+    dynamics: AbstractDynamics, state: Any, option: Options, target: Target
+) -> Scalar:
+    """The control rule reads the stock that is reported, which its own F may lower."""
+
+    def ruled(f: Scalar) -> Scalar:
+        ratio = dynamics.stock(state, f) / target.stock
+        ramp = jnp.clip((ratio - option.limit) / (option.trigger - option.limit), 0, 1)
+        return option.value * target.f * ramp
+
+    most = ruled(jnp.zeros(()))
+    is_lowered = (option.rule == Rule.CONTROL_RULE.value) & (ruled(most) < most)
+    solved, _ = crossing_if(is_lowered, lambda f: ruled(f) - f, most)
+    return jnp.where(is_lowered, solved, most)
+
+
 def _fished(year: Year, state: Any, option: Options, target: Target, for_catch: Scalar) -> Path:
     (dynamics, fleets), rule, value = year, option.rule, option.value
-    ratio = dynamics.stock(state, jnp.zeros(())) / target.stock
-    ramp = jnp.clip((ratio - option.limit) / (option.trigger - option.limit), 0, 1)
-    levels = (for_catch, value, value * target.f, value * target.f * ramp)
+    levels = (for_catch, value, value * target.f, _controlled_f(dynamics, state, option, target))
     highest = dynamics.highest_f(state)
     f = jnp.minimum(jax.lax.select_n(rule, *levels), highest)
     catch = dynamics.catch(state, f)

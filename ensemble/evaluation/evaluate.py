@@ -162,7 +162,7 @@ def _notices(
         reader = Monitored(refitted.assessment, simulator.table, procedure)
         if refitted.fits.base.member.sampled:
             yield f"{name} refits {refitted.fits.name} to its posterior mode, without sampling."
-        going = {*reader.lags, CATCH, *simulator.table.ended}
+        going = {*reader.indices, CATCH, *simulator.table.ended}  # an ended index has its notice
         if stopped := [
             x for x in dict.fromkeys(c.series or CATCH for c in reader.labels) if x not in going
         ]:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from jaxtyping import Int
 
 from ...kernels.evaluation.asap import units
 from ...kernels.evaluation.compositions import Compositions
@@ -31,6 +32,7 @@ from .assessors import assessor, visible
 from .operating_models import Stock
 
 _SLOPE_YEARS = 5
+_TWO_AND_THREE = 5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,17 +85,19 @@ def management(procedure: Procedure, truth: Stock, refitted: Stock | None) -> Ma
         *_flags(procedure.rule.relative),
         *_floats(procedure.reopening_tac or np.inf, *limits),
     )
-    rule = kernel_rule(procedure.rule)
+    index = procedure.rule.index
+    rule = kernel_rule(procedure.rule, max(reader.schedule(index).gaps) if index else 1)
     return Management(estimator, monitoring, rule, constraints, in_season=lag == 0, **arrays)
 
 
-def kernel_rule(rule: HarvestRule) -> AbstractRule:
+def kernel_rule(rule: HarvestRule, gap: int = 1) -> AbstractRule:
+    """`gap` is the most years from one value of the rule's index to the next."""
     if rule.name is not None:
         function = rules.registered[rule.name]
         known = UsersRule(fingerprint(function).digest or uuid.uuid4().hex, function)
         return CustomRule(known, {key: _floats(x)[0] for key, x in rule.parameters.items()})
     if rule.index is not None:
-        years = rule.years or (_SLOPE_YEARS if rule.kind == "index_slope" else 1)
+        years = _years_read(rule, gap)
         gain = next(x for x in (rule.gain, rule.ratio, rule.responsiveness) if x is not None)
         gains = (gain, gain if rule.gain_down is None else rule.gain_down, rule.target or 1.0)
         return IndexRule(rule.index, *_whole(Signal[rule.kind.upper()], years), *_floats(*gains))
@@ -108,6 +112,15 @@ def kernel_rule(rule: HarvestRule) -> AbstractRule:
     )
     numbers = _floats(target, *line, minimum, *below)
     return StockRule(*_whole(Output[rule.output.upper()]), *numbers, *_flags(rule.relative))
+
+
+def _years_read(rule: HarvestRule, gap: int) -> int:
+    """A rule that compares values reaches back far enough to have two."""
+    if rule.kind == "index_slope":
+        return max(rule.years or _SLOPE_YEARS, gap + 1)
+    if rule.kind == "two_over_three":
+        return max(_TWO_AND_THREE, gap + 2)
+    return rule.years or 1
 
 
 def _monitoring(reader: Monitored, truth: Monitored, is_fitted: bool) -> Monitoring:
@@ -130,10 +143,23 @@ def _monitoring(reader: Monitored, truth: Monitored, is_fitted: bool) -> Monitor
         ),
     }
     indices = []
-    for name, own in reader.indices.items():
+    arrays["latest"] = np.zeros((reader.evaluation.n_steps, len(reader.indices)), np.int32)
+    for i, (name, own) in enumerate(reader.indices.items()):
+        arrays["latest"][:, i] = _latest(reader, name)
         rows = [row for row in own if not reader.labels[row].is_composition]
         indices.append((name, tuple([row for row in rows if reader.continued[row]] or rows)))
     return Monitoring(**arrays, indices=tuple(indices))
+
+
+def _latest(reader: Monitored, name: str) -> Int[np.ndarray, " step"]:
+    """The position at which an index ends for each step's rule. An ended one is left behind."""
+    rows = reader.indices[name]
+    last = reader.first + np.arange(reader.evaluation.n_steps) - reader.row_lags[rows[0]]
+    if name not in reader.lags:
+        return last
+    measured = (reader.real[1] | reader.simulated)[rows].any(0)
+    latest = np.maximum.accumulate(np.where(measured, np.arange(len(measured)), -1))
+    return np.where(last < 0, -1, latest[last])
 
 
 def _compositions(reader: Monitored, truth: Monitored, source: np.ndarray) -> Compositions | None:

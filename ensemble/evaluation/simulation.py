@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from ...kernels.evaluation.loop import Management, Outcome, closed_loop
-from ...kernels.evaluation.truth import Replicate, World
+from ...kernels.evaluation.truth import Harvest, Replicate, World
 from ...scenarios.assessment import Assessment
 from ...scenarios.preparation.monitored import Monitored
 from ...scenarios.schema.evaluation import Evaluation, Procedure, Robustness
@@ -118,7 +118,7 @@ class Simulator:
         for i, procedure in enumerate(procedures):
             own = [records[key] for j, _, blocks in planned if j == i for key, _ in blocks]
             paths = {name: np.concatenate([one[name] for one in own]) for name in own[0]}
-            for name in paths.keys() - {"stock", "f", "catch", "reported_catch", "capped", "tac"}:
+            for name in paths.keys() - {*Harvest._fields, "tac"}:
                 paths[name] = np.roll(paths[name], management_lag(procedure, self.table), 1)
             paths |= self._standards(shares, procedure)
             found.append({name: values[order] for name, values in paths.items()})

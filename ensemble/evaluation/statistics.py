@@ -37,8 +37,10 @@ def below_limit(paths: Mapping[str, np.ndarray]) -> np.ndarray:
 
 
 def quadrants(paths: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A catch that the stock cannot give is overfishing, however little was left to take."""
     large = paths["stock"] >= paths["b_msy"][:, None]
     light = paths["f"] <= paths["f_msy"][:, None] * (1 + 1e-6)  # Fmsy itself, found from its catch
+    light &= paths["exhausted"] == 0
     return {
         "p_green": large & light,
         "p_yellow": ~large & light,

@@ -92,7 +92,7 @@ class Shortcut(eqx.Module):
             lambda point: jnp.where(self.knows_targets, point, jnp.nan), truth.replicate.target
         )
         return View(
-            first=truth.dynamics(step - lags.stock),
+            first=truth.dynamics_of_any_year(step - lags.stock),
             later=truth.later,
             state=ago(past.states, lags.stock),
             f=past.f[lags.catch] / factor,

@@ -13,10 +13,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..dynamics import Scalar
-from .estimators import Lags, Shortcut, Status, View
+from .estimators import Forecast, Lags, Shortcut, Status, View
 from .monitoring import Collected, Monitoring
 from .refits import Assessor, Estimate
-from .rules import AbstractRule, Constraints, Perceived
+from .rules import AbstractRule, Constraints, Perceived, solved_advice
 from .truth import Harvest, Past, Replicate, Truth, World
 
 Tacs = Float[Array, "*lane step+1"]
@@ -167,18 +167,12 @@ def _set(
     lags, blank = management.lags, jnp.full((), jnp.nan)
     year, last = step + lags.management + 1 - management.n_decided, tacs[step + lags.management]
     seen = Perceived(year, last, blank, blank, lambda f: f * blank, blank, blank, blank, indices)
-    if view is not None:
-        dynamics, state = view.carried(lags, management.forecast, tacs, 1 + step)
-        highest, factor = dynamics.highest_f(state), view.factor
-        seen = seen._replace(
-            stock=factor * dynamics.stock(state, jnp.zeros(())),
-            f=view.f,
-            catch_at=lambda f: factor * dynamics.catch(state, jnp.minimum(f, highest)),
-            f_msy=view.target.f,
-            b_msy=view.target.stock,
-            msy=view.target.catch,
-        )
-    advice, fitted = jnp.maximum(management.rule.advice(seen), 0), status == Status.DECIDED.value
+    if view is None:
+        advice = management.rule.advice(seen)
+    else:
+        advice, seen = _advised(management, step, view, tacs, seen)
+    advice = jnp.maximum(advice, 0)
+    fitted = status == Status.DECIDED.value
     usable = fitted & jnp.isfinite(advice)
     tac = jnp.where(usable, management.constraints.applied(advice, seen), last)
     status = jnp.where(fitted & ~usable, Status.NO_ADVICE.value, status)
@@ -191,3 +185,26 @@ def _set(
         true_stock=blank,
     )
     return jnp.where(jnp.arange(len(tacs)) > step + lags.management, tac, tacs), decision
+
+
+def _advised(
+    management: Management, step: Array, view: View, tacs: Tacs, seen: Perceived
+) -> tuple[Scalar, Perceived]:
+    """The advice on an estimate of the stock, and all that the rule read."""
+    lags = management.lags
+    dynamics, state = view.carried(lags, management.forecast, tacs, 1 + step)
+    highest = dynamics.highest_f(state)
+    is_earlier = (management.forecast == Forecast.NONE.value) & (lags.stock + lags.management > 0)
+
+    def stock_at(f: Scalar) -> Scalar:
+        """That of an earlier year than the TAC's has had its fishing."""
+        return jnp.where(is_earlier, view.stock, view.factor * dynamics.stock(state, f))
+
+    seen = seen._replace(
+        f=view.f,
+        catch_at=lambda f: view.factor * dynamics.catch(state, jnp.minimum(f, highest)),
+        f_msy=view.target.f,
+        b_msy=view.target.stock,
+        msy=view.target.catch,
+    )
+    return solved_advice(management.rule, seen, stock_at, highest)

@@ -32,6 +32,7 @@ class Monitoring(eqx.Module):
     simulated: Bool[Array, "row year"]
     seen: Bool[Array, "step row year"]  # at the decision in each step
     lag: Int[Array, " row"]
+    latest: Int[Array, "step index"]  # the position of the last value that is due by then
     of_fishery: Bool[Array, " row"]  # the rows that have no value in a year without a catch
     catch_lag: Int[Array, ""]
     first: Int[Array, ""]  # the position of the first step
@@ -60,12 +61,12 @@ class Monitoring(eqx.Module):
         return Data(jnp.where(seen, collected.values, 0.0), seen, new, catch)
 
     def recent(self, data: Data, step: Array) -> dict[str, Float[Array, " recent"]]:
-        """Each index up to its own last year. One by age is summed, in the years that have all."""
+        """Each index up to its latest value. One by age is summed, in the years that have all."""
         found = {}
-        for name, own in self.indices:
+        for i, (name, own) in enumerate(self.indices):
             rows = np.array(own)
             total = jnp.where(data.seen[rows], jnp.exp(data.values[rows]), jnp.nan).sum(0)
             padded = jnp.concatenate([jnp.full(RECENT, jnp.nan), total])
-            stop = self.first + step - self.lag[own[0]] + 1
+            stop = self.latest[step, i] + 1
             found[name] = jax.lax.dynamic_slice_in_dim(padded, stop, RECENT)
         return found

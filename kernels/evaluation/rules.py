@@ -12,6 +12,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..dynamics import Scalar
+from ..roots import crossing_if
+
+_SAME_CATCH = 1e-3  # relative
 
 
 class Perceived(NamedTuple):
@@ -19,7 +22,7 @@ class Perceived(NamedTuple):
 
     year: Int[Array, ""]  # of the TAC, counted from 1
     last_tac: Scalar
-    stock: Scalar  # at the start of that year
+    stock: Scalar  # as it would be reported for that year, if the advice were taken
     f: Scalar  # in the last year with a known catch
     catch_at: Callable[[Scalar], Scalar]  # the catch of that year at a given F
     f_msy: Scalar
@@ -32,6 +35,28 @@ class AbstractRule(eqx.Module):
     @abc.abstractmethod
     def advice(self, seen: Perceived) -> Scalar:
         """The catch before any constraint. NaN if the rule can give none."""
+
+
+def solved_advice(
+    rule: AbstractRule, seen: Perceived, stock_at: Callable[[Scalar], Scalar], highest_f: Scalar
+) -> tuple[Scalar, Perceived]:
+    """The rule's catch, and what it read.
+
+    Where fishing comes before spawning, the stock depends on F. Then this is the catch that the
+    rule gives for the stock which that catch leaves. A rule with a step may have no such catch, and
+    gets the one that leaves the stock on the step.
+    """
+
+    def surplus(f: Scalar) -> Scalar:
+        return rule.advice(seen._replace(stock=stock_at(f))) - seen.catch_at(f)
+
+    depends_on_f = stock_at(highest_f) < stock_at(jnp.zeros(()))
+    f, is_solved = crossing_if(depends_on_f, surplus, highest_f)
+    seen = seen._replace(stock=stock_at(f))
+    advice = rule.advice(seen)
+    taken = seen.catch_at(f)
+    is_on_step = is_solved & (jnp.abs(advice - taken) > _SAME_CATCH * taken)
+    return jnp.where(is_on_step, taken, advice), seen
 
 
 class Output(enum.IntEnum):
@@ -77,7 +102,10 @@ class Signal(enum.IntEnum):
 
 
 class IndexRule(AbstractRule):
-    """`gain` is a slope's gain, a target's responsiveness, or the ratio of catch to index."""
+    """`gain` is a slope's gain, a target's responsiveness, or the ratio of catch to index.
+
+    It reads the values of the last `years`, counted back from the latest.
+    """
 
     index: str = eqx.field(static=True)
     signal: Int[Array, ""]
@@ -100,7 +128,7 @@ class IndexRule(AbstractRule):
             seen.last_tac * (1 + jnp.where(slope < 0, self.gain_down, self.gain) * slope),
             seen.last_tac * (recent / self.target) ** self.gain,
             recent * self.gain,
-            seen.last_tac * mean(values, 0, 2) / mean(values, 2, 5),
+            seen.last_tac * mean(values, 0, 2) / mean(values, 2),
         )
         return jax.lax.select_n(self.signal, *catches)
 

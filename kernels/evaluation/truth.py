@@ -10,6 +10,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
 from ..advice.future import Future, either, start
+from ..advice.per_recruit import AbstractPerRecruit
 from ..advice.projection import Target
 from ..dynamics import Scalar, Window
 from ..model import States, Values
@@ -21,6 +22,7 @@ from .resampling import Resampling
 Steps = Float[Array, " step"]
 
 REMEMBERED = 7  # this year and those before it, of which an estimator may be told
+_ROUNDING = 1e-9
 
 
 class World(eqx.Module):
@@ -66,6 +68,7 @@ class Harvest(NamedTuple):
     catch: Scalar
     reported_catch: Scalar
     capped: Array  # whether the catch could not all be taken
+    exhausted: Array  # whether the stock had no more to give; the fleet's highest F is not that
 
 
 class Truth(eqx.Module):
@@ -73,6 +76,7 @@ class Truth(eqx.Module):
 
     replicate: Replicate
     p: Values
+    assessed: Any  # the dynamics of each year before the first step, the latest first
     opening: Any  # the dynamics of the first step, if they differ from the later ones
     later: Any  # at the means of the windows
     yearly: Any  # those of each step, if they are resampled
@@ -85,13 +89,20 @@ class Truth(eqx.Module):
         begun = start(model, p, states, future, jax.random.wrap_key_data(replicate.seed))
         later, series = begun.later.dynamics, model.series(p, states)
 
-        def state_in(position: Array) -> Any:
-            dynamics: Any = model.dynamics(p, states, future.later._replace(last=position))
-            return dynamics.state
+        def dynamics_in(window: Window) -> Any:
+            dynamics: Any = model.dynamics(p, states, window)
+            if isinstance(later, AbstractPerRecruit):
+                return dataclasses.replace(dynamics, recruits=later.recruits)
+            return dynamics
+
+        def assessed_in(position: Array) -> Any:
+            year = 1.0 * (np.arange(len(future.later.biology)) == position)
+            return dynamics_in(future.later._replace(biology=year, selectivity=year, last=position))
 
         positions = jnp.maximum(world.first - np.arange(REMEMBERED, dtype=np.int32), 0)
         state = begun.state if begun.opening else _recruited(begun.state, world.recruitment[0])
-        earlier = _pushed(state, jax.vmap(state_in)(positions[1:]), REMEMBERED)
+        assessed = jax.vmap(assessed_in)(positions[1:])
+        earlier = _pushed(state, assessed.state, REMEMBERED)
         past = Past(
             earlier, *(series[name][positions] for name in (later.f_name, later.stock_name))
         )
@@ -100,28 +111,31 @@ class Truth(eqx.Module):
         if (resampling := world.resampling) and replicate.resampling is not None:
 
             def drawn(noise: Array) -> Any:
-                own: Any = model.dynamics(p, states, resampling.window(future.later, noise))
-                return dataclasses.replace(own, recruits=later.recruits)  # pyright: ignore[reportAttributeAccessIssue]
+                return dynamics_in(resampling.window(future.later, noise))
 
             yearly = jax.vmap(drawn)(replicate.resampling)
-        return cls(replicate, p, opening, later, yearly, begun.noise), past
+        return cls(replicate, p, assessed, opening, later, yearly, begun.noise), past
 
     def dynamics(self, step: Array) -> Any:
-        own = self.later
-        if self.yearly is not None:
-            own = either(step < 0, own, ago(self.yearly, step))
+        own = self.later if self.yearly is None else ago(self.yearly, step)
         return own if self.opening is None else either(step == 0, self.opening, own)
+
+    def dynamics_of_any_year(self, step: Array) -> Any:
+        """A year before the first step has its own biology and selectivity, as in projections."""
+        return either(step < 0, ago(self.assessed, -1 - step), self.dynamics(step))
 
     def fished(self, world: World, past: Past, step: Array, tac: Scalar) -> tuple[Past, Harvest]:
         dynamics, state = self.dynamics(step), ago(past.states, 0)
         error = jnp.exp(world.implementation_sd * self.replicate.implementation[step])
         wanted = tac * world.implementation_bias * error * (1 + world.unreported)
-        highest = jnp.minimum(dynamics.highest_f(state), world.highest_f)
+        stock_allows = dynamics.highest_f(state)
+        highest = jnp.minimum(stock_allows, world.highest_f)
         f = jnp.minimum(dynamics.f_for(state, wanted), highest)
         stock, catch = dynamics.stock(state, f), dynamics.catch(state, f)
         capped = (f >= highest) & (wanted > 0)
+        exhausted = (f >= stock_allows * (1 - _ROUNDING)) & (wanted > 0)
         past = Past(past.states, past.f.at[0].set(f), past.stock.at[0].set(stock))
-        return past, Harvest(stock, f, catch, catch / (1 + world.unreported), capped)
+        return past, Harvest(stock, f, catch, catch / (1 + world.unreported), capped, exhausted)
 
     def observed(self, world: World, past: Past, step: Array) -> Rows:
         model, window, position = world.problem.model, self._window(world, step), world.first + step

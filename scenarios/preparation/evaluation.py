@@ -47,12 +47,28 @@ def check_evaluation(outline: Outline, origin: Origin, assessments: Sequence[Ass
                 message = "the catch needs a lag of 1 or more, and an index that `ended` has none."
                 raise origin.error([*place, "data_lag"], message)
 
+    def check_intervals(place: list[str], intervals: dict[str, int]) -> None:
+        known([*place, "index_interval"], intervals, indices, "index")
+        for name in (name for name in intervals if name in table.ended):
+            message = f"`{name}` is also in `evaluation.ended`. Remove it from one of them."
+            raise origin.error([*place, "index_interval"], message)
+
     if CATCH in indices:
         raise origin.error(
             ["indices", CATCH], "an evaluation keeps this name for the catch. Rename it."
         )
     known(["evaluation", "ended"], table.ended, indices, "index")
     check_lags(["evaluation"], table.data_lag)
+    check_intervals(["evaluation"], table.index_interval)
+    sampled = dict.fromkeys(
+        one.channels[composition.total_row].series or CATCH
+        for one in assessments
+        for composition in one.compositions
+    )
+    place = ["evaluation", "composition_interval"]
+    if table.composition_interval and not sampled:
+        raise origin.error(place, "no scenario has samples of ages. Remove it.")
+    known(place, table.composition_interval, sampled, "sample of the ages of")
     weights = outline.ensemble.weights
     given = weights if isinstance(weights, dict) and not outline.ensemble.group_by else {}
     weighted = [one for one in assessments if given.get(one.name, 1)]
@@ -80,6 +96,7 @@ def check_evaluation(outline: Outline, origin: Origin, assessments: Sequence[Ass
         if name in (NO_FISHING, PERFECT) or not name.strip() or not name.isprintable():
             raise origin.error(place, "this name is taken or blank. Rename the procedure.")
         check_lags(place, procedure.data_lag)
+        check_intervals(place, procedure.index_interval)
         if (procedure.management_lag or 0) > table.management_lag:
             message = "it may not be longer than `evaluation.management_lag`. Raise that."
             raise origin.error([*place, "management_lag"], message)

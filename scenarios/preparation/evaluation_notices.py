@@ -1,11 +1,13 @@
-"""Numbers of an evaluation that can be run, but seem to be in other units."""
+"""What an evaluation assumes of the data to come, and numbers that seem to be in other units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..assessment import Assessment
+from ..assessment import Assessment, Composition
 from ..schema.evaluation import Evaluation, Procedure
+from .monitored import Monitored
+from .schedules import Schedule
 
 _FAR = 10
 
@@ -23,6 +25,8 @@ def evaluation_notices(
                 f"({table.highest_f:g}), the most that the fleet can fish. If the rule's numbers "
                 "are multiples of Fmsy and Bmsy, it needs `relative = true`."
             )
+        for reader in _readers(table, one, assessments):
+            notices += _schedule_notices(name, one, reader)
     catches = np.concatenate([one.catch[one.catch > 0] for one in assessments])
     return notices + [
         f"{key}: {tac:g} is far from every past catch ({catches.min():.4g} to "
@@ -30,3 +34,83 @@ def evaluation_notices(
         for key, tac in tacs
         if tac and catches.size and not catches.min() / _FAR < tac < catches.max() * _FAR
     ]
+
+
+def _readers(
+    table: Evaluation, procedure: Procedure, assessments: Sequence[Assessment]
+) -> list[Monitored]:
+    """The scenarios whose data a procedure reads."""
+    estimator = procedure.estimator
+    if estimator.kind not in ("full", "empirical"):
+        return []
+    read = [one for one in assessments if estimator.scenario in (None, one.name)]
+    return [Monitored(one, table, procedure) for one in read]
+
+
+def _schedule_notices(name: str, procedure: Procedure, reader: Monitored) -> Iterator[str]:
+    """Of each series that is not simply annual, unless the study says how it goes on."""
+    index = procedure.rule.index
+    for read in reader.indices:
+        if index in (None, read) and read not in (*reader.intervals, *reader.evaluation.ended):
+            yield from _index_notices(read, reader)
+    for composition in reader.assessment.compositions:
+        if procedure.estimator.kind == "full":
+            yield from _composition_notices(composition, reader)
+    if index in reader.lags and index in reader.indices and procedure.rule.kind != "index_rate":
+        gap = max(reader.schedule(index).gaps)
+        if procedure.interval < gap:
+            yield (
+                f"procedures.{name}: `{index}` has years without a value, after which the rule "
+                f"changes the TAC again on the same values. To decide less often, set `interval = "
+                f"{gap}`."
+            )
+
+
+def _index_notices(name: str, reader: Monitored) -> Iterator[str]:
+    schedule = reader.real_schedules[name]
+    first_year = reader.assessment.years.start
+    key = f"`evaluation.index_interval.{name}`"
+    if name not in reader.lags:
+        yield (
+            f"The index `{name}` has had no value since {first_year + schedule.last}, so the "
+            f"evaluation takes it to have ended. If it goes on, set {key}."
+        )
+    elif not schedule.is_regular:
+        yield (
+            f"The index `{name}` has no regular schedule. In the evaluation it has a value in "
+            f"{_how_often(schedule, 'year')}. To change that, set {key}."
+        )
+    elif schedule.gaps != (1,):
+        yield (
+            f"In the evaluation the index `{name}` keeps its schedule: a value in "
+            f"{_how_often(schedule, 'year')}, the next in {first_year + schedule.next}. To change "
+            f"that, set {key}."
+        )
+
+
+def _composition_notices(composition: Composition, reader: Monitored) -> Iterator[str]:
+    name = reader.name_of(composition)
+    samples = reader.real_samples(composition)
+    if samples is None or name in reader.evaluation.composition_interval:
+        return
+    if not reader.continued[composition.total_row]:
+        return
+    schedule, n_values = samples
+    ages = f"The ages of `{reader.labels[composition.total_row].label}`"
+    key = f"`evaluation.composition_interval.{name}`"
+    is_overdue = schedule.next < n_values - 1  # the last sample may only be late
+    if not reader.continued[list(composition.rows)].any():
+        yield f"{ages} are no longer sampled, nor in the evaluation. If they will be, set {key}."
+    elif is_overdue or not schedule.is_regular or schedule.gaps != (1,):
+        yield (
+            f"{ages} have not been sampled with every value. In the evaluation they are sampled "
+            f"with {_how_often(schedule, 'value')}. To change that, set {key}."
+        )
+
+
+def _how_often(schedule: Schedule, unit: str) -> str:
+    if schedule.gaps == (1,):
+        return f"every {unit}"
+    if len(schedule.gaps) == 1:
+        return f"one {unit} in {schedule.gaps[0]}"
+    return f"{len(schedule.gaps)} {unit}s in {sum(schedule.gaps)}"

@@ -1,4 +1,4 @@
-"""The series that go on in an evaluation, their lags, and where their values come from."""
+"""The series that go on in an evaluation: their lags, their schedules and their sources."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,13 +11,14 @@ from ...kernels.evaluation.monitoring import AWAITED
 from ...kernels.models.asap import ASAP
 from ...kernels.models.sam.fishery_indices import MEASURES, TOTALS
 from ...kernels.models.vpa import VPA
-from ..assessment import Assessment, Channel
+from ..assessment import Assessment, Channel, Composition
 from ..schema.evaluation import Evaluation, Procedure
+from .schedules import Schedule
 
 CATCH = "catch"
 LACKING, SUMMED = -1, -2  # in the place of a row of the truth
-_STILL_RUNNING = AWAITED + 1  # the most years from a series' last value to the first step
-_USUAL_AGES = 5  # an age goes on if it has a value in so many of its series' last years
+_STILL_RUNNING = AWAITED + 1  # the longest lag of an index that has not ended
+_USUAL_AGES = 5  # an age goes on if it is in any of so many of its series' last values
 
 
 @dataclass(frozen=True)
@@ -65,16 +66,42 @@ class Monitored:
         return {n: own for n, own in rows.items() if self.real[1][own].any() and not counts[own[0]]}
 
     @cached_property
+    def real_schedules(self) -> dict[str, Schedule]:
+        """Of each index."""
+        return {name: Schedule.of(self._years(rows)) for name, rows in self.indices.items()}
+
+    @property
+    def intervals(self) -> dict[str, int]:
+        """Those that the study gives."""
+        own = self.procedure.index_interval if self.procedure else {}
+        return self.evaluation.index_interval | own
+
+    def schedule(self, name: str) -> Schedule:
+        """Of an index from the first step on."""
+        schedule = self.real_schedules[name]
+        if name not in self.intervals:
+            return schedule
+        last = max([schedule.last, *self._awaited(name)])
+        return replace(schedule, last=last).changed(self.intervals[name], self.first)
+
+    def real_samples(self, composition: Composition) -> tuple[Schedule, int] | None:
+        """Their schedule among the values of their series, and the number of those values."""
+        sampled = self._years(list(composition.rows))
+        years = self._years([composition.total_row, *composition.rows])
+        places = [years.index(year) for year in sampled]
+        return (Schedule.of(places), len(years)) if places else None
+
+    @cached_property
     def lags(self) -> dict[str, int]:
         """Of the catch, and of each index that goes on."""
-        gaps = {name: self.first - self._last(rows) for name, rows in self.indices.items()}
-        lags = {name: gap for name, gap in gaps.items() if gap <= _STILL_RUNNING} | {CATCH: 1}
+        revived = [name for name in self.intervals if name in self.indices]
+        lags = dict.fromkeys(revived, 1) | self._real_lags | {CATCH: 1}
         given = self.procedure and self.procedure.data_lag
         given = self.evaluation.data_lag if given is None else given
         if isinstance(given, int):
             lags = dict.fromkeys(lags, given) | {CATCH: max(given, 1)}
         elif given:
-            lags |= {name: lag for name, lag in given.items() if name == CATCH or name in gaps}
+            lags |= {name: lag for name, lag in given.items() if name in (CATCH, *self.indices)}
         return {name: lag for name, lag in lags.items() if name not in self.evaluation.ended}
 
     @property
@@ -92,20 +119,34 @@ class Monitored:
         seen, going = self.real[1], np.zeros(len(self.labels), bool)
         catch = [row for row, label in enumerate(self.labels) if label.series is None]
         for rows in (catch, *(own for name, own in self.indices.items() if name in self.lags)):
-            recent = max(self._last(rows) + 1 - _USUAL_AGES, 0)
-            going[rows] = seen[rows, recent:].any(1)
+            recent = self._years(rows)[-_USUAL_AGES:]
+            going[rows] = seen[rows][:, recent].any(1)
+        for composition in self.assessment.compositions:
+            rows = list(composition.rows)
+            if self.name_of(composition) in self.evaluation.composition_interval:
+                going[rows] = going[composition.total_row] & seen[rows].any(1)
         return going
 
     @cached_property
     def simulated(self) -> Bool[np.ndarray, "row year"]:
-        """A late index is simulated from the year after its last value, and not from the first."""
-        real, begins = self.real[1], np.full(len(self.labels), self.first)
-        for rows in self.indices.values():
-            if self.first - self._last(rows) <= _STILL_RUNNING:
-                begins[rows] = min(self._last(rows) + 1, self.first)
-        years, closed = np.arange(real.shape[1]), np.flatnonzero(self.assessment.catch == 0)
-        unfished = self.of_fishery[:, None] & np.isin(years, closed)
-        return self.continued[:, None] & (years >= begins[:, None]) & ~real & ~unfished
+        """The catch has a value in each year, and the others when their schedules say."""
+        real = self.real[1]
+        years = np.arange(real.shape[1])
+        due = np.tile(years >= self.first, (len(self.labels), 1))
+        for name, rows in self.indices.items():
+            planned = [*self._years(rows), *self.schedule(name).until(len(years))]
+            due[rows] &= np.isin(years, planned)
+            due[rows] |= np.isin(years, self._awaited(name))
+        closed = np.flatnonzero(self.assessment.catch == 0)
+        due &= ~(self.of_fishery[:, None] & np.isin(years, closed))
+        for composition in self.assessment.compositions:
+            sampled = self._sampled_years(composition, due[composition.total_row])
+            due[list(composition.rows)] &= np.isin(years, sampled)
+        return self.continued[:, None] & due & ~real
+
+    def name_of(self, composition: Composition) -> str:
+        """That of its series in the study's keys."""
+        return self.labels[composition.total_row].series or CATCH
 
     @property
     def of_fishery(self) -> Bool[np.ndarray, " row"]:
@@ -147,6 +188,33 @@ class Monitored:
                 found[row] = SUMMED
         return found
 
+    @cached_property
+    def _real_lags(self) -> dict[str, int]:
+        """Of each index that has not ended: the shortest at which its next value is still to come.
+
+        It is 0 only for an index that has a value in the first simulated year.
+        """
+        lags = {
+            name: max(self.first + 1 - schedule.next, min(self.first - schedule.last, 1))
+            for name, schedule in self.real_schedules.items()
+        }
+        return {name: lag for name, lag in lags.items() if lag <= _STILL_RUNNING}
+
+    def _awaited(self, name: str) -> list[int]:
+        """The years before the first step whose values a late index has yet to publish."""
+        return self.real_schedules[name].until(self.first) if name in self._real_lags else []
+
+    def _sampled_years(self, composition: Composition, due: Bool[np.ndarray, " year"]) -> list[int]:
+        """Of the years in which its series is `due`, those whose ages are sampled."""
+        if (samples := self.real_samples(composition)) is None:
+            return []
+        schedule, _ = samples
+        real = self._years([composition.total_row, *composition.rows])
+        years = sorted({*real, *np.flatnonzero(due).tolist()})
+        if interval := self.evaluation.composition_interval.get(self.name_of(composition)):
+            schedule = schedule.changed(interval, len(real))
+        return [years[place] for place in schedule.until(len(years))]
+
     @property
     def _is_count(self) -> Bool[np.ndarray, " row"]:
         return np.array([label.is_count for label in self.labels])
@@ -157,7 +225,11 @@ class Monitored:
         return bool((np.abs(ours[:, None] - theirs) < 1e-9).any())
 
     def _last(self, rows: list[int]) -> int:
-        return int(np.flatnonzero(self.real[1][rows].any(0)).max(initial=-1))
+        return max(self._years(rows), default=-1)
+
+    def _years(self, rows: list[int]) -> list[int]:
+        """The positions at which any of these rows has a real value."""
+        return np.flatnonzero(self.real[1][rows].any(0)).tolist()
 
     def _measuring(self, kinds: tuple[str, ...]) -> Bool[np.ndarray, " row"]:
         indices, model = self.assessment.scenario.settings.indices, self.assessment.model

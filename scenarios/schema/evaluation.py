@@ -25,6 +25,8 @@ DataLag = Annotated[
     Annotated[Lag, NUMBER] | Annotated[dict[str, Lag], TABLE],
     by_shape("a number of years, or a table with one for `catch` or for each index"),
 ]
+LONGEST_INTERVAL = 10
+Intervals = dict[str, Annotated[int, Field(ge=1, le=LONGEST_INTERVAL)]]
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
 
 
@@ -61,6 +63,8 @@ class Procedure(Table):
     rule: HarvestRule
     data_lag: DataLag | None = None
     """Replaces that of `[evaluation]`."""
+    index_interval: Intervals = Field(default_factory=dict)
+    """Replaces that of `[evaluation]`, for the indices that it names."""
     management_lag: Lag | None = None
     """A shorter one than that of `[evaluation]`."""
     interval: Annotated[int, Field(ge=1, le=50)] = 1
@@ -101,6 +105,8 @@ class Procedure(Table):
             raise fault("estimator", "this rule needs an estimate of the stock. Choose another.")
         if kind == "empirical" and "forecast" in self.model_fields_set:
             raise fault("forecast", "an empirical procedure has no stock to forecast. Remove it.")
+        if self.index_interval and kind not in ("full", "empirical"):
+            raise fault("index_interval", f"the estimator `{kind}` reads no index. Remove it.")
         if rule.relative and kind not in ("perfect", "full"):
             message = "only `perfect` and `full` have reference points. Give the rule in numbers."
             raise fault("estimator", message)
@@ -158,6 +164,10 @@ class Evaluation(Table):
     """The years from a decision to the first year of its TAC."""
     data_lag: DataLag | None = None
     """The years from a series' last value to a decision. Default: as in the real data."""
+    index_interval: Intervals = Field(default_factory=dict)
+    """By index, the years from one new value to the next. Default: as in the real data."""
+    composition_interval: Intervals = Field(default_factory=dict)
+    """By index, or for `catch`: 2 samples the ages of every second value. Default: as so far."""
     ended: list[str] = Field(default_factory=list)
     """Indices that get no new values."""
     implementation_bias: Positive = 1.0

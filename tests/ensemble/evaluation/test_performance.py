@@ -87,7 +87,7 @@ def table_of(stock, b_lim, **given):
     names = ("f", "catch", "status", "assessed_stock", "true_stock", "capped", "constrained")
     paths = dict.fromkeys(names, ones) | dict.fromkeys(("b_msy", "f_msy", "msy"), ones[:, 0])
     paths |= {"stock": np.array(stock), "b_lim": b_lim * ones[:, 0], "alike": ones[:, 0] > 0}
-    return paths | given
+    return paths | {"exhausted": 0 * ones} | given
 
 
 def test_the_statistics_of_a_small_table(shared):

@@ -9,7 +9,7 @@ import pytest
 from closed_loops import REFERENCE, inputs, known_pool, looped, paths
 
 from shoal.ensemble.evaluation.evaluate import _scores
-from shoal.ensemble.evaluation.statistics import statistics
+from shoal.ensemble.evaluation.statistics import quadrants, statistics
 from shoal.ensemble.evaluation.tables import Tables
 from shoal.ensemble.evaluation.tuning import tuned
 from shoal.scenarios.schema.evaluation import Robustness
@@ -151,6 +151,15 @@ def test_unreported_catch_and_a_limit_on_f(tmp_path):
     procedure = {"rule": {"kind": "constant", "catch": 60}}
     found = paths(known_pool(tmp_path, procedure, [40], highest_f=0.5, **LONG))
     assert found["stock"][0, -1] == pytest.approx(37.5) and found["capped"][0, 1:].all()
+
+
+def test_a_catch_that_the_stock_cannot_give_is_overfishing(tmp_path):
+    rule = {"rule": {"kind": "constant", "catch": 70}}
+    found = paths(known_pool(tmp_path, rule, [50], first_tac=70))
+    found["f_msy"] = 1.01 * found["f"][:, -1]  # the little that is left gives a low F
+    assert found["capped"].all() and quadrants(found)["p_red"][:, 1:].all()
+    small_fleet = paths(known_pool(tmp_path, rule, [60], first_tac=70, highest_f=0.2))
+    assert small_fleet["capped"].all() and quadrants(small_fleet)["p_green"].all()
 
 
 def searched(folder, **tuning):

@@ -4,8 +4,10 @@ Arrays are flat, and are indexed in such vectors, so they are JAX's arrays with 
 """
 
 import itertools
+import math
+import platform
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,11 @@ from jaxtyping import Int
 
 INDEX = "i64"
 ATTRIBUTES = 'nounwind "min-legal-vector-width"="512"'
+_ARM_WIDTH = 2  # float64s in one of its registers
+
+
+def is_for_arm() -> bool:
+    return platform.machine().lower() in ("arm64", "aarch64")
 
 
 @dataclass(frozen=True)
@@ -100,16 +107,22 @@ class Shared(Memory):
         place = f"double, ptr {self.address}, {self.code.number(index, INDEX)}"
         number = write("double", f"load double, {write('ptr', f'getelementptr {place}')}")
         first = write(real, f"insertelement {real} poison, {number}, i32 0")
-        zeros = f"<{self.code.lanes} x i32> zeroinitializer"
+        zeros = f"<{self.code.width} x i32> zeroinitializer"
         return write(real, f"shufflevector {first}, {real} poison, {zeros}")
 
 
 class Code:
-    """The body of a function of `n_arrays` arrays: its inputs and then its results."""
+    """The body of a function of `n_arrays` arrays: its inputs and then its results.
 
-    def __init__(self, lanes: int, n_arrays: int) -> None:
+    The arrays have `lanes`, and the function works on the first `width` of them: by default all.
+    """
+
+    def __init__(self, lanes: int, n_arrays: int, width: int | None = None) -> None:
         self.lanes = lanes
-        self.real, self.whole, self.flag = (f"<{lanes} x {k}>" for k in ("double", "i64", "i1"))
+        self.width = width or lanes
+        self.real = f"<{self.width} x double>"
+        self.whole = f"<{self.width} x i64>"
+        self.flag = f"<{self.width} x i1>"
         self.arrays = [Memory(self, f"%array{i}") for i in range(n_arrays)]
         self.notes, self.n_notes = Memory(self, f"%array{n_arrays}"), 1  # room to work in
         self.lines: list[str] = []
@@ -133,28 +146,28 @@ class Code:
         return self.write(self.real, f"select {flag}, {options}")
 
     def sqrt(self, value: Value) -> Value:
-        function = f"{self.real} @llvm.sqrt.v{self.lanes}f64"
+        function = f"{self.real} @llvm.sqrt.v{self.width}f64"
         self.outside[f"declare {function}({self.real})"] = None
         return self.write(self.real, f"call {function}({value})")
 
     def call(self, function: Callable[[Value], Value], value: Value) -> Value:
         """`function(value)`, written once. Short code is quick both to compile and to fetch."""
-        head = f"fastcc {self.real} @{function.__name__}.of.lanes"
-        result = function(Value(inner := Code(self.lanes, 0), self.real, "%x"))
+        head = f"fastcc {self.real} @{function.__name__}.of.{self.width}"
+        result = function(Value(inner := Code(self.width, 0), self.real, "%x"))
         body = "\n".join([*inner.lines, f"ret {result}"])
         self.outside[f"define internal {head}({self.real} %x) {ATTRIBUTES} {{\n{body}\n}}"] = None
         return self.write(self.real, f"call {head}({value})")
 
-    def table(self, entries: Int[np.ndarray, "row column"]) -> Callable[[Index, int], Value]:
+    def table(self, entries: Int[np.ndarray, "row column"]) -> Callable[[Value, int], Value]:
         """Gives the entry of a row and a column."""
         name, kind = f"@table{next(self._names)}", f"[{entries.size} x i32]"
         listed = ", ".join(f"i32 {entry}" for entry in entries.ravel().tolist())
         self.outside[f"{name} = private constant {kind} [{listed}]"] = None
 
-        def entry(row: Index, column: int) -> Value:
-            place = f"[{entries.shape[1]} x i32], ptr {name}, {self.number(row, INDEX)}"
-            address = self.write("ptr", f"getelementptr {place}, i64 {column}")
-            return self.write("i32", f"load i32, {address}").cast("zext", INDEX)
+        def entry(row: Value, column: int) -> Value:
+            place = f"[{entries.shape[1]} x i32], ptr {name}, {row}"
+            address = row.code.write("ptr", f"getelementptr {place}, i64 {column}")
+            return row.code.write("i32", f"load i32, {address}").cast("zext", INDEX)
 
         return entry
 
@@ -180,6 +193,39 @@ class Code:
         """Ends a block of steps, since LLVM's time grows with the square of a block's length."""
         label, never = f"b{next(self._names)}", self.write("i1", "icmp eq ptr %array0, null")
         self._jump(f"{never}, label %end, label %{label}", label)
+
+    def subroutine(
+        self,
+        arrays: Sequence[Memory],
+        row: Value,
+        steps: Callable[[Mapping[Memory, Memory], Value], None],
+    ) -> None:
+        """A block of steps as a function of its own, called for each of ARM's registers of lanes.
+
+        LLVM's back end for ARM joins the blocks that `pause` splits. It also needs four
+        instructions for each step of eight lanes, and they take over ten times as long to compile.
+        `steps` is given the function's own names for the arrays and for the row.
+        """
+        inner = Code(self.lanes, 0, math.gcd(self.lanes, _ARM_WIDTH))
+        inner.outside = self.outside
+        renamed = {array: type(array)(inner, f"%array{i}") for i, array in enumerate(arrays)}
+        steps(renamed, Value(inner, INDEX, "%row"))
+
+        head = f"fastcc void @block{next(self._names)}"
+        parameters = ", ".join([f"{INDEX} %row", *(f"ptr {a.address}" for a in renamed.values())])
+        body = "\n".join([*inner.lines, "ret void"])
+        self.outside[f"define internal {head}({parameters}) {ATTRIBUTES} {{\n{body}\n}}"] = None
+
+        def call_for(group: Value) -> None:
+            first_lane = group * inner.width
+            arguments = [str(row)]
+            for array in arrays:
+                shift = self.number(0, INDEX) if isinstance(array, Shared) else first_lane
+                start = self.write("ptr", f"getelementptr double, ptr {array.address}, {shift}")
+                arguments.append(str(start))
+            self.lines.append(f"call {head}({', '.join(arguments)})")
+
+        self.loop(0, self.lanes // inner.width, call_for)
 
     def fill(self, array: Memory, size: int, value: float = 0.0) -> None:
         self.loop(0, size, lambda i: array.__setitem__(i, value))

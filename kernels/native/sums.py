@@ -3,13 +3,14 @@
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from jaxtyping import Int
 
 from . import elementary
-from .code import Code, Index, Memory, Value
+from .code import Code, Index, Memory, Value, is_for_arm
 from .formulas import LEAVES, Formulas, Node
 
 Entries = tuple[Memory, Int[np.ndarray, " row"]]
@@ -18,7 +19,7 @@ Entries = tuple[Memory, Int[np.ndarray, " row"]]
 Task = tuple[Node, Entries | None]
 """To work out a formula from its arguments, or to add its value to some entries."""
 
-# Steps between pauses. Values cross a pause in the notes, so no formula can fill the stack.
+# Steps in a block. Values pass between blocks in the notes, so no formula can fill the stack.
 _BLOCK = 200
 _RELATIONS = {"less": "olt", "at_most": "ole", "equal": "oeq"}
 
@@ -46,42 +47,69 @@ def add_rows(
     noted = _noted(formulas, tasks)
     code.n_notes = max(code.n_notes, max(noted.values(), default=0) + 1)
 
-    def row(count: Value) -> None:
-        shifts: dict[int, Value] = {}
+    def write_block(
+        block: Sequence[Task], shifts: dict[int, Value], arrays: Mapping[Memory, Memory], row: Value
+    ) -> None:
+        """`shifts` has the columns of the table that have been read for this row."""
+        notes = arrays[code.notes]
+        in_hand: dict[Node, Value] = {}
 
         def place(at: Int[np.ndarray, " row"]) -> Index:
             if not (own := at - at.min()).any():
                 return int(at[0])
             if (column := numbers[own.tobytes()]) not in shifts:
-                shifts[column] = table(count, column)
+                shifts[column] = table(row, column)
             return shifts[column] + int(at.min())
 
         def value(node: Node) -> Value:
             name, *arguments = formulas.steps[node]
             if name == "constant":
-                return code.number(float.fromhex(arguments[0]), code.real)
+                return row.code.number(float.fromhex(arguments[0]), row.code.real)
             if node not in in_hand:
                 if name == "input":
                     source, at = inputs[arguments[0]]
-                    in_hand[node] = source[place(at)]
+                    in_hand[node] = arrays[source][place(at)]
                 else:
-                    in_hand[node] = code.notes[noted[node]]
+                    in_hand[node] = notes[noted[node]]
             return in_hand[node]
 
-        in_hand: dict[Node, Value] = {}
-        for i, (node, into) in enumerate(tasks):
-            if i and i % _BLOCK == 0:
-                code.pause()
-                in_hand.clear()
+        for node, into in block:
             if into:
-                into[0][place(into[1])] += value(node)
+                arrays[into[0]][place(into[1])] += value(node)
                 continue
             name, *arguments = formulas.steps[node]
-            in_hand[node] = _step(code, name, *map(value, arguments))
+            in_hand[node] = _step(row.code, name, *map(value, arguments))
             if node in noted:
-                code.notes[noted[node]] = in_hand[node]
+                notes[noted[node]] = in_hand[node]
 
-    code.loop(0, len(every[0]), row)
+    def write_row(row: Value) -> None:
+        shifts: dict[int, Value] = {}
+        for first in range(0, len(tasks), _BLOCK):
+            block = tasks[first : first + _BLOCK]
+            arrays = [code.notes, *_arrays_of(block, formulas, inputs)]
+            if is_for_arm():
+                code.subroutine(arrays, row, partial(write_block, block, {}))
+                continue
+            if first:
+                code.pause()
+            write_block(block, shifts, {array: array for array in arrays}, row)
+
+    code.loop(0, len(every[0]), write_row)
+
+
+def _arrays_of(
+    block: Sequence[Task], formulas: Formulas, inputs: Mapping[Any, Entries]
+) -> list[Memory]:
+    """Those that the tasks read or add to, each once."""
+    arrays = []
+    for node, into in block:
+        if into:
+            arrays.append(into[0])
+        for argument in [node] if into else formulas.steps[node][1:]:
+            name, source, *_ = formulas.steps[argument]
+            if name == "input":
+                arrays.append(inputs[source][0])
+    return list(dict.fromkeys(arrays))
 
 
 def _noted(formulas: Formulas, tasks: Sequence[Task]) -> dict[Node, int]:

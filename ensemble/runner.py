@@ -21,7 +21,7 @@ from .engine.fit import CHAINS, Fit, Reporting
 from .engine.local_fitter import LocalFitter
 from .engine.ray_session import connect
 from .engine.store import Store
-from .hardware import activity
+from .hardware import activity, machine_code
 from .hardware.devices import Hardware
 from .pooling.weight_rules import check_weights
 from .pooling.weighted_ensemble import weighted_ensemble
@@ -85,6 +85,7 @@ def run_study(
         events: list[Any] = [
             *(store.notices if store else ()),
             *(cluster.notices if cluster else ()),
+            *machine_code.notices(),
         ]
         events += [hardware.notice] if hardware.notice and not cluster else []
         results.manifest |= {"device": (cluster or hardware).description, "events": events}

@@ -1,8 +1,19 @@
 """Public names that are imported on first use, so that `shoal --help` does not wait for JAX."""
 
+import sys
 from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
+
+
+def remedy_for(error: ImportError) -> str:
+    """Windows does not say which DLL it lacks. Empty for any other error."""
+    if sys.platform != "win32" or "DLL load failed" not in str(error):
+        return ""
+    return (
+        "JAX needs the Microsoft Visual C++ Redistributable, which may be missing or too old. "
+        "Install it from https://aka.ms/vs/17/release/vc_redist.x64.exe, and try again."
+    )
 
 
 def on_first_use(
@@ -13,6 +24,12 @@ def on_first_use(
     def find(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(homes[name], package), name)
+        try:
+            module = import_module(homes[name], package)
+        except ImportError as error:
+            if remedy := remedy_for(error):
+                error.add_note(remedy)
+            raise
+        return getattr(module, name)
 
     return find, lambda: sorted(homes)

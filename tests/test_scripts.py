@@ -24,11 +24,13 @@ def script(monkeypatch, tmp_path):
             python = "Scripts/python.exe" if module.sys.platform == "win32" else "bin/python"
             (path := Path(command[-1], python)).parent.mkdir(parents=True)
             path.touch()
+        if "pip" in command and module.sys.version_info >= (3, 15):
+            return 1
         return 3 if "shoal.ensemble" in command else 0
 
-    def script(name, system="win32", machine="AMD64", build="win-amd64"):
+    def script(name, system="win32", machine="AMD64", build="win-amd64", version=(3, 13)):
         calls.clear()
-        module.sys = SimpleNamespace(**vars(sys) | {"platform": system})
+        module.sys = SimpleNamespace(**vars(sys) | {"platform": system, "version_info": version})
         module.platform = SimpleNamespace(machine=lambda: machine)
         module.sysconfig = SimpleNamespace(get_platform=lambda: build)
         with pytest.raises(SystemExit) as end:
@@ -63,6 +65,12 @@ def test_each_installs_what_it_needs_once(script, system, folder):
 def test_a_platform_without_wheels_is_told_so(script, platform, words):
     message, calls = script("run", *platform)
     assert words in message and calls == []
+
+
+def test_an_install_that_fails_on_a_new_python_names_one_that_works(script):
+    message, (*_, install) = script("run", version=(3, 15))
+    assert "h5py" in message and "Python 3.14" in message
+    assert install[install.index("--only-binary") + 1] == "h5py"
 
 
 def test_ci_calls_the_readmes_test_command():

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from ...kernels.lazy import remedy_for
 from ...scenarios.errors import InputError
 from . import check, compare, doctor, import_asap, import_sam, index, init, report, run
 from .options import BAD_INPUT, BASE_FAILED
@@ -58,5 +59,9 @@ def main() -> None:
     except InputError as error:
         typer.echo(f"Error: {error}", err=True)
         sys.exit(BAD_INPUT)
+    except ImportError as error:
+        if not remedy_for(error):
+            raise
+        sys.exit(f"Error: {error}\n{remedy_for(error)}")
     finally:
         gc.freeze()

@@ -13,7 +13,8 @@ def doctor(
 ) -> None:
     """Show the devices and the cache, and check each accelerator against the CPU.
 
-    Exit status: 1 if a device, or Shoal's machine code, gives other results than JAX on the CPU.
+    Exit status: 1 if Shoal's machine code fails, or if it or a device gives other results than JAX
+    on the CPU.
     """
     from .doctor_checks import check_machine
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..engine.optimising.attempts import SAME_OBJECTIVE
-from ..hardware import cache
+from ..hardware import cache, machine_code
 from ..hardware.backends import gpu_advice
-from ..hardware.devices import Hardware, target_of
+from ..hardware.devices import Hardware
 from . import doctor_timings as timings
 
 
@@ -22,11 +22,12 @@ def check_machine(
     versions["python"] = platform.python_version()
     say("Shoal {shoal}, JAX {jax}, Python {python}".format(**versions))
     say(f"Cache: {_cache_state()}")
-    if not (is_native := target_of("cpu") == "native"):
-        say(
-            "Shoal's machine code is not used, so fits are slower. Unset SHOAL_NATIVE if it is "
-            "`off`. Otherwise llvmlite is damaged, or this system forbids code made at run time."
-        )
+    if platform.system() == "Windows":
+        say("JAX has loaded, so the Visual C++ Redistributable that it needs is installed.")
+    if machine_code.is_turned_off():
+        say("SHOAL_NATIVE is `off`, so Shoal's machine code is not used and fits are slower.")
+    else:
+        machine_code.prove_again()
     found, cpu = accelerator or Hardware.find(), Hardware.find("cpu")
     if found.notice:
         say(f"{found.notice} {gpu_advice()}")
@@ -34,6 +35,10 @@ def check_machine(
     say("Timing some fits. The first time, compiling them takes a minute or two.")
     devices = [_timed(say, one, count, whole) for one in ([cpu] if found.notice else [cpu, found])]
     objectives, agree = [one.pop("objectives") for one in devices], None
+    for notice in machine_code.notices():
+        agree = False
+        say(notice)
+    is_native = machine_code.is_used()
     if is_native:
         agree = timings.machine_code_error(cpu) < 1e-6
         verdict = "agrees with JAX." if agree else "DISAGREES with JAX. Set SHOAL_NATIVE=off."

@@ -193,6 +193,9 @@ class Cluster:
         for place, record in report.records:
             deliver(slot.chunk.members.pop(place), record)
             slot.chunk.tries = 0
+        for notice in (f"On {slot.node}: {text}" for text in report.notices):
+            if notice not in self.notices:
+                self.notices.append(notice)
         if report.active:
             slot.heard = time.monotonic()
         if slot.chunk.members:

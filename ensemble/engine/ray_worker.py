@@ -9,7 +9,7 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from ...kernels import sources
-from ..hardware import activity, backends
+from ..hardware import activity, backends, machine_code
 from ..hardware.devices import Hardware
 from ..hardware.environment import Environment, set_environment
 from .fit import Reporting
@@ -26,6 +26,7 @@ class Report(NamedTuple):
     records: list[tuple[int, Record | list[Record]]]  # by their places in the chunk
     active: bool  # a program has run, or is being compiled
     compiling: list[str]
+    notices: list[str]  # all so far
 
 
 @cache
@@ -65,7 +66,8 @@ class Worker:
         if (worked := bool(records) or before != self._steps) or members:
             self._worked = time.monotonic()
         patient = time.monotonic() < self._worked + _LONGEST_COMPILATION
-        return Report(records, worked or (bool(compiling) and patient), compiling)
+        active = worked or (bool(compiling) and patient)
+        return Report(records, active, compiling, machine_code.notices())
 
     def _fit(self, members: list[Any]) -> None:
         places = {member: place for place, member in enumerate(members)}

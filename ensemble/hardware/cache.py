@@ -6,7 +6,7 @@ import os
 import pickle
 import platform
 import re
-import tempfile
+import uuid
 import warnings
 from functools import cache
 from importlib.metadata import version
@@ -24,6 +24,13 @@ from . import windows_access
 _MOST_BYTES = 2 * 2**30
 _PACKAGES = ("jax", "jaxlib", "llvmlite", "equinox", "optax", "numpyro", "numpy")
 _WINDOWS = os.name == "nt"
+_UNREADABLE = (
+    OSError,
+    ImportError,
+    AttributeError,
+    jax.errors.JaxRuntimeError,
+    library.MachineCodeError,
+)
 
 
 def chosen_folder() -> Path | None:
@@ -76,6 +83,28 @@ def entry(description: str, users_code: str | None, device: Any) -> Path | None:
     return folder / f"{hashlib.sha256(key.encode()).hexdigest()}.program"
 
 
+def proof_entry() -> Path | None:
+    """The file for the verdict on the machine code: one for each machine and version."""
+    folder = chosen_folder()
+    if folder is None or not private(folder):
+        return None
+    kernels = sources.digest(without=("ensemble", "scenarios"))
+    if kernels is None:
+        return None
+    key = repr((kernels, platform.system(), platform.release(), _environment()))
+    return folder / f"{hashlib.sha256(key.encode()).hexdigest()}.proof"
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Another run never sees half of it. It has the permissions that its folder passes on."""
+    aside = path.with_name(f"{uuid.uuid4().hex}.part")
+    try:
+        aside.write_bytes(content)
+        os.replace(aside, path)
+    finally:
+        aside.unlink(missing_ok=True)
+
+
 def load(path: Path, device: Any) -> Any:
     """None if the entry is missing or damaged, which costs only a compilation."""
     try:
@@ -85,11 +114,11 @@ def load(path: Path, device: Any) -> Any:
         parts, outline, calls_library, machine_code = pickle.loads(content)
         library.load(machine_code)
         if calls_library:
-            _link_linear_algebra()
+            _link_linear_algebra(device)
         program = serialize_executable.deserialize_and_load(
             *parts, backend=device.client, execution_devices=[device]
         )
-    except (OSError, ImportError, AttributeError, jax.errors.JaxRuntimeError):
+    except _UNREADABLE:
         return None
     with contextlib.suppress(OSError):
         path.touch()
@@ -106,9 +135,7 @@ def save(path: Path, program: Any, result: Any) -> None:
         calls_library = bool({*re.findall('custom_call_target="(.*?)"', text)} - {*machine_code})
         parts = serialize_executable.serialize(program)
         content = pickle.dumps((parts, outline, calls_library, machine_code))
-        with tempfile.TemporaryDirectory(dir=path.parent) as aside:
-            Path(aside, path.name).write_bytes(hashlib.sha256(content).digest() + content)
-            os.replace(Path(aside, path.name), path)
+        write_whole(path, hashlib.sha256(content).digest() + content)
         entries = [(file.stat(), file) for file in path.parent.glob("*.program")]
         total = 0
         for status, file in sorted(entries, key=lambda pair: -pair[0].st_mtime):
@@ -117,9 +144,13 @@ def save(path: Path, program: Any, result: Any) -> None:
 
 
 @cache
-def _link_linear_algebra() -> None:
-    """JAX finds LAPACK when it first lowers a call to it. Until then a stored call would crash."""
-    jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
+def _link_linear_algebra(device: Any) -> None:
+    """JAX finds LAPACK when it first lowers a call to it for a CPU, and not for a GPU.
+
+    Until then a stored call would crash.
+    """
+    with jax.default_device(device):
+        jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
 
 
 @cache

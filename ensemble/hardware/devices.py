@@ -11,9 +11,8 @@ import jax
 import numpy as np
 
 from ...kernels.batching.target import CPU_LANES, Target
-from ...kernels.native import library
 from ...scenarios.errors import InputError
-from . import backends
+from . import backends, machine_code
 
 _MOST_LANES = 8192
 _FREE_LANES = 512  # up to about here a card waits on its launches, so idle lanes cost it nothing
@@ -104,10 +103,9 @@ def core_count() -> int:
 
 
 def target_of(platform: str) -> Target:
-    """`SHOAL_NATIVE=off` leaves all to XLA, which is slower."""
     if platform != "cpu":
         return "shallow"
-    return "native" if os.environ.get("SHOAL_NATIVE") != "off" and library.available() else "plain"
+    return "native" if machine_code.is_used() else "plain"
 
 
 def compiler_options(platform: str, hot: bool) -> dict[str, Any]:

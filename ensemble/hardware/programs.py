@@ -11,7 +11,7 @@ import jax
 import numpy as np
 
 from ...kernels.batching.target import Target, tracing_for
-from . import activity, cache, mappings
+from . import activity, cache, machine_code, mappings
 from .devices import compiler_options, known_options, target_of
 from .user_code import fingerprint, is_users, users_nodes
 
@@ -99,6 +99,10 @@ def memory(function: Callable[..., Any], device: Any, *arguments: Any) -> int:
 
 
 def _program(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
+    return machine_code.falling_back(lambda: _for_target(function, device, arguments))
+
+
+def _for_target(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
     target = target_of(device.platform)
     key = (function, device, structure(arguments), target)
 

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float
 from ...kernels.model import Series, States, Term
 from ...kernels.problem import Problem
 from ..hardware.devices import known_options
+from ..hardware.machine_code import falling_back
 
 
 class Point(NamedTuple):
@@ -46,7 +47,11 @@ def program(function: Callable[..., Any]) -> Callable[..., Any]:
         options = known_options({"xla_backend_optimization_level": 0})
         return jax.jit(function, compiler_options=options)
 
-    return wraps(function)(lambda *arguments: jax.tree.map(np.asarray, compiled()(*arguments)))
+    @wraps(function)
+    def run(*arguments: Any) -> Any:
+        return jax.tree.map(np.asarray, falling_back(lambda: compiled()(*arguments)))
+
+    return run
 
 
 def touched(point: Point) -> tuple[list[Term], list[np.ndarray]]:

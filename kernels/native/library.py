@@ -3,10 +3,11 @@
 A function is named by a hash of its text, so a stored program finds the code that it was made with.
 """
 
+import contextlib
 import hashlib
 import re
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -67,6 +68,10 @@ _ARRAY = """
 """
 
 
+class MachineCodeError(Exception):
+    """LLVM, or XLA's foreign function interface, has failed. JAX alone can still do the work."""
+
+
 def call(
     code: Code, inputs: Sequence[Float[Array, "... lane"]], shapes: Sequence[tuple[int, ...]]
 ) -> list[Float[Array, "... lane"]]:
@@ -74,7 +79,7 @@ def call(
     assert all(one.dtype == jnp.float64 for one in inputs)
     text = text_of(code, len(inputs))
     name = f"shoal_{hashlib.sha256(text.encode()).hexdigest()[:32]}"
-    with _lock:
+    with _lock, _failures_named():
         if name not in _objects:
             load({name: _machine().emit_object(_parsed(text.replace("@NAME", f"@{name}")))})
     results = [
@@ -99,31 +104,42 @@ def called_by(program: str) -> dict[str, bytes]:
 
 
 def load(objects: Mapping[str, bytes]) -> None:
-    with _lock:
+    with _lock, _failures_named():
         for name, content in objects.items():
             if name not in _objects:
                 engine = _engine()
                 engine.add_object_file(_llvm().ObjectFileRef.from_data(content))
                 engine.finalize_object()
-                function = jax.ffi.pycapsule(engine.get_function_address(name))
-                jax.ffi.register_ffi_target(name, function, "cpu")
+                address = engine.get_function_address(name)
+                if not address:
+                    raise MachineCodeError("LLVM did not load a function")
+                jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(address), "cpu")
                 _objects[name] = content
 
 
-@cache
-def available() -> bool:
-    """False where LLVM cannot be loaded, or the system forbids code that is made at run time."""
+def is_to_blame(error: Exception) -> bool:
+    """Whether the error comes from here, or is XLA's refusal of one of these functions."""
+    if isinstance(error, jax.errors.JaxRuntimeError):
+        return bool(NAME.search(str(error)))
+    return isinstance(error, MachineCodeError)
+
+
+@contextlib.contextmanager
+def _failures_named() -> Iterator[None]:
+    """A damaged llvmlite, or one of another version, may raise any kind of error."""
     try:
-        _llvm().check_jit_execution()
-    except (ImportError, OSError):
-        return False
-    return True
+        yield
+    except (MachineCodeError, MemoryError):
+        raise
+    except Exception as error:
+        raise MachineCodeError(f"{type(error).__name__}: {error}") from error
 
 
 @cache
 def _llvm() -> Any:
     from llvmlite import binding
 
+    binding.check_jit_execution()
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
     return binding

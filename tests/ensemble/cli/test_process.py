@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from shoal.ensemble.cli.process import print_any_name
 from shoal.ensemble.cli.progress import progress_bar
 from shoal.ensemble.engine.store import Store
 from shoal.ensemble.hardware import activity, backends, programs
+from shoal.kernels import lazy
 
 STUDY = """
 model = "linear"
@@ -169,3 +171,16 @@ def test_no_text_is_read_or_written_without_an_encoding():
         for node in ast.walk(ast.parse(path.read_bytes()))
         if isinstance(node, ast.Call) and uses_the_code_page(node)
     ] == []
+
+
+@pytest.mark.parametrize(("system", "is_named"), [("win32", True), ("linux", False)])
+def test_a_dll_that_windows_lacks_gets_its_remedy(monkeypatch, system, is_named):
+    def fail(*_):
+        raise ImportError("DLL load failed while importing _jax: no such module")
+
+    monkeypatch.setattr(lazy, "sys", SimpleNamespace(platform=system))
+    monkeypatch.setattr(lazy, "import_module", fail)
+    find, _ = lazy.on_first_use("shoal.ensemble", {"run": ".interface"})
+    with pytest.raises(ImportError) as raised:
+        find("run")
+    assert ("Visual C++" in str(getattr(raised.value, "__notes__", ""))) == is_named

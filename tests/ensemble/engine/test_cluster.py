@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+import platform
 import signal
 import threading
 import time
@@ -17,7 +18,7 @@ from shoal.ensemble.engine import ray_worker
 from shoal.ensemble.engine.cluster import Cluster
 from shoal.ensemble.engine.fit import Fit, Reporting
 from shoal.ensemble.engine.ray_session import Session, connect
-from shoal.ensemble.hardware import activity, backends, cache
+from shoal.ensemble.hardware import activity, backends, cache, machine_code
 
 
 @pytest.fixture
@@ -84,6 +85,12 @@ def test_a_worker_that_answers_but_is_stuck_loses_only_its_unfinished_fits(fit):
     assert cluster.notices == [
         "A Ray worker gave no answer in 0.5 s. Its fits were given to a new one."
     ]
+
+
+def test_a_workers_notice_about_machine_code_arrives_once(fit, monkeypatch):
+    monkeypatch.setattr(machine_code, "notices", lambda: ["It crashed."])
+    cluster, _ = fit(FakeRay({"CPU": 2}))
+    assert cluster.notices == [f"On {platform.node()}: It crashed."]
 
 
 def failing(method, error):

@@ -100,7 +100,7 @@ def test_code_that_cannot_be_described_is_not_stored(own_cache):
             return x
 
     assert fingerprint(f).digest is None and result_and_traces(f) == (1, 1)
-    assert not list((own_cache / "cache").iterdir())
+    assert not list((own_cache / "cache").glob("*.program"))
 
 
 @pytest.fixture
@@ -121,7 +121,7 @@ def test_all_of_shoal_is_in_the_key_and_a_pull_during_a_run_stores_nothing(own_c
         return x
 
     assert result_and_traces(f) == (1, 1) and sources.digest() is None
-    assert not list((own_cache / "cache").iterdir())
+    assert not list((own_cache / "cache").glob("*.program"))
 
 
 @pytest.mark.parametrize(("edited", "kept"), [("report/words.py", True), ("reported.py", False)])
@@ -240,6 +240,30 @@ for folder in sys.argv[1:]:
 
     assert output("off", "own") == [b"0.0", b"1", b"1", b"0.0", b"2", b"1"]
     assert output("own") == [b"0.0", b"0", b"1"]
+
+
+def test_a_stored_call_of_lapack_runs_after_a_program_was_loaded_for_a_card(tmp_path):
+    """The second CPU device stands for the card: what is lowered there is lowered for CUDA."""
+    script = """
+import sys, jax, numpy
+from types import SimpleNamespace
+from unittest import mock
+from shoal.ensemble.hardware import programs
+jax.config.update("jax_num_cpu_devices", 2)
+cpu, card = jax.devices("cpu")
+def f(x): return jax.numpy.linalg.cholesky(x)
+def for_cuda(function, jit=jax.jit):
+    lower = lambda *like: jit(function).trace(*like).lower(lowering_platforms=("cuda",))
+    return SimpleNamespace(lower=lower)
+with mock.patch.object(jax, "jit", for_cuda if sys.argv[1] == "load" else jax.jit):
+    programs.compiled(f, card, 4 * numpy.eye(3))
+print(programs.call(f, cpu, 4 * numpy.eye(3))[0, 0], programs.traces["f"])
+"""
+    file = written(tmp_path / "script.py", script)
+    variables = os.environ | {"SHOAL_CACHE": str(tmp_path / "cache"), "SHOAL_NATIVE": "off"}
+    for step, traces in (("store", b"2"), ("load", b"0")):
+        said = subprocess.check_output([sys.executable, file, step], env=variables)
+        assert said.split() == [b"2.0", traces]
 
 
 USER = "S-1-5-21-1-2-3-1001"

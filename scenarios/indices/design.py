@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from .rows import codes_of, is_factor
 from .splines import Knots, basis, place_knots, roughness
 from .terms import Term
 
-MOST_COLUMNS = 8_000
+MOST_COLUMNS = 8_000  # beside those of the absorbed term
 USUAL_KNOTS = 10
 
 Entries = tuple[Int[np.ndarray, "row entry"], Float[np.ndarray, "row entry"]]
@@ -59,19 +58,32 @@ class Block:
 
 
 class Design:
+    """The widest term that is no smooth is `absorbed` (see `gram`), and has the last columns."""
+
     def __init__(
         self, terms: Sequence[Term], frame: Any, knots: Mapping[str, int | list[float]]
     ) -> None:
         terms = [Term(), *terms]
         self.blocks = [_block(term, terms, frame, knots) for term in terms]
-        edges = np.cumsum([0, *(block.width for block in self.blocks)]).tolist()
-        self.slices = [slice(*pair) for pair in pairwise(edges)]
-        self.width: int = edges[-1]
-        if self.width > MOST_COLUMNS:
-            widest = max(self.blocks, key=lambda block: block.width)
+        plain = [block for block in self.blocks if block.knots is None]
+        self.absorbed = max(plain, key=lambda block: block.width)
+        self.width = sum(block.width for block in self.blocks)
+        self.other_width = self.width - self.absorbed.width
+        self.slices: list[slice] = []
+        start = 0
+        for block in self.blocks:
+            if block is self.absorbed:
+                self.slices.append(slice(self.other_width, self.width))
+            else:
+                self.slices.append(slice(start, start + block.width))
+                start += block.width
+        if self.other_width > MOST_COLUMNS:
+            others = [block for block in self.blocks if block is not self.absorbed]
+            widest = max(others, key=lambda block: block.width)
             raise DesignError(
-                f"{self.width:,} coefficients are over the limit of {MOST_COLUMNS:,}, and "
-                f"`{widest.term.label}` has {widest.width:,}. Remove it, or merge its levels."
+                f"{self.other_width:,} coefficients beside those of `{self.absorbed.term.label}` "
+                f"are over the limit of {MOST_COLUMNS:,}, and `{widest.term.label}` has "
+                f"{widest.width:,}. Remove it, or merge its levels."
             )
         self.penalties = {
             block.term.names[0]: (columns, roughness(block.knots))

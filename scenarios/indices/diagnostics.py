@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import expit, ndtri
 
 from .design import compressed
@@ -41,12 +40,15 @@ def effects(part: Part) -> list[Any]:
     for names, blocks in grouped.items():
         names = sorted(names, key=lambda name: (is_factor(frame, name), name != "year"))
         points = _points(frame, names)
-        x: Any = sparse.hstack([compressed(b.entries(points), b.width) for b, _ in blocks], "csr")
-        own = np.r_[tuple(columns for _, columns in blocks)]
-        covariance = fit.covariance[np.ix_(own, own)]
-        effect = x @ fit.coefficients[own] - mean[own] @ fit.coefficients[own]
-        spread = x @ covariance - mean[own] @ covariance
-        error = np.sqrt(np.abs(x.multiply(spread).sum(axis=1) - spread @ mean[own]))
+        entries = [(block.entries(points), columns.start) for block, columns in blocks]
+        places = np.hstack([codes + start for (codes, _), start in entries])
+        values = np.hstack([values for (_, values), _ in entries])
+        x = compressed((places, values), part.design.width)
+        centre = np.zeros(part.design.width)
+        for _, columns in blocks:
+            centre[columns] = mean[columns]
+        effect = x @ fit.coefficients - centre @ fit.coefficients
+        error = np.sqrt(np.abs(fit.covariance.variances(x, centre)))
         first, others = points[names[0]], [_text(points, name) for name in names[1:]]
         table = {"term": " + ".join(block.term.label for block, _ in blocks), "variable": names[0]}
         table |= {"level": first.astype(str)} if is_factor(frame, names[0]) else {"x": first}

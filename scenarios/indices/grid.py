@@ -10,8 +10,8 @@ import pandas as pd
 from ..tables.grid import listing, quote
 from ..tables.long_columns import read_long_columns
 from .design import DesignError, describe
+from .gram import Vector
 from .recipe import Recipe, variables_of
-from .regression import Vector
 from .rows import Rows, codes_of, is_factor
 from .schema import ModelTable
 from .terms import names_in

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 from scipy.special import ndtri
 
-from .regression import Vector
+from .gram import Vector
 
 Z = float(ndtri(0.975))
 TAILS = (0.025, 0.975)

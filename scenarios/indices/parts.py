@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .design import Design
+from .gram import Vector
 from .matrix import Matrix
-from .regression import Regression, Vector
+from .regression import Regression
 from .rows import Rows
 from .separation import Factor, Separated, Separation, find_separation
 from .terms import Term, formula

@@ -15,8 +15,9 @@ from scipy.special import expit
 
 from ..tables.grid import listing
 from .design import Design, DesignError, compressed, describe
+from .gram import Vector
 from .grid import Grid
-from .regression import FitError, Regression, Vector
+from .regression import FitError, Regression
 
 
 class Placed:
@@ -56,8 +57,8 @@ class Placed:
 
     def open_cell(self, fit: Regression, weights: list[Vector]) -> dict[str, Any] | None:
         """The first cell with a weight whose prediction the rows leave open, if there is one."""
-        free, counts = fit.aliasing.free, _outer(weights) > 0
-        probe = free @ np.random.default_rng(0).uniform(1, 2, free.shape[1])
+        counts = _outer(weights) > 0
+        probe = fit.aliasing.any_free_direction()
         for year, linear in enumerate(self.linear(probe)):
             if (moved := np.abs(linear) * counts > 1e-5).any():
                 place = (year, *np.unravel_index(moved.argmax(), np.shape(moved)))

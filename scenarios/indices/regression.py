@@ -9,17 +9,14 @@ rank of each penalty and p that of H + S, the lambdas minimise (Wood 2011, JRSS 
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from jaxtyping import Float
 from scipy import linalg, optimize
 from scipy.special import expit
 
-from .aliasing import Aliasing, Square, find_aliasing
+from .aliasing import find_aliasing
+from .gram import Covariance, Gram, Inverse, Shift, Square, Vector
 from .matrix import Matrix
-
-Vector = Float[np.ndarray, " _"]
 
 _MOST_STEPS = 40
 _SETTLED = 1e-7  # the largest change in a row's logit
@@ -32,11 +29,11 @@ class FitError(ArithmeticError):
 
 @dataclass(frozen=True)
 class Solution:
-    """At given lambdas. `factor` is Cholesky's, of H + S on the independent columns."""
+    """At given lambdas. `inverse` is that of H + S."""
 
     coefficients: Vector
     deviance: float
-    factor: Any
+    inverse: Inverse
 
 
 class Regression:
@@ -56,13 +53,16 @@ class Regression:
         self._penalties = list(matrix.design.penalties.values())
         self._gram = matrix.gram(weights)
         self._usual = np.array(
-            [(np.trace(self._gram[c, c]) or 1.0) / np.trace(s) for c, s in self._penalties]
+            [(np.trace(self._gram.square[c, c]) or 1.0) / np.trace(s) for c, s in self._penalties]
         )
-        self.aliasing: Aliasing = find_aliasing(self._gram + self._penalty(self._usual))
-        self._kept = np.ix_(self.aliasing.kept, self.aliasing.kept)
+        self.aliasing = find_aliasing(self._gram.plus(self._penalty(self._usual)))
+        # A refit is only to predict with, which it can without a variance.
+        self._needs_variance = start is None or bool(self._penalties)
         if not is_logistic and self.count <= self.rank:
             raise FitError(f"{self.count:g} rows are too few for {self.rank} coefficients")
-        self._start = np.zeros(matrix.design.width) if start is None else self._reduced(start)
+        self._start = np.zeros(matrix.design.width)
+        if start is not None:
+            self._start = self.aliasing.reduced(start)
         try:
             self.lambdas = self._choose_lambdas() if lambdas is None else lambdas
             self.solution = self._solve(self.lambdas)
@@ -71,11 +71,11 @@ class Regression:
 
     @property
     def rank(self) -> int:
-        return len(self.aliasing.kept)
+        return self.aliasing.rank
 
     @cached_property
     def coefficients(self) -> Vector:
-        return self._balanced(self.solution.coefficients[:, None])[:, 0]
+        return self._balancing.apply(self.solution.coefficients)
 
     @property
     def limit(self) -> Vector:
@@ -89,10 +89,7 @@ class Regression:
     @cached_property
     def shrinkage(self) -> Vector:
         """The degrees of freedom that each penalty takes away."""
-        if not self._penalties:
-            return np.zeros(0)
-        inverse = self._inverse(self.solution)
-        return self.lambdas * [np.sum(inverse[c, c] * s) for c, s in self._penalties]
+        return self.lambdas * self._penalty_traces(self.solution.inverse)
 
     @property
     def degrees(self) -> float:
@@ -103,36 +100,38 @@ class Regression:
         return 1.0 if self.is_logistic else self.deviance / (self.count - self.degrees)
 
     @cached_property
-    def covariance(self) -> Square:
-        return self.variance * self._balanced(self._balanced(self._inverse(self.solution)).T)
+    def covariance(self) -> Covariance:
+        inverse = self.solution.inverse
+        diagonal = self.variance * inverse.diagonal
+        root = np.sqrt(self.variance) * inverse.root
+        return Covariance(diagonal, root, Shift.none(len(diagonal))).after(self._balancing)
 
-    def _balanced(self, values: np.ndarray) -> np.ndarray:
-        return self.aliasing.balanced(values, self.matrix.design.slices)
-
-    def _reduced(self, coefficients: Vector) -> Vector:
-        """The same fit from the independent columns alone."""
-        free = self.aliasing.free
-        repeated = np.setdiff1d(np.arange(len(free)), self.aliasing.kept)
-        return coefficients - free @ np.linalg.solve(free[repeated], coefficients[repeated])
+    @cached_property
+    def _balancing(self) -> Shift:
+        return self.aliasing.balancing(self.matrix.design.slices)
 
     def _penalty(self, lambdas: Vector) -> Square:
-        total = np.zeros_like(self._gram)
+        """S, among the columns that are not absorbed."""
+        total = np.zeros_like(self._gram.square)
         for weight, (columns, penalty) in zip(lambdas, self._penalties, strict=True):
             total[columns, columns] = weight * penalty
         return total
 
-    def _factorise(self, information: Square) -> Any:
-        return linalg.cho_factor(information[self._kept])
+    def _pull(self, lambdas: Vector, coefficients: Vector) -> Vector:
+        """Sb."""
+        pull = np.zeros_like(coefficients)
+        for weight, (columns, penalty) in zip(lambdas, self._penalties, strict=True):
+            pull[columns] = weight * penalty @ coefficients[columns]
+        return pull
 
-    def _divide(self, factor: Any, vector: Vector) -> Vector:
-        result = np.zeros_like(vector)
-        result[self.aliasing.kept] = linalg.cho_solve(factor, vector[self.aliasing.kept])
-        return result
+    def _penalty_traces(self, inverse: Inverse) -> Vector:
+        return np.array([np.sum(inverse.block(c) * s) for c, s in self._penalties])
 
-    def _inverse(self, solution: Solution) -> Square:
-        inverse = np.zeros_like(self._gram)
-        inverse[self._kept] = linalg.cho_solve(solution.factor, np.eye(self.rank))
-        return inverse
+    def _invert(self, information: Gram) -> Inverse:
+        return self.aliasing.invert(information)
+
+    def _divide(self, inverse: Inverse, vector: Vector) -> Vector:
+        return inverse.times(vector)
 
     def _deviance(self, linear: Vector) -> float:
         if self.is_logistic:
@@ -143,32 +142,33 @@ class Regression:
     def _solve(self, lambdas: Vector) -> Solution:
         x, penalty, weights = self.matrix, self._penalty(lambdas), self.weights
         if not self.is_logistic:
-            factor = self._factorise(self._gram + penalty)
-            b = self._divide(factor, x.columns @ (weights * self.response))
-            if not (deviance := self._deviance(x.rows @ b)) > 1e-18 * self.count:
+            inverse = self._invert(self._gram.plus(penalty))
+            b = self._divide(inverse, x.columns @ (weights * self.response))
+            deviance = self._deviance(x.rows @ b)
+            if self._needs_variance and not deviance > 1e-18 * self.count:
                 raise FitError("the terms fit every row exactly, which leaves no variance")
-            return Solution(b, deviance, factor)
+            return Solution(b, deviance, inverse)
         b, linear = self._start, x.rows @ self._start
         deviance = self._deviance(linear)
         for _ in range(_MOST_STEPS):  # Newton's, each halved until it is no worse
             chance = expit(linear)
             spread = weights * chance * expit(-linear)
-            factor = self._factorise(x.gram(spread) + penalty)
-            step = self._divide(
-                factor, x.columns @ (weights * (self.response - chance)) - penalty @ b
-            )
-            change, worst = x.rows @ step, (deviance + b @ penalty @ b) * (1 + 1e-9) + 1e-6
+            inverse = self._invert(x.gram(spread).plus(penalty))
+            pull = self._pull(lambdas, b)
+            step = self._divide(inverse, x.columns @ (weights * (self.response - chance)) - pull)
+            change = x.rows @ step
+            worst = (deviance + b @ pull) * (1 + 1e-9) + 1e-6
             is_settled = np.abs(change[weights > 0]).max(initial=0) < _SETTLED
             for share in 0.5 ** np.arange(30):
                 trial, deviance = b + share * step, self._deviance(linear + share * change)
-                if deviance + trial @ penalty @ trial <= worst:
+                if deviance + trial @ self._pull(lambdas, trial) <= worst:
                     b, linear = trial, linear + share * change
                     break
             else:
                 break
             if is_settled:
                 self._start = b
-                return Solution(b, deviance, factor)
+                return Solution(b, deviance, inverse)
         raise FitError(self._unsettled())
 
     def _unsettled(self) -> str:
@@ -182,19 +182,21 @@ class Regression:
         """The criterion and its gradient, in logs of the lambdas over their usual sizes."""
         lambdas = self._usual * np.exp(logs)
         solution, x = self._solve(lambdas), self.matrix
-        b, inverse = solution.coefficients, self._inverse(solution)
+        b = solution.coefficients
+        inverse = solution.inverse
         ranks = np.array([len(s) - 2 for _, s in self._penalties])
-        pulls = [self._penalty(lambdas * unit) @ b for unit in np.eye(len(logs))]
+        pulls = [self._pull(lambdas * unit, b) for unit in np.eye(len(logs))]
         roughness = np.array([b @ pull for pull in pulls])
-        value = 2 * np.log(np.diag(solution.factor[0])).sum() - ranks @ logs
-        gradient = lambdas * [np.sum(inverse[c, c] * s) for c, s in self._penalties] - ranks
+        value = inverse.log_determinant - ranks @ logs
+        gradient = lambdas * self._penalty_traces(inverse) - ranks
         total = solution.deviance + roughness.sum()
         if not self.is_logistic:
             free = self.count - self.rank + ranks.sum()
             return value + free * np.log(total / self.count), gradient + free * roughness / total
         chance = expit(x.rows @ b)
         slope = self.weights * chance * (1 - chance) * (1 - 2 * chance)  # of W, in the logit
-        through_w = [-np.sum(inverse * x.gram(slope * (x.rows @ (inverse @ p)))) for p in pulls]
+        changes = [slope * (x.rows @ inverse.times(pull)) for pull in pulls]
+        through_w = [-inverse.trace_with(x.gram(change)) for change in changes]
         return value + total, gradient + roughness + through_w
 
     def _choose_lambdas(self) -> Vector:

@@ -13,18 +13,18 @@ of those directions, H = X'WX, and C the covariance from the other rows:
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
-from scipy import linalg
+from jaxtyping import Int
 from scipy.special import expit
 
 from ..tables.grid import listing
-from .aliasing import Square
+from .aliasing import Aliasing, find_aliasing
 from .design import Block
+from .gram import Columns, Covariance, Gram, Inverse, Shift, Vector
 from .matrix import Matrix
-from .regression import Regression, Vector
+from .regression import Regression
 
 _CERTAIN = 1e4  # a logit whose chance is exactly 1 in floating point
 
@@ -32,16 +32,28 @@ Factor = tuple[Block, slice, Int[np.ndarray, " row"]]
 """A term of factors alone, its columns, and each row's place among them."""
 
 
+class _Level(NamedTuple):
+    block: Block
+    column: int
+    has_catch: bool
+    rows: float
+
+    def __str__(self) -> str:
+        name = self.block.describe(self.column) or "the rest"
+        return f"{name} ({'all' if self.has_catch else 'none'} of {self.rows:g})"
+
+
 @dataclass(frozen=True)
 class Separation:
-    levels: list[str]
+    levels: list[_Level]
     extra: Vector  # weights of rows, which add up to 1 in each level
     leap: Vector  # added to the coefficients, it takes each level to its limit
 
-    @property
+    @cached_property
     def notice(self) -> str:
+        levels = listing([str(level) for level in self.levels])
         return (
-            f"all rows, or none, have a catch in {listing(self.levels)}, so the logistic estimate "
+            f"all rows, or none, have a catch in {levels}, so the logistic estimate "
             "there is infinite. The index takes the chance of a catch there to be 1 or 0. For its "
             "CV, each such level got half a row with a catch and half a row without."
         )
@@ -65,9 +77,8 @@ def find_separation(
                 extra[rows] += left[rows] / counts[codes[rows]]
                 left[rows] = 0
                 levels += [
-                    f"{block.describe(c) or 'the rest'} "
-                    f"({'all' if outcome else 'none'} of {counts[c]:g})"
-                    for c in np.flatnonzero(is_alike).tolist()
+                    _Level(block, column, bool(outcome), counts[column])
+                    for column in np.flatnonzero(is_alike).tolist()
                 ]
         if found.any():
             leap = leap * (len(factors) + 1) + (2 * outcome - 1) * _CERTAIN * found
@@ -77,7 +88,11 @@ def find_separation(
 
 
 class Separated(Regression):
-    """`coefficients` and `covariance` are with the half rows; `limit` and `deviance` without."""
+    """`coefficients` and `covariance` are with the half rows; `limit` and `deviance` without.
+
+    B has a column for each absorbed level that only separated rows have, and those of `free` of the
+    other rows. So B'HB is a `Gram` too, whose levels are absorbed in turn.
+    """
 
     def __init__(
         self,
@@ -106,26 +121,60 @@ class Separated(Regression):
         return self._others.shrinkage
 
     @cached_property
-    def own_covariance(self) -> Square:
+    def own_covariance(self) -> Covariance:
         """A: the part of the covariance that the half rows stand for."""
-        return self._open @ linalg.cho_solve(self.solution.factor, self._open.T)
+        inverse = self.solution.inverse
+        diagonal = np.zeros(self.matrix.design.width)
+        diagonal[self._open_levels] = inverse.diagonal[self._open_directions.shape[1] :]
+        return Covariance(diagonal, self._from_open(inverse.root), Shift.none(len(diagonal)))
 
     @cached_property
-    def covariance(self) -> Square:
-        linear, own = self.matrix.rows @ self.coefficients, self.own_covariance
+    def covariance(self) -> Covariance:
+        linear = self.matrix.rows @ self.coefficients
         information = self.matrix.gram(self.weights * expit(linear) * expit(-linear))
-        passed = np.eye(len(own)) - own @ information
-        whole = passed @ self._others.covariance @ passed.T + own
-        return self._balanced(self._balanced(whole).T)
+        others = self._others.solution.inverse
+        own = self.own_covariance
+        passed_root = others.root - own.times(information.times(others.root))
+        # No row has two absorbed levels, so on those columns I - AH needs only the root of A.
+        passing = Shift(own.root, information.times(own.root).T)
+        whole = Covariance(
+            others.diagonal + own.diagonal, np.hstack([passed_root, own.root]), passing
+        )
+        return whole.after(self._balancing)
+
+    @property
+    def _open_directions(self) -> Columns:
+        return self._others.aliasing.free
 
     @cached_property
-    def _open(self) -> Float[np.ndarray, "column direction"]:
-        """B: the directions that move the separated rows, and no others."""
-        wide, idle = self._others.aliasing.free, self.aliasing.free
-        return wide @ np.linalg.svd(idle.T @ wide)[2][idle.shape[1] :].T
+    def _open_levels(self) -> Int[np.ndarray, " open"]:
+        return np.setdiff1d(self._others.aliasing.empty, self.aliasing.empty)
 
-    def _factorise(self, information: Square) -> Any:
-        return linalg.cho_factor(self._open.T @ information @ self._open)
+    @cached_property
+    def _open_aliasing(self) -> Aliasing:
+        """Some columns of B move no row at all, and their sums of squares are only rounding."""
+        squares = self._gram.whole_diagonal
+        # A column without rows counts as 1, as it does in `find_aliasing`.
+        uncancelled = np.where(squares > 0, squares, 1.0) @ self._open_directions**2
+        open_squares = np.concatenate([uncancelled, squares[self._open_levels]])
+        return find_aliasing(self._open_gram(self._gram), open_squares)
 
-    def _divide(self, factor: Any, vector: Vector) -> Vector:
-        return self._open @ linalg.cho_solve(factor, self._open.T @ vector)
+    def _open_gram(self, gram: Gram) -> Gram:
+        """B'HB."""
+        products = gram.times(self._open_directions)
+        square = self._open_directions.T @ products
+        return Gram(square, products[self._open_levels], gram.whole_diagonal[self._open_levels])
+
+    def _from_open(self, values: Columns) -> Columns:
+        """B times the values."""
+        along, levels = np.split(values, [self._open_directions.shape[1]])
+        coefficients = self._open_directions @ along
+        coefficients[self._open_levels] += levels
+        return coefficients
+
+    def _invert(self, information: Gram) -> Inverse:
+        return self._open_aliasing.invert(self._open_gram(information))
+
+    def _divide(self, inverse: Inverse, vector: Vector) -> Vector:
+        projected = np.concatenate([self._open_directions.T @ vector, vector[self._open_levels]])
+        return self._from_open(inverse.times(projected))

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..tables.grid import listing
+from .gram import Vector
 from .grid import Grid
 from .intervals import FEW_GROUPS, by_bootstrap, by_formula, index_table, redraw
 from .parts import Part
 from .prediction import Placed, gradients, predict
 from .recipe import Recipe
-from .regression import FitError, Vector
+from .regression import FitError
 from .rows import Rows, codes_of, is_factor
 from .schema import BootstrapTable, ModelTable
 from .separation import Separated
@@ -51,7 +52,7 @@ class Standardised:
             columns = by_bootstrap(logs, self._widened(self._replicates(bootstrap)) - shift)
         else:
             slopes = gradients(self.placed, self.fits, self.model.scale == "link")
-            covariances = [own @ self.fits[part].covariance @ own.T for part, own in slopes.items()]
+            covariances = [self.fits[part].covariance.of(own) for part, own in slopes.items()]
             columns = by_formula(logs, np.sum(covariances, axis=0))
         table = index_table(self.grid.years, columns, self.model.is_biomass).assign(reason="")
         self._withhold(table, ~np.isfinite(table["cv"]), "its error has no bound")
@@ -117,7 +118,7 @@ class Standardised:
         if not isinstance(fit := self.fits.get("presence"), Separated):
             return logs
         slope = gradients(self.placed, self.fits, False)["presence"]
-        variances, axes = np.linalg.eigh(slope @ fit.own_covariance @ slope.T)
+        variances, axes = np.linalg.eigh(fit.own_covariance.of(slope))
         root = axes * np.sqrt(variances.clip(0)) @ axes.T
         return logs + self.recipe.random("separation").standard_normal(logs.shape) @ root
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..tables.grid import listing
+from .gram import Vector
 from .intervals import TAILS, Z, redraw
 from .recipe import Recipe
-from .regression import Vector
 from .rows import Rows
 from .variables import Strata
 

@@ -82,7 +82,7 @@ def test_the_cross_products_are_those_of_the_dense_matrix():
     terms = ["year", "area:sst", "s(sst)", "vessel:area", "hours^2", "year:sst:hours"]
     matrix = Matrix(Design(list(map(parse_term, terms)), frame, {}), frame)
     x, weights = matrix.rows.toarray(), np.random.default_rng(0).normal(size=90)
-    assert_allclose(matrix.gram(weights), x.T * weights @ x, atol=1e-12)
+    assert_allclose(matrix.gram(weights).times(np.eye(x.shape[1])), x.T * weights @ x, atol=1e-12)
 
 
 def test_a_power_without_its_lower_ones_is_not_centred(tmp_path):

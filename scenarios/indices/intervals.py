@@ -48,11 +48,20 @@ def index_table(years: np.ndarray, columns: dict[str, Vector], is_biomass: bool)
 def redraw(
     random: np.random.Generator, pools: Int[np.ndarray, " unit"], replicates: int
 ) -> Iterator[Vector]:
-    """How often each unit is drawn, when every pool is drawn again from its own units."""
-    order, sizes = np.argsort(pools, kind="stable"), np.bincount(pools)
-    first, size = (np.cumsum(sizes) - sizes)[pools], sizes[pools]
+    """Each unit's weight, when every pool is drawn again from its own units.
+
+    Drawing n of n would give only (n - 1) / n of the variance. So n - 1 are drawn, and each counts
+    n / (n - 1) times (Rao and Wu 1988, JASA 83: 231-241). A pool of one keeps its unit.
+    """
+    order = np.argsort(pools, kind="stable")
+    sizes = np.bincount(pools)
+    starts = np.cumsum(sizes) - sizes
+    draws = np.where(sizes > 1, sizes - 1, sizes)
+    pool_of_draw = np.repeat(np.arange(len(sizes)), draws)
+    weights = sizes[pools] / draws[pools]
     for _ in range(replicates):
-        yield np.bincount(order[first + random.integers(size)], minlength=len(pools)).astype(float)
+        drawn = order[starts[pool_of_draw] + random.integers(sizes[pool_of_draw])]
+        yield weights * np.bincount(drawn, minlength=len(pools))
 
 
 def _columns(name: str, logs: Vector, error: Vector, limits: np.ndarray) -> dict[str, Vector]:

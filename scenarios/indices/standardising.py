@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from jaxtyping import Int
 
 from ..tables.grid import listing
 from .gram import Vector
@@ -81,12 +82,15 @@ class Standardised:
             pools = np.zeros(units.max() + 1, int)
             if len(pools) < FEW_GROUPS:
                 self.notices.append(
-                    f"with {len(pools)} of `{bootstrap.groups}` to redraw, the CVs are rough and "
-                    f"too small. Use {FEW_GROUPS} or more groups, such as trips."
+                    f"with {len(pools)} of `{bootstrap.groups}` to redraw, the CVs are rough. "
+                    f"Use {FEW_GROUPS} or more groups, such as trips."
                 )
         elif "stratum" in rows.variables:
-            pools = pools * (rows.codes("stratum").max() + 1) + rows.codes("stratum")
-        logs, failures, thinner = [], [], 0
+            pools = self._strata_by_year()
+        logs = []
+        variances = []
+        failures = []
+        thinner = 0
         for times in redraw(self.recipe.random("bootstrap"), pools, bootstrap.replicates):
             weights = times[units]
             try:
@@ -98,6 +102,7 @@ class Standardised:
                 }
                 cells = self._grid_weights(bootstrap.groups, weights)
                 logs.append(predict(self.placed, fits, self.model.scale == "link", cells))
+                variances.append(fits["positive"].variance)
                 thinner += self._has_gaps(fits, cells)
             except FitError as error:
                 failures.append(str(error))
@@ -111,7 +116,24 @@ class Standardised:
                 f"{thinner} of {bootstrap.replicates} bootstrap replicates had no row for some "
                 "cell of the grid, which then took its term's average effect."
             )
-        return np.array(logs)
+        if self.model.scale == "link":
+            return np.array(logs)
+        # Repeated rows are fitted too well, and their smaller sigma2 would lower the interval.
+        return np.array(logs) + (self.fits["positive"].variance - np.mean(variances)) / 2
+
+    def _strata_by_year(self) -> Int[np.ndarray, " row"]:
+        """Each row's pool. A stratum with one row would never vary, so its year is one pool."""
+        years = self.rows.codes("year")
+        strata = self.rows.codes("stratum")
+        count = strata.max() + 1
+        pools = years * count + strata
+        thin_years = np.unique(years[np.bincount(pools)[pools] == 1])
+        if len(thin_years):
+            self.notices.append(
+                f"in {listing(self.rows.years[thin_years].tolist())}, a stratum has one row, so "
+                "rows were redrawn from the whole year."
+            )
+        return np.where(np.isin(years, thin_years), years * count, pools)
 
     def _widened(self, logs: np.ndarray) -> np.ndarray:
         """A level whose rows are all alike is so in every replicate. Its error is added to them."""

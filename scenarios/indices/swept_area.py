@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..tables.grid import listing
 from .gram import Vector
-from .intervals import TAILS, Z, redraw
+from .intervals import FEW_GROUPS, TAILS, Z, redraw
 from .recipe import Recipe
 from .rows import Rows
 from .variables import Strata
@@ -51,10 +51,9 @@ def swept_area(
                 pairs // count,
                 sums(None, np.unique(cells * count + groups) // count) == 1,
             )
-            notices.append(
-                f"a year has as few as {np.bincount(pools).min()} of {unit} to redraw. A bootstrap "
-                "of n groups gives (n - 1) / n of the variance."
-            )
+            fewest = np.bincount(pools).min()
+            if fewest < FEW_GROUPS:
+                notices.append(f"a year has as few as {fewest} of {unit}, so its CV is rough.")
         draws = redraw(recipe.random("bootstrap"), pools, bootstrap.replicates)
         drawn = pd.DataFrame([means(times[units]).sum(axis=1) for times in draws])
         error, limits = drawn.std().to_numpy(), drawn.quantile(list(TAILS)).to_numpy()

@@ -37,7 +37,7 @@ def survey(folder, strata="in,10,0,50\nout,100,50,100", **tables):
 def test_a_stratum_with_no_tow_or_one(tmp_path, tables):
     result = survey(tmp_path, **tables)
     assert result.indices[["year", "value"]].values.tolist() == [[2001, 660], [2003, 1060]]
-    variance = (20**2 * 2 / 2 + 200**2 * 18 / 2) / (2 if tables else 1)
+    variance = 20**2 * 2 / 2 + 200**2 * 18 / 2
     assert_allclose(result.indices["cv"], [variance**0.5 / 660, np.nan], 0.05 if tables else 1e-12)
     assert result.estimates["reason"].tolist() == [
         "",

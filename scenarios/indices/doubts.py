@@ -3,13 +3,30 @@
 import re
 
 import numpy as np
+import pandas as pd
 
+from ..tables.grid import listing
 from ..tables.labels import fold
 from ..tables.long_columns import LongColumns
+from .gram import Vector
 from .recipe import Recipe
 from .variables import Numbers
 
-_PLACEHOLDERS = (-9999, -999, -99, -9, 99, 999, 9999, 99999)
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767)
+_PLACEHOLDERS = (
+    *_NINES,
+    *(-code for code in _NINES),
+    -1,
+    -9,
+    -9.9,
+    -9.99,
+    -88,
+    -888,
+    -8888,
+    -32768,
+)
+_NEIGHBOURS = 10  # distinct values, with whose counts a code's is compared
+_HEAP = 5  # times the largest of those counts
 # Of a heading's letters alone. `vessel_length` names no vessel.
 _CLUSTER = re.compile(
     r"(id|fishing)?(vessel|trip|boat|ship|cruise|voyage|callsign|mmsi|судно|рейс|[漁渔]?船|선박|어선)s?"
@@ -18,15 +35,44 @@ _CLUSTER = re.compile(
 
 
 def doubt_placeholders(table: LongColumns, numbers: Numbers) -> None:
+    """Codes for a missing value, such as ICES's -9, that would be fitted as measurements."""
     for name, values in numbers.items():
         is_code = np.isin(values, _PLACEHOLDERS)
-        if is_code.any() and not is_code.all():
-            low, high = values[~is_code].min(), values[~is_code].max()
-            for code in np.unique(values[is_code]):
-                if max(low - code, code - high) > high - low:
-                    message = f"`{name}` is {code:g} in {np.sum(values == code):,} rows, and "
-                    message += f"otherwise {low:g} to {high:g}. If that means missing, write NA."
-                    table.grid.notify(None, message)
+        others = values[~is_code & ~np.isnan(values)]
+        if not len(others):
+            continue
+        for code, count in zip(*np.unique(values[is_code], return_counts=True), strict=True):
+            if _stands_out(code, count, others):
+                table.grid.notify(
+                    None,
+                    f"`{name}` is {code:g} in {count:,} {'rows' if count > 1 else 'row'}, and "
+                    f"otherwise {others.min():g} to {others.max():g}. It was taken as a "
+                    "measurement. If it means missing, write NA.",
+                )
+
+
+def _stands_out(code: float, count: int, others: Vector) -> bool:
+    """By its sign, by a gap wider than any between the other values, or as a heap among them."""
+    distinct, counts = np.unique(others, return_counts=True)
+    if code < 0 <= distinct[0]:
+        return True
+    if max(distinct[0] - code, code - distinct[-1]) > np.diff(distinct).max(initial=0):
+        return True
+    nearest = np.argsort(np.abs(distinct - code))[:_NEIGHBOURS]
+    return count > _HEAP * counts[nearest].max()
+
+
+def doubt_placeholder_levels(table: LongColumns, frame: pd.DataFrame) -> None:
+    """Any number may name a vessel or an area, but a lone negative one seldom does."""
+    codes = {f"{code:g}" for code in _PLACEHOLDERS}
+    for name, column in frame.select_dtypes("category").items():
+        negative = [level for level in column.cat.categories if re.match(r"-\d", str(level))]
+        if negative and codes.issuperset(negative):
+            table.grid.notify(
+                None,
+                f"`{name}` {listing(negative)} was read as a level. If it means missing, write "
+                "NA, or list it in `rows.missing_levels`.",
+            )
 
 
 def doubt_independence(recipe: Recipe, table: LongColumns) -> None:

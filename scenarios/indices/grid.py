@@ -9,13 +9,15 @@ import pandas as pd
 
 from ..tables.grid import listing, quote
 from ..tables.long_columns import read_long_columns
+from ..tables.long_values import positions
 from .design import DesignError, describe
+from .doubts import doubt_placeholders
 from .gram import Vector
 from .recipe import Recipe, variables_of
 from .rows import Rows, codes_of, is_factor
 from .schema import ModelTable
 from .terms import names_in
-from .variables import Strata, Variables, positions, refuse, sources_of
+from .variables import Strata, Variables, refuse, sources_of
 
 MOST_CELLS = 20_000_000  # in one year
 
@@ -139,6 +141,9 @@ def _single(rows: Rows, name: str, value: float | str, remark: str = "") -> Axis
         text = value if isinstance(value, str) else np.format_float_positional(value, trim="-")
         if (codes := positions([text], levels))[0] < 0:
             raise DesignError(f"`{name}` has no level {quote(text)}. Use {listing(list(levels))}.")
+        alike = [level for level in levels if positions([text], [level])[0] == 0]
+        if alike[1:] and not isinstance(value, str):
+            raise DesignError(f"`{name}` has the levels {listing(alike)}. Put yours in quotes.")
         column = pd.Categorical.from_codes(codes, levels)
     return Axis(pd.DataFrame({name: column}), np.ones(1), describe({name: value}) + remark)
 
@@ -149,7 +154,8 @@ def _from_file(
     keys, names = model.grid, [name for name in variables_of(model) if name != "year"]
     area = [keys.area] if keys.area else []
     wanted = ["year", *names, *(column for name in names for column in sources_of(recipe, name))]
-    table = read_long_columns(recipe.source(str(keys.file), keys), area, wanted)
+    source = recipe.source(str(keys.file), keys)
+    table = read_long_columns(source, area, wanted, factors=recipe.text_columns)
     if "year" in table.columns:
         message = "the grid is the same in every year. Keep one year's cells, without that column."
         raise table.grid.error(table.header, message)
@@ -170,6 +176,7 @@ def _from_file(
     refuse(
         table, ~(weights >= 0) | (not weights.any()), f"`{keys.area}` is missing or not above 0."
     )
+    doubt_placeholders(table, {n: values for n, values in reader.numbers.items() if n not in area})
     notices += table.grid.notices
     if absent := [
         f"`{n}`" for n in names if n not in (*found, *keys.observed, *_held(recipe, model, names))

@@ -36,6 +36,12 @@ class Recipe:
         return named | ({"stratum"} if self.settings.strata else set())
 
     @property
+    def text_columns(self) -> set[str]:
+        """The headings of the columns that are read as levels."""
+        crossed = [column for columns in self.settings.rows.crossed.values() for column in columns]
+        return {*self.factors, *crossed, *self.groups}
+
+    @property
     def fleet(self) -> str | None:
         """The factor whose levels each get an index of their own."""
         usual = [name for name in self.settings.rows.factors if name_key(name) in _FLEETS]

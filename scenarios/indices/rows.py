@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 from ..tables.grid import listing
 from ..tables.long_columns import LongColumns, read_long_columns
 from ..tables.long_values import read_years
-from .doubts import doubt_independence, doubt_placeholders
+from .doubts import doubt_independence, doubt_placeholder_levels, doubt_placeholders
 from .recipe import Recipe
 from .variables import Strata, Variables, sources_of
 
@@ -76,10 +76,12 @@ def read_rows(recipe: Recipe, strata: Strata | None, notices: list[str]) -> tupl
     roles |= {column: f"rows.crossed.{new}" for new, own in keys.crossed.items() for column in own}
     roles |= {column: f"rows.logged.{new}" for new, column in keys.logged.items()}
     roles |= {getattr(keys, role): f"rows.{role}" for role in ("year", "catch", "effort")}
-    table = read_long_columns(recipe.source(keys.file, keys), required, keys=roles)
+    source = recipe.source(keys.file, keys)
+    table = read_long_columns(source, required, keys=roles, factors=recipe.text_columns)
     reader = Variables(recipe, strata, table, prefers_columns=False)
     frame = reader.read(names, [keys.catch, keys.effort], keys.decimal)
-    years, numbers = read_years(table, keys.year), reader.numbers
+    years = read_years(table, keys.year, keys.date_order)
+    numbers = reader.numbers
     catch, effort = numbers[keys.catch], numbers[keys.effort]
     groups = {
         name: (pd.Categorical(years) if name == "year" else reader.factor(name)).codes.astype(
@@ -96,8 +98,8 @@ def read_rows(recipe: Recipe, strata: Strata | None, notices: list[str]) -> tupl
     reasons[f"zero, negative or missing `{keys.effort}`"] = ~(effort > 0)
     reasons[f"negative or missing `{keys.catch}`"] = ~(catch >= 0)
     for name in names:
-        source = keys.logged.get(name)
-        reason = f"zero, negative or missing `{source}`" if source else f"no `{name}`"
+        logged = keys.logged.get(name)
+        reason = f"zero, negative or missing `{logged}`" if logged else f"no `{name}`"
         reasons[reason] = reasons.get(reason, False) | frame[name].isna().to_numpy()
     for name, codes in groups.items():
         reasons[f"no `{name}`"] = reasons.get(f"no `{name}`", False) | (codes < 0)
@@ -108,6 +110,7 @@ def read_rows(recipe: Recipe, strata: Strata | None, notices: list[str]) -> tupl
     dense = {name: np.unique(codes, return_inverse=True)[1] for name, codes in rows.groups.items()}
     _name_lost_levels(table, rows.variables)
     doubt_placeholders(table, {name: values[kept] for name, values in numbers.items()})
+    doubt_placeholder_levels(table, rows.variables)
     doubt_independence(recipe, table)
     _check_zeros(recipe, table, rows, effort)
     notices += dict.fromkeys(table.grid.notices)
@@ -116,7 +119,8 @@ def read_rows(recipe: Recipe, strata: Strata | None, notices: list[str]) -> tupl
 
 
 def _drop(table: LongColumns, reasons: dict[str, Any]) -> tuple[Bool[np.ndarray, " row"], Any]:
-    kept, tables = np.ones(len(table.lines), bool), []
+    kept = np.ones(len(table.lines), bool)
+    tables = [pd.DataFrame(table.skipped, columns=["line", "reason"])] if table.skipped else []
     word = "row" if table.grid.is_workbook else "line"
     for reason, wrong in reasons.items():
         lines = table.lines[wrong & kept]

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ..schema.fields import LIST, NUMBER, TEXT, Count, Positive, Table, by_shape, fault
+from ..tables.dates import DateOrder
 from .terms import YEAR, Term, parse_term
 
 
@@ -43,7 +44,9 @@ class RowsTable(FileKeys):
     catch: str
     effort: str
     year: str = "year"
+    date_order: DateOrder | None = None
     factors: list[str] = Field(default_factory=list)
+    missing_levels: list[str] | None = None
     crossed: dict[str, Annotated[list[str], Field(min_length=2)]] = Field(default_factory=dict)
     logged: dict[str, str] = Field(default_factory=dict)
     fleet: str | None = None

@@ -12,7 +12,7 @@ from jaxtyping import Float, Int
 from ..errors import InputError
 from ..tables.grid import listing, quote
 from ..tables.long_columns import LongColumns, read_long_columns
-from ..tables.long_values import level_key, read_levels, read_numbers
+from ..tables.long_values import positions, read_levels, read_numbers
 from .recipe import Recipe
 
 Numbers = dict[str, Float[np.ndarray, " row"]]
@@ -42,12 +42,11 @@ def read_strata(recipe: Recipe, notices: list[str]) -> Strata | None:
         return None
     columns = [keys.area, *(name for pair in keys.bounds.values() for name in pair)]
     roles = dict.fromkeys(columns, "strata.bounds") | {keys.area: "strata.area"}
-    table = read_long_columns(recipe.source(keys.file, keys), [*columns, "stratum"], keys=roles)
-    numbers, (codes, levels) = (
-        read_numbers(table, columns, keys.decimal),
-        read_levels(table, "stratum"),
-    )
-    refuse(table, codes < 0, "the stratum has no name. Fill it in.")
+    source = recipe.source(keys.file, keys)
+    table = read_long_columns(source, [*columns, "stratum"], keys=roles, factors=["stratum"])
+    numbers = read_numbers(table, columns, keys.decimal)
+    codes, levels = read_levels(table, "stratum", recipe.settings.rows.missing_levels)
+    refuse(table, codes < 0, "the stratum has no name, or one that means missing. Give it one.")
     refuse(table, pd.Index(codes).duplicated(), "this stratum has two rows. Keep one.")
     refuse(table, ~(numbers[keys.area] > 0), f"`{keys.area}` must be above 0. Correct it.")
     overlaps = np.tri(len(codes), k=-1, dtype=bool) & bool(keys.bounds)
@@ -120,13 +119,13 @@ class Variables:
             return pd.Categorical.from_codes(
                 self._stratum(self.strata), pd.Index(self.strata.names)
             )
-        codes, levels = read_levels(self.table, name)
+        codes, levels = read_levels(self.table, name, self.recipe.settings.rows.missing_levels)
         return pd.Categorical.from_codes(codes, pd.Index(levels))
 
     def _stratum(self, strata: Strata) -> Int[np.ndarray, " row"]:
         if strata.bounds and "stratum" not in self.own:
             return strata.locate(self.numbers)
-        codes, levels = read_levels(self.table, "stratum")
+        codes, levels = read_levels(self.table, "stratum", self.recipe.settings.rows.missing_levels)
         found = np.append(positions(levels, strata.names), -1)[codes]
         if unknown := [quote(levels[c]) for c in np.unique(codes[(found < 0) & (codes >= 0)])]:
             self.table.grid.notify(None, f"the table of strata lacks {listing(unknown)}.")
@@ -148,9 +147,3 @@ class Variables:
         if name == "stratum" and self.strata:
             return list(self.strata.bounds)
         return [] if name in self.recipe.factors else sources_of(self.recipe, name)
-
-
-def positions(levels: Sequence[str], among: Sequence[str]) -> Int[np.ndarray, " level"]:
-    """Where each level stands in another list, whatever its spelling, or -1."""
-    known = {level_key(level): i for i, level in enumerate(among)}
-    return np.array([known.get(level_key(level), -1) for level in levels], int)

@@ -22,20 +22,29 @@ def split_lines(grid: Grid, text: str) -> Iterator[tuple[int, list[str]]]:
     """The untrimmed fields of each row, with the number of its first line."""
     present = [option for option in _DELIMITERS if option in text] or [","]
     grid.delimiter = delimiter = max(present, key=lambda option: _score(text, option))
-    # An unclosed quotation mark swallows the rows below it.
-    swallowed = re.compile(rf"\n.*\d\s*{re.escape(delimiter)}")
     start = 1
+    width = 0
     try:
         for end, fields in _records(text, delimiter):
-            if end > start and any(map(swallowed.search, fields)):
+            if end > start and any(_holds_a_row(field, delimiter, width) for field in fields):
                 raise csv.Error
             yield start, fields
             start = end + 1
+            if len(fields) > 1:
+                width = len(fields)
     except csv.Error:
         raise grid.error(
             Row(start, {}),
             "a cell runs on past its end. Look for a quotation mark that is never closed.",
         ) from None
+
+
+def _holds_a_row(field: str, delimiter: str, width: int) -> bool:
+    """An unclosed quotation mark swallows the rows below it. A remark of two lines is no row."""
+    if field.count(delimiter) < max(width - 1, 1):
+        return False
+    pieces = re.split(rf"[\n{re.escape(delimiter)}]", field.partition("\n")[2])
+    return any(is_number(piece.strip()) for piece in pieces)
 
 
 def row_of(number: int, fields: list[str]) -> Row:

@@ -1,7 +1,8 @@
 """A delta GLM on a simulated national logbook, beside R's `glm` and `lm`.
 
 Shoal's time is that of the whole command, with reading, cross-validation, steps and the report. R's
-is that of the two fits alone, on fewer rows, scaled up: its dense QR is linear in rows.
+is that of the two fits alone, on fewer rows, scaled up: its dense QR is linear in rows. Fleets of
+thousands of vessels, with ten rows each, show whether the cost follows the rows there too.
 """
 
 import argparse
@@ -19,6 +20,8 @@ import pandas as pd
 from simulate_logbook import SEED, logbook, stock
 
 SIZES, R_ROWS, VESSELS = (250_000, 1_000_000), 40_000, 200
+FLEETS = (2_000, 4_000, 20_000)  # vessels
+ROWS_A_VESSEL = 10
 BASELINE = Path(__file__).resolve().parents[1] / "baselines/index.R"
 RECIPE = """
 [rows]
@@ -39,7 +42,11 @@ def delta_glm(_: argparse.Namespace) -> dict[str, Any]:
         raise SystemExit("The benchmark needs R: apt-get install r-base-core")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        runs = {rows: _shoal(folder / str(rows), rows) for rows in (R_ROWS, *SIZES)}
+        runs = {rows: _shoal(folder / str(rows), rows, VESSELS) for rows in (R_ROWS, *SIZES)}
+        fleets = {
+            vessels: _shoal(folder / f"fleet-{vessels}", ROWS_A_VESSEL * vessels, vessels)
+            for vessels in FLEETS
+        }
         words = ["Rscript", BASELINE, folder / str(R_ROWS) / "logbook.csv"]
         r_seconds, *r_aics = map(float, subprocess.check_output(words, encoding="utf-8").split())
         aics = pd.read_csv(folder / str(R_ROWS) / "out/models.csv")["aic"]
@@ -61,14 +68,15 @@ def delta_glm(_: argparse.Namespace) -> dict[str, Any]:
         "aic_relative_difference": difference,
         "seconds_by_rows": {str(rows): round(run[0], 1) for rows, run in runs.items()},
         "microseconds_an_added_row": (1e6 * added).round(1).tolist(),  # equal if the cost is linear
+        "seconds_by_vessels": {str(vessels): round(run[0], 1) for vessels, run in fleets.items()},
     }
 
 
-def _shoal(folder: Path, rows: int) -> tuple[float, float]:
+def _shoal(folder: Path, rows: int, vessels: int) -> tuple[float, float]:
     """The seconds and the peak megabytes of `shoal index` in a new process."""
     random = np.random.default_rng(SEED)
     folder.mkdir()
-    table = logbook(random, stock(random)["biomass"].to_numpy(), rows, VESSELS)
+    table = logbook(random, stock(random)["biomass"].to_numpy(), rows, vessels)
     table.to_csv(folder / "logbook.csv", index=False)
     (folder / "recipe.toml").write_text(RECIPE, encoding="utf-8")
     words = [sys.executable, "-m", "shoal.ensemble", "index", folder / "recipe.toml"]

@@ -84,7 +84,7 @@ def test_an_ambiguous_mark_is_asked_for(tmp_path):
 
 
 def test_levels_that_only_look_like_numbers_stay_apart():
-    same = [("08", "8.0"), ("-12,50", "\u221212.5"), ("JPN", "jpn"), ("-0", "0"), ("100", "100.0")]
+    same = [("08", "8.0"), ("-12,50", "\u221212.50"), ("JPN", "jpn"), ("-0", "0"), ("100", "100.0")]
     assert all(level_key(a) == level_key(b) for a, b in same)
     assert len(set(map(level_key, ["30E0", "03E1", "30", "3", "300", "0.3", "-3"]))) == 7
 

@@ -149,7 +149,7 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
         },
         "timings": timings,
     }
-    return Results(manifest_of(engine) | found | described, tables, draws)
+    return Results(manifest_of(engine, scenarios) | found | described, tables, draws)
 
 
 def _import_writers(report: bool) -> None:

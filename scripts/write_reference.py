@@ -1,4 +1,4 @@
-"""Writes docs/study.schema.json and docs/keys.md from the schema of every registered model."""
+"""Writes the manual's generated pages: the keys of a study, their schema, and results' columns."""
 
 import ast
 import inspect
@@ -10,6 +10,8 @@ from typing import Any, get_args
 
 from pydantic.json_schema import GenerateJsonSchema
 
+from shoal.ensemble.results.catalogue import SUBJECTS
+from shoal.ensemble.results.catalogue.spec import COMMON, Column, TableSpec
 from shoal.scenarios.schema.fields import File, Range, Table
 from shoal.scenarios.schema.priors import PriorSetting
 from shoal.scenarios.schema.study import Outline, Settings
@@ -33,6 +35,13 @@ to the study, or a table of [file options](#files).
 
 Each level of `[grid.AXIS]` is a patch that may hold any key of a scenario, `model` included.
 Tables merge; a list, a prior or a file is replaced whole. A required key may be left to the levels.
+"""
+
+COLUMNS_INTRODUCTION = """# Result tables
+
+Each table is a CSV file of the [result folder](results.md), and a DataFrame of `Results` under the
+same name. A table without rows has no file, except {always_written}. A column marked † is blank in
+folders of an earlier release. `scripts/write_reference.py` writes this page.
 """
 
 
@@ -271,8 +280,40 @@ def keys_page() -> str:
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
+def column_table(columns: list[Column]) -> str:
+    rows = [
+        f"| `{column.name}`{' †' if column.since > 1 else ''} | {column.type} | {column.meaning} |"
+        for column in columns
+    ]
+    return "\n".join(["| column | type | meaning |", "| --- | --- | --- |", *rows])
+
+
+def table_entry(spec: TableSpec) -> Iterator[str]:
+    common = [f"`{column.name}`" for column in spec.columns if column in COMMON]
+    special = [column for column in spec.columns if column not in COMMON]
+    yield f"### `{spec.name}.csv`"
+    yield f"{spec.meaning} Common columns: {', '.join(common)}." if common else spec.meaning
+    if special:
+        yield column_table(special)
+
+
+def columns_page() -> str:
+    every = [spec for specs in SUBJECTS.values() for spec in specs]
+    always_written = ", ".join(f"`{spec.name}`" for spec in every if spec.always_written)
+    parts = [COLUMNS_INTRODUCTION.format(always_written=always_written).strip()]
+    parts += ["## Common columns", column_table(COMMON)]
+    for subject, specs in SUBJECTS.items():
+        parts.append(f"## {subject}")
+        parts += [part for spec in specs for part in table_entry(spec)]
+    return "\n\n".join(parts) + "\n"
+
+
 def documents() -> dict[str, str]:
-    return {"study.schema.json": dumped(json_schema()) + "\n", "keys.md": keys_page()}
+    return {
+        "study.schema.json": dumped(json_schema()) + "\n",
+        "keys.md": keys_page(),
+        "columns.md": columns_page(),
+    }
 
 
 if __name__ == "__main__":

@@ -14,7 +14,6 @@ from helpers import ROOT, column, run_study, sam, saury
 
 from shoal.ensemble import Study, cli
 from shoal.ensemble.pooling.weight_rules import check_weights
-from shoal.ensemble.results.columns import COLUMNS
 from shoal.scenarios import models
 from shoal.scenarios.preparation.prepare import prepare
 
@@ -103,14 +102,3 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
     assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
-
-
-def test_every_table_and_column_is_described():
-    words = set(
-        re.findall(
-            r"[\w.]+", " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs/results.md").read_text()))
-        )
-    )
-    assert {
-        word for name, columns in COLUMNS.items() for word in (f"{name}.csv", *columns)
-    } - words == set()

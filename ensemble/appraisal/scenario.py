@@ -40,6 +40,7 @@ class Appraisal:
     fits: ScenarioFits
     distributions: Distributions = field(default_factory=dict)
     basis: str = ""
+    measures: dict[str, str] = field(default_factory=dict)  # the `stock` and `f` series of status
     limits: dict[str, float] = field(default_factory=dict)  # `b_lim`, `b_pa` and `b_trigger`
     eqsim: "LongRuns | None" = None
     status: Rows = field(default_factory=dict)
@@ -94,6 +95,9 @@ def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
             }
     advice = advise(one, joint, found.distributions, device, interval)
     found.basis, found.limits = advice.basis, advice.limits
+    if advice.points:
+        series = advice.points[0]
+        found.measures = {"stock": next(iter(series.stock)), "f": next(iter(series.f))}
     if settings.reference_points.eqsim:
         from .advice.eqsim import eqsim_of
 

@@ -38,21 +38,10 @@ _NAMES = {
     "previous_advice": "Previous advice",
     "recruitment": "Recruits",
 }
-_HEADINGS = {
-    "scenario": "Scenario",
-    "option": "Option",
-    "year": "Year",
-    "catch": "Catch",
-    "landings": "Landings",
-    "discards": "Discards",
-    "fbar": "F",
-    "ssb": "Stock a year later",
-    "ssb_change": "% stock change",
-    "tac_change": "% TAC change",
-    "advice_change": "% advice change",
-    "p_below_b_lim": "Probability below Blim",
-    "note": "Note",
-}
+_NUMBERS = (
+    "scenario option year catch landings discards fbar ssb ssb_change tac_change advice_change "
+    "p_below_b_lim note"
+)
 _MOST_OPTIONS = 300
 
 
@@ -76,8 +65,8 @@ def section(results: "Results") -> str:
 
 def numbers(chosen: Selection) -> pd.DataFrame:
     """For `Results.table` and the workbook."""
-    rows = chosen.rows("advice")[list(_HEADINGS)]
-    return rows.dropna(axis=1, how="all").rename(columns=_HEADINGS)
+    rows = chosen.rows("advice").loc[:, _NUMBERS.split()]
+    return chosen.headed("advice", rows.dropna(axis=1, how="all"))
 
 
 def advice_table(results: "Results", scenario: str = "ensemble") -> pd.DataFrame:

@@ -50,10 +50,7 @@ def _settings(manifest: Mapping[str, Any]) -> dict[Key, dict[str, str]]:
     for name, scenario in manifest["scenarios"].items():
         indices = scenario["settings"]["indices"]
         used = sorted(index for index, own in indices.items() if own["use"])
-        implied: dict[Key, Any] = {("indices_used",): used}
-        if scenario["settings"]["model"] == "two_age":  # results that lack this key had no priors
-            implied["two_age", "priors"] = "none"
-        for key, value in (implied | flat(scenario["settings"])).items():
+        for key, value in ({("indices_used",): used} | flat(scenario["settings"])).items():
             found.setdefault(key, {})[name] = setting_text(value)
     return found
 

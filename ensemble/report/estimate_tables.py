@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..results.catalogue import SPECS
+from ..results.catalogue.spec import KOBE
 from ..results.columns import where
 from ..results.draw_statistics import parameter_statistics
 from .selection import ENSEMBLE, Selection, side_by_side
@@ -12,7 +14,7 @@ from .summary import option_name
 from .words import basis_name, quantity_name, targets
 
 _YEARLY = ("ssb", "biomass", "recruitment", "fbar", "harvest_rate", "b_over_bmsy", "f_over_fmsy")
-_STATISTICS = {"mean": "Mean", "median": "Median", "q10": "10%", "q90": "90%"}
+_STATISTICS = {name: SPECS["summary"].heading(name) for name in ("mean", "median", "q10", "q90")}
 
 
 def parameters(chosen: Selection) -> pd.DataFrame:
@@ -125,20 +127,11 @@ def stock_history(chosen: Selection) -> pd.DataFrame:
 
 
 def risk_by_scenario(chosen: Selection) -> pd.DataFrame:
-    rows = chosen.rows("risk")
-    return pd.DataFrame(
-        {
-            "Scenario": rows["scenario"],
-            "Option": rows["option"].map(option_name),
-            "Year": rows["year"],
-            **{name: rows[key] for key, name in probability_names(chosen.basis).items()},
-            "P(catch not all taken)": rows["p_shortfall"],
-            "Target": rows["basis"].map(basis_name),
-        }
-    )
+    rows = chosen.rows("risk").loc[:, SPECS["risk"].names]
+    rows = rows.assign(option=rows["option"].map(option_name), basis=rows["basis"].map(basis_name))
+    return chosen.headed("risk", rows)
 
 
 def probability_names(basis: str) -> dict[str, str]:
     b, f = targets(basis or "msy")
-    names = {"p_overfished": f"P(B < {b})", "p_overfishing": f"P(F > {f})"}
-    return names | {f"p_{c}": f"P({c})" for c in ("green", "yellow", "orange", "red")}
+    return {column.name: column.heading.format(b=b, f=f) for column in KOBE}

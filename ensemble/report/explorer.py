@@ -136,7 +136,7 @@ def _quarters(values: list[Any]) -> tuple[list[str], list[str]]:
 
 def _weightings(results: "Results", names: list[str]) -> Iterator[dict[str, Any]]:
     """The study's own first. Folders of format 1 have no others by scenario."""
-    label, every = results.manifest["weighting"], results.manifest.get("weightings", {})
+    label, every = results.manifest["weighting"], results.manifest["weightings"]
     own = results.weights["weight"].tolist()
     yield {"name": f"{weighting_name(label)} (the study's)", "weights": own}
     for name, weights in every.items():

@@ -12,42 +12,14 @@ from .summary import option_name, verdict_of
 from .units import unit_of
 from .words import basis_name, check_name, heading, quantity_name, targets, weighting_name
 
-_HEADINGS = {
-    "se": "Standard error",
-    "basis": "Target",
-    "n": "Number",
-    "rmse": "RMSE",
-    "shapiro_p": "Normality p",
-    "runs_p": "Runs test p",
-    "autocorrelation": "Lag-1 autocorrelation",
-    "predictive_p": "Posterior predictive p",
-    "rho": "Mohn's rho",
-    "n_peels": "Peels",
-    "n_failed": "Failed",
-    "null_lower": "By chance, from",
-    "null_upper": "By chance, to",
-    "p_value": "p",
-    "horizon": "Years ahead",
-    "mase": "MASE",
-    "bias": "Mean log error",
-    "forecast_rho": "Forecast rho",
-    "run": "Test",
-    "comparable": "Like with like",
-    "r_hat": "R-hat",
-    "ess_bulk": "Effective draws, bulk",
-    "ess_tail": "Effective draws, tails",
-    "stationary": "Share of chains stationary",
-    "dic": "DIC",
-    "used": "Used here",
-    "share_defined": "Share of draws that have it",
-}
 
-
-def _worded(chosen: Selection, rows: Any, columns: str, **decimals: int) -> Any:
-    """These columns, with their names and the names in them as words."""
-    basis, rows = chosen.basis, rows[columns.split()]
+def _worded(
+    chosen: Selection, table: str, rows: pd.DataFrame, columns: str, **decimals: int
+) -> pd.DataFrame:
+    """These columns of a result table under their headings, with the names in them as words."""
+    rows = rows.loc[:, columns.split()]
     words = {
-        "quantity": lambda name: quantity_name(name, basis),
+        "quantity": lambda name: quantity_name(name, chosen.basis),
         "basis": basis_name,
         "run": check_name,
         "check": check_name,
@@ -55,9 +27,7 @@ def _worded(chosen: Selection, rows: Any, columns: str, **decimals: int) -> Any:
     }
     words |= {column: fixed(places) for column, places in decimals.items()}
     rows = rows.assign(**{key: rows[key].map(word) for key, word in words.items() if key in rows})
-    names = _HEADINGS | probability_names(basis)
-    names |= dict(zip(("lower", "upper"), chosen.limits, strict=True))
-    return rows.rename(columns=lambda name: names.get(name) or quantity_name(name, basis))
+    return chosen.headed(table, rows)
 
 
 def fixed(places: int) -> Any:
@@ -79,26 +49,32 @@ def reference_points(chosen: Selection) -> Any:
     rows = chosen.rows("reference_points")
     rows = rows[rows["year"].isna()]
     rows = rows.assign(share_defined=rows["share_defined"].where(rows["share_defined"] < 1))
-    shown = _worded(chosen, rows, "scenario quantity estimate se lower upper share_defined")
+    shown = _worded(
+        chosen, "reference_points", rows, "scenario quantity estimate se lower upper share_defined"
+    )
     return shown.assign(Quantity=chosen.labels(rows["quantity"]))
 
 
 def residuals(chosen: Selection) -> str:
     tests = "rmse shapiro_p runs_p autocorrelation coverage predictive_p"
     decimals = dict.fromkeys(tests.split(), 2) | {"shapiro_p": 3, "runs_p": 3}
-    rows = _worded(chosen, chosen.rows("residuals"), f"scenario index age n {tests}", **decimals)
+    rows = _worded(
+        chosen, "residuals", chosen.rows("residuals"), f"scenario index age n {tests}", **decimals
+    )
     return folded(rows, "Tests of the residuals. A small p speaks against the model.")
 
 
 def mohn(chosen: Selection) -> str:
     columns = "scenario quantity rho n_peels n_failed null_lower null_upper p_value"
-    rows = _worded(chosen, chosen.rows("mohn"), columns, rho=2, null_lower=2, null_upper=2)
+    rows = _worded(chosen, "mohn", chosen.rows("mohn"), columns, rho=2, null_lower=2, null_upper=2)
     return grid(rows, "Mohn's rho: the mean relative difference of the peels from the full fit.")
 
 
 def hindcast(chosen: Selection) -> str:
     columns = "scenario index horizon n mase bias forecast_rho"
-    rows = _worded(chosen, chosen.rows("hindcast"), columns, mase=2, bias=2, forecast_rho=2)
+    rows = _worded(
+        chosen, "hindcast", chosen.rows("hindcast"), columns, mase=2, bias=2, forecast_rho=2
+    )
     return folded(rows, "Forecast skill. MASE under 1 beats the last observation.")
 
 
@@ -109,14 +85,16 @@ def simulation_tests(chosen: Selection) -> str:
     last = last[last["year"].notna() | points]
     scores = "median_bias mean_bias rmse coverage"
     columns = f"{' '.join(keys)} year n n_failed {scores} comparable"
-    rows = _worded(chosen, last, columns, **dict.fromkeys(scores.split(), 2))
+    rows = _worded(chosen, "self_test", last, columns, **dict.fromkeys(scores.split(), 2))
     return folded(rows, "Simulation tests, in the last year. Errors are shares of the truth.")
 
 
 def chains(chosen: Selection) -> str:
     sampled = chosen.rows("fits", run="base").dropna(subset="r_hat")
     columns = "scenario r_hat ess_bulk ess_tail divergences draws stationary dic"
-    rows = _worded(chosen, sampled, columns, r_hat=3, ess_bulk=0, ess_tail=0, stationary=2, dic=1)
+    rows = _worded(
+        chosen, "fits", sampled, columns, r_hat=3, ess_bulk=0, ess_tail=0, stationary=2, dic=1
+    )
     return grid(rows, "The chains. R-hat and effective draws are those of the worst parameter.")
 
 
@@ -128,7 +106,7 @@ def checks(chosen: Selection) -> str:
     counts = counts.rename(index=check_name).reset_index().rename(columns=heading)
     doubts = pd.concat([where(rows, verdict=kind) for kind in ("fail", "warn", "not tested")])
     return grid(counts, "How many scenarios have each verdict.") + grid(
-        _worded(chosen, doubts, "scenario check verdict detail"), "What did not pass."
+        _worded(chosen, "checks", doubts, "scenario check verdict detail"), "What did not pass."
     )
 
 
@@ -136,32 +114,39 @@ def weightings(chosen: Selection) -> str:
     numbers = "b_over_bmsy f_over_fmsy p_overfished p_overfishing p_green p_red"
     columns = f"weighting used effective_models year {numbers}"
     decimals = dict.fromkeys(numbers.split(), 2) | {"effective_models": 1}
-    rows = _worded(chosen, chosen.results.weightings, columns, **decimals)
+    rows = _worded(chosen, "weightings", chosen.results.weightings, columns, **decimals)
     return grid(rows, "Status under each valid weighting.") if len(rows) > 1 else ""
 
 
 def kobe_matrix(chosen: Selection) -> str:
     rows = where(chosen.results.kobe_matrix, scenario=ENSEMBLE)
     b, f = targets(chosen.basis or "msy")
-    events = {"green": "the green quadrant", "not_overfished": f"B at or above {b}"}
-    events |= {"not_overfishing": f"F at or below {f}"}
-    labels = {"Probability of": rows["probability"].map(events)}
-    labels |= {"Option": rows["option"].map(option_name)}
+    events = {
+        "green": "the green quadrant",
+        "not_overfished": f"B at or above {b}",
+        "not_overfishing": f"F at or below {f}",
+    }
+    labels = {
+        "probability": rows["probability"].map(events),
+        "option": rows["option"].map(option_name),
+    }
     years = {year: rows[year].map(fixed(2)) for year in rows.columns[3:]}
-    return grid(pd.DataFrame(labels | years), "The Kobe II strategy matrix of the ensemble.", 160)
+    shown = chosen.headed("kobe_matrix", pd.DataFrame(labels)).assign(**years)
+    return grid(shown, "The Kobe II strategy matrix of the ensemble.", 160)
 
 
 def catch_limits(chosen: Selection) -> str:
     rows = where(chosen.results.catch_limits, scenario=ENSEMBLE)
-    unit, names = unit_of(chosen.results.manifest, "catch"), probability_names(chosen.basis)
-    names |= {"p_not_green": "P(not green)"}
-    shown = {
-        "Risk": rows["event"].map(lambda event: names.get(f"p_{event}") or heading(event)),
-        "Year": rows["year"],
-        "At most": rows["risk"].map(lambda risk: f"{100 * risk:g}%"),
-        "Largest catch": rows["catch"].map(lambda catch: unit.amount(catch) or "none"),
+    unit = unit_of(chosen.results.manifest, "catch")
+    names = probability_names(chosen.basis) | {"p_not_green": "P(not green)"}
+    cells = {
+        "event": rows["event"].map(lambda event: names.get(f"p_{event}") or heading(event)),
+        "year": rows["year"],
+        "risk": rows["risk"].map(lambda risk: f"{100 * risk:g}%"),
+        "catch": rows["catch"].map(lambda catch: unit.amount(catch) or "none"),
     }
-    return grid(pd.DataFrame(shown), "The largest constant catch within each risk.")
+    shown = chosen.headed("catch_limits", pd.DataFrame(cells))
+    return grid(shown, "The largest constant catch within each risk.")
 
 
 def last_risk(frame: Any) -> Any:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ..results.catalogue import SPECS
 from ..results.columns import where
 from .units import unit_of
-from .words import joint_basis, quantity_name
+from .words import joint_basis, quantity_name, targets
 
 if TYPE_CHECKING:
     from ..results.results import Results
@@ -47,10 +48,20 @@ class Selection:
         return {name: known[name]["settings"] for name in self.scenarios if name != ENSEMBLE}
 
     @property
+    def level(self) -> str:
+        """Of the study's intervals, such as "95%"."""
+        return f"{100 * self.results.manifest['ensemble']['interval']:g}%"
+
+    @property
     def limits(self) -> tuple[str, str]:
         """The headings of an interval's ends."""
-        level = f"{100 * self.results.manifest['ensemble']['interval']:g}%"
-        return f"Lower {level}", f"Upper {level}"
+        return f"Lower {self.level}", f"Upper {self.level}"
+
+    def headed(self, table: str, rows: pd.DataFrame) -> pd.DataFrame:
+        """Columns of a result table, under the headings that it declares for them."""
+        b, f = targets(self.basis or "msy")
+        spec = SPECS[table]
+        return rows.rename(columns=lambda name: spec.heading(name, b=b, f=f, level=self.level))
 
     def label(self, quantity: str) -> str:
         """With its unit."""
@@ -62,6 +73,18 @@ class Selection:
 
 def n_weighted(results: "Results") -> int:
     return sum(weight > 0 for weight in results.weights["weight"])
+
+
+def measure_of(results: "Results", scenario: str, kind: str) -> str | None:
+    """The series that status divides by its target, for the `kind` "stock" or "f".
+
+    The ensemble has one if all scenarios with weight agree on it.
+    """
+    names = [scenario]
+    if scenario == ENSEMBLE:
+        names = results.weights.loc[results.weights["weight"] > 0, "scenario"]
+    measures = {results.manifest["scenarios"][name]["measures"].get(kind) for name in names}
+    return measures.pop() if len(measures) == 1 else None
 
 
 def with_ensemble(results: "Results", scenarios: Sequence[str]) -> list[str]:

@@ -176,14 +176,23 @@ def _entries(settings: Any, name: str, key: str, count: int) -> list[tuple[str, 
 def _value(
     settings: Any, estimates: Any, scenario: str, name: str, fixed: Any, factor: float
 ) -> np.ndarray:
-    """The estimate and its limits. `[sam.parameters]` may hold it, or tie it to another."""
-    held = settings.get("sam", {}).get("parameters", {})
+    """The estimate and its limits. A model's `parameters` may hold it, or tie it to another."""
+    held = _held_parameters(settings)
     while (scenario, name) not in estimates and held.get(name, {}).get("same_as"):
         name = held[name]["same_as"]
     if (scenario, name) in estimates:
         return factor * estimates[scenario, name]
     fixed = held.get(name, {}).get("value") if fixed is None else fixed
     return factor * np.array([fixed, None, None], float)
+
+
+def _held_parameters(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The tables under `[MODEL.parameters]`, if the model has such a key."""
+    held: dict[str, dict[str, Any]] = {}
+    for key, value in flat(settings).items():
+        if len(key) == 4 and key[:2] == (settings["model"], "parameters"):
+            held.setdefault(key[2], {})[key[3]] = value
+    return held
 
 
 def _verdict(power: np.ndarray, key: tuple[str, str], fitted: Any) -> str:

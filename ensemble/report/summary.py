@@ -27,9 +27,12 @@ def percent(p: float) -> str:
 
 
 def judged_by_biomass(results: "Results") -> bool:
-    """The two-age model has an SSB, but its targets are of total biomass."""
-    scenarios = results.manifest["scenarios"].values()
-    return any(one["settings"]["model"] == "two_age" for one in scenarios)
+    """Whether some scenario has an SSB, but targets of total biomass."""
+    with_ssb = set(where(results.series, quantity="ssb")["scenario"])
+    return any(
+        name in with_ssb and scenario["measures"].get("stock") == "biomass"
+        for name, scenario in results.manifest["scenarios"].items()
+    )
 
 
 def scenario_table(results: "Results", most: int) -> pd.DataFrame:
@@ -100,7 +103,7 @@ def risk_sentences(results: "Results") -> Iterator[str]:
         last, worst = rows.iloc[-1], rows.loc[rows["p_shortfall"].idxmax()]
         (b, f), name = targets(last["basis"]), option_name(option)
         if not isinstance(option, str):
-            recent, unit = results.manifest.get("recent_catch"), unit_of(results.manifest, "catch")
+            recent, unit = results.manifest["recent_catch"], unit_of(results.manifest, "catch")
             name += f" ({unit.amount(option * recent)})" if recent else ""
         yield (
             f"Under {name}, the probability in {last['year']} of a stock below {b} is "

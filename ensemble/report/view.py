@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from matplotlib.lines import Line2D
 
-from ..results.columns import TEXT, where
+from ..results.catalogue import type_of
+from ..results.catalogue.spec import ColumnType
+from ..results.columns import where
+from .selection import measure_of
 from .units import Unit, unit_of
 from .words import quantity_name, targets
 
@@ -136,15 +139,9 @@ class View:
         return None
 
     def numerator(self, scenario: str, ratio: str) -> str | None:
-        """The series that `b_over_bmsy` or `f_over_fmsy` is a multiple of."""
-        spreads = {}
-        for name in ("ssb", "biomass") if ratio == "b_over_bmsy" else ("fbar", "harvest_rate"):
-            if (scenario, name) in self.base and (scenario, ratio) in self.base:
-                own, scaled = (self.base[scenario, one]["estimate"] for one in (name, ratio))
-                own, scaled = own[: len(scaled)], scaled[: len(own)]
-                if (used := (own > 0) & (scaled > 0)).any():
-                    spreads[name] = np.log(own[used] / scaled[used]).std()
-        return min(spreads, key=spreads.__getitem__, default=None)
+        """The series that `b_over_bmsy` or `f_over_fmsy` is a multiple of, if there is one."""
+        series = measure_of(self.results, scenario, "stock" if ratio == "b_over_bmsy" else "f")
+        return series if (scenario, series) in self.base else None
 
     def draws(self, quantity: str, scenario: str, years: Any = None) -> np.ndarray:
         """By draw, and by year if `years` are listed. Empty if there are none."""
@@ -167,7 +164,7 @@ def split(rows: Any, *keys: str) -> dict[Any, Part]:
     labels = [rows[key].tolist() for key in keys]
     for i, key in enumerate(zip(*labels, strict=True) if len(keys) > 1 else labels[0]):
         places.setdefault(key, []).append(i)
-    names = [name for name in rows.columns if name not in TEXT]
+    names = [name for name in rows.columns if type_of(name) is not ColumnType.TEXT]
     numbers = np.array([rows[name].to_numpy(float, na_value=np.nan) for name in names])
     return {key: dict(zip(names, numbers[:, own], strict=True)) for key, own in places.items()}
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ...scenarios.models import TITLES as MODEL_TITLES
+
 _QUANTITIES = {
     "ssb": "SSB",
     "recruitment": "Recruits",
@@ -78,8 +80,7 @@ _QUANTITIES = {
 }
 _SHORT = {"f": "F", "m": "M", "q": "catchability", "cv": "CV", "rho": "correlation"}
 _SHORT |= {"ssb": "SSB", "spr": "SPR", "msy": "MSY", "b": "B"}
-_MODELS = {"sam": "SAM", "vpa": "VPA", "asap": "ASAP", "two_age": "two-age"}
-_VALUES = _MODELS | {
+_VALUES = MODEL_TITLES | {
     "estimate": "estimated",
     "laplace": "maximum likelihood",
     "nuts": "Bayesian (NUTS)",
@@ -166,7 +167,7 @@ def setting_name(key: Sequence[str]) -> str:
     elif tables[:1] == ["data"]:
         tables = [heading(table) for table in tables[1:]]
     else:
-        tables = [_MODELS.get(table) or table.replace("_", " ") for table in tables]
+        tables = [MODEL_TITLES.get(table) or table.replace("_", " ") for table in tables]
     return capital(f"{', '.join(tables)}: {lowered(words)}") if tables else words
 
 

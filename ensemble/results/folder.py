@@ -12,9 +12,10 @@ import xarray as xr
 from ...scenarios.errors import InputError
 from ...scenarios.output_folder import Content, in_use
 from . import csv_files
+from .catalogue import SPECS
 from .claim import FORMAT_VERSION, MANIFEST, check_version, result_folder
-from .columns import ALWAYS_WRITTEN, COLUMNS, table
-from .migrations import columns_in, migrated
+from .columns import table
+from .migrations import migrated_manifest, migrated_table, required_columns
 
 
 def write(
@@ -46,14 +47,21 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame], xr.Data
             f"{folder}: no manifest.json of Shoal's is here. Give a result folder, and if its run "
             "was stopped, run the same command again."
         )
-    path, tables, version = folder / "manifest.json", {}, manifest["format_version"]
+    tables = {}
+    path = folder / MANIFEST
     try:
-        for name, written in [(name, f"{name}.csv" in manifest["files"]) for name in COLUMNS]:
+        written = manifest["files"]
+        for name, spec in SPECS.items():
             path = folder / f"{name}.csv"
-            frame = csv_files.read(path, columns_in(version, name)) if written else table(name)
-            tables[name] = migrated(version, name, frame)
+            if path.name in written:
+                frame = csv_files.read(path, required_columns(spec, manifest["format_version"]))
+                tables[name] = migrated_table(spec, frame)
+            else:
+                tables[name] = table(name)
         path = folder / "draws.nc"
-        return manifest, tables, xr.load_dataset(path, group="posterior", engine="h5netcdf")
+        draws = xr.load_dataset(path, group="posterior", engine="h5netcdf")
+        path = folder / MANIFEST
+        return migrated_manifest(manifest, tables["series"]), tables, draws
     except PermissionError:
         raise InputError(in_use(path)) from None
     except (OSError, ValueError, KeyError) as error:
@@ -63,7 +71,7 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame], xr.Data
 def _data_files(tables: Mapping[str, pd.DataFrame], draws: xr.Dataset) -> dict[str, Content]:
     files: dict[str, Content] = {}
     for name, frame in tables.items():
-        if len(frame) or name in ALWAYS_WRITTEN:
+        if len(frame) or SPECS[name].always_written:
             files[f"{name}.csv"] = partial(csv_files.write, frame=frame)
     files["draws.nc"] = partial(_write_draws, draws=draws)
     return files

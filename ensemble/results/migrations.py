@@ -1,34 +1,64 @@
-"""What earlier formats of the result folder lack, and how they are brought up to date."""
+"""What the folders of earlier releases lack, and how they are brought up to date on loading."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .columns import COLUMNS, typed
-
-# By the version that brought them: each table's new columns, and their value in earlier results.
-_ADDED = {
-    2: {
-        "fits": {"at_limit": ""},  # until then a fit that ended at any limit had failed
-        "residuals": {"n_independent": np.nan},
-        "observations": {"abundance": np.nan, "q": np.nan, "power": np.nan},
-    },
-}
+from .catalogue.spec import TableSpec
+from .columns import typed, where
 
 
-def columns_in(version: int, name: str) -> list[str]:
-    later = _added_after(version, name)
-    return [column for column in COLUMNS[name] if column not in later]
+def required_columns(spec: TableSpec, format_version: int) -> list[str]:
+    return [column.name for column in spec.columns if column.since <= format_version]
 
 
-def migrated(version: int, name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    if not (later := _added_after(version, name)):
+def migrated_table(spec: TableSpec, frame: pd.DataFrame) -> pd.DataFrame:
+    """With the later columns blank. A column that is not declared is kept."""
+    if set(spec.names) <= set(frame.columns):
         return frame
-    order = list(dict.fromkeys([*COLUMNS[name], *frame.columns]))
-    return typed(frame.assign(**later).reindex(columns=order))
+    return typed(frame.reindex(columns=list(dict.fromkeys([*spec.names, *frame.columns]))))
 
 
-def _added_after(version: int, name: str) -> dict[str, Any]:
-    steps = [tables.get(name, {}) for since, tables in _ADDED.items() if since > version]
-    return {column: value for step in steps for column, value in step.items()}
+def migrated_manifest(manifest: dict[str, Any], series: pd.DataFrame) -> dict[str, Any]:
+    """With the facts that earlier releases did not record, worked out from what they did."""
+    base_series = where(series, run="base")
+    rows_of = base_series.groupby("scenario").indices
+    scenarios = {}
+    for name, scenario in manifest["scenarios"].items():
+        scenario = scenario | {"settings": _migrated_settings(scenario["settings"])}
+        if "measures" not in scenario:
+            rows = base_series.iloc[rows_of.get(name, [])]
+            scenario["measures"] = _measures(rows, scenario["settings"]["model"])
+        scenarios[name] = scenario
+    absent = {"weightings": {}, "recent_catch": None}
+    later = {key: blank for key, blank in absent.items() if key not in manifest}
+    return manifest | later | {"scenarios": scenarios}
+
+
+def _migrated_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    if settings["model"] == "two_age" and "priors" not in settings["two_age"]:
+        return settings | {"two_age": settings["two_age"] | {"priors": "none"}}
+    return settings
+
+
+def _measures(series: pd.DataFrame, model: str) -> dict[str, str]:
+    """The series behind one scenario's status. Empty if it has none."""
+    stocks = ["biomass"] if model == "two_age" else ["ssb", "biomass"]
+    stock = _numerator(series, "b_over_bmsy", stocks)
+    fishing = _numerator(series, "f_over_fmsy", ["fbar", "harvest_rate", "reference_f"])
+    return {"stock": stock, "f": fishing} if stock and fishing else {}
+
+
+def _numerator(series: pd.DataFrame, ratio: str, candidates: list[str]) -> str | None:
+    """The candidate that `ratio` is most nearly a multiple of."""
+    ratios = where(series, quantity=ratio)["estimate"].to_numpy()
+    spreads = {}
+    for name in candidates:
+        values = where(series, quantity=name)["estimate"].to_numpy()
+        n_years = min(len(values), len(ratios))
+        pairs = np.array([values[:n_years], ratios[:n_years]])
+        positive = pairs[:, (pairs > 0).all(0)]
+        if positive.size:
+            spreads[name] = np.log(positive[0] / positive[1]).std()
+    return min(spreads, key=spreads.__getitem__, default=None)

@@ -11,8 +11,8 @@ import xarray as xr
 
 from ...scenarios.output_folder import OutputFolder
 from . import folder as files
+from .catalogue import SPECS
 from .claim import claimed
-from .columns import COLUMNS
 from .default_folder import owner_name
 from .draw_statistics import thinned
 
@@ -24,61 +24,21 @@ class Results:
     """What `run` and `load` return.
 
     Each table is the CSV file of the same name, and is empty if the study gave it no rows. Only
-    converged fits have estimates. docs/results.md describes the columns.
+    converged fits have estimates. docs/columns.md lists the tables and their columns.
     """
-
-    fits: pd.DataFrame
-    series: pd.DataFrame
-    parameters: pd.DataFrame
-    states: pd.DataFrame
-    state_predictions: pd.DataFrame
-    catches: pd.DataFrame
-    weights: pd.DataFrame
-    weightings: pd.DataFrame
-    variance: pd.DataFrame
-    advice: pd.DataFrame
-    advice_assumptions: pd.DataFrame
-    advice_by_fleet: pd.DataFrame
-    reference_points: pd.DataFrame
-    status: pd.DataFrame
-    summary: pd.DataFrame
-    projections: pd.DataFrame
-    risk: pd.DataFrame
-    kobe_matrix: pd.DataFrame
-    catch_limits: pd.DataFrame
-    eqsim_runs: pd.DataFrame
-    eqsim_curves: pd.DataFrame
-    eqsim_recruits: pd.DataFrame
-    stock_recruit: pd.DataFrame
-    priors: pd.DataFrame
-    mohn: pd.DataFrame
-    hindcast: pd.DataFrame
-    forecasts: pd.DataFrame
-    hindcast_series: pd.DataFrame
-    observations: pd.DataFrame
-    residuals: pd.DataFrame
-    compositions: pd.DataFrame
-    mean_ages: pd.DataFrame
-    sample_sizes: pd.DataFrame
-    process_residuals: pd.DataFrame
-    profile: pd.DataFrame
-    self_test: pd.DataFrame
-    tuning: pd.DataFrame
-    checks: pd.DataFrame
-    evaluation: pd.DataFrame
-    evaluation_sets: pd.DataFrame
-    evaluation_differences: pd.DataFrame
-    evaluation_years: pd.DataFrame
-    evaluation_paths: pd.DataFrame
-    evaluation_tuning: pd.DataFrame
 
     _from_folder = False
 
     def __init__(
         self, manifest: dict[str, Any], tables: Mapping[str, pd.DataFrame], draws: xr.Dataset
     ) -> None:
-        self.manifest, self.draws = manifest, draws
+        self.manifest = manifest
+        self.draws = draws
         vars(self).update(tables)
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, table: str) -> pd.DataFrame: ...
 
     @property
     def converged(self) -> bool:
@@ -160,7 +120,7 @@ def write_results(
         pages |= {f"figures/{name}": content for name, content in drawn.items()}
     if xlsx:
         pages["tables.xlsx"] = _rendering().workbook_bytes(results)
-    tables = {name: getattr(results, name) for name in COLUMNS}
+    tables = {name: getattr(results, name) for name in SPECS}
     files.write(folder, results.manifest, (tables, _kept_draws(results)) if data else None, pages)
 
 

@@ -1,6 +1,5 @@
 """Joins the rows of every scenario and of the ensemble into the result tables."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -21,29 +20,33 @@ _SUMMARISED = ("tuning", "cross_test", "retrospective_bootstrap")
 def result_tables(
     scenarios: Sequence[Appraisal], ensemble: WeightedEnsemble, others: Mapping[str, list[Block]]
 ) -> dict[str, pd.DataFrame]:
-    blocks: dict[str, list[Block]] = defaultdict(list)
+    blocks: dict[str, list[Block]] = {name: [] for name in COLUMNS}
 
     def extend(rows: Mapping[str, list[Block]], scenario: str, basis: str) -> None:
-        for name, own in rows.items():
-            keys = {
-                k: v for k, v in (("scenario", scenario), ("basis", basis)) if k in COLUMNS[name]
-            }
-            for block in own:
-                plain = name == "series" and not any(map(block["quantity"].endswith, RATIOS))
-                blocks[name].append(keys | block | ({"basis": ""} if plain else {}))
+        for name, new_blocks in rows.items():
+            blocks[name] += [_labelled(name, block, scenario, basis) for block in new_blocks]
 
-    for one in scenarios:
-        fits = [one.fits.base, *one.fits.refits]
+    for scenario in scenarios:
+        fits = [scenario.fits.base, *scenario.fits.refits]
         reported = [fit for fit in fits if fit.estimates and fit.member.run not in _SUMMARISED]
-        own = {
+        of_fits = {
             "fits": [_fit_row(fit) for fit in fits],
             "series": [block for fit in reported for block in _series(fit)],
-            "parameters": [*_tuned(one), *(_parameters(fit) for fit in reported)],
+            "parameters": [*_tuned(scenario), *(_parameters(fit) for fit in reported)],
         }
-        extend(own | one.rows, one.name, one.basis)
+        extend(of_fits | scenario.rows, scenario.name, scenario.basis)
     extend(ensemble.rows, ENSEMBLE, ensemble.basis)
     extend(others, "", "")
-    return {name: table(name, blocks.pop(name, ())) for name in COLUMNS}
+    return {name: table(name, blocks.pop(name)) for name in COLUMNS}
+
+
+def _labelled(name: str, block: Block, scenario: str, basis: str) -> Block:
+    """With its scenario and basis, if its table has them. Of series, only status has a basis."""
+    labels = {"scenario": scenario, "basis": basis}
+    block = {column: label for column, label in labels.items() if column in COLUMNS[name]} | block
+    if name == "series" and not block["quantity"].endswith(RATIOS):
+        block["basis"] = ""
+    return block
 
 
 def _keys(fit: Fit) -> Block:
@@ -84,12 +87,14 @@ def _series(fit: Fit) -> Iterator[Block]:
 
 def _parameters(fit: Fit) -> Block:
     assert fit.estimates
-    found = fit.estimates.parameters
-    intervals = np.array(list(found.values())).reshape(-1, 4).T
-    return {**_keys(fit), "parameter": list(found), **values(intervals)}
+    parameters = fit.estimates.parameters
+    intervals = np.array(list(parameters.values())).reshape(-1, 4).T
+    return {**_keys(fit), "parameter": list(parameters), **values(intervals)}
 
 
-def _tuned(one: Appraisal) -> Iterator[Block]:
-    for curve in one.fits.tuning if one.fits.base.converged else ():
-        chosen = np.array(curve["value"])[curve["chosen"]]
-        yield {**_keys(one.fits.base), "parameter": curve["setting"], "estimate": chosen}
+def _tuned(scenario: Appraisal) -> Iterator[Block]:
+    base = scenario.fits.base
+    if base.converged:
+        for curve in scenario.fits.tuning:
+            chosen = np.array(curve["value"])[curve["chosen"]]
+            yield {**_keys(base), "parameter": curve["setting"], "estimate": chosen}

@@ -3,3 +3,6 @@
 from ..study.families import Family
 
 __all__ = ["Family"]
+
+TITLES = {"sam": "SAM", "vpa": "VPA", "asap": "ASAP", "two_age": "two-age"}
+"""How a report writes these names. They stand here so that it need not import a builder."""

@@ -81,10 +81,11 @@ def test_the_trend_of_fishing_ends_with_the_catches(old):
     assert re.search(rf"catch was [^<]* in {last - 2}, against", opening(old))
 
 
-def test_a_two_age_stock_is_given_in_the_measure_of_its_target(old):
+def test_the_stock_is_given_in_the_measure_of_its_target(old):
     biomass = old.series[old.series["quantity"] == "biomass"]
     old.series = pd.concat([old.series, biomass.assign(quantity="ssb")])
+    (scenario,) = old.manifest["scenarios"].values()
+    scenario["measures"]["stock"] = "ssb"
     assert "SSB in" in opening(old)
-    for scenario in old.manifest["scenarios"].values():
-        scenario["settings"]["model"] = "two_age"
+    scenario["measures"]["stock"] = "biomass"
     assert "SSB" not in opening(old)

@@ -11,7 +11,7 @@ from shoal.ensemble.report import workbook
 from shoal.ensemble.report.page import page
 from shoal.ensemble.report.tables import table
 from shoal.ensemble.results.columns import where
-from shoal.ensemble.results.priors import prior_records
+from shoal.ensemble.results.manifest import prior_records
 from shoal.scenarios.preparation.prepare import prepare
 
 pytestmark = pytest.mark.xdist_group("sam")

@@ -57,3 +57,5 @@ def test_the_draws_of_a_folder_are_never_thinned(tmp_path, monkeypatch):
     for folder in (tmp_path / "first", tmp_path / "second"):
         results.save(folder, report=False)
         assert load(folder).draws.equals(results.draws) and results.draws.sizes["draw"] > 1
+    load(tmp_path / "second").save(tmp_path / "third", report=False)
+    assert load(tmp_path / "third").draws.equals(results.draws)

@@ -79,7 +79,7 @@ def run_study(
             stack.callback(cluster.close)
         finished: Callable[[Fit], None] = stack.enter_context(progress(n_fits))
         stack.enter_context(
-            activity.meanwhile(partial(_import_writers, out is not None and report))
+            activity.meanwhile(partial(_import_later_steps, out is not None and report))
         )
         results = fit_and_pool(Engine(prepared, fitter, cluster, store, finished), notices)
         events: list[Any] = [
@@ -152,10 +152,12 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
     return Results(manifest_of(engine, scenarios) | found | described, tables, draws)
 
 
-def _import_writers(report: bool) -> None:
-    """These take a second, so they wait until the first programs are being loaded."""
-    for name in (".results.results", "h5netcdf", "h5py", *[".report.rendering"] * report):
+def _import_later_steps(report: bool) -> None:
+    """These take seconds, so they wait until the first programs are being loaded."""
+    for name in ("scipy.stats", ".results.results", "h5netcdf", "h5py"):
         import_module(name, __package__)
+    if report:
+        import_module(".report.rendering", __package__)
 
 
 @contextlib.contextmanager

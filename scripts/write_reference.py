@@ -11,7 +11,7 @@ from typing import Any, get_args
 from pydantic.json_schema import GenerateJsonSchema
 
 from shoal.ensemble.results.catalogue import SUBJECTS
-from shoal.ensemble.results.catalogue.spec import COMMON, Column, TableSpec
+from shoal.ensemble.results.catalogue.spec import COMMON, ColumnSpec, TableSpec
 from shoal.scenarios.schema.fields import File, Range, Table
 from shoal.scenarios.schema.priors import PriorSetting
 from shoal.scenarios.schema.study import Outline, Settings
@@ -280,7 +280,7 @@ def keys_page() -> str:
     return "\n\n".join(filter(None, parts)) + "\n"
 
 
-def column_table(columns: list[Column]) -> str:
+def column_table(columns: list[ColumnSpec]) -> str:
     rows = [
         f"| `{column.name}`{' †' if column.since > 1 else ''} | {column.type} | {column.meaning} |"
         for column in columns

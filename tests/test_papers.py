@@ -7,8 +7,8 @@ import pytest
 from helpers import ROOT, example
 
 from shoal.ensemble.pooling.weight_rules import check_weights
-from shoal.ensemble.report.figures import FIGURES
-from shoal.ensemble.report.tables import TABLES
+from shoal.ensemble.report.figures.catalogue import FIGURES
+from shoal.ensemble.report.tables.catalogue import TABLES
 from shoal.ensemble.results.columns import COLUMNS
 from shoal.scenarios.examples import example_names
 from shoal.scenarios.preparation.prepare import prepare

@@ -8,7 +8,7 @@ from helpers import asap
 from logbooks import logbook, made
 
 from shoal.ensemble import InputError, Study
-from shoal.ensemble.report import procedure_figures
+from shoal.ensemble.report.figures import evaluation as procedure_figures
 from shoal.scenarios.preparation.prepare import prepare
 
 RULE = {"kind": "hockey_stick", "f": 1, "trigger": 1}

@@ -19,8 +19,8 @@ def compare(
     """Set runs side by side: series, status, reference points, and what differs in their input."""
     names = _names(folders)
 
-    from ..report.comparison import Comparison
-    from ..report.comparison_folder import comparison_folder, write_comparison
+    from ..report.comparison.page import comparison_folder, write_comparison
+    from ..report.comparison.runs import Comparison
     from ..results.results import load
 
     output = comparison_folder(out)

@@ -33,7 +33,7 @@ def show_notices(out: Console, notices: list[str]) -> None:
 
 
 def _procedures(results: "Results") -> Table:
-    from ..report.units import significant
+    from ..report.text.units import significant
 
     shares = ["risk_1", "risk_3", "p_green", "aav", "failed_fits"]
     table, rows = plain_table("procedure, all years", "catch", *shares), results.evaluation
@@ -45,8 +45,8 @@ def _procedures(results: "Results") -> Table:
 
 
 def show_summary(results: "Results") -> None:
-    from ..report.advice_words import proxy_sentences, sentences
-    from ..report.summary import failure_sentences, scenario_table, status_sentences
+    from ..report.text.advice import proxy_sentences, sentences
+    from ..report.text.summary import failure_sentences, scenario_table, status_sentences
 
     out, rows = console(), scenario_table(results, MOST_ROWS)
     table = plain_table(*rows.columns, text=2)

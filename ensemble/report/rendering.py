@@ -1,10 +1,10 @@
 """What `Results` asks of the report."""
 
-from .figures import draw, figure_files
-from .opening import opening
-from .page import report_files
-from .tables import table
-from .workbook import workbook_bytes, write_workbook
+from .figures.catalogue import draw, figure_files
+from .page.opening import opening
+from .page.sections import report_files
+from .tables.catalogue import table
+from .tables.workbook import workbook_bytes, write_workbook
 
 __all__ = [
     "draw",

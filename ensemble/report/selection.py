@@ -9,8 +9,9 @@ import pandas as pd
 
 from ..results.catalogue import SPECS
 from ..results.columns import where
-from .units import unit_of
-from .words import joint_basis, quantity_name, targets
+from .text.summary import n_weighted
+from .text.units import unit_of
+from .text.words import joint_basis, quantity_name, targets
 
 if TYPE_CHECKING:
     from ..results.results import Results
@@ -69,10 +70,6 @@ class Selection:
 
     def labels(self, quantities: Any) -> Any:
         return quantities.map({name: self.label(name) for name in quantities.unique()})
-
-
-def n_weighted(results: "Results") -> int:
-    return sum(weight > 0 for weight in results.weights["weight"])
 
 
 def measure_of(results: "Results", scenario: str, kind: str) -> str | None:

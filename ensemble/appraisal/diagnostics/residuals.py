@@ -10,7 +10,13 @@ from ...engine.estimates import z_score
 from ...engine.fit import Fit
 from ...rows import Block
 from .fitted import Fitted
-from .normality import shapiro_p
+
+
+def shapiro_p(residuals: Float[np.ndarray, " year"]) -> float:
+    """Of Shapiro and Wilk's test, for three or more values that are not all the same."""
+    from scipy.stats import shapiro  # slow to import, so a run does that while it waits for fits
+
+    return float(shapiro(residuals).pvalue)
 
 
 def runs_p(residuals: Float[np.ndarray, " year"]) -> float:

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from ....scenarios.indices.tables import Indices
 from ...results.columns import where
-from ..canvas import COLOURS, MOST_PANELS, band, finish, level, line, panels, shaded, shorten
+from ..figures.canvas import MOST_PANELS, band, finish, level, panels, shaded, shorten
+from ..figures.view import COLOURS, line
 
 _NOMINAL: Any = {"color": "0.3", "linestyle": "", "marker": "o", "markersize": 4, "mfc": "none"}
 MOST_FLEETS = 12

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from ....scenarios.indices.tables import Indices
 from ...results.columns import where
-from ..figures import style, without_glyph_warnings
-from ..markup import document, folded, grid, items, paragraph, picture
+from ..figures.catalogue import style, without_glyph_warnings
+from ..page.markup import document, folded, grid, items, paragraph, picture
 from . import figures
 
 _ERRORS = (

@@ -1,17 +1,17 @@
 """The tables of status, projections and advice."""
 
 from . import spec
-from .spec import Column, TableSpec, flag, number, text, whole
+from .spec import ColumnSpec, TableSpec, flag, number, text, whole
 
 
-def _interval(name: str) -> list[Column]:
+def _interval(name: str) -> list[ColumnSpec]:
     return [
         number(f"{name}_lower", f"The start of the interval of `{name}`"),
         number(f"{name}_upper", "Its end"),
     ]
 
 
-def _long_run(name: str) -> list[Column]:
+def _long_run(name: str) -> list[ColumnSpec]:
     return [
         number(name, "The median"),
         number(f"{name}_q05", "Its 5% point"),

@@ -12,7 +12,7 @@ class ColumnType(StrEnum):
 
 
 @dataclass(frozen=True)
-class Column:
+class ColumnSpec:
     """In `heading`, `{b}` and `{f}` stand for the targets and `{level}` for the interval's level.
 
     Folders of a format before `since` may lack the column, and then open with it blank.
@@ -24,7 +24,7 @@ class Column:
     heading: str
     since: int = 1
 
-    def added_in(self, format_version: int) -> "Column":
+    def added_in(self, format_version: int) -> "ColumnSpec":
         """For a column that is added within a format, give the next format."""
         return replace(self, since=format_version)
 
@@ -35,7 +35,7 @@ class TableSpec:
 
     name: str
     meaning: str
-    columns: list[Column]
+    columns: list[ColumnSpec]
     always_written: bool = False  # even without rows
     by_year: bool = False  # it has a further column for each year, under that year
 
@@ -50,24 +50,24 @@ class TableSpec:
         return self.columns[self.names.index(name)].heading.format(**words)
 
 
-def text(name: str, meaning: str, heading: str = "") -> Column:
+def text(name: str, meaning: str, heading: str = "") -> ColumnSpec:
     return _column(name, ColumnType.TEXT, meaning, heading)
 
 
-def whole(name: str, meaning: str, heading: str = "") -> Column:
+def whole(name: str, meaning: str, heading: str = "") -> ColumnSpec:
     return _column(name, ColumnType.WHOLE, meaning, heading)
 
 
-def number(name: str, meaning: str, heading: str = "") -> Column:
+def number(name: str, meaning: str, heading: str = "") -> ColumnSpec:
     return _column(name, ColumnType.NUMBER, meaning, heading)
 
 
-def flag(name: str, meaning: str, heading: str = "") -> Column:
+def flag(name: str, meaning: str, heading: str = "") -> ColumnSpec:
     return _column(name, ColumnType.FLAG, meaning, heading)
 
 
-def _column(name: str, kind: ColumnType, meaning: str, heading: str) -> Column:
-    return Column(name, kind, meaning, heading or name.replace("_", " ").capitalize())
+def _column(name: str, kind: ColumnType, meaning: str, heading: str) -> ColumnSpec:
+    return ColumnSpec(name, kind, meaning, heading or name.replace("_", " ").capitalize())
 
 
 SCENARIO = text("scenario", "Its levels joined by `/`; `base` without a grid; or `ensemble`")

@@ -7,8 +7,8 @@ from helpers import column, run_study, sam, saury, two_age, value, vpa
 from sam_stocks import TwoFleets
 
 from shoal.ensemble import load
-from shoal.ensemble.report.advice_words import sentences
-from shoal.ensemble.report.catch_advice import advice_table, assumptions_table
+from shoal.ensemble.report.tables.catch_advice import advice_table, assumptions_table
+from shoal.ensemble.report.text.advice import sentences
 from shoal.ensemble.results.columns import where
 from shoal.scenarios.preparation.prepare import prepare
 

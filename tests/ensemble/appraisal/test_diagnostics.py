@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from shoal.ensemble.appraisal.diagnostics.hindcast import _later_catch, forecast
-from shoal.ensemble.appraisal.diagnostics.normality import shapiro_p
 from shoal.ensemble.appraisal.diagnostics.residuals import at_most, runs_p
 from shoal.ensemble.appraisal.diagnostics.retrospective import chance
 from shoal.ensemble.engine.fit import Joint
@@ -37,11 +36,8 @@ def test_the_runs_test_is_exact(signs):
     )
 
 
-@pytest.mark.parametrize("n", [*range(3, 14), 40, 400])
+@pytest.mark.parametrize("n", [3, 40, 400])
 def test_p_values_are_scipys(n):
-    generator = np.random.default_rng(n)
-    for values in (*generator.normal(5, 0.01, (9, n)), generator.lognormal(size=n), np.eye(n)[0]):
-        assert shapiro_p(values) == pytest.approx(stats.shapiro(values).pvalue, rel=1e-4, abs=1e-7)
     for count in (0, 9 * n, 10 * n):
         assert at_most(count, 10 * n, 0.95) == pytest.approx(stats.binom.cdf(count, 10 * n, 0.95))
 

@@ -13,7 +13,7 @@ from helpers import ROOT, column, example, run_study, sam, value
 
 from shoal.ensemble import InputError, Study, load, run
 from shoal.ensemble.engine.cluster import Cluster
-from shoal.ensemble.report.evaluation_figures import FIGURES
+from shoal.ensemble.report.figures.evaluation import FIGURES
 from shoal.ensemble.runner import run_study as run_with_progress
 from shoal.scenarios import register_model, register_rule
 from shoal.scenarios.preparation.prepare import prepare

@@ -9,8 +9,9 @@ from helpers import ROOT, column, value
 
 from shoal.ensemble import InputError, load
 from shoal.ensemble.cli.compare import compare
-from shoal.ensemble.report import comparison_figures, differences
-from shoal.ensemble.report.comparison import Comparison
+from shoal.ensemble.report.comparison import differences
+from shoal.ensemble.report.comparison import figures as comparison_figures
+from shoal.ensemble.report.comparison.runs import Comparison
 from shoal.ensemble.results.columns import where
 
 OLD, NEW = (ROOT / "tests/formats" / number for number in "12")

@@ -15,8 +15,8 @@ from shoal.ensemble.appraisal.advice.eqsim.recruits import (
     resampled,
 )
 from shoal.ensemble.appraisal.advice.eqsim.sequence import sequence
-from shoal.ensemble.report.eqsim_tables import curves
 from shoal.ensemble.report.selection import Selection
+from shoal.ensemble.report.tables.estimates import eqsim_curves as curves
 from shoal.ensemble.results.columns import table, where
 from shoal.scenarios.schema.eqsim import EqSim
 

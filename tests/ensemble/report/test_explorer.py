@@ -8,10 +8,10 @@ from browser import browsed, hover, lines, sections
 from helpers import ROOT, column, run_study, value
 
 from shoal.ensemble import load
-from shoal.ensemble.report.comparison import Comparison
-from shoal.ensemble.report.explorer import explorer_data
-from shoal.ensemble.report.page import page as page_of
-from shoal.ensemble.report.summary import percent
+from shoal.ensemble.report.comparison.runs import Comparison
+from shoal.ensemble.report.page.explorer import explorer_data
+from shoal.ensemble.report.page.sections import page as page_of
+from shoal.ensemble.report.text.summary import percent
 from shoal.ensemble.results.columns import COLUMNS
 
 pytestmark = pytest.mark.xdist_group("sam")

@@ -8,7 +8,7 @@ from helpers import ROOT
 from numpy.testing import assert_allclose
 
 from shoal.ensemble import load
-from shoal.ensemble.report.smoothing import loess
+from shoal.ensemble.report.figures.smoothing import loess
 from shoal.ensemble.results.columns import table, where
 
 pytestmark = pytest.mark.xdist_group("sam")

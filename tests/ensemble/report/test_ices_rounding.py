@@ -1,6 +1,6 @@
 import pytest
 
-from shoal.ensemble.report.advice_words import ices_round
+from shoal.ensemble.report.text.advice import ices_round
 
 
 @pytest.mark.parametrize(

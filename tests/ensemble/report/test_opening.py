@@ -7,9 +7,9 @@ import pytest
 from helpers import ROOT, column, value
 
 from shoal.ensemble import load
-from shoal.ensemble.report.concerns import concerns
-from shoal.ensemble.report.opening import opening
-from shoal.ensemble.report.summary import percent
+from shoal.ensemble.report.page.opening import opening
+from shoal.ensemble.report.text.concerns import concerns
+from shoal.ensemble.report.text.summary import percent
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from helpers import ROOT, run_study, shoal, value
 from matplotlib.figure import Figure
 
 from shoal.ensemble import InputError, load
-from shoal.ensemble.report.figures import FIGURES
+from shoal.ensemble.report.figures.catalogue import FIGURES
 from shoal.ensemble.results.columns import COLUMNS
 
 pytestmark = pytest.mark.xdist_group("sam")

@@ -5,6 +5,8 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import deque
+from threading import Event
 from xml.etree import ElementTree
 
 import numpy as np
@@ -16,48 +18,59 @@ from PIL import Image
 
 from shoal.ensemble import InputError, load
 from shoal.ensemble.cli.report import redraw
-from shoal.ensemble.report import figures, quick, rendering
-from shoal.ensemble.report.figures import FIGURES
+from shoal.ensemble.report import rendering
+from shoal.ensemble.report.figures import catalogue, pictures
+from shoal.ensemble.report.figures.catalogue import FIGURES
 
 pytestmark = pytest.mark.xdist_group("sam")
-QUICK = ["kobe_recent", "status", "hindcast", "selectivity", "variance"]
+SOME = ["kobe", "status", "depletion", "tuning"]
 
 
 def only(monkeypatch, *names):
     assert rendering.draw  # it is imported, and has every figure, before they are hidden
-    monkeypatch.setattr(figures, "FIGURES", {name: FIGURES[name] for name in names})
+    for module in (catalogue, pictures):
+        monkeypatch.setattr(module, "FIGURES", {name: FIGURES[name] for name in names})
+
+
+@pytest.fixture
+def drawn_alone(monkeypatch):
+    """Results and their pictures. From here on they are drawn with one assistant."""
+    only(monkeypatch, *SOME)
+    results = load(ROOT / "tests/formats/2")
+    alone = pictures.pictures(results)
+    assert list(alone) == SOME[:-1]
+    monkeypatch.setattr(pictures, "_n_assistants", lambda *_: 1)
+    return results, alone
+
+
+def test_the_reports_picture_is_the_figure_that_python_gives(drawn_alone):
+    results, alone = drawn_alone
+    for name, picture in alone.items():
+        canvas = FigureCanvasAgg(results.figure(name))
+        canvas.draw()
+        usual = np.asarray(canvas.buffer_rgba())[..., :3].astype(int)
+        shown = np.asarray(Image.open(io.BytesIO(picture)).convert("RGB"))
+        assert np.abs(usual - shown).max() < 64, name  # it has 256 colours
+
+
+def test_an_assistant_draws_the_same_pictures(drawn_alone):
+    results, alone = drawn_alone
+    waiting, done = deque(SOME), {}
+    pictures._direct(
+        process := pictures._start(), pictures._briefing(results), Event(), waiting, done
+    )
+    assert done == alone | {"tuning": None}
+    assert process.wait(60) == 0  # the end of its input ends it
 
 
 @pytest.mark.parametrize(
-    "names", [QUICK, pytest.param([n for n in FIGURES if n not in QUICK], marks=pytest.mark.slow)]
+    "code",
+    ["raise SystemExit", "import pickle, sys; pickle.dump(1, sys.stdout.buffer)", "print(1)"],
 )
-def test_the_reports_picture_is_the_figure_that_python_gives(families, monkeypatch, names):
-    """Each panel has the same pixels inside its frame, and every text about it is the same."""
-    results, stamped, stamp = families[0], [], quick.stamp
-    monkeypatch.setattr(quick, "stamp", lambda *a, **k: stamped.append(a[1]) or stamp(*a, **k))
-    for name in names:
-        only(monkeypatch, name)
-        stamped.clear()
-        if not (picture := figures.pictures(results).get(name)):
-            assert name not in QUICK
-            continue
-        canvas = FigureCanvasAgg(figure := results.figure(name))
-        canvas.draw()
-        usual = np.asarray(canvas.buffer_rgba())[::-1, :, :3].astype(int)
-        fast = np.asarray(Image.open(io.BytesIO(picture)).convert("RGB"))[::-1]
-        texts = [text for legend in figure.legends for text in legend.texts]
-        for axis in figure.axes:
-            left, bottom, right, top = axis.bbox.padded(-3).extents.astype(int)
-            differences = np.abs(usual - fast[: len(usual)])[bottom:top, left:right].max(2)
-            assert (differences > 64).mean() < 0.001, name
-            for side in (axis.xaxis, axis.yaxis):
-                low, high = np.sort(side.get_view_interval())
-                slack, ticks = 1e-6 * (high - low), side.get_major_ticks()
-                texts += [t.label1 for t in ticks if low - slack <= t.get_loc() <= high + slack]
-            texts += [axis.xaxis.label, axis.yaxis.label]
-        words = [text.get_text() for text in texts]
-        words += [axis.get_title(place) for axis in figure.axes for place in ("left", "center")]
-        assert sorted(filter(None, stamped)) == sorted(filter(None, words)), name
+def test_what_an_assistant_does_not_deliver_is_drawn_here(drawn_alone, monkeypatch, code):
+    results, alone = drawn_alone
+    monkeypatch.setattr(pictures, "_ASSISTANT", code)
+    assert pictures.pictures(results) == alone
 
 
 def test_which_figures_pooled_families_have(families):
@@ -126,11 +139,11 @@ def test_a_name_is_never_mathematics(families, monkeypatch):
     figure.savefig(io.BytesIO(), format="svg")
     assert name in [label.get_text() for label in figure.axes[0].get_yticklabels()]
     only(monkeypatch, "weights")
-    assert figures.pictures(renamed)
+    assert pictures.pictures(renamed)
 
 
 def test_drawing_needs_neither_jax_nor_scipy():
-    code = "import sys, shoal.ensemble.report.figures\n"
+    code = "import sys, shoal.ensemble.report.rendering\n"
     code += "sys.exit(bool({'jax', 'scipy'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
@@ -145,6 +158,6 @@ def test_every_figure_is_drawn_or_left_out_without_intervals(families):
     }
     status = results.status.assign(**{c: np.nan for c in results.status if c.startswith("p_")})
     draws = results.draws.isel(chain=[0] * 8, draw=[0] * 50)
-    drawn = figures.pictures(altered(results, **tables, status=status, draws=draws))
+    drawn = pictures.pictures(altered(results, **tables, status=status, draws=draws))
     assert {"kobe", "scenario_panels", "group_panels", "reference_levels"} < drawn.keys()
     assert not {"stock_density", "reference_point_densities"} & drawn.keys()

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from shoal.ensemble.report.smoothing import densest_region, density, loess, t_quantile
+from shoal.ensemble.report.figures.smoothing import densest_region, density, loess, t_quantile
 
 YEARS = np.delete(np.arange(1990.0, 2025), [3, 4, 20])
 

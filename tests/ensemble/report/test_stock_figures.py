@@ -18,7 +18,7 @@ from artists import (
 from matplotlib.contour import ContourSet
 from numpy.testing import assert_allclose
 
-from shoal.ensemble.report.summary import option_name, percent
+from shoal.ensemble.report.text.summary import option_name, percent
 from shoal.ensemble.results.columns import where
 
 pytestmark = pytest.mark.xdist_group("sam")

@@ -7,9 +7,9 @@ import pytest
 from helpers import ROOT, column, run_study, saury, value
 
 from shoal.ensemble import InputError, load
-from shoal.ensemble.report import workbook
-from shoal.ensemble.report.page import page
-from shoal.ensemble.report.tables import table
+from shoal.ensemble.report.page.sections import page
+from shoal.ensemble.report.tables import workbook
+from shoal.ensemble.report.tables.catalogue import table
 from shoal.ensemble.results.columns import where
 from shoal.ensemble.results.manifest import prior_records
 from shoal.scenarios.preparation.prepare import prepare

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shoal.ensemble.report.units import Unit, significant, unit_of
+from shoal.ensemble.report.text.units import Unit, significant, unit_of
 
 TEN_THOUSAND = ["10,000 t", "10000t", "10 000 t", "10^4 t", "10⁴ t", "1e4 t", "x10,000 t"]
 THOUSAND = ["thousand t", "Thousands of t", "1000 t", "'000 t", "000 t", "1000s of t", "in 1000 t"]

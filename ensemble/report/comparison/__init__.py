@@ -1,0 +1,1 @@
+"""`shoal compare`: several runs side by side."""

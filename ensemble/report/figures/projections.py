@@ -1,0 +1,98 @@
+"""Figures of the stock's future under each catch option."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ...results.columns import where
+from ..text.summary import option_name
+from .canvas import ReportFigure, band, cap, channel_panels, finish, level, panels, shaded
+from .reference_points import LEVELS, POINT_NAMES
+from .view import COLOURS, ENSEMBLE, FigureView, Part, line, nth_style, split
+
+_MOST_OPTIONS = 2 * len(COLOURS)
+_EARLIER_YEARS = 15
+
+
+def _styles(rows: Any) -> dict[Any, dict[str, Any]]:
+    options = list(dict.fromkeys(rows["option"]))[:_MOST_OPTIONS]
+    return {option: nth_style(i) for i, option in enumerate(options)}
+
+
+def _key(view: FigureView, styles: dict[Any, dict[str, Any]]) -> dict[str, Any]:
+    options = {option_name(option): line(**style) for option, style in styles.items()}
+    return options | {view.interval: shaded()}
+
+
+def _fan(axis: Any, past: Part | None, future: dict[Any, Part], styles: Any, least: float) -> None:
+    """The last years, and then each option. The panel reaches at least as high as `least`."""
+    parts = [own for option, own in future.items() if option in styles]
+    if past and parts:
+        first = parts[0]["year"][0]
+        shown = (past["year"] < first) & (past["year"] >= first - _EARLIER_YEARS)
+        parts.append(past := {name: values[shown] for name, values in past.items()})
+        band(axis, past)
+        axis.plot(past["year"], past["estimate"], color="black", label="Estimate")
+    for option, own in future.items():
+        if style := styles.get(option):
+            band(axis, own, style["color"], 0.12)
+            axis.plot(own["year"], own["estimate"], marker=".", label=option_name(option), **style)
+    cap(axis, *(3 * own["estimate"] for own in parts), least)
+
+
+def projections(view: FigureView) -> Figure | None:
+    rows = view.rows("projections", scenario=(name := view.subject))
+    if rows.empty:
+        return None
+    styles = _styles(rows)
+    figure, axes = panels(4, 2, _key(view, styles), height=2.4)
+    for axis, quantity in zip(axes, ["b_over_bmsy", "f_over_fmsy", "catch"], strict=False):
+        if is_ratio := quantity != "catch":
+            level(axis, 1)
+        future = split(where(rows, quantity=quantity), "option")
+        _fan(axis, view.base.get((name, quantity)), future, styles, 3 * is_ratio)
+        finish(axis, "", view.label(quantity))
+    for option, own in split(view.rows("risk", scenario=name), "option").items():
+        if style := styles.get(option):
+            axes[3].plot(
+                own["year"], own["p_green"], marker=".", label=option_name(option), **style
+            )
+    axes[3].set_ylim(0, 1.02)
+    finish(axes[3], "", "Probability of green")
+    return figure
+
+
+def projected_stock(view: FigureView) -> Figure | None:
+    names = [ENSEMBLE] * (len(view.scenarios) > 1 and not view.chosen) + view.few(3)
+    rows = view.rows("projections", scenario=names, quantity=["ssb", "biomass"])
+    futures: dict[str, dict[Any, Part]] = {name: {} for name in names}
+    stocks = {}
+    for (name, quantity, option), own in split(rows, "scenario", "quantity", "option").items():
+        if stocks.setdefault(name, quantity) == quantity:
+            futures[name][option] = own
+    if not (futures := {name: own for name, own in futures.items() if own}):
+        return None
+    styles = _styles(rows)
+    points = {name: one.stock for name in futures if (one := view.targets(name))}
+    points = {name: point for name, point in points.items() if (name, point) in view.points}
+    key = _key(view, styles)
+    if texts := dict.fromkeys(POINT_NAMES[point] for point in points.values()):
+        key[" or ".join(texts)] = line(color="black", linewidth=1, **LEVELS["stock"])
+    figure, cells = channel_panels(futures, key, 2.0)
+    for axis, name, future in cells:
+        target = view.points[name, points[name]]["estimate"][0] if name in points else 0
+        if target:
+            level(axis, target, label=points[name], **LEVELS["stock"])
+        _fan(axis, view.base.get((name, stocks[name])), future, styles, 1.1 * target)
+        finish(axis, "Ensemble" if name == ENSEMBLE else name, view.label(stocks[name]))
+    return figure
+
+
+FIGURES = {
+    "projections": ReportFigure(
+        projections, "The ensemble's median and interval under each option.", "projections"
+    ),
+    "projected_stock": ReportFigure(
+        projected_stock, "The stock itself, in weight, under each option.", "projections"
+    ),
+}

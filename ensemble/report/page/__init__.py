@@ -1,0 +1,1 @@
+"""The page of HTML. `sections` puts it together."""

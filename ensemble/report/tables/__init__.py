@@ -1,0 +1,1 @@
+"""The report's tables as DataFrames. `catalogue` names them all."""

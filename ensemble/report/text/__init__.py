@@ -1,0 +1,1 @@
+"""Names, amounts and sentences, for the page and for the terminal."""

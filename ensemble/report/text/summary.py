@@ -1,0 +1,171 @@
+"""The results in a few plain sentences and one table, for the terminal and the report."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...results.columns import where
+from ...rows import UNTESTED
+from .units import unit_of
+from .words import basis_name, check_name, listed, lowered, quantity_name, targets, weighting_name
+
+if TYPE_CHECKING:
+    from ...results.results import Results
+
+
+def number(value: float, style: str = ".4g") -> str:
+    if np.isnan(value):
+        return ""
+    return f"{value:,.0f}" if style == ".4g" and 1000 <= abs(value) < 1e15 else format(value, style)
+
+
+def percent(p: float) -> str:
+    """Draws cannot show that something is certain."""
+    return "under 1%" if p < 0.005 else "over 99%" if p > 0.995 else f"{p:.0%}"
+
+
+def n_weighted(results: "Results") -> int:
+    return sum(weight > 0 for weight in results.weights["weight"])
+
+
+def judged_by_biomass(results: "Results") -> bool:
+    """Whether some scenario has an SSB, but targets of total biomass."""
+    with_ssb = set(where(results.series, quantity="ssb")["scenario"])
+    return any(
+        name in with_ssb and scenario["measures"].get("stock") == "biomass"
+        for name, scenario in results.manifest["scenarios"].items()
+    )
+
+
+def scenario_table(results: "Results", most: int) -> pd.DataFrame:
+    """As text: the scenarios with most weight, and the ensemble."""
+    series = where(results.series, run="base")
+    has_ssb = set(where(series, quantity="ssb")["scenario"])
+    all_spawn = has_ssb >= set(series["scenario"]) - {"ensemble"}
+    quantity = "ssb" if all_spawn and not judged_by_biomass(results) else "biomass"
+    stock = where(series, quantity=quantity).groupby("scenario").tail(1).set_index("scenario")
+    status = where(results.status, n_years=1).groupby("scenario").last()  # F may end earlier
+    rho = where(results.mohn, quantity=quantity).set_index("scenario")["rho"]
+    bases = where(results.fits, run="base").merge(results.weights[["scenario", "weight"]])
+    shown = bases.nlargest(most, "weight").sort_index().to_dict("records")
+    shown += [{"scenario": f"and {len(bases) - most} more"}] * (len(bases) > most)
+    shown += [{"scenario": "ensemble"}] * ("ensemble" in set(series["scenario"]))
+    interval = f"{100 * results.manifest['ensemble']['interval']:g}% interval"
+
+    def cells(base: dict[str, Any]) -> dict[str, str]:
+        name = base["scenario"]
+        row = {"Scenario": name, "Fit": base.get("status", "").replace("_", " ")}
+        row |= {
+            "AIC": number(base.get("aic", np.nan), ".2f"),
+            "Weight": number(base.get("weight", np.nan), ".3f"),
+        }
+        row |= {"Rho": number(rho.get(name, np.nan), ".2f")}
+        if name in stock.index:
+            last = stock.loc[name]
+            limits = f"{number(last['lower'])} - {number(last['upper'])}".strip(" -")
+            label = unit_of(results.manifest, quantity).label(quantity_name(quantity))
+            row |= {"Year": str(last["year"]), label: number(last["estimate"]), interval: limits}
+        if name in status.index:
+            last = status.loc[name]
+            row |= {"B/target": f"{last['b_over_bmsy']:.2f}"}
+            row |= {"Last F/target": f"{last['f_over_fmsy']:.2f}"}
+            row |= {"Target": basis_name(last["basis"])}
+        return row
+
+    table = pd.DataFrame([cells(base) for base in shown]).fillna("")
+    return table.loc[:, (table != "").any()]
+
+
+def status_sentences(results: "Results") -> Iterator[str]:
+    rows = where(results.status, scenario="ensemble", n_years=1)
+    if rows.empty:
+        return
+    stock, fishing = rows.iloc[-1], rows.dropna(subset="f_over_fmsy").iloc[-1]
+    b, f = targets(stock["basis"])
+
+    def chance(p: float, event: str) -> str:
+        return (
+            f", and the probability that it was {event} is {percent(p)}." if np.isfinite(p) else "."
+        )
+
+    yield f"In {stock['year']} the stock was {stock['b_over_bmsy']:.2f} times {b}" + chance(
+        stock["p_overfished"], "below that"
+    )
+    yield f"In {fishing['year']} fishing was {fishing['f_over_fmsy']:.2f} times {f}" + chance(
+        fishing["p_overfishing"], "above that"
+    )
+    if stock["basis"] != "msy":
+        proxy = stock["basis"].replace("msy and ", "")
+        yield f"Where there is no sound MSY, the target is the {proxy} with mean recruitment."
+
+
+def risk_sentences(results: "Results") -> Iterator[str]:
+    risk = where(results.risk, scenario="ensemble").dropna(subset="p_red")
+    for option, rows in risk.groupby("option", sort=False):
+        last, worst = rows.iloc[-1], rows.loc[rows["p_shortfall"].idxmax()]
+        (b, f), name = targets(last["basis"]), option_name(option)
+        if not isinstance(option, str):
+            recent, unit = results.manifest["recent_catch"], unit_of(results.manifest, "catch")
+            name += f" ({unit.amount(option * recent)})" if recent else ""
+        yield (
+            f"Under {name}, the probability in {last['year']} of a stock below {b} is "
+            f"{percent(last['p_overfished'])}, and of fishing above {f}, "
+            f"{percent(last['p_overfishing'])}."
+        ) + (
+            f" The chance that the catch cannot all be taken is highest in {worst['year']}, at "
+            f"{percent(worst['p_shortfall'])}."
+        ) * bool(worst["p_shortfall"] >= 0.005)
+
+
+def option_name(option: Any) -> str:
+    try:
+        return f"{100 * float(option):g}% of the recent catch"
+    except ValueError:
+        return str(option).replace("control rule", "the control rule")
+
+
+def weight_sentences(results: "Results") -> Iterator[str]:
+    used: Any = results.weights[results.weights["weight"] > 0]
+    if len(results.weights) > 1 and len(used):
+        top, effective = used.loc[used["weight"].idxmax()], 1 / (used["weight"] ** 2).sum()
+        method = weighting_name(results.manifest["weighting"])
+        lead = f" The heaviest is {top['scenario']}, with {top['weight']:.0%}."
+        yield (
+            f"The ensemble pools {len(used)} of {len(results.weights)} scenarios (weights: "
+            f"{method}), which count as {effective:.1f} effective models."
+        ) + lead * bool(np.ptp(used["weight"]) > 1e-9)
+
+
+def verdict_of(verdict: str, detail: str) -> str:
+    return "not tested" if detail.startswith(UNTESTED) else verdict
+
+
+def fits_sentence(results: "Results") -> str:
+    fits: Any = results.fits
+    failed = fits[fits["status"] != "converged"]
+    causes = [
+        f"{n} {run} ({status})".replace("_", " ")
+        for (run, status), n in failed.value_counts(["run", "status"]).items()
+    ]
+    failures = f" Failed: {', '.join(causes)}; see fits.csv." if causes else ""
+    return f"{len(fits) - len(failed)} of {len(fits)} fits converged.{failures}"
+
+
+def failed_bases(results: "Results", most: int) -> Iterator[str]:
+    bases = where(results.fits, run="base")
+    failed = bases[bases["status"] != "converged"]
+    for base in failed.head(most).itertuples():
+        yield f"{base.scenario} failed, so it has no results and no refits. {base.message}"
+    if len(failed) > most:
+        yield f"{len(failed) - most} more scenarios failed; see fits.csv."
+
+
+def failure_sentences(results: "Results", most: int) -> Iterator[str]:
+    yield fits_sentence(results)
+    yield from failed_bases(results, most)
+    doubts = where(results.checks, verdict="fail")
+    for check, rows in doubts[doubts["check"] != "convergence"].groupby("check", sort=False):
+        names = listed(list(rows["scenario"]))
+        yield f"The {lowered(check_name(check))} check fails for {names}; see checks.csv."

@@ -143,6 +143,10 @@ class Assessment:
     compositions: tuple[Composition, ...] = ()
     reweighted: bool = False  # whether their sample sizes are to be scaled by Francis's method
     keeps_short_indices: bool = False
+    bycatch_fleets: tuple[str, ...] = ()  # those of `fleets` whose F no option changes
+    # If the catch is a sum of channels that are totals in weight: the reported values of those of
+    # the directed fleets, by channel.
+    directed_totals: dict[int, Float[np.ndarray, " year"]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -181,6 +185,20 @@ class Assessment:
         if self.blank_catch is None:
             return missing
         return missing | self.blank_catch[:, : len(missing)].any(0)
+
+    @property
+    def directed_catch(self) -> Float[np.ndarray, " year"]:
+        """As `catch`, of the fleets that a catch option or a TAC binds."""
+        if not self.directed_totals:
+            return self.catch
+        totals = np.array(list(self.directed_totals.values()))
+        return np.where(np.isnan(totals).all(0), np.nan, np.nansum(totals, 0))
+
+    @property
+    def directed_catch_has_blanks(self) -> Bool[np.ndarray, " year"]:
+        if not self.directed_totals:
+            return self.catch_has_blanks
+        return np.isnan(list(self.directed_totals.values())).any(0)
 
     @property
     def index_rows(self) -> dict[str, list[int]]:

@@ -130,9 +130,13 @@ def _fished(year: Year, state: Any, option: Options, target: Target, for_catch: 
     (dynamics, fleets), rule, value = year, option.rule, option.value
     levels = (for_catch, value, value * target.f, _controlled_f(dynamics, state, option, target))
     highest = dynamics.highest_f(state)
-    f = jnp.minimum(jax.lax.select_n(rule, *levels), highest)
+    wanted_f = jax.lax.select_n(rule, *levels)
+    f = jnp.minimum(wanted_f, highest)
     catch = dynamics.catch(state, f)
     short = jnp.where((rule == Rule.CATCH.value) & (f >= highest), value - catch, 0.0)
+    # An F over the target is still overfishing when a dying stock cuts it to less.
+    is_cut = (wanted_f > highest) & (wanted_f > target.f)
+    short = jnp.where(is_cut, dynamics.catch(state, wanted_f) - catch, short)
     outcome = Path(dynamics.stock(state, f), f, catch, jnp.maximum(short, 0))
     if fleets is None or not isinstance(dynamics, AbstractPerRecruit):
         return outcome

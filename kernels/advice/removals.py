@@ -28,7 +28,10 @@ class Landings(NamedTuple):
 
 
 class Removals(NamedTuple):
-    """What each fleet took in each assessed year. Fbar is the sum of `fbar_share x f`."""
+    """What each fleet took in each assessed year. Fbar is the sum of `fbar_share x f`.
+
+    The series are of all fleets. Reference points and projections are of the directed ones.
+    """
 
     f: ByFleet
     numbers: ByFleet
@@ -36,6 +39,9 @@ class Removals(NamedTuple):
     fbar_share: ByAge
     pattern: ByFleet | None = None  # F, or in a closed year what it would have been
     multiplier: Float[Array, "#age year"] | None = None  # the true catch over the reported one
+    directed: Float[Array, " fleet"] | None = None  # 0 for a bycatch, and else 1
+    yearly_fbar_share: AtAge | None = None  # in the series, if Fbar's weights change by year
+    yield_weight: AtAge | None = None  # of a fish that is landed in the future, by any fleet
 
     @classmethod
     def of_one_fleet(cls, biology: Biology, f: AtAge, caught: AtAge) -> "Removals":
@@ -51,7 +57,10 @@ class Removals(NamedTuple):
     def series(self, landings: Landings | None) -> "Split":
         share, weight = self.landed(landings)
         weights = jnp.stack([self.weight, jnp.minimum(share * weight, self.weight)])
-        f = self.fbar_share[None, :, None] * self.f
+        fbar_share = self.fbar_share[:, None]
+        if self.yearly_fbar_share is not None:
+            fbar_share = self.yearly_fbar_share
+        f = fbar_share[None] * self.f
         return Split((weights * self.numbers[None]).sum(2), jnp.stack([f, f * share]).sum(2))
 
 
@@ -63,7 +72,10 @@ class Split(NamedTuple):
 
 
 class Fleets(NamedTuple):
-    """The fleets of a window: F over its years of selectivity, the rest over those of biology."""
+    """The fleets of a window: F over its years of selectivity, the rest over those of biology.
+
+    A bycatch has no F here, since the dynamics count it with M.
+    """
 
     f: Float[Array, "fleet age"]
     weight: Float[Array, "fleet age"]
@@ -77,9 +89,23 @@ class Fleets(NamedTuple):
         f = mean_over(window.selectivity, removals.f)
         if removals.pattern is not None:
             f = jnp.where(f.sum() > 0, f, mean_over(window.selectivity, removals.pattern))
-        tables = (removals.weight, *removals.landed(landings))
-        weight, share, landed = (mean_over(window.biology, table) for table in tables)
-        return cls(f + _TRACE, weight, share, landed, removals.fbar_share, jnp.ones(f.shape[1]))
+        f = f + _TRACE
+        if removals.directed is not None:
+            f = f * removals.directed[:, None]
+        weight = removals.weight
+        share, weight_landed = removals.landed(landings)
+        if removals.yield_weight is not None:
+            discarded = weight - share * weight_landed
+            weight_landed = jnp.broadcast_to(removals.yield_weight, weight.shape)
+            weight = discarded + share * weight_landed
+        return cls(
+            f=f,
+            weight=mean_over(window.biology, weight),
+            share=mean_over(window.biology, share),
+            weight_landed=mean_over(window.biology, weight_landed),
+            fbar_share=removals.fbar_share,
+            multiplier=jnp.ones(f.shape[1]),
+        )
 
     @property
     def fbar(self) -> Scalar:

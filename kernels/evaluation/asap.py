@@ -112,5 +112,5 @@ def _by_fleet(model: ASAP, fitted: Any, window: Window, directed: Array) -> tupl
     return (
         jnp.where(others, bycatch, scale * landed),
         jnp.where(others, thrown, scale * discarded),
-        bycatch.sum(0),
+        (bycatch + thrown).sum(0),
     )

@@ -58,7 +58,10 @@ def check_future(assessment: Assessment) -> None:
             message = f"the model `{settings.model}` has no ages to apply this to. Remove it."
             raise origin.error(["projection", key], message)
     if settings.advice and settings.advice.landings and assessment.landings is None:
-        message = "the catch is not split. Add `data.landed_fraction`, or use `catches`."
+        remedy = "`data.landed_fraction`"
+        if assessment.directed_totals:  # then discards are fitted, as a total of their own
+            remedy = "a fleet's `discards`"
+        message = f"the catch is not split. Add {remedy}, or use `catches`."
         raise origin.error("advice.landings", message)
 
 
@@ -76,6 +79,6 @@ def future_notices(assessment: Assessment) -> list[str]:
 def _has_last_catch_weight(assessment: Assessment) -> bool:
     """Where its table lacks the last year, the year before stands in for it."""
     weight, last = assessment.catch_weight, len(assessment.years) - 1
-    if weight is None:
+    if weight is None or assessment.directed_totals:  # whose channels are in weight already
         weight = assessment.inputs.get("catch_weight", assessment.inputs.get("weight", [None]))[0]
     return weight is not None and bool((weight[:, last] != weight[:, last - 1]).any())

@@ -81,7 +81,7 @@ def check_windows(assessment: Assessment) -> None:
             if isinstance(years, list) and not set(years) <= set(known):
                 raise origin.error([name, key], f"choose years within {span(known)}.")
     if settings.projection and uses_recent_catch(assessment):
-        blanks = assessment.catch_has_blanks[recent_years(assessment)]
+        blanks = assessment.directed_catch_has_blanks[recent_years(assessment)]
         is_estimated = assessment.blank_catch is not None or "catch" in assessment.quantities
         if len(blanks) < settings.projection.recent_years or (blanks.any() and not is_estimated):
             message = f"some of these years have no catch; the data cover {span(caught)}."
@@ -109,7 +109,7 @@ def blank_catch_notices(assessment: Assessment) -> list[str]:
     years, blanks, notices = np.array(assessment.years), assessment.catch_has_blanks, []
     if uses_recent_catch(assessment):
         recent = recent_years(assessment)
-        if listed := years[recent][blanks[recent]].tolist():
+        if listed := years[recent][assessment.directed_catch_has_blanks[recent]].tolist():
             notices.append(
                 f"The catch has blanks in {listing(listed)}. In the recent mean catch that is "
                 "projected, they are filled from the fit."

@@ -254,12 +254,17 @@ class AsapTable(Table):
     """Unfished recruits. Default: `estimate`."""
     ssb0: Guessed | None = None
     """In place of `r0`: unfished SSB, with the last year's biology."""
+    recruit_age: Annotated[int, Field(ge=0, le=20)] | None = None
+    """Years from spawning to the youngest age. Default: that age. ASAP itself always has 1."""
     recruitment: Recruitment = Field(default_factory=Recruitment)
     first_numbers: FirstNumbers = Field(default_factory=FirstNumbers)
     highest_f: NonNegative = 5.0
     """A fleet's F above this is penalised."""
     fbar_weighting: Literal["none", "numbers", "biomass"] = "none"
     """The weight of each age in `fbar`."""
+    yield_weights: Literal["fleets", "data"] = "fleets"
+    """What a landed fish weighs in reference points and projections: its fleet's
+    `catch_weight_at_age`, or as in ASAP itself that of `[data]`."""
     likelihood_constants: bool = False
     """Whether to add ASAP's constants. One of them depends on the stock-recruit curve."""
     reweighting: Literal["none", "francis"] = "none"

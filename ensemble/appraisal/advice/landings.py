@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -25,8 +26,11 @@ def is_split(assessment: Assessment) -> bool:
     return assessment.landings is not None or bool(assessment.fleets)
 
 
-def named_parts(assessment: Assessment, split: Split) -> dict[str, Any]:
-    """The last two axes of `split` are the catch and the landings, and the fleets."""
+def named_parts(assessment: Assessment, split: Split, with_bycatch: bool = False) -> dict[str, Any]:
+    """The last two axes of `split` are the catch and the landings, and the fleets.
+
+    A bycatch is a part of the series alone.
+    """
     parts = {}
     for names, values in (
         (("catch", "landings", "discards"), split.catch),
@@ -37,7 +41,8 @@ def named_parts(assessment: Assessment, split: Split) -> dict[str, Any]:
         shown = names if assessment.landings is not None else names[:1]
         parts |= {name: rows[name].sum(-1) for name in shown[1:]}
         for i, fleet in enumerate(assessment.fleets):
-            parts |= {f"{name} of {fleet}": rows[name][..., i] for name in shown}
+            if with_bycatch or fleet not in assessment.bycatch_fleets:
+                parts |= {f"{name} of {fleet}": rows[name][..., i] for name in shown}
     return parts
 
 
@@ -68,7 +73,7 @@ def split_points(
 
         def shares(f: Array) -> Array:
             each = jax.vmap(jax.vmap(lambda w: dynamics.weighing(w).per_recruit(f).catch))(weights)
-            return each / each[0].sum()
+            return each / jnp.maximum(each[0].sum(), 1e-300)  # F may be 0
 
         if landings is None:
             return jax.vmap(shares)(levels), {}
@@ -86,7 +91,7 @@ def series_distributions(fit: Fit, joint: Joint, device: Any) -> Distributions:
     by_year: Any = [np.moveaxis(np.asarray(x)[..., :n_years], -1, 1) for x in split]
     return {
         ("series", name): Distribution.of(fit, rows, meaning_of(assessment, name), member.years[0])
-        for name, rows in named_parts(assessment, Split(*by_year)).items()
+        for name, rows in named_parts(assessment, Split(*by_year), with_bycatch=True).items()
     }
 
 

@@ -16,7 +16,7 @@ from ....scenarios.schema.advice import ControlRule, Projection
 from ...engine.fit import Fit, Joint
 from ...hardware import programs
 from ...uncertainty.distributions import Distribution, Distributions
-from ..fitted_catch import unreported_catch
+from ..fitted_catch import expected_logs, unreported_catch
 from .landings import meaning_of
 from .outlook import Mixture, Outlook, named_path, started
 from .reference_points import Basis, Found
@@ -41,9 +41,9 @@ def first_year(assessment: Assessment) -> int:
 
 
 def recent_catch(assessment: Assessment) -> float:
-    """As reported, not as fitted. NaN if those years have blanks."""
-    years = recent_years(assessment)
-    return float(np.where(assessment.catch_has_blanks, np.nan, assessment.catch)[years].mean())
+    """Of the fleets that an option scales, as reported. NaN if those years have blanks."""
+    catch = np.where(assessment.directed_catch_has_blanks, np.nan, assessment.directed_catch)
+    return float(catch[recent_years(assessment)].mean())
 
 
 def completed_recent_catch(fit: Fit, device: Any) -> float:
@@ -52,8 +52,16 @@ def completed_recent_catch(fit: Fit, device: Any) -> float:
     if not uses_recent_catch(assessment):
         return np.nan
     years = recent_years(assessment)
-    reported = np.nan_to_num(assessment.catch[years])
-    return float((reported + unreported_catch(fit, years.start, device)).mean())
+    catch = np.nan_to_num(assessment.directed_catch[years])
+    if not assessment.directed_totals:
+        catch += unreported_catch(fit, years.start, device)
+    elif assessment.directed_catch_has_blanks[years].any():
+        joint = fit.posterior or programs.stack([Joint(fit.theta, fit.states)], 1)
+        logs: Any = programs.call(expected_logs, device, fit.member.problem, joint)
+        fitted = np.exp(np.median(logs, 0))
+        for row, reported in assessment.directed_totals.items():
+            catch += np.where(np.isnan(reported[years]), fitted[row, years], 0)
+    return float(catch.mean())
 
 
 def catch_options(assessment: Assessment, recent: float | None = None) -> tuple[list[str], Options]:

@@ -141,6 +141,8 @@ def choose_basis(fit: Fit, found: Found) -> Basis:
     needs_proxy = bool(reason) or "r0" not in found.points or table.basis == "proxy"
     if needs_proxy and "f_proxy" in found.points:
         level = f"{100 * table.proxy_spr:g}"
+        if found.points["f_proxy"][0] == 0:
+            return Basis("proxy at no F", f"the bycatch alone leaves under {level}% of SPR0")
         if np.isnan(found.points[f"f_spr_{level}"][0]):
             return Basis("proxy at the highest F", f"no F leaves as little as {level}% of SPR0")
         return Basis(f"proxy F{level}%SPR", reason)

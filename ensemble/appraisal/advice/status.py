@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ...rows import Block
 from ...uncertainty import weighted
@@ -22,12 +22,16 @@ def quadrants(
     b: Float[np.ndarray, " draw"],
     f: Float[np.ndarray, " draw"] | None,
     weights: weighted.DrawWeights = None,
+    falls_short: Bool[np.ndarray, " draw"] | bool = False,
 ) -> Block:
-    """Yellow is overfished without overfishing, and orange the reverse. One draw gives none."""
+    """Yellow is overfished without overfishing, and orange the reverse. One draw gives none.
+
+    A catch that cannot be taken is overfishing, however low the F to which it was cut.
+    """
     low = b < 1 - _MARGIN
     events = {"p_overfished": low}
     if f is not None:
-        high = f > 1 + _MARGIN
+        high = (f > 1 + _MARGIN) | falls_short
         events |= {"p_overfishing": high, "p_green": ~low & ~high, "p_yellow": low & ~high}
         events |= {"p_orange": ~low & high, "p_red": low & high}
     defined = np.isfinite(b) if f is None else np.isfinite(b) & ~np.isnan(f)
@@ -81,7 +85,7 @@ def risk_rows(distributions: Distributions) -> Rows:
             rows[option, year] = {
                 "option": option,
                 "year": year,
-                **quadrants(b[:, t], f[:, t], weights),
+                **quadrants(b[:, t], f[:, t], weights, short[:, t] > 0),
                 **shortfall,
             }
     return rows

@@ -1,7 +1,8 @@
 """ASAP's reported F, and its stock for reference points and projections.
 
-The directed fleets are scaled together. What the others land is bycatch, whose F stays as it is
-and counts like M. Fmsy, Fmax and F0.1 are those of the directed landings, without discards.
+The directed fleets are scaled together. What the others kill, landed or discarded, is bycatch,
+whose F stays as it is and counts like M. Fmsy, Fmax and F0.1 are those of the directed landings,
+without discards. Yields are weighed by `Fleets`, as the catches of a projection are.
 
 Where the reported F is weighted by numbers or biomass, ASAP weighs that of a reference point in
 another way: each age after the first by the survival of the age before it alone. `reference_f` is
@@ -18,13 +19,13 @@ from jaxtyping import Array, Float
 from ...advice.ages import AgeDynamics, ByAge
 from ...advice.ages import Cohorts as Future
 from ...advice.per_recruit import PerRecruit, Recruits
+from ...advice.removals import Fleets, Landings, Removals
 from ...ages.biology import AtAge
 from ...ages.recruitment import CURVES, Curve
 from ...dynamics import Points, Scalar, Window, mean_over
 from ...model import Series, Values
 from .population import ByFleet, Cohorts, Population
 
-_TRACE = 1e-30
 _ROUNDS = 6  # of the search for the F that has a given weighted mean
 
 
@@ -105,6 +106,8 @@ class Fishery(eqx.Module):
     ssb_weight: AtAge
     landed_weight: ByFleet
     discard_weight: ByFleet
+    covered: Float[Array, "fleet age"]  # 1 at the ages that a fleet's reported catch counts
+    yield_weight: AtAge | None  # of all future landings; None: each fleet has its own
 
     @property
     def has_reference_f(self) -> bool:
@@ -112,8 +115,7 @@ class Fishery(eqx.Module):
 
     def series(self, population: Population, stock: Cohorts) -> Series:
         weight = self._fbar_weight(population)
-        among = weight if self.weighting == "none" else weight * stock.numbers
-        found = {"fbar": (among * stock.f).sum(0) / among.sum(0)}
+        found = {"fbar": (self._fbar_share(population, stock) * stock.f).sum(0)}
         if self.has_reference_f:
             by_fleet: Any = sum(self.directed_f(population, stock))
             f = by_fleet.sum(0)
@@ -127,66 +129,80 @@ class Fishery(eqx.Module):
         discarded = 0 if population.discarded is None else population.discarded
         return met * population.landed, met * discarded
 
+    def removals(self, population: Population, stock: Cohorts) -> Removals:
+        """Of every fleet, with its dead discards."""
+        f = stock.encounters * population.killed
+        mean_numbers = stock.numbers * -jnp.expm1(-stock.z) / stock.z
+        landed = population.landed_share
+        return Removals(
+            f=f,
+            numbers=f * mean_numbers[None] * self.covered[..., None],
+            weight=landed * self.landed_weight + (1 - landed) * self.discard_weight,
+            fbar_share=population.biology.fbar_share,
+            directed=self.directed,
+            yearly_fbar_share=self._fbar_share(population, stock),
+            yield_weight=self.yield_weight,
+        )
+
     def dynamics(
         self, p: Values, population: Population, stock: Cohorts, window: Window
     ) -> AgeDynamics:
-        """Recruits vary about the curve as much as they have."""
-        biology, (landed, discarded) = population.biology, self.directed_f(population, stock)
-        alpha, beta, r0 = population.curve(p)
-        beta = jnp.maximum(beta, 1e-12 * r0 * population.unfished_spawners())
-        curve = Curve(
-            jnp.int32(CURVES.index("beverton_holt")), alpha / beta, 1 / beta, jnp.ones(())
+        # With the F of all fleets, so that the stock and its parents are those of the fit.
+        whole = AgeDynamics.of(
+            dataclasses.replace(population.biology, weight=self.ssb_weight),
+            stock.numbers,
+            stock.f,
+            _recruits(p, population, stock, window),
+            window,
+            survival_sd=jnp.zeros(len(stock.f) - 1),
+            recruit_age=population.recruit_age,
+            plus_group=True,
+            mid_year=False,
         )
-        sd = jnp.sqrt((stock.deviations**2).sum() / population.last)
-        recruits = Recruits.of(curve, sd, jnp.zeros(()), jnp.log(stock.numbers[0]), window)
-        f = (landed + discarded).sum(0)
-
-        def built(bycatch: AtAge | float) -> AgeDynamics:
-            before = 0 if biology.f_before_spawning is None else biology.f_before_spawning
-            spawners = jnp.exp(-before * bycatch)
-            m = biology.natural_mortality + bycatch
-            early = biology.m_before_spawning * biology.natural_mortality + before * bycatch
-            changed = dataclasses.replace(
-                biology,
-                weight=self.ssb_weight,
-                natural_mortality=m,
-                m_before_spawning=early / jnp.maximum(m, _TRACE),
-                spawning_weight=biology.spawning_weight * spawners,
-            )
-            options = {"recruit_age": 1, "plus_group": True, "mid_year": False}
-            no_error = jnp.zeros(len(f) - 1)
-            return AgeDynamics.of(
-                changed, stock.numbers, f, recruits, window, survival_sd=no_error, **options
-            )
-
-        def of_fishing(part: Array) -> ByAge:
-            whole = mean_over(window.selectivity, jnp.broadcast_to(f, part.shape))
-            return mean_over(window.selectivity, part) / (whole + _TRACE)
-
-        plain = unfished = built(0.0)
+        removals = self.removals(population, stock)
+        fleets = Fleets.of(removals, window, Landings(population.landed_share, self.landed_weight))
+        bycatch = jnp.zeros(len(stock.f))
         if self.directed is not None:
-            plain = built((stock.encounters * population.landed - landed).sum(0))
-        kept = plain.catch_weight * of_fishing(landed.sum(0))
-        thrown = (of_fishing(discarded) * mean_over(window.biology, self.discard_weight)).sum(0)
-        fields: Any = vars(plain) | {
-            "catch_weight": kept + thrown,
-            "landed_weight": kept,
-            "unfished_spawners": unfished.per_recruit(jnp.zeros(())).spawners,
+            by_year = (removals.f * (1 - self.directed)[:, None, None]).sum(0)
+            bycatch = mean_over(window.biology, by_year)
+        directed_f = fleets.f.sum(0)
+        other_mortality = whole.natural_mortality + bycatch
+        fields: dict[str, Any] = vars(whole) | {
+            "f": fleets.fbar,
+            "selectivity": directed_f / fleets.fbar,
+            "natural_mortality": other_mortality,
+            "spawning_weight": whole.spawning_weight * jnp.exp(-whole.f_before_spawning * bycatch),
+            "catch_weight": fleets.catch_weight,
+            "landed_weight": fleets.reported[1].sum(0),
+            "unfished_spawners": whole.per_recruit(jnp.zeros(())).spawners,
         }
         if not self.has_reference_f:
             return LandedYield(**fields)
         if self.weighting == "none":
             return ReferenceF(**fields, fbar_weight=None)
-        weight, now = mean_over(window.biology, self._fbar_weight(population)), plain.f
-        now = _weighted(
-            now * plain.selectivity, now * plain.selectivity + plain.natural_mortality, weight
-        )
-        fields["f"] = now
+        weight = mean_over(window.biology, self._fbar_weight(population))
+        fields["f"] = _weighted(directed_f, directed_f + other_mortality, weight)
         return ReferenceF(**fields, fbar_weight=weight)
+
+    def _fbar_share(self, population: Population, stock: Cohorts) -> AtAge:
+        """Of each age in the reported F."""
+        weight = self._fbar_weight(population)
+        if self.weighting != "none":
+            weight = weight * stock.numbers
+        return weight / weight.sum(0, keepdims=True)
 
     def _fbar_weight(self, population: Population) -> AtAge:
         share, weight = population.biology.fbar_share[:, None], population.biology.weight
         return share * (weight if self.weighting == "biomass" else jnp.ones_like(weight))
+
+
+def _recruits(p: Values, population: Population, stock: Cohorts, window: Window) -> Recruits:
+    """They vary about the curve as much as they have."""
+    alpha, beta, r0 = population.curve(p)
+    beta = jnp.maximum(beta, 1e-12 * r0 * population.unfished_spawners())
+    curve = Curve(jnp.int32(CURVES.index("beverton_holt")), alpha / beta, 1 / beta, jnp.ones(()))
+    sd = jnp.sqrt((stock.deviations**2).sum() / population.last)
+    return Recruits.of(curve, sd, jnp.zeros(()), jnp.log(stock.numbers[0]), window)
 
 
 def _weighted(f: Array, z: Array, weight: Array) -> Array:

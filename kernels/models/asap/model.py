@@ -3,7 +3,7 @@
 Cohorts are projected forward from estimated recruits, and each fleet's F is a yearly level times
 a selectivity. There are no random effects: the fit minimises one weighted sum. `population` has
 the stock, `sampling` the data, `penalties` the rest of that sum, and `advice` the future.
-Limits: no ageing error; M, weights and maturity are known; recruits follow SSB by one year.
+Limits: no ageing error; M, weights and maturity are known.
 """
 
 import dataclasses
@@ -82,13 +82,7 @@ class ASAP(AbstractFixedEffects):
         return self.fishery.dynamics(p, self.population, self.population(p), window)
 
     def removals(self, p: Values, states: States) -> Removals:
-        """Of the directed fleets, with their dead discards."""
-        stock, fishery = self.population(p), self.fishery
-        landed, discarded = fishery.directed_f(self.population, stock)
-        f, mean = landed + discarded, stock.numbers * -jnp.expm1(-stock.z) / stock.z
-        thrown = discarded / jnp.where(f > 0, f, 1)
-        weight = (1 - thrown) * fishery.landed_weight + thrown * fishery.discard_weight
-        return Removals(f, f * mean[None], weight, self.population.biology.fbar_share)
+        return self.fishery.removals(self.population, self.population(p))
 
     def forecast(
         self, p: Values, states: States, n_years: Int[Array, ""], catch: Float[Array, " year"]

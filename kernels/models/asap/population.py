@@ -3,10 +3,11 @@
     log L[f, y] = log first_f[f] + the sum of f_step[f] up to y
     F[y, a] = the sum over fleets of L s (1 - r) + L s r m,            Z = F + M
     N[y + 1, a + 1] = N[y, a] exp(-Z[y, a]),                           with a plus group
-    N[y, 1] = alpha S / (beta + S) exp(e[y]),   S = SSB[y - 1],        the e add up to zero
+    N[y, 1] = alpha S / (beta + S) exp(e[y]),   S = SSB[y - k],        the e add up to zero
 
-alpha and beta follow from steepness, R0 and the last year's unfished SSB per recruit. The first
-year's S is its own SSB without the recruits.
+alpha and beta follow from steepness, R0 and the last year's unfished SSB per recruit. k is the
+recruits' age, which in ASAP itself is always 1. The first k years' S is the first year's SSB
+without its recruits.
 
 The data pin down the recruits far better than the curve, so in steepness, R0 and e the posterior is
 a thin, bent sheet that NUTS cannot follow. The same model can therefore be given by the recruits
@@ -60,6 +61,18 @@ class Population(eqx.Module):
     scale_is_r0: Bool[Array, ""]
     last: Int[Array, ""]  # the position of the last fitted year
     constant_recruits: bool = eqx.field(static=True)  # steepness is fixed at 1, which is quicker
+    recruit_age: int = eqx.field(static=True)
+
+    @property
+    def killed(self) -> ByFleet:
+        """The share of encounters that die."""
+        return self.landed if self.discarded is None else self.landed + self.discarded
+
+    @property
+    def landed_share(self) -> ByFleet:
+        """Of the fish that die."""
+        dies = self.killed > 0
+        return jnp.where(dies, self.landed / jnp.where(dies, self.killed, 1), 1)
 
     @property
     def fitted(self) -> Bool[Array, " year"]:
@@ -71,8 +84,7 @@ class Population(eqx.Module):
         selectivity = jnp.einsum("ba,fby->fay", blocks, self.in_block)
         level = jnp.exp(jnp.log(p["first_f"])[:, None] + self.walk(p["f_step"]) + log_multiple)
         encounters = once(level[:, None] * selectivity)
-        killed = self.landed if self.discarded is None else self.landed + self.discarded
-        f = once((encounters * killed).sum(0))
+        f = once((encounters * self.killed).sum(0))
         z = f + self.biology.natural_mortality
 
         build = self._from_recruits if "recruits" in p else self._from_curve
@@ -137,7 +149,8 @@ class Population(eqx.Module):
     def parents(self, numbers: AtAge, f: AtAge) -> ByYear:
         """The SSB from which each year's recruits come."""
         spawners = numbers * self._spawning(f)
-        return jnp.append(spawners[1:, 0].sum(), spawners.sum(0)[:-1])
+        before = jnp.full(self.recruit_age, spawners[1:, 0].sum())
+        return jnp.append(before, spawners.sum(0))[: spawners.shape[1]]
 
     def _saturation(self, p: Values, numbers: AtAge, f: AtAge) -> ByYear:
         """Each year's expected recruits over alpha."""
@@ -152,17 +165,33 @@ class Population(eqx.Module):
         (alpha, beta, _), spawning = self.curve(p), self._spawning(f)
         is_oldest = np.arange(len(f) - 1) == len(f) - 2
 
-        def year(carry: tuple[Array, Array], own: tuple[Array, ...]) -> tuple[tuple, tuple]:
-            (older, ssb), (survival, weight, multiple) = carry, own
+        def year(carry: tuple[Array, tuple], own: tuple[Array, ...]) -> tuple[tuple, tuple]:
+            older, parents = carry  # SSB in the years before, the latest first
+            survival, weight, multiple = own
+            if parents:
+                ssb = parents[-1]
+            else:
+                ssb = _ssb_with_recruits(older @ weight[1:], alpha * multiple * weight[0], beta)
             expected = alpha * ssb / (beta + ssb)
             numbers = jnp.append(expected * multiple, older)
             alive = numbers * survival
             following = alive[:-1] + is_oldest * alive[-1]
-            return (following, (numbers * weight).sum()), (numbers, expected)
+            parents = ((numbers * weight).sum(), *parents)[:-1]
+            return (following, parents), (numbers, expected)
 
-        first = p["first_numbers"], (p["first_numbers"] * spawning[1:, 0]).sum()
+        first_ssb = (p["first_numbers"] * spawning[1:, 0]).sum()
+        first = (p["first_numbers"], (first_ssb,) * self.recruit_age)
         numbers, expected = jax.lax.scan(year, first, (jnp.exp(-z).T, spawning.T, multiples))[1]
         return numbers.T, expected
+
+
+def _ssb_with_recruits(older: Array, most: Array, beta: Array) -> Array:
+    """The S for which `S = older + most S / (beta + S)`, since recruits of age 0 may be mature.
+
+    `older` is the SSB of the other ages, and `most` what the recruits would add to an endless one.
+    """
+    linear = beta + older - most
+    return older + 2 * most * older / (linear + jnp.sqrt(linear**2 + 4 * most * older))
 
 
 def _survivors(log_first: Float[Array, " age-1"], log_recruits: ByYear, z: AtAge) -> AtAge:

@@ -71,6 +71,10 @@ class Translation:
             "fbar_weighting": (("none", "numbers", "biomass")[dat.fbar_weighting - 1], ""),
             "likelihood_constants": (dat.constants, ""),
         }
+        landings = dat.weights[dat.pointers[:-4:2] - 1]
+        if (landings != dat.weights[dat.pointers[-4] - 1]).any():
+            comment = "ASAP's reference points use the weights of all landings"
+            self.sections["asap",]["yield_weights"] = ("data", comment)
         self.sections["asap", "recruitment"] = {
             "estimate": (bool(dat.estimated["recruitment"]), "phase of the deviations"),
             "cv": (self._yearly("recruitment_cv", "cv", _cvs(dat.cv["recruitment"])), ""),

@@ -51,6 +51,8 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
         raise reader.error(("data", "natural_mortality"), "the plus group needs an M above 0.")
 
     fleets = Fleets(reader)
+    notices += fleets.advice_notices()
+    recruit_age = _recruit_age(reader)
     names = [name for name, table in settings.indices.items() if table.use]
     indices = [index(reader, name, settings.indices[name], ssb_weight) for name in names]
     has_constants = settings.asap.likelihood_constants
@@ -89,10 +91,18 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
         "scale_is_r0": np.bool_(settings.asap.ssb0 is None),
         "last": np.int32(len(stock.years) - 1),
         "constant_recruits": settings.asap.steepness == 1,
+        "recruit_age": recruit_age,
     }
     biology = dataclasses.replace(stock.biology, catch_weight=fleets.mean_weight)
-    others: Any = (fleets.directed, ssb_weight, fleets.landed_weight, fleets.discard_weight)
-    fishery = Fishery(settings.asap.fbar_weighting, *others)
+    of_fleets: dict[str, Any] = {
+        "directed": fleets.directed,
+        "ssb_weight": ssb_weight,
+        "landed_weight": fleets.landed_weight,
+        "discard_weight": fleets.discard_weight,
+        "covered": fleets.covered,
+        "yield_weight": fleets.yield_weight,
+    }
+    fishery = Fishery(settings.asap.fbar_weighting, **of_fleets)
     constant: Any = parameters.yearly_constant + channels.constant
     parts = (Population(biology, **arrays), sampling, penalties, fishery, constant, has_constants)
     model = ASAP(channels.observations, *parts)
@@ -102,7 +112,6 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
     caught = np.array([one.total for one in fleets.series])[:, : len(stock.years)]
     kinds = [(kind, age) for kind in ("numbers", "fishing_mortality") for age in stock.ages]
     shares: Any = (fleets.landed_share, fleets.landed_weight)
-    is_split = fleets.directed is None
     assessment = Assessment(
         scenario=scenario,
         model=model,
@@ -116,18 +125,33 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
         inputs=stock.inputs(),
         state_labels=tuple(StateLabel(row, *kind) for row, kind in enumerate(kinds)),
         catch_weight=np.outer(np.array(is_total)[is_catch], np.ones(stock.length)),
-        spawning_lag=1,
+        spawning_lag=recruit_age,
         has_penalty=True,
-        landings=Landings(*shares) if is_split and fleets.discarding else None,
-        fleets=tuple(reader.fleets) if is_split and len(reader.fleets) > 1 else (),
+        landings=Landings(*shares) if fleets.discarding else None,
+        fleets=tuple(reader.fleets) if len(reader.fleets) > 1 else (),
         compositions=channels.compositions,
         reweighted=settings.asap.reweighting == "francis",
         keeps_short_indices=True,
+        bycatch_fleets=fleets.bycatch,
+        directed_totals=fleets.directed_totals,
     )
     if len(assessment.free) > MOST_PARAMETERS:
         message = f"{len(assessment.free):,} parameters are over the limit of {MOST_PARAMETERS:,}."
         raise reader.error(("model",), f"{message} Use fewer fleets, blocks or years.")
     return assessment
+
+
+def _recruit_age(reader: Reader) -> int:
+    table = reader.scenario.settings.asap
+    if table.recruit_age is not None:
+        return table.recruit_age
+    youngest = reader.stock.ages[0]
+    if youngest != 1 and table.steepness != 1:
+        reader.notices.append(
+            f"Recruits are of age {youngest}, so the stock-recruit curve pairs them with SSB at a "
+            f"lag of {youngest}. For that of ASAP 3, whatever the age, set `asap.recruit_age = 1`."
+        )
+    return youngest
 
 
 def _rough_cohorts(reader: Reader, fleets: Fleets) -> tuple[AtAge, AtAge]:

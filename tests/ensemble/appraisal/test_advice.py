@@ -190,6 +190,7 @@ def test_projection_options(model, tmp_path):
         0,
         1,
     ]
+    assert (risk["p_overfishing"] >= risk["p_shortfall"]).all()
     assert not path(0.0, "catch", "upper").any()
     assert np.array_equal(
         path(0.0, "b_over_bmsy"), path("F 0", "b_over_bmsy")

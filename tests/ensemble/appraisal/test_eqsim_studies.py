@@ -4,6 +4,7 @@ import json
 import re
 import tomllib
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +12,8 @@ from helpers import ROOT, changed, column, example, member_of, run_study, sam, v
 
 from shoal.ensemble import InputError, Study, load
 from shoal.ensemble.appraisal.advice.eqsim import eqsim_of
-from shoal.ensemble.engine.fit import Fit
+from shoal.ensemble.appraisal.advice.eqsim.history import history_of
+from shoal.ensemble.engine.fit import Fit, Joint
 from shoal.ensemble.results.columns import where
 from shoal.ensemble.runs.scenario_fits import ScenarioFits
 from shoal.scenarios.preparation.prepare import prepare
@@ -158,6 +160,17 @@ def test_no_advice_is_given_if_eqsim_finds_no_fmsy():
     assert where(results.reference_points, quantity="f_msy_eqsim").empty and results.advice.empty
     assert any("since EqSim gave it no Fmsy" in notice for notice in results.notices)
     assert len(run_study(changed(study, advice={"f_msy": 0.3})).advice)
+
+
+@pytest.mark.slow
+def test_the_long_run_has_the_recruits_lag_even_if_the_model_has_no_curve(float64):
+    study = example("mackerel-sim", ("grid", "runs", "ensemble", "sam"), sam={"recruit_age": 2})
+    member = member_of(with_eqsim(study))
+    theta = member.assessment.starts(len(member.estimated))[0]
+    joint = Joint(theta[None], member.assessment.states[None])
+    history = history_of(Fit(member, "converged"), joint, jax.devices("cpu")[0], [])
+    assert member.problem.model.recruits_from == "last_year"
+    assert history.outline.recruit_age == 2
 
 
 def test_a_weighted_fbar_has_no_points():

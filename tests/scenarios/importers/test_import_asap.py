@@ -159,3 +159,15 @@ def test_each_field_may_hold_odd_values(tmp_path):
                 tmp_path / f"{field} {i} all", [(stop - 1 - k, word) for k in range(size)]
             )
             check_damaged(tmp_path / f"{field} {i} one", [(stop - size, word)])
+
+
+@pytest.mark.parametrize(("first_landings", "second_landings"), [(1, 1), (1, 3)])
+def test_asaps_weights_of_all_landings_are_kept_where_they_differ(
+    tmp_path, first_landings, second_landings
+):
+    pointers = [first_landings, 2, second_landings, 1, 1, 2, 3, 2]
+    given = asap_files.fields(pointers=pointers, directed=[1, 1])
+    keys, _, notes = imported(tmp_path, asap_files.text(given))
+    differ = second_landings != 1
+    assert keys["asap"].get("yield_weights") == ("data" if differ else None)
+    assert any("remove `asap.yield_weights`" in note for note in notes) == differ

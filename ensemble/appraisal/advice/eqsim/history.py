@@ -1,5 +1,6 @@
 """What EqSim reads of an assessment: SSB and recruits, and the tables of single past years."""
 
+import dataclasses
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -80,6 +81,8 @@ def history_of(fit: Fit, joint: Joint, device: Any, notices: list[str]) -> Histo
     )
     if found is None:
         return None
+    # A model without a stock-recruit curve keeps no parents, but EqSim's curves need the lag.
+    outline = dataclasses.replace(found.outline, recruit_age=assessment.spawning_lag)
     fished = found.caught[0].sum(1) > 0
     own = np.arange(len(windows)) >= len(biology)
     if closed := [assessment.years[windows[i].last] for i in np.flatnonzero(own & ~fished)]:
@@ -94,7 +97,7 @@ def history_of(fit: Fit, joint: Joint, device: Any, notices: list[str]) -> Histo
     if table.selectivity == "mean" and caught.size:
         years = [windows[i].last for i in np.flatnonzero(own & fished)]
         fishing = mean_fishing(fishing, _reported(fit, years, caught))
-    return found._replace(biology=past, fishing=fishing, caught=caught)
+    return found._replace(outline=outline, biology=past, fishing=fishing, caught=caught)
 
 
 def _reported(

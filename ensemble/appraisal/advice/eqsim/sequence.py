@@ -93,7 +93,8 @@ def eqsim_of(
             f"{one.name}: EqSim's SSB at Fmsy is {times:.2g} times the largest that was estimated. "
             "The data say nothing of recruits or growth in such a stock."
         )
-    meaning = tuple(assessment.quantities[name].meaning for name in ("ssb", "fbar"))
+    f_name = "reference_f" if assessment.bycatch_fleets else "fbar"
+    meaning = tuple(assessment.quantities[name].meaning for name in ("ssb", f_name))
     return LongRuns(points, rows, stock, meaning, device)
 
 

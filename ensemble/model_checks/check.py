@@ -16,6 +16,7 @@ from ...scenarios.study.study import Study
 from ..engine.members import base_member
 from ..hardware import programs
 from .densities import observation_density, own_rows, simulator
+from .dynamics import dynamics
 from .laplace import laplace
 from .peels import peeled
 from .point import Outcome, Point, described
@@ -76,3 +77,4 @@ def _outcomes(assessment: Assessment, cut: int) -> Iterator[Outcome]:
     yield from simulator(point, generator)
     yield from laplace(start, [one.name for one in free])
     yield from peeled(member, values, point.states, cut)
+    yield from dynamics(member, point)

@@ -103,7 +103,7 @@ class Stock:
         one, wanted = self.assessment, self.table.resampled
         if not wanted or not has_removals(one.model):
             return None
-        window, fished = future_window(one), np.flatnonzero(one.catch > 0)
+        window, fished = future_window(one), np.flatnonzero(one.directed_catch > 0)
         selectivity = window.selectivity * np.isin(np.arange(one.model.n_years), fished)
         return Resampling(
             window.biology if "biology" in wanted else None,

@@ -127,7 +127,7 @@ def _monitoring(reader: Monitored, truth: Monitored, is_fitted: bool) -> Monitor
     values, real = reader.real
     source = reader.sources(truth)
     catch = np.full(real.shape[1], np.nan)
-    catch[: len(reader.assessment.catch)] = reader.assessment.catch
+    catch[: len(reader.assessment.catch)] = reader.assessment.directed_catch
     arrays: Any = {
         "real": Collected(*_floats(values, interpolated(catch[None])[0])),
         "source": np.maximum(source, 0),

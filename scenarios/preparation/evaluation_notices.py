@@ -27,7 +27,8 @@ def evaluation_notices(
             )
         for reader in _readers(table, one, assessments):
             notices += _schedule_notices(name, one, reader)
-    catches = np.concatenate([one.catch[one.catch > 0] for one in assessments])
+            notices += _bycatch_notices(name, one, reader.assessment, assessments)
+    catches = np.concatenate([one.directed_catch[one.directed_catch > 0] for one in assessments])
     return notices + [
         f"{key}: {tac:g} is far from every past catch ({catches.min():.4g} to "
         f"{catches.max():.4g}). Give it in the same units."
@@ -47,6 +48,19 @@ def _readers(
     return [Monitored(one, table, procedure) for one in read]
 
 
+def _bycatch_notices(
+    name: str, procedure: Procedure, refitted: Assessment, truths: Sequence[Assessment]
+) -> Iterator[str]:
+    """A model that takes the catch as one known total is given that of the TAC."""
+    if procedure.estimator.kind != "full" or refitted.is_catch.any():
+        return
+    for truth in (one for one in truths if one.bycatch_fleets):
+        yield (
+            f"procedures.{name}: where `{truth.name}` is the truth, the new catches that "
+            f"`{refitted.name}` is given leave out the bycatch, which no TAC binds."
+        )
+
+
 def _schedule_notices(name: str, procedure: Procedure, reader: Monitored) -> Iterator[str]:
     """Of each series that is not simply annual, unless the study says how it goes on."""
     index = procedure.rule.index
@@ -56,6 +70,12 @@ def _schedule_notices(name: str, procedure: Procedure, reader: Monitored) -> Ite
     for composition in reader.assessment.compositions:
         if procedure.estimator.kind == "full":
             yield from _composition_notices(composition, reader)
+    gaps = [max(reader.schedule(read).gaps) for read in reader.indices if read in reader.lags]
+    if procedure.estimator.kind == "full" and procedure.interval < min(gaps, default=1):
+        yield (
+            f"procedures.{name}: no index is annual, so the last year of a refit may have none. A "
+            "refit that fails for want of it keeps the last TAC, and counts in `failed_fits`."
+        )
     if index in reader.lags and index in reader.indices and procedure.rule.kind != "index_rate":
         gap = max(reader.schedule(index).gaps)
         if procedure.interval < gap:

@@ -137,7 +137,7 @@ class Monitored:
             planned = [*self._years(rows), *self.schedule(name).until(len(years))]
             due[rows] &= np.isin(years, planned)
             due[rows] |= np.isin(years, self._awaited(name))
-        closed = np.flatnonzero(self.assessment.catch == 0)
+        closed = np.flatnonzero(self.assessment.directed_catch == 0)
         due &= ~(self.of_fishery[:, None] & np.isin(years, closed))
         for composition in self.assessment.compositions:
             sampled = self._sampled_years(composition, due[composition.total_row])

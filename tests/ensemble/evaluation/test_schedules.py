@@ -81,8 +81,10 @@ def test_an_ended_survey_has_a_notice_and_a_procedure_may_revive_it(tmp_path):
     reader, (notice,) = monitored(surveyed_in(tmp_path, range(2000, 2015, 2), FULL))
     assert not new_years(reader, 0) and "`survey` has had no value since 2014" in notice
     revived = FULL | {"index_interval": {"survey": 6}}
-    reader, notices = monitored(surveyed_in(tmp_path, range(2000, 2015, 2), revived))
-    assert new_years(reader, 0) == [2021, 2027] and not notices
+    study = surveyed_in(tmp_path, range(2000, 2015, 2), revived)
+    reader, notices = monitored(study)
+    assert new_years(reader, 0) == [2021, 2027]
+    assert not notices and "no index is annual" in prepare(study).notices[-1]
 
 
 @pytest.mark.parametrize(
@@ -147,7 +149,12 @@ def test_a_refit_copes_with_years_without_any_survey(tmp_path, model):
     simulator = fitted({"sam": sam, "vpa": vpa, "asap": asap}[model](folder, **keys))
     world, management, replicates = inputs(simulator)
     found = looped(simulator, world, management, replicates)
-    assert (found.decision.status[:, :-1] == Status.DECIDED).mean() > 0.9
+    decided = found.decision.status[:, :-1] == Status.DECIDED
+    assert decided[:, ::2].mean() > 0.9
+    if model == "vpa":  # nothing tells it of the last recruits, so a fit may end at a limit
+        assert (np.diff(found.tac)[~decided] == 0).all()
+    else:
+        assert decided[:, 1::2].mean() > 0.9
     error = np.log(found.decision.assessed_stock / found.decision.true_stock)
     assert abs(np.nanmedian(error)) < 0.3
     rows = simulator.stocks["base"].assessment.index_rows["egg_survey"]

@@ -14,6 +14,7 @@ from ..kernels.parameters import Free, free_parameters, parameter_map, to_theta
 from ..kernels.priors import stack_priors
 from ..kernels.problem import Problem
 from .study.scenario import Scenario
+from .years import years_of
 
 MIN_INDEX_YEARS = 3
 
@@ -95,10 +96,13 @@ class ScalePrior:
     key: str  # of the study, that sets the median
 
 
-def positive(name: str, values: np.ndarray, notices: list[str]) -> np.ndarray:
+def positive(name: str, values: np.ndarray, years: range, notices: list[str]) -> np.ndarray:
     """Values with NaN for those that have no logarithm."""
     if count := np.count_nonzero(values <= 0):
-        notices.append(f"{name}: {count} zero or negative values count as missing.")
+        notices.append(
+            f"{name}: {count} zero or negative values count as missing. They are of "
+            f"{years_of(values <= 0, years)}."
+        )
     return np.where(values > 0, values, np.nan)
 
 

@@ -1,6 +1,7 @@
 """The `[indices]` table of a model whose every index has one value a year."""
 
 import math
+import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,16 +11,19 @@ from jaxtyping import Float
 from ..kernels.parameters import Entry, Free
 from .assessment import positive
 from .entries import NEAR_ONE, Entries, Setting, rows_of, scaled, sd
-from .known_cvs import check_cvs, fill_cvs
+from .known_cvs import check_cvs, cv_column, fill_cvs, read_cv_file, refuse_missing_cvs
 from .library import Library, path_of
-from .schema.fields import suggestion
+from .schema.fields import File, suggestion
 from .study.scenario import Scenario
 from .tables import Series
 from .tables.columns import CV_NOTICE
+from .tables.grid import listing
 from .tables.labels import name_key
 from .years import on_years, span
 
 Table = Float[np.ndarray, "index year"]
+
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls")
 
 
 @dataclass(frozen=True)
@@ -39,9 +43,13 @@ class SeriesIndices:
         )
         place = ["indices", name] if key == "series" and wanted == name else ["indices", name, key]
         if len(like) != 1:
-            raise origin.error(
-                place, f"{path} has no series `{wanted}`. {suggestion(wanted, found)}"
-            )
+            remedy = suggestion(wanted, found)
+            if key == "cv":
+                remedy = (
+                    f"Its series are {listing(list(found))}. Name a column of CVs in that file, "
+                    "or give the path of a file of CVs, or a number."
+                )
+            raise origin.error(place, f"{path} has no series `{wanted}`. {remedy}")
         series = found[like[0]]
         if series.ages and age in series.ages:
             return replace(series, ages=(age,), values=series.values[:, [series.ages.index(age)]])
@@ -93,7 +101,7 @@ class SeriesIndices:
             elif not (row > 0).any():
                 message = f"it has no values in {span(years)}. Remove it, or set use = false."
                 raise self.scenario.origin.error(["indices", name], message)
-            rows.append(positive(name, row, notices))
+            rows.append(positive(name, row, years, notices))
         return np.array(rows)
 
     def entries(
@@ -132,26 +140,44 @@ class SeriesIndices:
             made["index_sd"].append(scaled(spread, math.sqrt(index.variance_ratio)))
         return made
 
-    def cvs(self, name: str, years: range, length: int) -> Float[np.ndarray, " year"]:
+    def cvs(
+        self, name: str, years: range, length: int, notices: list[str] | None = None
+    ) -> Float[np.ndarray, " year"]:
         """An index's known CVs, with NaN where there is none."""
-        indices = self.scenario.settings.indices
-        if not isinstance(cv := indices[name].cv, str):
-            return np.full(length, cv or 0.0)
-        own = self.series(name, "series", indices[name].series or name)
-        if _uses_cv_column(indices[name], own):
-            listed, values = zip(*sorted(own.cvs), strict=True)
-            series = Series(cv, listed, None, np.array(values)[:, None])
+        index = self.scenario.settings.indices[name]
+        if not isinstance(index.cv, str | File):
+            return np.full(length, index.cv or 0.0)
+        own = self.series(name, "series", index.series or name)
+        if _uses_cv_column(index, own):
+            series = cv_column(own)
+        elif isinstance(index.cv, File) or self._is_file(index.cv):
+            series = read_cv_file(self.scenario, self.library, name, own.name, index.cv)
+            if notices is not None:
+                notices.extend(series.notices)
         else:
-            series = self.series(name, "cv", cv)
-        for other, index in indices.items():
+            series = self._series_of_cvs(name, index.cv)
+        (cvs,) = on_years(series.values, series.years, years, length)
+        return np.where(cvs >= 0, cvs, np.nan)
+
+    def _is_file(self, cv: str) -> bool:
+        """A series of the index file comes first, even if its name has a dot."""
+        origin = self.scenario.origin
+        in_index_file = self.library.indices(origin, self.scenario.settings.data.indices)
+        if name_key(cv) in map(name_key, in_index_file):
+            return False
+        path = path_of(origin, cv)
+        return path.suffix.lower() in _TABLE_ENDINGS or os.path.isfile(path)
+
+    def _series_of_cvs(self, name: str, cv: str) -> Series:
+        series = self.series(name, "cv", cv)
+        for other, index in self.scenario.settings.indices.items():
             if name_key(index.series or other) == name_key(series.name):
                 raise self.scenario.origin.error(
                     ["indices", name, "cv"],
                     f"`{cv}` holds the values of the index `{other}`, not CVs. Name the series "
-                    "of its CVs, or give a number.",
+                    "or the file of its CVs, or give a number.",
                 )
-        (cvs,) = on_years(series.values, series.years, years, length)
-        return np.where(cvs >= 0, cvs, np.nan)
+        return series
 
     def known_variance(
         self, values: Table, years: range, notices: list[str] | None = None
@@ -159,10 +185,13 @@ class SeriesIndices:
         """The squared CV of each observation."""
         known, calendar = np.zeros_like(values), years.start + np.arange(values.shape[1])
         for row, (name, index) in enumerate(self.scenario.settings.indices.items()):
-            cvs, seen = self.cvs(name, years, len(calendar)), np.isfinite(values[row])
-            fitted, doubts = calendar[seen].tolist(), []
+            seen = np.isfinite(values[row])
+            fitted = calendar[seen].tolist()
+            doubts: list[str] = []
+            cvs = self.cvs(name, years, len(calendar), doubts)
             if _uses_cv_column(index, self.series(name, "series", index.series or name)):
                 cvs[seen] = fill_cvs(self.scenario, name, cvs[seen], fitted, doubts)
+            cvs[seen] = refuse_missing_cvs(self.scenario, self.library, name, cvs[seen], fitted)
             doubts += check_cvs(self.scenario, name, cvs[seen], fitted)
             if notices is not None:
                 notices.extend(doubts)

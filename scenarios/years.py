@@ -3,16 +3,22 @@
 from collections.abc import Sequence
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from .study.scenario import Scenario
 from .tables import Series
+from .tables.grid import listing
 
 _MOST_LATE = 5  # years by which an index may outlast the catch
 
 
 def span(labels: Sequence[int]) -> str:
     return f"{labels[0]}-{labels[-1]}" if len(labels) > 1 else str(labels[0])
+
+
+def years_of(cells: Bool[np.ndarray, "*row year"], years: range) -> str:
+    """The years that have any of these cells, for a message."""
+    return listing((years.start + np.flatnonzero(np.atleast_2d(cells).any(0))).tolist())
 
 
 def on_years(

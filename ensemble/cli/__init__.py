@@ -10,6 +10,7 @@ import typer
 from ...kernels.lazy import remedy_for
 from ...scenarios.errors import InputError
 from . import check, compare, doctor, import_asap, import_sam, index, init, report, run
+from .escapes import escaped, escaping_output
 from .options import BAD_INPUT, BASE_FAILED
 from .process import print_any_name, stopping_at_once
 
@@ -54,10 +55,10 @@ def main() -> None:
     gc.set_threshold(200_000)
     print_any_name()
     try:
-        with stopping_at_once():
+        with stopping_at_once(), escaping_output():
             app(prog_name="shoal")
     except InputError as error:
-        typer.echo(f"Error: {error}", err=True)
+        typer.echo(escaped(f"Error: {error}"), err=True)
         sys.exit(BAD_INPUT)
     except ImportError as error:
         if not remedy_for(error):

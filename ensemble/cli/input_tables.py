@@ -80,15 +80,33 @@ def views(assessment: "Assessment") -> Iterator[View]:
         spans = [c.ages or ([] if c.age is None else [c.age]) for c in channels]
         ages = [_span(span) for span in spans if span]
         name = channels[0].label if series is None or channels[0].is_table else f"index {series}"
+        values = observed[own]
+        if channels[0].is_count:
+            values = values.round(9) + 0.0  # without what the logarithm and its offset leave
         if is_sample:
-            name, observed[own] = f"{name}, shares x sample size", observed[own].round(9) + 0.0
-        tables.append((name, observed[own], ages))
+            name = f"{name}, shares x sample size"
+        elif channels[0].is_count:
+            name = f"{series}, recaptures summed by age at release and by year of `peel_by`"
+            values, ages = _summed_by_age(values, ages)
+        tables.append((name, values, ages))
     tables += [(name, *table) for name, table in assessment.inputs.items()]
     for name, values, ages in tables:
         values = np.asarray(values, float)[:, : len(assessment.years)]
         if (filled := np.flatnonzero(np.isfinite(values).any(0))).size:
             kept = slice(filled[0], filled[-1] + 1)
             yield View(name, assessment.years[kept], tuple(map(str, ages)), values[:, kept])
+
+
+def _summed_by_age(
+    counts: Float[np.ndarray, "channel year"], ages: list[str]
+) -> tuple[Float[np.ndarray, "age year"], list[str]]:
+    """An age has as many channels as it has rows in any one year."""
+    distinct = list(dict.fromkeys(ages))
+    sums = []
+    for age in distinct:
+        rows = counts[np.array(ages) == age]
+        sums.append(np.where(np.isnan(rows).all(0), np.nan, np.nansum(rows, 0)))
+    return np.array(sums), distinct
 
 
 def _show_view(out: Console, view: View) -> None:

@@ -6,10 +6,11 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from ..hardware import activity
+from .escapes import escaping_output
+from .terminal import PlainConsole
 
 _LOOK, _LINE = 0.1, 30.0  # seconds between looks at the run, and at most between lines of a log
 _PROGRAMS = {"advance": "the optimiser", "summarise": "standard errors", "sample": "the sampler"}
@@ -18,7 +19,8 @@ _PROGRAMS = {"advance": "the optimiser", "summarise": "standard errors", "sample
 @contextlib.contextmanager
 def progress_bar(total: int) -> Iterator[Callable[[Any], None]]:
     """Gives a function to call with each finished fit."""
-    out, ended = Console(stderr=True, markup=False, highlight=False), threading.Event()
+    out = PlainConsole(stderr=True)
+    ended = threading.Event()
     logged = not (out.is_interactive or out.is_jupyter)
     label = TextColumn("{task.description}")
     columns = (label, BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
@@ -43,7 +45,10 @@ def progress_bar(total: int) -> Iterator[Callable[[Any], None]]:
             before = set(names)
 
     watcher = threading.Thread(target=watch, daemon=True)
-    with contextlib.nullcontext() if logged else bar:
+    with contextlib.ExitStack() as shown:
+        if not logged:
+            shown.enter_context(bar)
+            shown.enter_context(escaping_output())  # the bar takes over both streams
         watcher.start()
         try:
             yield lambda _: bar.advance(task)

@@ -1,10 +1,14 @@
 """What the command line prints: tables, notices and a summary."""
 
-from typing import TYPE_CHECKING
+import sys
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
+from rich.text import Text
+
+from .escapes import escaped, unescaped
 
 if TYPE_CHECKING:
     from ..results.results import Results
@@ -12,9 +16,19 @@ if TYPE_CHECKING:
 MOST_ROWS = 20
 
 
+class PlainConsole(Console):
+    """Names are the user's own, so nothing in them is markup or controls the terminal."""
+
+    def __init__(self, *, stderr: bool = False) -> None:
+        stream = unescaped(sys.stderr if stderr else sys.stdout)
+        super().__init__(file=stream, markup=False, highlight=False, emoji=False)
+
+    def render_str(self, text: str, **options: Any) -> Text:
+        return super().render_str(escaped(text), **options)
+
+
 def console() -> Console:
-    """Names are the user's own, so nothing in them is markup."""
-    plain = Console(markup=False, highlight=False, emoji=False)
+    plain = PlainConsole()
     if not plain.is_terminal:
         plain.width = 160
     return plain

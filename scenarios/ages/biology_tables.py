@@ -70,14 +70,35 @@ class BiologyTables:
         for t in range(self.last_catch + 1 - years.start, len(years)):
             if np.isnan(values[:, t]).all():
                 values[:, t] = values[:, t - 1]
-                if gaps_from is None:
-                    stand_in = f"no {years[t]}, so {years[t] - 1} stands in for it"
+                stand_in = f"no {years[t]}, so {years[t] - 1} stands in for it"
+                if np.isfinite(values[:, t]).any():
                     self.notices.append(f"{self._name(key)} has {stand_in}.")
-        if gaps_from is not None and np.isnan(values).any():
-            self.notices.append(f"{self._name(key)} has gaps, where the stock's weight stands in.")
-            values = np.where(np.isnan(values), gaps_from, values)
-        self._refuse(key, values, self.ages, np.isnan(values))
-        return values
+        gaps = np.isnan(values)
+        if not gaps.any():
+            return values
+        if gaps_from is not None:
+            self.notices.append(
+                f"{key}: {self._name(key)} has no value {place(self.ages, years, gaps)}, where "
+                "the stock's weight stands in."
+            )
+            return np.where(gaps, gaps_from, values)
+        self._refuse_gaps(key, gaps)
+        return np.nan_to_num(interpolated(values), nan=1.0)
+
+    def _refuse_gaps(self, key: str, gaps: Cells) -> None:
+        t, age = np.argwhere(gaps.T)[0]
+        lacking = np.array(self.years)[gaps.any(0)].tolist()
+        if gaps[:, gaps.any(0)].all():
+            what = f"no values for {listing(lacking)}"
+        else:
+            what = f"no value for age {self.ages[age]} in {self.years[t]}"
+            if gaps.sum() > 1:
+                what += f" or for {gaps.sum() - 1} more cells (of {listing(lacking)})"
+        message = (
+            f"{self._name(key)} has {what}, and the model covers {span(self.years)}. Fill in the "
+            "table, or set `first_year` and `last_year`."
+        )
+        self.library.refuse_gap(self.scenario.origin.error(f"data.{key}", message))
 
     def as_given(self, key: str) -> tuple[AtAge, list[int]]:
         """With its blanks and zeros, and with the ages of a plus group still apart."""
@@ -100,8 +121,9 @@ class BiologyTables:
         filled = interpolated(values)
         if gaps_from is not None and np.isnan(filled).any():
             self.notices.append(
-                f"{self._name(key)} has an age without values, where the stock's mean weight "
-                "stands in for the mean of the process."
+                f"{self._name(key)} has no values at age "
+                f"{listing(np.array(self.ages)[np.isnan(filled).any(1)].tolist())}, where the "
+                "stock's mean weight stands in for the mean of the process."
             )
             filled = np.where(np.isnan(filled), gaps_from, filled)
         filled = interpolated(filled.T).T

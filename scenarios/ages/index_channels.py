@@ -86,7 +86,9 @@ def _read(
     labels = [Channel(name, None, (low, high), source)]
     if series.ages:
         values, labels = _by_age(scenario, stock, labels[0], values, notices)
-    values = positive(name, values, notices) if index.use else np.full_like(values, np.nan)
+    if not index.use:
+        values = np.full_like(values, np.nan)
+    values = positive(name, values, stock.years, notices)
     if index.use and np.isnan(values).all():
         message = f"it has no values in {span(stock.years)}. Remove it, or set use = false."
         raise scenario.origin.error(["indices", name], message)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..schema.fields import suggestion
+from ..study.depth import check_depth
 from ..study.file import read_study_file
 from ..study.origin import Origin, validated
 from ..tables import Source
@@ -86,6 +87,7 @@ def variables_of(model: ModelTable) -> list[str]:
 def read_recipe(given: str | os.PathLike[str] | Mapping[str, Any]) -> Recipe:
     """From a file, or from its keys, whose paths then start at the working folder."""
     if isinstance(given, Mapping):
+        check_depth(given, "recipe")
         values, origin = dict(given), Origin("recipe", Path(), {}, {})
     else:
         values, origin = (

@@ -56,7 +56,7 @@ class AgeInputs(Inputs):
                 )
             if fault:
                 raise scenario.origin.error("data.catch_at_age", fault)
-        catch = positive("catch", stock.catch, self._notices)
+        catch = positive("catch", stock.catch, stock.years, self._notices)
         self._channels = index_channels(scenario, stock, self._entries, self._notices)
         self._values = np.vstack([catch, *(channel.value for channel in self._channels)])
         self.years, self.ages = stock.years, stock.ages

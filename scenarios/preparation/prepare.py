@@ -1,9 +1,10 @@
 """From a study to assessments that are ready to fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..ages.single_values import single_value_notices
 from ..assessment import MIN_INDEX_YEARS, Assessment
 from ..library import Library
 from ..schema.evaluation import Evaluation, Procedure
@@ -83,14 +84,17 @@ class Prepared:
 def prepare(study: Study) -> Prepared:
     """Read and check all data. Shorter scenarios are padded, to share the longest one's program."""
     library, files = Library(), {}
+    replaced_tables = Library()  # apart, since they are no inputs of any fit
 
     def build(scenario: Scenario, length: int) -> Assessment:
         library.asked.clear()
+        notices = single_value_notices(scenario, replaced_tables)
         assessment = build_assessment(scenario, library, length)
         files[scenario.name] = sorted(set(library.asked))
-        return assessment
+        return replace(assessment, notices=(*assessment.notices, *notices))
 
-    assessments = [build(scenario, 0) for scenario in study._scenarios]
+    with library.naming_all_gaps():
+        assessments = [build(scenario, 0) for scenario in study._scenarios]
     longest: dict[str, int] = {}
     for one in assessments:
         _check_runs(one)

@@ -196,8 +196,8 @@ class AsapIndex(Index, Sampled):
     fleet: str | None = None
     """In place of `selectivity`: the fleet whose selectivity it has in each year."""
     cv: ByYear | None = None
-    """The known CV of the total, a file with the columns `year` and `cv`, or `"cv"` for the
-    index's own column of that name."""
+    """The known CV of the total, a file with a column headed `cv` or as the index is, or `"cv"`
+    for the index's own column of that name."""
     sd: Guessed | None = None
     """The sd of the log total, beyond its `cv`. Default: 0 with a `cv`, and else `estimate`."""
     q: Guessed = "estimate"

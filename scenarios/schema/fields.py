@@ -89,6 +89,19 @@ class File(Table):
     """The decimal mark."""
     label: str | None = None
     """Which rows of a long table to read, by its `label` column."""
+    after_year: Literal["effort", "first_age"] | None = None
+    """What follows the year, where the rows of a Lowestoft survey begin with it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_prior(cls, data: object) -> object:
+        if isinstance(data, dict) and "prior" in data:
+            raise fault(
+                "prior",
+                "this is an input, which is not estimated. Give its values, and vary them with "
+                "the levels of a grid.",
+            )
+        return data
 
 
 def _ordered(pair: list[int]) -> list[int]:

@@ -4,7 +4,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from .fields import NUMBER, TEXT, Location, NonNegative, Positive, Range, Table, by_shape, fault
+from .fields import (
+    NUMBER,
+    TABLE,
+    TEXT,
+    File,
+    Location,
+    NonNegative,
+    Positive,
+    Range,
+    Table,
+    by_shape,
+    fault,
+)
 from .priors import Parameter
 from .series import SeriesIndex
 from .study import Data, Settings
@@ -34,14 +46,14 @@ class ProductionIndex(SeriesIndex):
     q_walk_variance: Parameter | None = None
     cv: (
         Annotated[
-            Annotated[NonNegative, NUMBER] | Annotated[str, TEXT],
-            by_shape("a number, or the name of a series in the index file"),
+            Annotated[NonNegative, NUMBER] | Annotated[str, TEXT] | Annotated[File, TABLE],
+            by_shape("a number, the name of a series in the index file, or the path of a file"),
         ]
         | None
     ) = None
-    """A known CV; `"cv"` for that column of a long index file; or the series of the file that has
-    one a year. It is a fraction: 0.2 for 20%. Its square is added to the variance, and with
-    `sd = 0` it is the whole variance."""
+    """A known CV; `"cv"` for that column of a long index file; the series of that file that has
+    one a year; or a file of CVs, with a column headed `cv` or as the index is. It is a fraction:
+    0.2 for 20%. Its square is added to the variance, and with `sd = 0` it is the whole variance."""
     mean_cv_without: list[int] = Field(default_factory=list)
     """Years left out of this index's mean squared CV, where another index's variance uses it."""
 

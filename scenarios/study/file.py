@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..tables import read_text
+from .depth import MAX_DEPTH, TOO_DEEP, check_depth
 
 # Spaces that come with pasted text or an East Asian keyboard, and look like any other.
 _ODD_SPACES = "\xa0\u2009\u202f\u3000"
@@ -17,12 +18,14 @@ _TOKEN = re.compile(
     re.DOTALL,
 )
 _FILE_ENDING = re.compile(r'\.[A-Za-z]{2,4}"\Z')
+_DEEP_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_DEPTH}}}")
 
 
 def read_study_file(path: Path) -> dict[str, Any]:
     text = _TOKEN.sub(_as_meant, read_text(path))
+    _refuse_deep_keys(path, text)
     try:
-        return tomllib.loads(text)
+        settings = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         if path.suffix.lower() == ".dat" or text.lstrip().upper().startswith("# ASAP"):
             remedy = "If it is ASAP's input, make a study of it with `shoal import-asap`."
@@ -35,6 +38,17 @@ def read_study_file(path: Path) -> dict[str, Any]:
             "as [2, 5], and paths with / or in single quotes."
         )
         raise InputError(f"{path}: not valid TOML: {cause}. {remedy}") from None
+    check_depth(settings, str(path))
+    return settings
+
+
+def _refuse_deep_keys(path: Path, text: str) -> None:
+    """The parser's time and memory grow with the square of a key's length."""
+    bare = _TOKEN.sub(lambda token: "\n" * token[0].count("\n"), text)
+    deep = _DEEP_KEY.search(bare)
+    if deep:
+        line = bare.count("\n", 0, deep.start()) + 1
+        raise InputError(f"{path}, line {line}: {TOO_DEEP}")
 
 
 def _as_meant(match: re.Match[str]) -> str:

@@ -12,6 +12,7 @@ from ..examples import example_path
 from ..schema.fields import suggestion
 from ..schema.study import Ensemble, Outline, Settings
 from ..tables.limits import MAX_FITS, MAX_SCENARIOS
+from .depth import check_depth
 from .families import family, model_names
 from .file import read_study_file
 from .grid import expand, patched
@@ -82,6 +83,7 @@ class Study:
         return f"<Study {self.name!r}: {len(self.scenarios)} scenarios, {self.n_fits} fits>"
 
     def _build(self, settings: Mapping[str, Any], folder: Path, label: str, name: str) -> None:
+        check_depth(settings, label)
         self._settings = copy.deepcopy(dict(settings))
         self._origin = origin = Origin(label, folder, {}, {})
         known = [*Outline.model_fields, *Settings.model_fields, *model_names()]

@@ -16,6 +16,7 @@ class Source:
     """A table's file, with the options that settle what the file leaves open.
 
     `label` selects the rows of a table with a `label` column, or one of several value columns.
+    `after_year` says what follows the year, where the rows of a Lowestoft survey begin with it.
     """
 
     path: Path
@@ -23,6 +24,7 @@ class Source:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     label: str | None = None
+    after_year: Literal["effort", "first_age"] | None = None
 
 
 @dataclass(frozen=True)

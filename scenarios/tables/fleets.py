@@ -32,7 +32,10 @@ def add_fleets(grid: Grid, groups: dict[str, list[Record]]) -> AgeTable:
     gaps = [name for name, part in fleets.items() if (np.isnan(part) & ~np.isnan(values)).any()]
     if gaps:
         names = listing([quote(name) for name in gaps])
-        grid.notify(None, f"missing values of {names} count as no catch where others have one.")
+        lacking = (np.isnan(list(fleets.values())) & ~np.isnan(values)).any(axis=(0, 2))
+        when = f": in {listing(np.array(frame.years)[lacking].tolist())}" if frame.years else ""
+        message = f"missing values of {names} count as no catch where others have one{when}."
+        grid.notify(None, message)
     return replace(frame, values=values, fleets=tuple(fleets.items()))
 
 

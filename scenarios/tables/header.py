@@ -1,10 +1,11 @@
 """Find a table's header among its titles, and its rows among its footnotes."""
 
 import re
+from collections.abc import Collection
 from itertools import pairwise
 
 from .grid import UNCALCULATED, Cell, Grid, Row, quote
-from .labels import fold, mentions, parse_age, parse_year, role
+from .labels import fold, mentions, name_key, parse_age, parse_year, role
 from .numbers import is_number
 
 MAX_TITLE_ROWS = 100
@@ -12,7 +13,44 @@ MAX_TITLE_ROWS = 100
 
 def find_table(grid: Grid) -> tuple[Row, list[Row]]:
     """The header and the rows below it, all of one width, without notes."""
-    position = _find_header(grid)
+    header, rows = _table_at(grid, _find_header(grid))
+    header = restore_corner(header, rows)
+    check_widths(grid, header, rows)
+    return header, rows
+
+
+def find_named_table(grid: Grid, headings: Collection[str]) -> tuple[Row, list[Row]]:
+    """The row with most of these headings and the rows below it, without notes or row numbers."""
+    wanted = set(map(name_key, headings))
+    counts = [
+        sum(name_key(cell.text) in wanted for cell in row.cells.values())
+        for row in grid.rows[:MAX_TITLE_ROWS]
+    ]
+    header, rows = _table_at(grid, counts.index(max(counts)))
+    totals = [row for row in rows if role(row.first.text) in ("total", "summary")]
+    for row in totals:
+        grid.notify(row, f"the row {quote(row.first.text)} was not read.")
+    rows = [row for row in rows if row not in totals]
+    if not rows:
+        raise grid.error(header, "only totals follow this header. Add the rows themselves.")
+    are_numbered = all(row.at(1).text == str(count) for count, row in enumerate(rows, 1))
+    if are_numbered and all(len(row.cells) == max(header.cells) + 1 for row in rows):
+        # R's `write.table` gives the row numbers no heading, not even an empty one.
+        header = Row(header.number, {n + 1: _moved(cell) for n, cell in header.cells.items()})
+    if 1 not in header.cells and all(row.at(1).text.isdigit() for row in rows):
+        rows = [row._replace(cells=_without_first(row)) for row in rows]
+    return header, rows
+
+
+def _moved(heading: Cell) -> Cell:
+    return heading._replace(column=heading.column + 1)
+
+
+def _without_first(row: Row) -> dict[int, Cell]:
+    return {column: cell for column, cell in row.cells.items() if column > 1}
+
+
+def _table_at(grid: Grid, position: int) -> tuple[Row, list[Row]]:
     header, below = grid.rows[position], grid.rows[position + 1 :]
     check_titles(grid, header, grid.rows[:position])
     rows: list[Row] = []
@@ -29,8 +67,6 @@ def find_table(grid: Grid) -> tuple[Row, list[Row]]:
     _report_notes(grid, notes, is_inside=False)
     if not rows:
         raise grid.error(header, "no rows of numbers follow this header. Add them below it.")
-    header = restore_corner(header, rows)
-    check_widths(grid, header, rows)
     return header, rows
 
 

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Float
 
-from .containers import AgeTable, Series
-from .grid import Cell, Grid, Row, quote, trim
+from .containers import AgeTable, Series, Source
+from .grid import Cell, Grid, Row, listing, quote, trim
 from .labels import fold, parse_year, role
 from .limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_SERIES, MAX_YEARS
-from .numbers import is_missing, is_number, parse_numbers
+from .numbers import is_number, leading_numbers, parse_numbers
 from .year_columns import starts_with_years, survey_margin
 
 _HEADER_LINES = 30
@@ -76,7 +76,7 @@ def read_table(file: Lowestoft, decimal: str | None) -> AgeTable:
     years = years if layout in (1, 5) else None
     ages = ages if layout in (1, 2) else None
     rows = grid.rows[start + 3 :]
-    while rows and not _leading_numbers(rows[-1]):
+    while rows and not leading_numbers(rows[-1]):
         rows.pop()
     if layout == 5 and len(rows) == 1 and years and len(rows[0].cells) == len(years):
         rows = [Row(cell.row, {1: cell}) for cell in rows[0].cells.values()]
@@ -92,16 +92,16 @@ def read_table(file: Lowestoft, decimal: str | None) -> AgeTable:
     return AgeTable(years, ages, values)
 
 
-def read_surveys(file: Lowestoft, decimal: str | None) -> list[Series]:
+def read_surveys(file: Lowestoft, source: Source) -> list[Series]:
     """Read every fleet, by the counts in its own header, and divide its rows by effort."""
     grid = file.grid
-    end = max(position for position, row in enumerate(grid.rows) if _leading_numbers(row))
+    end = max(position for position, row in enumerate(grid.rows) if leading_numbers(row))
     surveys: dict[str, Series] = {}
     position = file.start - 1
     while position <= end:
         row = grid.rows[position]
         name = trim(file.lines[row.number - 1]).strip(' ,;"')
-        if surveys and len(row.cells) > 1 and len(_leading_numbers(row)) == len(row.cells):
+        if surveys and len(row.cells) > 1 and len(leading_numbers(row)) == len(row.cells):
             raise grid.error(
                 row,
                 f"more rows than {quote(list(surveys.values())[-1].name)} has years. "
@@ -111,7 +111,7 @@ def read_surveys(file: Lowestoft, decimal: str | None) -> list[Series]:
             raise grid.error(row, f"a second fleet named {quote(name)}. Rename one of them.")
         if len(surveys) == MAX_SERIES:
             raise grid.error(row, f"past the limit of {MAX_SERIES} fleets. Keep those in use.")
-        surveys[fold(name)] = survey = _survey(file, name, position, decimal)
+        surveys[fold(name)] = survey = _survey(file, name, position, source)
         position += 4 + len(survey.years)
     code = grid.rows[max(file.start - 2, 0)]
     if re.fullmatch(r"1\d\d", code.first.text) and int(code.first.text) != 100 + len(surveys):
@@ -119,7 +119,7 @@ def read_surveys(file: Lowestoft, decimal: str | None) -> list[Series]:
     return list(surveys.values())
 
 
-def _survey(file: Lowestoft, name: str, position: int, decimal: str | None) -> Series:
+def _survey(file: Lowestoft, name: str, position: int, source: Source) -> Series:
     grid = file.grid
     years = _years(grid, position + 1)
     cells = _header(grid, position + 2, 4, "two codes and the survey's start and end")[2:]
@@ -134,7 +134,7 @@ def _survey(file: Lowestoft, name: str, position: int, decimal: str | None) -> S
     is_biomass = min(_integers(grid, position + 3, 2, "the first and last age")) < 0
     ages = None if is_biomass else _ages(grid, position + 3)
     rows = grid.rows[position + 4 : position + 4 + len(years)]
-    n_rows = len(list(takewhile(_leading_numbers, rows)))
+    n_rows = len(list(takewhile(leading_numbers, rows)))
     if n_rows < len(years):
         raise grid.error(
             grid.rows[min(position + 4 + n_rows, len(grid.rows) - 1)],
@@ -142,13 +142,15 @@ def _survey(file: Lowestoft, name: str, position: int, decimal: str | None) -> S
             f"years ({grid.place(grid.rows[position + 1])}), or fill a missing year with -1.",
         )
     width = 1 + len(ages or [None])
-    skip, has_effort = survey_margin(grid, name, rows, years, width, decimal)
-    block = _block(file, rows, skip, width, decimal)
+    skip, has_effort = survey_margin(grid, name, rows, years, width, source)
+    block = _block(file, rows, skip, width, source.decimal)
     if not has_effort:
         block[:, 0] = 1
     effort = np.where(block[:, :1] > 0, block[:, :1], np.nan)
-    if (np.isnan(effort) & (block[:, 1:] > 0)).any():
-        grid.notify(None, f"years in which {quote(name)} has no positive effort count as missing.")
+    lost = np.array(years)[(np.isnan(effort) & (block[:, 1:] > 0)).any(1)].tolist()
+    if lost:
+        cause = f"{quote(name)} has no positive effort in {listing(lost)}"
+        grid.notify(None, f"{cause}, so its values there count as missing.")
     with np.errstate(over="ignore"):
         return Series(name, years, ages, block[:, 1:] / effort, (start + end) / 2)
 
@@ -161,17 +163,10 @@ def _split(line: str, number: int, separator: str) -> Row:
     return Row(number, cells if any(words) else {})
 
 
-def _leading_numbers(row: Row) -> list[Cell]:
-    def is_value(cell: Cell) -> bool:
-        return is_number(cell.text) or is_missing(cell.text)
-
-    return list(takewhile(is_value, row.cells.values()))
-
-
 def _header(grid: Grid, position: int, count: int, what: str) -> list[Cell]:
     if position >= len(grid.rows):
         raise grid.error(grid.rows[-1], f"the file ends before {what}. Complete the header.")
-    cells = _leading_numbers(grid.rows[position])
+    cells = leading_numbers(grid.rows[position])
     if len(cells) < count:
         raise grid.error(grid.rows[position], f"expected {what} here. Correct the header.")
     return cells[:count]
@@ -212,7 +207,7 @@ def _block(
 ) -> Float[np.ndarray, "year column"]:
     """The `width` values of each row after the first `skip`, with NaN for negative ones."""
     grid = file.grid
-    longest = max(len(_leading_numbers(row)) for row in rows)
+    longest = max(len(leading_numbers(row)) for row in rows)
     for row in rows:
         line = file.lines[row.number - 1]
         has_gap = re.search(r"(?:^|\t) *\t\s*\S", line)
@@ -224,7 +219,7 @@ def _block(
                 f"{len(row.cells)} values, where {max(skip + width, longest)} are expected. "
                 "Write -1 for a missing value, or correct the ages in the header.",
             )
-    if surplus := [row for row in rows if len(_leading_numbers(row)) > skip + width]:
+    if surplus := [row for row in rows if len(leading_numbers(row)) > skip + width]:
         grid.notify(surplus[0], f"values past the {width} that the header calls for were not read.")
     cells = [cell for row in rows for cell in list(row.cells.values())[skip : skip + width]]
     values = np.array(parse_numbers(grid, cells, decimal)).reshape(len(rows), width)

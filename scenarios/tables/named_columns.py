@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -9,6 +10,7 @@ from jaxtyping import Bool, Float
 from ..errors import InputError
 from .containers import Source
 from .grid import Grid, Row, listing, quote
+from .header import find_named_table
 from .labels import name_key
 from .numbers import parse_numbers
 from .readers import open_table
@@ -33,8 +35,8 @@ def read_named_columns(
     wanted = f"Head the columns {', '.join(name for name in headings if name not in optional)}."
     if lowestoft or len(grid.rows) < 2:
         raise grid.error(None, f"this needs a header and rows of numbers. {wanted}")
-    header, *rows = grid.rows
-    values, unread = {}, dict(header.cells)
+    header, rows = find_named_table(grid, [*headings, *headings.values()])
+    columns, unread = {}, dict(header.cells)
     for name, other in headings.items():
         cells = header.cells.values()
         found = [c.column for c in cells if c.text == other or name_key(c.text) == name_key(name)]
@@ -43,8 +45,11 @@ def read_named_columns(
         if len(found) != 1:
             raise grid.error(header, f"{len(found)} columns are headed {name}. {wanted}")
         del unread[found[0]]
-        column = [row.at(found[0]) for row in rows]
-        values[name] = np.array(parse_numbers(grid, column, source.decimal))
+        columns[name] = [row.at(found[0]) for row in rows]
+    # All at once, since any column may be the one that settles the decimal mark.
+    numbers = parse_numbers(grid, list(chain(*columns.values())), source.decimal)
+    values = dict(zip(columns, np.reshape(numbers, (len(columns), len(rows))), strict=True))
+    for name, column in columns.items():
         for row in np.flatnonzero(np.isnan(values[name])):
             raise grid.error(column[row], f"{name} is blank. Fill it in, or delete the row.")
     for row in rows:

@@ -5,8 +5,9 @@ import re
 import unicodedata
 from bisect import bisect
 from collections.abc import Sequence
+from itertools import takewhile
 
-from .grid import UNCALCULATED, Cell, Grid, quote
+from .grid import UNCALCULATED, Cell, Grid, Row, quote
 
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2012\u2013\u2014\u2015\u2212\u30fc", "-"))
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d."}
@@ -42,6 +43,15 @@ def is_number(text: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     text = plain(text)
     return any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
+
+
+def leading_numbers(row: Row) -> list[Cell]:
+    """A row's cells up to the first that is neither a number nor missing."""
+
+    def is_value(cell: Cell) -> bool:
+        return is_number(cell.text) or is_missing(cell.text)
+
+    return list(takewhile(is_value, row.cells.values()))
 
 
 def _readings(text: str) -> dict[str, float]:

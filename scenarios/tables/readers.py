@@ -49,7 +49,7 @@ def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
     """
     grid, lowestoft = open_table(source)
     if lowestoft and lowestoft.kind == "surveys":
-        found = read_surveys(lowestoft, source.decimal)
+        found = read_surveys(lowestoft, source)
     elif lowestoft:
         found = [_series(grid, source.path.stem, read_table(lowestoft, source.decimal))]
     else:

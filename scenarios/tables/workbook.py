@@ -12,13 +12,47 @@ from ..errors import InputError
 from .containers import Source
 from .grid import UNCALCULATED, Cell, Grid, Row, listing, quote, trim
 from .labels import fold
-from .limits import MAX_ROWS, MAX_UNPACKED_BYTES
+from .limits import MAX_UNPACKED_BYTES
 from .numbers import is_number
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _TO_CALCULATE = re.compile(rb"""<(?:\w+:)?calcPr\s[^<>]*fullCalcOnLoad=["'](?:1|true)""")
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+
+_LAST_ROW = 1_048_576  # that a spreadsheet can hold
+# openpyxl steps through every empty row and cell before a filled one. A row costs as many cells.
+_MOST_STEPS = 100_000_000
+_STEPS_OF_A_ROW = 20
+
+
+class _Walk:
+    """Goes through the sheets of one workbook, and stops if they claim too many places."""
+
+    def __init__(self, source: Source) -> None:
+        self._path = source.path
+        self._steps = 0
+
+    def rows(self, sheet: Any) -> Iterator[tuple[int, list[Any]]]:
+        """The number and the stored cells of each row that has any."""
+        from openpyxl.cell.read_only import EMPTY_CELL
+
+        # Some programs record too small a range for the sheet, which would cut the table short.
+        sheet.reset_dimensions()
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            self._steps += _STEPS_OF_A_ROW + len(row)
+            if number > _LAST_ROW:
+                raise self._error(sheet, f"it has a row past {_LAST_ROW:,}, the last of a sheet")
+            if self._steps > _MOST_STEPS:
+                raise self._error(sheet, "its cells are spread over too many rows and columns")
+            if row:
+                yield number, [cell for cell in row if cell is not EMPTY_CELL]
+
+    def _error(self, sheet: Any, cause: str) -> InputError:
+        return InputError(
+            f'{self._path}, sheet "{sheet.title}": {cause}. Copy the table to a new workbook, '
+            "or save it as CSV."
+        )
 
 
 def is_workbook(data: bytes) -> bool:
@@ -59,23 +93,36 @@ def _read(source: Source, data: bytes) -> Grid:
         grid = Grid(f'{source.path}, sheet "{title}"', is_workbook=True)
         is_stale = _read_markup(data, formulas[title], grid)
         calculated: list[Cell] = []
-        rows = zip(_rows(results[title]), _rows(formulas[title]), strict=True)
-        for number, (stored, written) in enumerate(rows, 1):
+        stored_rows = _Walk(source).rows(results[title])
+        written_rows = _Walk(source).rows(formulas[title])
+        for (number, stored), (_, written) in zip(stored_rows, written_rows, strict=True):
             cells = []
-            for column, (result, formula) in enumerate(zip(stored, written, strict=True), 1):
+            for result, formula in zip(stored, written, strict=True):
                 if formula.value is not None:
-                    cells.append(
-                        _cell(result, number, column, is_stale and formula.data_type == "f")
-                    )
+                    cells.append(_cell(result, number, result.column))
                 if formula.data_type == "f" and cells[-1].number is not None:
                     calculated.append(cells[-1])
             grid.append(Row(number, {cell.column: cell for cell in cells if cell.text}))
-            if number > 6 * MAX_ROWS:  # Past the last row that Excel can write.
-                raise ValueError("row number out of range")
-    if calculated and not any(cell.number for cell in calculated):
-        message = "every formula here gives 0. If it should not, recalculate and save the workbook."
-        grid.notify(calculated[0], message)
+    _doubt_zeros(grid, calculated, is_stale)
     return grid
+
+
+def _doubt_zeros(grid: Grid, calculated: list[Cell], is_stale: bool) -> None:
+    """A program that cannot calculate stores 0 for every formula, and may mark the workbook."""
+    zeros = [cell for cell in calculated if cell.number == 0]
+    if not zeros:
+        return
+    remedy = "If it should not, recalculate and save the workbook."
+    if len(zeros) < len(calculated):
+        if is_stale:
+            cause = "this formula gives 0, in a workbook that is marked to be calculated again."
+            grid.notify(zeros[0], f"{cause} {remedy}")
+    elif is_stale:
+        rows = {row.number: row for row in grid.rows}
+        for cell in zeros:
+            rows[cell.row].cells[cell.column] = Cell(UNCALCULATED, cell.row, cell.column)
+    else:
+        grid.notify(zeros[0], f"every formula here gives 0. {remedy}")
 
 
 def _read_markup(data: bytes, sheet: Any, grid: Grid) -> bool:
@@ -94,16 +141,8 @@ def _read_markup(data: bytes, sheet: Any, grid: Grid) -> bool:
         return any(_TO_CALCULATE.search(archive.read(name)) for name in books)
 
 
-def _rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
-    # Some programs record too small a range for the sheet, which would cut the table short.
-    sheet.reset_dimensions()
-    return sheet.iter_rows()
-
-
-def _cell(result: Any, row: int, column: int, is_stale: bool) -> Cell:
+def _cell(result: Any, row: int, column: int) -> Cell:
     value = result.value
-    if is_stale and value == 0:  # what a program that cannot calculate stores for a formula
-        return Cell(UNCALCULATED, row, column)
     if value is None:
         # A formula that was never calculated must not pass for an empty cell.
         return Cell("" if result.data_type == "str" else UNCALCULATED, row, column)
@@ -122,10 +161,11 @@ def _choose_sheet(source: Source, sheets: list[Any]) -> str:
             f"{source.path}: no sheet is named {quote(source.sheet)}. "
             f"Set sheet to one of {listing([quote(title) for title in titles])}."
         )
+    walk = _Walk(source)
     filled = [
         sheet.title
         for sheet in sheets
-        if any(is_number(str(cell.value)) for row in _rows(sheet) for cell in row)
+        if any(is_number(str(cell.value)) for _, row in walk.rows(sheet) for cell in row)
     ]
     if not filled:
         raise InputError(f"{source.path}: no sheet holds any numbers. Check the path.")

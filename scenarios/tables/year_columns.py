@@ -1,8 +1,9 @@
 """Years written before the rows of a Lowestoft file, where the format has none."""
 
+from .containers import Source
 from .grid import Grid, Row, quote
 from .labels import parse_year
-from .numbers import is_number, parse_numbers
+from .numbers import is_number, leading_numbers, parse_numbers
 
 
 def starts_with_years(grid: Grid, rows: list[Row], years: tuple[int, ...] | None) -> bool:
@@ -24,7 +25,7 @@ def starts_with_years(grid: Grid, rows: list[Row], years: tuple[int, ...] | None
 
 
 def survey_margin(
-    grid: Grid, name: str, rows: list[Row], years: tuple[int, ...], width: int, decimal: str | None
+    grid: Grid, name: str, rows: list[Row], years: tuple[int, ...], width: int, source: Source
 ) -> tuple[int, bool]:
     """The number of columns before a survey's column of effort, and whether that holds effort."""
     if not starts_with_years(grid, rows, years):
@@ -34,18 +35,45 @@ def survey_margin(
             message = "this row has its year where the others have their effort. Write the effort."
             raise grid.error(dated[0].first, message)
         return 0, True
-    if not any(is_number(row.at(width + 1).text) for row in rows):
+    if _effort_follows_year(grid, name, rows, width, source):
+        return 1, True
+    grid.notify(
+        rows[0],
+        f"{quote(name)} has years in the place of effort, so its values are not divided by "
+        "them, as other programs would.",
+    )
+    return 0, False
+
+
+def _effort_follows_year(
+    grid: Grid, name: str, rows: list[Row], width: int, source: Source
+) -> bool:
+    """`width` counts the effort and the header's ages. A row may also go on to older ages."""
+    lengths = {len(leading_numbers(row)) for row in rows}
+    has_last_age = any(is_number(row.at(width + 1).text) for row in rows)
+    if not has_last_age and min(lengths) <= width:
+        return False
+    if source.after_year is not None:
+        return source.after_year == "effort"
+
+    # The other values are read too, since they may be what settles the decimal mark.
+    cells = [row.at(column) for column in range(2, width + 1) for row in rows]
+    following = parse_numbers(grid, cells, source.decimal)[: len(rows)]
+    known = [value for value in following if value >= 0]
+    is_constant = len(set(known)) == 1 and known[0] > 0
+    if is_constant and (known[0] == 1 or len(known) > 2):
+        return True
+    if lengths == {width + 1} and has_last_age and any(known):
         grid.notify(
             rows[0],
-            f"{quote(name)} has years in the place of effort, so its values are not divided by "
-            "them, as other programs would.",
+            f"the rows of {quote(name)} have a year, one more value and the header's ages, so "
+            'that value is read as the effort. If it is not, set after_year = "first_age".',
         )
-        return 0, False
-    first, *others = parse_numbers(grid, [row.at(2) for row in rows], decimal)
-    if all(effort == first for effort in others) and (first == 1 or (first > 0 and others[1:])):
-        return 1, True
+        return True
     raise grid.error(
         rows[0],
         f"the rows of {quote(name)} begin with the year, and the next value could be the effort or "
-        "the first age. Delete the years if it is the effort; otherwise write 1 in their place.",
+        f'the first age. Say which, as in {{ file = "{source.path.name}", after_year = "effort" }} '
+        'or after_year = "first_age". Or delete the years if it is the effort, and otherwise '
+        "write 1 in their place.",
     )

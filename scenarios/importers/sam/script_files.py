@@ -95,6 +95,7 @@ def read_tags(path: Path) -> dict[str, Float[np.ndarray, " row"]]:
         if name != "r"
     }
     tags = {name: tags[name] if name in tags else table.numbers(name) for name in TAG_COLUMNS}
+    tags["line"] = np.array([row.number for row in table.rows], float)  # for errors
     return tags if table.rows else {}
 
 

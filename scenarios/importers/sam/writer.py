@@ -1,6 +1,7 @@
 """From a folder or a saved fit to a study, which is written once it is known to be valid."""
 
 import os
+import re
 import tempfile
 import tomllib
 from pathlib import Path
@@ -51,6 +52,18 @@ def import_assessment(path: Path, out: Path, name: str | None = None) -> list[st
     return _written(original.unsplit(), out, folder, notes)
 
 
+def _with_original_tag_row(cause: str, original: Original) -> str:
+    """The tags are checked in a copy, which has a header and then one line for each row."""
+
+    def place(in_copy: re.Match[str]) -> str:
+        row = int(in_copy[1]) - 2
+        if "line" in original.tags:
+            return f"tags.csv, line {original.tags['line'][row]:.0f}"
+        return f"row {row + 1} of the tags"
+
+    return re.sub(r"tags\.csv, line (\d+)", place, cause)
+
+
 def _written(original: Original, out: Path, folder: str, notes: list[str]) -> list[str]:
     path = original.source
     translation = translate(original, folder, notes)
@@ -67,6 +80,7 @@ def _written(original: Original, out: Path, folder: str, notes: list[str]) -> li
             except InputError as error:
                 cause = str(error).removeprefix("study: ")
                 cause = cause.replace(f"{Path(place, folder)}{os.sep}", "")
+                cause = _with_original_tag_row(cause, original)
                 raise InputError(_with_source(path, cause, sections)) from None
 
         prepared = checked()

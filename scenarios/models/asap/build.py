@@ -21,7 +21,7 @@ from .entries import Parameters
 from .fleets import Fleets
 from .reader import AsapScenario, Reader, read
 from .selectivity import Blocks
-from .series import index
+from .series import Observed, index
 
 MOST_PARAMETERS = 3000
 
@@ -122,7 +122,7 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
         quantities=_quantities(reader, labels, fishery, parameters.entries),
         catch=np.where(np.isnan(caught).all(0), np.nan, np.nansum(caught, 0)),
         notices=(*notices, *_unknown_f(reader, channels, cells)),
-        inputs=stock.inputs(),
+        inputs=stock.inputs() | _known_cvs(indices, len(stock.years)),
         state_labels=tuple(StateLabel(row, *kind) for row, kind in enumerate(kinds)),
         catch_weight=np.outer(np.array(is_total)[is_catch], np.ones(stock.length)),
         spawning_lag=recruit_age,
@@ -196,6 +196,16 @@ def _selectivities(
 
     in_block = np.ascontiguousarray(marked(by_year, blocks.names).swapaxes(1, 2))
     return in_block, marked(own, blocks.names), marked(linked, fleets)
+
+
+def _known_cvs(indices: list[Observed], n_years: int) -> dict[str, tuple[np.ndarray, list[int]]]:
+    """Of the indices that have them, for the user to check."""
+    tables = {}
+    for one in indices:
+        if one.variance.any():
+            cvs = np.where(np.isfinite(one.total), np.sqrt(np.expm1(one.variance)), np.nan)
+            tables[f"cv of {one.path[-1]}"] = (cvs[None, :n_years], [])
+    return tables
 
 
 def _quantities(

@@ -17,6 +17,7 @@ from ...schema.asap import AsapFleet, AsapSettings
 from ...schema.fields import File
 from ...study.scenario import Scenario
 from ...tables import AgeTable
+from ...tables.grid import listing
 from ...years import on_years, span
 from ..sam.keys import Redirected
 
@@ -101,9 +102,11 @@ class Reader:
                     raise self.error(path, str(error))
             value = on_years(column[:, None], labels.astype(int).tolist(), years, len(needed))[0]
         values = np.where(needed, value, 0.0)
-        for t in np.flatnonzero(np.isnan(values)):
-            raise self.error(path, f"the file has no row for {years[t]}. Add it.")
-        return values
+        lacking = [years[t] for t in np.flatnonzero(np.isnan(values))]
+        if lacking:
+            message = f"the file has no row for {listing(lacking)}. Add it."
+            self.library.refuse_gap(self.error(path, message))
+        return np.nan_to_num(values, nan=1.0)
 
     def variance(self, path: Path, cv: Any, needed: Bool[np.ndarray, " year"]) -> ByYear:
         """Of a logarithm with this CV, and 1 where it is not `needed`."""

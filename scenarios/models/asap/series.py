@@ -8,10 +8,11 @@ from jaxtyping import Bool
 
 from ...ages.stock import AtAge
 from ...assessment import Channel, positive
-from ...known_cvs import OWN_COLUMN, own_log_variances
+from ...known_cvs import OWN_COLUMN, file_log_variances, has_column_for, own_log_variances
 from ...schema.asap import AsapIndex, Removed, Sampled
+from ...schema.fields import File
 from ...tables.grid import listing
-from ...years import on_years, span
+from ...years import on_years, span, years_of
 from .reader import ByYear, Path, Reader
 
 FLEET_SAMPLE, INDEX_SAMPLE = 100.0, 50.0
@@ -107,7 +108,10 @@ def index(reader: Reader, name: str, table: AsapIndex, ssb_weight: AtAge) -> Obs
         ages = [max(series.ages[0], stock.ages[0]), min(series.ages[-1], stock.ages[-1])]
         limits, in_composition = limits or ages, in_total
         if (values < 0).any():
-            reader.notices.append(f"{name}: {(values < 0).sum()} negative values count as missing.")
+            reader.notices.append(
+                f"{name}: {(values < 0).sum()} negative values count as missing. They are of "
+                f"{years_of(values < 0, stock.years)}."
+            )
         amounts = reader.on_ages(path, np.where(values < 0, np.nan, values), series.ages)
         if series.ends_in_plus and limits[1] == series.ages[-1] < stock.ages[-1]:
             message = f"its age {limits[1]}+ is no single age of the model. End `ages` below it."
@@ -116,7 +120,8 @@ def index(reader: Reader, name: str, table: AsapIndex, ssb_weight: AtAge) -> Obs
         amounts = reader.amounts((*path, "composition"), table.composition, "composition")
     covered = reader.covered((*path, "ages"), limits)
     amounts = _whole_years(reader, name, amounts, covered)
-    total = positive(name, amounts.sum(0) if series.ages else values[0], reader.notices)
+    total = amounts.sum(0) if series.ages else values[0]
+    total = positive(name, total, stock.years, reader.notices)
     seen, in_total = np.isfinite(total), covered[:, None] * in_total * alive
     if not seen.any():
         message = f"it has no values in {span(stock.years)}. Remove it, or set use = false."
@@ -133,6 +138,11 @@ def index(reader: Reader, name: str, table: AsapIndex, ssb_weight: AtAge) -> Obs
     if table.cv == OWN_COLUMN:
         own = (name, "cv", series, stock.years, seen, reader.notices)
         variance = np.where(seen, own_log_variances(reader.scenario, *own), 1.0)
+    elif isinstance(table.cv, str | File) and has_column_for(
+        reader.scenario, reader.library, name, table.cv
+    ):
+        own = (name, table.cv, stock.years, seen, reader.notices)
+        variance = file_log_variances(reader.scenario, reader.library, *own)
     elif table.cv is not None:
         variance = reader.variance((*path, "cv"), table.cv, seen)
     low, high = (stock.ages[i] for i in np.flatnonzero(covered)[[0, -1]])

@@ -10,7 +10,6 @@ from ....kernels.models.production.catches import CatchError
 from ....kernels.models.production.penalties import STATUSES, SoftBounds, StatusPriors
 from ....kernels.parameters import Free, Scaled
 from ...library import Library, path_of
-from ...schema.fields import suggestion
 from ...schema.production import MOST_CATCH_SD, ProductionSettings
 from ...series_indices import Table
 from ...study.scenario import Scenario
@@ -72,15 +71,17 @@ def _catch_sd(
     found, path = library.indices(origin, location), path_of(origin, location)
     key = "production.catch_sd"
     if name not in found:
-        raise origin.error(key, f"{path} has no series `{name}`. {suggestion(name, found)}")
+        remedy = "Add the sds to that file as a column and name it here, or give a number."
+        raise origin.error(key, f"{path} has no series `{name}`. {remedy}")
     series = found[name]
     if series.ages or name in (index.series or own for own, index in settings.indices.items()):
         raise origin.error(key, f"in {path}, `{name}` is an index. Name the series of the sds.")
     (sd,) = on_years(series.values, series.years, years, len(catch))
     usable = (sd >= 0) & (sd <= MOST_CATCH_SD)
-    for t in np.flatnonzero((catch > 0) & ~usable):
+    for t in np.flatnonzero((catch > 0) & ~usable)[:1]:
         message = f"in {path}, `{name}` needs a number from 0 to {MOST_CATCH_SD:g} in {years[t]}."
-        raise origin.error(key, f"{message} Write 0.1 for about 10%, and 0 for an exact catch.")
+        remedy = "Write 0.1 for about 10%, and 0 for an exact catch."
+        library.refuse_gap(origin.error(key, f"{message} {remedy}"))
     return np.where(usable, sd, 0.0)
 
 

@@ -75,7 +75,12 @@ class Fishery:
                 message = f"it has a catch in {self.stock.years[t]}, when its fleets have none."
                 raise one.keys.error("catch_at_age", f"{message} Leave their catch blank there.")
             rows.append(
-                positive(one.label, np.where(fished & ~shut, one.catch, np.nan), self.notices)
+                positive(
+                    one.label,
+                    np.where(fished & ~shut, one.catch, np.nan),
+                    self.stock.years,
+                    self.notices,
+                )
             )
             self._require_catch(row, rows[-1])
         self._notice_gaps_and_overlaps()

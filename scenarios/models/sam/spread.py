@@ -13,7 +13,7 @@ from ...entries import NEAR_ONE, Entries, Setting, sd
 from ...known_cvs import OWN_COLUMN, own_log_variances
 from ...library import Library, path_of
 from ...schema.priors import PriorSetting
-from ...years import on_years, span
+from ...years import on_years, span, years_of
 from .constraints import start_of
 from .keys import Cells, Source
 
@@ -114,8 +114,12 @@ class Errors:
             raise keys.error(key, f"{message} above 0. To leave an observation out, blank it.")
         if seen.any() and not (weights > 0)[seen].any():
             raise keys.error(key, f"{path} has no value for any observation. Check its labels.")
-        if count := np.count_nonzero(seen & np.isnan(weights)):
-            self._notices.append(f"{path}: {count} observations have no value, and keep their sd.")
+        lacking = seen & np.isnan(weights)
+        if lacking.any():
+            self._notices.append(
+                f"{path}: {lacking.sum()} observations have no value, and keep their sd. They are "
+                f"of {years_of(lacking, stock.years)}."
+            )
         return np.where(weights > 0, weights, np.nan)
 
     def _read_extra(self, source: Source) -> None:

@@ -16,6 +16,7 @@ from ...assessment import Channel
 from ...entries import Entries
 from ...library import Library
 from ...schema.priors import PriorSetting
+from ...tables.grid import listing
 from ...years import span
 from .keys import Keys, SamScenario
 
@@ -82,7 +83,8 @@ def read_tags(
         raise keys.error("file", f"no tags were released in {span(stock.years)}. Check the years.")
     if count := np.count_nonzero(~used):
         notices.append(
-            f"tags: {count} rows are outside {span(stock.years)} or have no fish, and are not used."
+            f"tags: {count} rows are outside {span(stock.years)} or have no fish, and are not "
+            f"used. They are of the releases of {listing(np.unique(release[~used]).tolist())}."
         )
     age = np.minimum(release - year_class, stock.ages[-1])[used] - stock.ages.start
     if count := np.count_nonzero((release - year_class)[used] > stock.ages[-1]):

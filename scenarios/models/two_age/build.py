@@ -40,7 +40,7 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
         message = f"this model needs catches at two ages, and the table has {span(stock.ages)}."
         raise scenario.origin.error("data.catch_at_age", f"{message} Check it, or use SAM.")
     closed = _closed_years(scenario, stock, notices)
-    catch = positive("catch", np.where(closed, np.nan, stock.catch), notices)
+    catch = positive("catch", np.where(closed, np.nan, stock.catch), stock.years, notices)
     values = reader.values(used, stock.years, stock.length, notices)
 
     prior = scale_prior(scenario, stock, notices)

@@ -251,6 +251,13 @@ def test_faults_in_what_stands_for_a_script(tmp_path, rows, message):
     assert re.search(f"{next(iter(rows))}.csv.*{message}", refusal(folder))
 
 
+def test_a_bad_row_of_tags_is_named_by_its_line_in_the_users_file(tmp_path):
+    tags = [*TAGS[:2], (2003, 2001, 1999, 9000, 300, 2, 1), *TAGS[2:]]
+    folder = write_rows(write_folder(tmp_path / "stock", with_tags(DEFAULTS)), tags=tags)
+    (folder / "tags.csv").write_text((folder / "tags.csv").read_text().replace("\n", "\n\n"))
+    assert "tags.csv, line 7: the recapture is before" in refusal(folder)
+
+
 def test_processes_of_biology(tmp_path):
     config = {"stockWeightModel": 2, "keyStockWeightMean": [0, 1, 2, 3, 3], "matureModel": 1}
     config |= {"keyStockWeightObsVar": [1, 0, 0, 0, 0], "keyMatureMean": [0, 1, 2, 2, 2]}

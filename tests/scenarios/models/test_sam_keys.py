@@ -5,6 +5,7 @@ import pytest
 from helpers import blank, copied, edit_table, member_of, quick, sam, starting_point
 from sam_stocks import YEARS, OneFleet, TwoFleets, joint_normal, normal, scaled
 
+from shoal.ensemble.cli.input_tables import views
 from shoal.ensemble.engine.members import peel
 from shoal.kernels.ages.other_curves import OTHER_CURVES
 from shoal.scenarios.errors import InputError
@@ -164,6 +165,30 @@ def test_wrong_tags(one, column, number, words):
     table.to_csv(one.folder / "tags.csv", index=False)
     with pytest.raises(InputError, match=f"tags.file: .*line 3.*{words}"):
         built(one.study())
+
+
+def test_tags_among_titles_and_comments_keep_their_lines(one):
+    plain = built(one.study()).model.observations.value
+    header, *rows = one.tags.set_axis(one.tags.index + 1).to_csv().splitlines()
+    lines = ["Tags of the stock", "", header, rows[0], "# a comment", "", *rows[1:], "Source: us"]
+    lines[3] = lines[3].replace(",500,", ",500.0,")
+    lines[6] = lines[6].replace(",1995,", ',"1,995",')
+    lines.append("Total,,,,72000,,")
+    (one.folder / "tags.csv").write_text("\n".join(lines))
+    np.testing.assert_array_equal(built(one.study()).model.observations.value, plain)
+    lines[6] = "2,1995,1990,1993,500,1000,0"
+    (one.folder / "tags.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match="line 7: the recapture is before"):
+        built(one.study())
+
+
+def test_check_shows_recaptures_by_age_at_release(one):
+    study = one.study(tags={"peel_by": "release"})
+    (view,) = (view for view in views(built(study)) if view.name.startswith("tags"))
+    tags = one.tags.assign(age=np.minimum(one.tags.release_year - one.tags.year_class, 4))
+    sums = tags.pivot_table("recaptured", "age", "release_year", aggfunc="sum")
+    assert (view.ages, list(view.years)) == (("2", "3", "4"), list(sums.columns))
+    assert view.values.tolist() == sums.to_numpy().tolist()
 
 
 @pytest.mark.parametrize(

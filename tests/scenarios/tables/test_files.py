@@ -158,9 +158,56 @@ def test_the_zero_of_a_formula_is_believed_only_once_it_was_calculated(tmp_path)
     with pytest.raises(InputError, match="cell B2: a formula with no stored result"):
         read([0, 0], False)
     assert read([15, 2], False).values.tolist() == [[15], [2]]
+    marked = read([15, 0], False)
+    assert marked.values.tolist() == [[15], [0]]
+    assert "cell B3: this formula gives 0" in marked.notices[0]
     saved = read([15, 0], True)
     assert (saved.values.tolist(), saved.notices) == ([[15], [0]], ())
     assert "every formula here gives 0" in read([0, 0], True).notices[0]
+
+
+def with_markup(tmp_path, old, new):
+    path = workbook(tmp_path, catch=[["year", "catch"], [2000, 1], [2001, 2]])
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name).decode() for name in archive.namelist()}
+    sheet = "xl/worksheets/sheet2.xml"
+    assert old in members[sheet]
+    members[sheet] = members[sheet].replace(old, new)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in members.items():
+            archive.writestr(name, text)
+    return path
+
+
+@pytest.mark.parametrize("sheet", [None, "catch"])
+def test_a_row_past_the_last_of_a_sheet_is_refused(tmp_path, sheet):
+    path = with_markup(tmp_path, '<row r="2"', '<row r="2000000000"')
+    with pytest.raises(InputError, match='sheet "catch": it has a row past 1,048,576'):
+        read_catch(Source(path, sheet))
+
+
+def test_empty_cells_far_to_the_right_are_not_walked_without_end(tmp_path, monkeypatch):
+    monkeypatch.setattr("shoal.scenarios.tables.workbook._MOST_STEPS", 1_000_000)
+    rows = '<row><c r="XFD9"/></row>' * 100
+    with pytest.raises(InputError, match="spread over too many rows and columns"):
+        read_catch(Source(with_markup(tmp_path, "</sheetData>", f"{rows}</sheetData>")))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('ref="A1:B3"', 'ref="A1:XFD2000000000"'),
+        ("<sheetData>", '<cols><col min="1" max="2000000000"/></cols><sheetData>'),
+        ("</sheetData>", '<row r="1048576"><c r="XFD1048576"/></row></sheetData>'),
+        (
+            "</sheetData>",
+            '</sheetData><mergeCells><mergeCell ref="D9:XFD1048576"/></mergeCells>',
+        ),
+    ],
+    ids=["dimension", "column widths", "last cell", "merged"],
+)
+def test_vast_ranges_without_values_change_nothing(tmp_path, old, new):
+    assert read_catch(Source(with_markup(tmp_path, old, new))).values.tolist() == [[1], [2]]
 
 
 def test_a_row_of_uncalculated_formulas_is_no_note(tmp_path):

@@ -1,5 +1,7 @@
 """Lowestoft tables and survey files, with their common quirks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -72,7 +74,7 @@ def test_surveys(file):
     assert by_age.timing == 0.375
     assert_array_equal(by_age.values, [[2, 3], [np.nan, 3]])
     assert "were not read" in by_age.notices[0]
-    assert "no positive effort" in by_age.notices[1]
+    assert "no positive effort in 2002" in by_age.notices[1]
     assert (biomass.name, biomass.ages, biomass.values.tolist()) == ("7", None, [[0.5]])
 
 
@@ -81,9 +83,10 @@ def test_a_table_under_a_year_heading_is_no_lowestoft_file(file):
     assert catch.values.tolist() == [[50], [1234], [500]]
 
 
-def survey_with(file, row):
+def survey_with(file, row, after_year=None):
     rows = "".join(row(year) + "\n" for year in (2000, 2001, 2002))
-    return read_indices(file(f"Year\n101\ntrawl\n2000 2002\n1 1 0 0\n1 2\n{rows}"))["trawl"]
+    source = file(f"Year\n101\ntrawl\n2000 2002\n1 1 0 0\n1 2\n{rows}")
+    return read_indices(replace(source, after_year=after_year))["trawl"]
 
 
 @pytest.mark.parametrize("row", ["{} 4 6", "{} 1 4 6", "{} 2 8 12", "{}.0 1.0 4 6 9"])
@@ -95,9 +98,29 @@ def test_a_constant_effort_may_equal_a_year(file):
     assert survey_with(file, lambda _: "2000 8000 12000").values.tolist() == [[4, 6]] * 3
 
 
+def test_the_range_of_ages_settles_a_varying_effort(file):
+    survey = survey_with(file, lambda year: f"{year} {year - 1999} 6 3")
+    assert survey.values.tolist() == [[6, 3], [3, 1.5], [2, 1]]
+    assert 'set after_year = "first_age"' in survey.notices[0]
+
+
+def test_the_values_settle_the_decimal_mark_of_the_effort(file):
+    assert survey_with(file, "{} 1,250 2,5 5".format).values.tolist() == [[2, 4]] * 3
+
+
+@pytest.mark.parametrize("older", ["", "9"])
+def test_a_key_says_what_follows_the_year(file, older):
+    def row(year):
+        return f"{year} {year - 1999} 6 3 {older}"
+
+    assert survey_with(file, row, "effort").values.tolist() == [[6, 3], [3, 1.5], [2, 1]]
+    assert survey_with(file, row, "first_age").values.tolist() == [[1, 6], [2, 6], [3, 6]]
+
+
 def test_a_survey_whose_effort_cannot_be_told_is_refused(file):
-    with pytest.raises(InputError, match=r"line 7: .*could be the effort or the first age"):
-        survey_with(file, lambda year: f"{year} {year - 1990} 6 3")
+    for values in ("6 3 9", "6 NA"):
+        with pytest.raises(InputError, match=r'line 7: .*or the first age.*after_year = "effort"'):
+            survey_with(file, lambda year, values=values: f"{year} {year - 1990} {values}")
     with pytest.raises(InputError, match="line 8, column 1: this row has its year"):
         survey_with(file, lambda year: f"{year if year == 2001 else 1} 4 6")
 

@@ -11,7 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 from ...kernels.advice.per_recruit import AbstractPerRecruit
 from ...kernels.advice.removals import Removals, has_removals, removals_of
 from ...kernels.dynamics import AbstractDynamics, Points, Scalar, Window
-from ...kernels.model import AbstractModel, States
+from ...kernels.model import AbstractModel, Series, States
 from ...kernels.problem import Problem
 from ...scenarios.assessment import Assessment
 from ...scenarios.preparation.windows import future_window, reference_window
@@ -95,9 +95,7 @@ def _years(problem: Problem, theta: Array, states: States, windows: list[Window]
     model, p = problem.model, problem.parameters(theta)
     states = model.simulate(p, states, jnp.zeros_like(states), windows[0].last + 1)
     series = model.series(p, states)
-    catch = series.get("catch")
-    if has_removals(model):
-        catch = _directed_catch(removals_of(model, p, states))
+    removals = removals_of(model, p, states) if has_removals(model) else None
     stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *windows)
     every = jax.vmap(lambda window: model.dynamics(p, states, window))(stacked)
 
@@ -113,7 +111,7 @@ def _years(problem: Problem, theta: Array, states: States, windows: list[Window]
         year = Year(
             stock=Pair(now.stock(now.state, now.f), series[now.stock_name][window.last]),
             f=Pair(now.f, series[now.f_name][window.last]),
-            catch=None if catch is None else Pair(now.catch(now.state, now.f), catch[window.last]),
+            catch=_catch(now, series, removals, window.last),
             survivors=survivors,
             f_for=_inverted(now),
         )
@@ -123,12 +121,20 @@ def _years(problem: Problem, theta: Array, states: States, windows: list[Window]
     return years
 
 
-def _directed_catch(removals: Removals) -> Float[Array, " year"] | None:
-    """The series may also hold a bycatch, which F does not scale."""
-    if removals.yield_weight is not None:
-        return None  # the future's fish have weights of their own
-    by_fleet = (removals.numbers * removals.weight).sum(1)
-    return by_fleet.sum(0) if removals.directed is None else removals.directed @ by_fleet
+def _catch(
+    now: AbstractDynamics, series: Series, removals: Removals | None, position: Array
+) -> Pair | None:
+    """With ages, of the fleets that F scales, since the series may also hold a bycatch."""
+    catch = now.catch(now.state, now.f)
+    if removals is None:
+        return Pair(catch, series["catch"][position]) if "catch" in series else None
+    if removals.yield_weight is not None:  # the future's fish have weights of their own
+        return None
+    numbers = removals.numbers[..., position]
+    by_fleet = (numbers * removals.weight[..., position]).sum(1)
+    reported = by_fleet.sum() if removals.directed is None else removals.directed @ by_fleet
+    leaves_out_ages = ((removals.f[..., position] > 0) & (numbers == 0)).any()
+    return Pair(catch, jnp.where(leaves_out_ages, catch, reported))
 
 
 def _survivors(now: AbstractDynamics, carried: Any) -> tuple[Any, Pair]:

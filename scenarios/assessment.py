@@ -1,6 +1,7 @@
 """A scenario made ready for the engine: its model, parameters, starts and labels."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -96,6 +97,33 @@ class ScalePrior:
     key: str  # of the study, that sets the median
 
 
+@dataclass(frozen=True)
+class Convention:
+    """A setting that adds to the objective an amount that is no evidence, and is not known.
+
+    Likelihoods compare two scenarios only if they have the same `setting` for each `key`.
+    """
+
+    key: str  # of the study
+    setting: object
+    reason: str  # a sentence, without its full stop
+    years: Sequence[int] = ()  # whose density it is part of; none if it only changes a prior
+    caveat: str = ""  # a notice, for scenarios that are compared and all have it
+    foresees: bool = False  # whether it tells of the stock in its years
+
+
+@dataclass(frozen=True, eq=False)
+class LogMass:
+    """The log of what a model's densities integrate to, where that is known and is not 1.
+
+    Added to the objective, it gives that of densities which do integrate to 1.
+    """
+
+    by_observation: Float[np.ndarray, "channel year"]
+    by_parameter: dict[str, float]
+    by_year: Float[np.ndarray, " year"]
+
+
 def positive(name: str, values: np.ndarray, years: range, notices: list[str]) -> np.ndarray:
     """Values with NaN for those that have no logarithm."""
     if count := np.count_nonzero(values <= 0):
@@ -151,6 +179,8 @@ class Assessment:
     # If the catch is a sum of channels that are totals in weight: the reported values of those of
     # the directed fleets, by channel.
     directed_totals: dict[int, Float[np.ndarray, " year"]] = field(default_factory=dict)
+    conventions: tuple[Convention, ...] = ()
+    log_mass: LogMass | None = None
 
     @property
     def name(self) -> str:

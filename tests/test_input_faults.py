@@ -12,9 +12,9 @@ from small_stock import observations, said
 from typer.testing import CliRunner
 
 from shoal.ensemble import InputError, Study
-from shoal.ensemble.appraisal.diagnostics.hindcast import _later_catch
+from shoal.ensemble.appraisal.diagnostics.hindcast import _forecast_of_peel
 from shoal.ensemble.cli import app
-from shoal.ensemble.runs.plan import fit_bases
+from shoal.ensemble.runs.plan import fit_bases, fit_refits
 from shoal.scenarios.preparation.prepare import prepare
 
 
@@ -126,11 +126,16 @@ def test_fits_with_blanks_in_the_recent_catch(fault):
 
 
 @pytest.mark.slow
-def test_a_hindcast_takes_the_blanks_of_its_catch_from_the_fit(fault):
-    engine = engine_for(fault("recent-catch-blanks"))
+def test_a_hindcast_takes_the_blanks_of_its_catch_from_its_forecast(fault):
+    engine = engine_for(changed(fault("recent-catch-blanks"), runs={"hindcast": 3}))
     (one,) = fit_bases(engine)
-    later = _later_catch(one.base, 3, jax.devices("cpu")[0])
-    assert np.isnan(later[:-3]).all() and later[-3:].mean() == pytest.approx(8518, rel=0.05)
+    fit_refits(engine, [one])
+    logs, _ = _forecast_of_peel(one.base, one.of("hindcast")[-1], jax.devices("cpu")[0])
+    assessment = one.assessment
+    weights = np.exp(logs[0, assessment.is_catch]) * assessment.catch_weight
+    of_reported = np.where(assessment.blank_catch, 0, weights).sum(0)
+    assert assessment.blank_catch[:, -3:].any()
+    assert of_reported[-3:] == pytest.approx(assessment.catch[-3:], rel=1e-3)
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ from .diagnostics.checks import check_rows
 from .diagnostics.compositions import composition_tables
 from .diagnostics.curves import prior_rows, stock_recruit_rows
 from .diagnostics.fitted import fitted, observation_rows, process_rows
-from .diagnostics.hindcast import Hindcast, forecast_rows, hindcast, hindcast_rows
+from .diagnostics.hindcast import Hindcast, forecast_rows, hindcast, hindcast_notices, hindcast_rows
 from .diagnostics.profiles import profile_rows
 from .diagnostics.recovery import recovery_rows
 from .diagnostics.residuals import residual_rows
@@ -162,3 +162,4 @@ def _add_diagnostics(found: Appraisal, joint: Joint, fitter: LocalFitter) -> Non
     found.rows |= {name: list(rows) for name, rows in tables.items()}
     found.rows |= composition_tables(base, by_observation.mean, interval)
     one.notices += peel_notices(one, found.rows["mohn"])
+    one.notices += hindcast_notices(one.name, found.hindcast)

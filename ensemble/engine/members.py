@@ -71,6 +71,18 @@ class Member:
     def estimated(self) -> Bool[np.ndarray, " free"]:
         return np.asarray(self.problem.estimated)
 
+    @property
+    def log_mass(self) -> float:
+        """What to add to the objective before it is compared with another scenario's."""
+        mass = self.assessment.log_mass
+        if mass is None:
+            return 0.0
+        total = mass.by_observation[self.seen].sum() + mass.by_year[: len(self.years)].sum()
+        for free, is_estimated in zip(self.assessment.free, self.estimated, strict=False):
+            if is_estimated:
+                total += mass.by_parameter.get(free.name, 0.0)
+        return float(total)
+
     def generator(self, purpose: str) -> np.random.Generator:
         """Random numbers that depend on the seed and on this member's name alone."""
         name = f"{self.name}\n{self.run}\n{self.replicate}\n{purpose}"

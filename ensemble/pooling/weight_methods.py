@@ -1,6 +1,6 @@
 """Weights from likelihoods, from predictions or from the study, at one level or two."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -8,14 +8,15 @@ import numpy as np
 from jaxtyping import Float
 
 from ...scenarios.schema.study import Ensemble
-from ..appraisal.diagnostics.hindcast import Hindcast
+from ..appraisal.diagnostics.hindcast import Hindcast, Target
 from ..engine.fit import Fit
 from ..runs.mohn import loses_data
+from ..runs.scenario_fits import ScenarioFits
 from .weight_rules import AKAIKE, method_within
 
 Weights = Float[np.ndarray, " member"]
-Errors = dict[Hashable, tuple[float, float]]
-"""The log error of each forecast one year ahead, and that of the naive forecast."""
+Errors = dict[Target, float]
+"""The log error of each forecast one year ahead. It is infinite where there is no forecast."""
 
 
 @dataclass(frozen=True)
@@ -25,16 +26,28 @@ class Evidence:
     fit: Fit
     predictive: dict[int, float]
     errors: Errors
+    hindcast_peels: dict[int, Fit]  # by their last year
 
     @classmethod
-    def of(cls, base: Fit, peels: Sequence[Fit], hindcast: Hindcast) -> "Evidence":
-        steps = [(a, b) for a, b in pairwise([base, *peels]) if a.converged and b.converged]
-        steps = [(a, b) for a, b in steps if loses_data(a, b)]
-        predictive = {a.member.years[-1]: b.objective - a.objective for a, b in steps}
-        errors = {
-            f.identity: (f.predicted - f.observed, f.naive - f.observed) for f in hindcast.ahead(1)
-        }
-        return cls(base, predictive, errors)
+    def of(cls, fits: ScenarioFits, hindcast: Hindcast) -> "Evidence":
+        predictive = {}
+        for longer, shorter in pairwise([fits.base, *fits.of("retrospective")]):
+            if longer.converged and shorter.converged and loses_data(longer, shorter):
+                predictive[longer.member.years[-1]] = log_marginal(longer) - log_marginal(shorter)
+        errors = {forecast.target: forecast.error for forecast in hindcast.ahead(1)}
+        peels = {peel.member.years[-1]: peel for peel in fits.of("hindcast")}
+        return cls(fits.base, predictive, errors, peels)
+
+    def before(self, year: int) -> "Evidence":
+        """What was known when this year was forecast."""
+        predictive = {past: density for past, density in self.predictive.items() if past < year}
+        errors = {target: error for target, error in self.errors.items() if target.year < year}
+        return Evidence(self.hindcast_peels[year - 1], predictive, errors, {})
+
+
+def log_marginal(fit: Fit) -> float:
+    """The log marginal likelihood of a sampled fit, with densities that integrate to 1."""
+    return -(fit.objective + fit.member.log_mass)
 
 
 def weigh(
@@ -51,7 +64,12 @@ def weigh(
     if settings.group_by and isinstance(settings.weights, dict):
         between = np.array([settings.weights[group] for group in inner])
     elif settings.group_by and settings.weights == "hindcast":
-        between = skill([_mean_errors(shares, evidence) for shares in inner.values()])
+        errors = []
+        for group, shares in inner.items():
+            members = {name: evidence[name] for name in shares}
+            method = method_within(settings, group)
+            errors.append(_mean_errors(method, members, settings.prior_weights))
+        between = skill(errors)
     between = between / (between.sum() or 1)
     found = {
         n: float(w * share)
@@ -74,7 +92,7 @@ def _within(
     if method == "bayes":
         with np.errstate(divide="ignore"):
             odds = np.log([prior[name] if prior else 1.0 for name in members])
-        return from_logs(odds - [fit.objective for fit in fits])
+        return from_logs(odds + [log_marginal(fit) for fit in fits])
     if method == "stacking":
         usable, years = _common([one.predictive for one in members.values()])
         weights = np.zeros(len(fits))
@@ -109,12 +127,15 @@ def stacked(log_densities: Float[np.ndarray, "member year"]) -> Weights:
 
 
 def skill(errors: Sequence[Errors]) -> Weights:
-    """`1 / MASE^2` over the forecasts that all have made; zero for one that made none."""
-    usable, keys = _common(errors)
+    """`1 / MASE^2` over the forecasts that all have made.
+
+    It is zero for one that made none, or whose error is infinite. The naive errors cancel.
+    """
+    usable, targets = _common(errors)
     weights = np.zeros(len(errors))
-    if keys:
-        absolute = np.array([sum(abs(own[key][0]) for key in keys) for own in errors if own])
-        weights[usable] = (max(absolute.min(), 1e-12) / np.maximum(absolute, 1e-12)) ** 2
+    if targets:
+        absolute = [sum(abs(table[target]) for target in targets) for table in errors if table]
+        weights[usable] = np.maximum(absolute, 1e-12) ** -2.0
     return weights
 
 
@@ -124,12 +145,34 @@ def _common(tables: Sequence[Mapping]) -> tuple[list[bool], list]:
     return [bool(table) for table in tables], keys
 
 
-def _mean_errors(shares: Mapping[str, float], evidence: Mapping[str, Evidence]) -> Errors:
-    """The errors of a group's weighted mean forecast."""
-    used = {name: share for name, share in shares.items() if share and evidence[name].errors}
-    tables = [evidence[name].errors for name in used]
-    weights = list(used.values())
-    return {k: tuple(np.average([t[k] for t in tables], 0, weights)) for k in _common(tables)[1]}  # pyright: ignore[reportArgumentType]
+def _mean_errors(
+    method: str | Mapping[str, float],
+    members: Mapping[str, Evidence],
+    prior: Mapping[str, float] | None,
+) -> Errors:
+    """The errors of a group's weighted mean forecast.
+
+    The shares within the group are those that the years before each forecast give, since the final
+    ones have seen what is forecast. They are equal until there is something to judge by.
+    """
+    forecasters = {
+        name: evidence
+        for name, evidence in members.items()
+        if evidence.errors and (isinstance(method, str) or method[name])
+    }
+    _, targets = _common([evidence.errors for evidence in forecasters.values()])
+    shares_by_year = {}
+    for year in {target.year for target in targets}:
+        known = {name: evidence.before(year) for name, evidence in forecasters.items()}
+        shares = _within(method, known, prior)
+        shares_by_year[year] = shares if shares.any() else np.ones(len(shares))
+
+    mean_errors = {}
+    for target in targets:
+        shares = shares_by_year[target.year]
+        errors = np.array([evidence.errors[target] for evidence in forecasters.values()])
+        mean_errors[target] = float(np.average(errors[shares > 0], weights=shares[shares > 0]))
+    return mean_errors
 
 
 def monte_carlo_errors(weights: Weights, errors: Weights) -> Weights:

@@ -1,13 +1,16 @@
 """Which weights have a meaning for which scenarios. All of this is known before any fit."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from jaxtyping import Bool
 
-from ...scenarios.assessment import Assessment
+from ...scenarios.assessment import Assessment, Convention
 from ...scenarios.preparation.prepare import Prepared
 from ...scenarios.schema.fields import suggestion
 from ...scenarios.schema.study import Ensemble
+from ..engine.members import Member, base_member, peel
 
 AKAIKE = ("akaike", "aic", "aicc")
 LIKELIHOOD = (*AKAIKE, "bayes", "stacking")
@@ -72,6 +75,9 @@ def check_weights(prepared: Prepared) -> list[str]:
             raise origin.error(
                 "ensemble.within" if settings.group_by else "ensemble.weights", fault
             )
+        if method in LIKELIHOOD and len(members) > 1:
+            compared = _compared_conventions(members[0], _scored_years(method, members))
+            notices += [convention.caveat for convention in compared.values() if convention.caveat]
         if method in LIKELIHOOD and len({one.n_diffuse for one in members}) > 1:
             notices.append(
                 "The scenarios differ in how many states have a flat prior (through F groups or "
@@ -84,53 +90,163 @@ def objection(method: str | Mapping[str, float], members: Sequence[Assessment]) 
     """Why these scenarios cannot be weighted in this way, with the way out."""
     if method == "hindcast":
         return _no_skill(members)
-    if method not in LIKELIHOOD:
+    if not isinstance(method, str) or method not in LIKELIHOOD:
         return None
-    title, first = ("Akaike" if method in AKAIKE else str(method).capitalize()), members[0]
+    for member in members:
+        if fault := _lacks_criterion(method, member):
+            return fault
+    if len(members) == 1:
+        return None
+
+    scored = _scored_years(method, members)
+    for member in members:
+        if fault := _sees_too_much(method, member, scored):
+            return fault
+    first, *others = members
     observed = _observations(first)
-    for one in members:
-        settings = one.scenario.settings
-        if method in AKAIKE and (one.penalised or one.scenario.sampled):
-            hint = 'With method = "nuts", use "bayes". ' if not one.has_penalty else ""
-            return f"`{one.name}` has priors or a penalty, so it has no AIC. {hint}{_WAY_OUT}"
-        if method not in AKAIKE and not one.scenario.sampled:
-            return (
-                f'{title} weights need method = "nuts", and `{one.name}` is not sampled. {_WAY_OUT}'
-            )
-        if method == "stacking" and (
-            not settings.runs.retrospective or settings.runs.hold_in_peels
-        ):
-            return f"stacking needs `runs.retrospective` for `{one.name}`, without `hold_in_peels`."
-        if method == "stacking" and settings.runs.peel == "by_year":
-            peeled = one.years.stop - settings.runs.retrospective
-            if all(year < peeled for _, _, year, _ in observed):
-                return (
-                    "stacking needs observations in the peeled years. Raise `runs.retrospective`."
-                )
-        pair = f"`{first.name}` and `{one.name}`"
-        if differing := sorted({key[0] for key in observed ^ _observations(one)}):
-            rule = f"{title} weights compare fits to the same observations"
-            return f"{rule}, but {pair} differ in {', '.join(differing)}. {_WAY_OUT}"
-        if settings.model != first.scenario.settings.model:
-            return f"{title} weights do not compare model families, as {pair} are. {_WAY_OUT}"
-        if method == "bayes" and _penalties(one) != _penalties(first):
-            rule = "Soft bounds and priors on status count as observations in Bayes weights"
-            return f"{rule}, and {pair} differ in them. {_WAY_OUT}"
+    for other in others:
+        if fault := _other_data(method, first, other, observed):
+            return fault
+        if fault := _other_conventions(method, first, other, scored):
+            return fault
+    return _other_peels(members, len(scored)) if scored else None
+
+
+def _title(method: str) -> str:
+    return "Akaike" if method in AKAIKE else method.capitalize()
+
+
+def _lacks_criterion(method: str, member: Assessment) -> str | None:
+    """Why one scenario has no AIC, marginal likelihood or predictive densities."""
+    name = member.name
+    runs = member.scenario.settings.runs
+    if method in AKAIKE and (member.penalised or member.scenario.sampled):
+        hint = 'With method = "nuts", use "bayes". ' if not member.has_penalty else ""
+        return f"`{name}` has priors or a penalty, so it has no AIC. {hint}{_WAY_OUT}"
+    if method not in AKAIKE and not member.scenario.sampled:
+        rule = f'{_title(method)} weights need method = "nuts"'
+        return f"{rule}, and `{name}` is not sampled. {_WAY_OUT}"
+    if method == "stacking" and (not runs.retrospective or runs.hold_in_peels):
+        return f"stacking needs `runs.retrospective` for `{name}`, without `hold_in_peels`."
+    if method == "stacking" and runs.peel == "by_year":
+        first_peeled = member.years.stop - runs.retrospective
+        if all(year < first_peeled for _, _, year, _ in _observations(member)):
+            return "stacking needs observations in the peeled years. Raise `runs.retrospective`."
     return None
 
 
-def _penalties(assessment: Assessment) -> list[object]:
-    table = getattr(assessment.scenario.settings, "production", None)
-    bounds = getattr(table, "soft_bounds", None)
-    return [bounds and bounds.model_dump(), sorted(map(repr, getattr(table, "status_priors", ())))]
+def _scored_years(method: object, members: Sequence[Assessment]) -> range | None:
+    """The years that stacking predicts. None for a method that judges the whole fit."""
+    if method != "stacking":
+        return None
+    first = max(one.years.stop - one.scenario.settings.runs.retrospective for one in members)
+    return range(first, min(one.years.stop for one in members))
+
+
+def _sees_too_much(method: str, member: Assessment, scored: range | None) -> str | None:
+    if member.reweighted and member.compositions:
+        return (
+            f"{_title(method)} weights need given sample sizes, and `{member.name}` fits its own "
+            "to all the years. Remove `reweighting`, and give every scenario the same "
+            f"`sample_size_scale`. {_WAY_OUT}"
+        )
+    for convention in member.conventions:
+        foreseen = [year for year in convention.years if year in (scored or ())]
+        if convention.foresees and foreseen:
+            return (
+                f"stacking would score `{convention.key}` of `{member.name}` as if it were data "
+                f"of {foreseen[-1]}, a peeled year. Remove it, or peel only later years with "
+                f"`runs.retrospective`. {_WAY_OUT}"
+            )
+    return None
+
+
+def _other_data(
+    method: str, first: Assessment, other: Assessment, observed: Counter[Observation]
+) -> str | None:
+    """`observed` is of the first."""
+    pair = f"`{first.name}` and `{other.name}`"
+    rule = f"{_title(method)} weights compare fits to the same observations"
+    if table := _other_sample_sizes(first, other):
+        return (
+            f"{rule}, and a composition's are counts, but {pair} differ in `{table}.sample_size` "
+            f"or its `sample_size_scale`. Give both the same. {_WAY_OUT}"
+        )
+    observed_by_other = _observations(other)
+    unshared = (observed - observed_by_other) + (observed_by_other - observed)
+    if differing := sorted({series for series, *_ in unshared}):
+        return f"{rule}, but {pair} differ in {', '.join(differing)}. {_WAY_OUT}"
+    if other.scenario.settings.model != first.scenario.settings.model:
+        return f"{_title(method)} weights do not compare model families, as {pair} are. {_WAY_OUT}"
+    return None
+
+
+def _other_sample_sizes(first: Assessment, other: Assessment) -> str | None:
+    """The study's table of a composition that both fit in some year, with different sizes."""
+    first_sizes = _sample_sizes(first)
+    for (table, year), size in _sample_sizes(other).items():
+        if abs(first_sizes.get((table, year), size) - size) > 1e-9 * size:
+            return table
+    return None
+
+
+def _sample_sizes(assessment: Assessment) -> dict[tuple[str, int], float]:
+    seen = np.asarray(assessment.model.observations.seen)
+    sizes = {}
+    for composition in assessment.compositions:
+        table = ".".join(composition.scale_key[:-1])
+        for t in np.flatnonzero(seen[list(composition.rows)].any(0)):
+            sizes[table, assessment.years[t]] = composition.sample_size[t]
+    return sizes
+
+
+def _compared_conventions(member: Assessment, scored: range | None) -> dict[str, Convention]:
+    """Stacking takes ratios of peels, in which all cancels that is not of the scored years."""
+    return {
+        convention.key: convention
+        for convention in member.conventions
+        if scored is None or any(year in scored for year in convention.years)
+    }
+
+
+def _other_conventions(
+    method: str, first: Assessment, other: Assessment, scored: range | None
+) -> str | None:
+    of_first = _compared_conventions(first, scored)
+    of_other = _compared_conventions(other, scored)
+    for key, convention in (of_first | of_other).items():
+        in_both = key in of_first and key in of_other
+        if not in_both or of_first[key].setting != of_other[key].setting:
+            return (
+                f"{convention.reason}, and `{first.name}` and `{other.name}` differ in `{key}`. "
+                f"For {_title(method)} weights, make it the same in both. {_WAY_OUT}"
+            )
+    return None
+
+
+def _other_peels(members: Sequence[Assessment], n_peels: int) -> str | None:
+    """A cut by series may take other observations from scenarios that have the same ones."""
+    if all(one.scenario.settings.runs.peel == "by_year" for one in members):
+        return None
+    first, *others = (base_member(one, len(one.free)) for one in members)
+    expected = _kept_by_peels(first, n_peels)
+    for other in others:
+        if _kept_by_peels(other, n_peels) != expected:
+            return (
+                f"stacking scores the same observations, but the peels of `{first.name}` and "
+                f'`{other.name}` remove different ones. Set `runs.peel = "by_year"` for all.'
+            )
+    return None
+
+
+def _kept_by_peels(base: Member, n_peels: int) -> list[Counter[Observation]]:
+    return [_observations(base.assessment, peel(base, cut).seen) for cut in range(1, n_peels + 1)]
 
 
 def _no_skill(members: Sequence[Assessment]) -> str | None:
     for one in (one for one in members if not one.scenario.settings.runs.hindcast):
         return f"hindcast weights need forecasts, and `{one.name}` makes none. Set `runs.hindcast`."
-    if any(one.scenario.settings.runs.hold_in_peels for one in members):
-        return "held parameters have seen the years to forecast. Remove `runs.hold_in_peels`."
-    shared = set.intersection(*map(_observations, members))
+    shared = set.intersection(*(set(_observations(one)) for one in members))
     first = max(one.years.stop - one.scenario.settings.runs.hindcast for one in members)
     others = {"the catch", *(c.series for c in members[0].channels if c.is_table)}
     if not any(name not in others and year >= first for name, _, year, _ in shared):
@@ -141,10 +257,14 @@ def _no_skill(members: Sequence[Assessment]) -> str | None:
     return None
 
 
-def _observations(assessment: Assessment) -> set[Observation]:
+def _observations(
+    assessment: Assessment, seen: Bool[np.ndarray, "channel year"] | None = None
+) -> Counter[Observation]:
+    """With how often each is fitted: a series that two indices name counts twice."""
     observations = assessment.model.observations
+    seen = np.asarray(observations.seen) if seen is None else seen
     values = np.round(np.asarray(observations.value), 9).tolist()
-    return {
+    return Counter(
         (
             channel.source or channel.series or "the catch",
             channel.age,
@@ -152,8 +272,8 @@ def _observations(assessment: Assessment) -> set[Observation]:
             values[row][t],
         )
         for row, channel in enumerate(assessment.channels)
-        for t in np.flatnonzero(observations.seen[row])
-    }
+        for t in np.flatnonzero(seen[row])
+    )
 
 
 def _check_table(prepared: Prepared, key: str, names: list[str]) -> None:

@@ -33,8 +33,14 @@ class Weighting:
             if row["check"] in self._settings.screen and not self._reasons[one.name]
             if row["detail"].startswith(UNTESTED)
         ]
+        checked = {row["check"] for one in scenarios for row in one.rows["checks"]}
+        self._untested += [
+            f"The screen's check of {check} judged no scenario, and so left none out."
+            for check in self._settings.screen
+            if check not in checked
+        ]
         self._evidence = {
-            one.name: Evidence.of(one.fits.base, one.fits.of("retrospective"), one.hindcast)
+            one.name: Evidence.of(one.fits, one.hindcast)
             for one in scenarios
             if not self._reasons[one.name]
         }
@@ -49,6 +55,8 @@ class Weighting:
                     self._reasons[name] = (
                         "too few of its peels converged and predicted an observation"
                     )
+                elif "hindcast" in methods and np.isinf(list(own.errors.values())).any():
+                    self._reasons[name] = "a forecast one year ahead is zero or not finite"
 
     @property
     def label(self) -> str:

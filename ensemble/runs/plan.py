@@ -8,16 +8,17 @@ from ..engine.engine import Engine
 from ..engine.fit import Fit
 from ..engine.members import Member, base_member
 from . import refits, simulation
+from .hindcast_peels import hindcast_peels, reweighted_peels
 from .jitter import jitter
-from .reweighting import reweight
+from .reweighting import reweight_bases
 from .scenario_fits import ScenarioFits
-from .tuning import tune
+from .tuning import tune, untuned
 
 
 def fit_bases(engine: Engine) -> list[ScenarioFits]:
     prepared = engine.prepared
     members = [base_member(one, prepared.capacity(one)) for one in prepared.assessments]
-    members, notices = reweight(engine, members)
+    members, notices = reweight_bases(engine, members)
     tuned = tune(engine, members)
     ready = [tuned[member].base.member if member in tuned else member for member in members]
     ready = [member for member in ready if not member.assessment.tuning]
@@ -33,22 +34,38 @@ def fit_bases(engine: Engine) -> list[ScenarioFits]:
 
 
 def fit_refits(engine: Engine, scenarios: list[ScenarioFits]) -> None:
-    """A hindcast's peel that the retrospective has too is fitted once."""
+    """A hindcast's peel that is the same as the retrospective's is fitted once."""
     sound = [one for one in scenarios if one.base.converged]
     planned = engine.local.in_parallel([partial(planned_refits, engine, one) for one in sound])
     members = [member for own in planned for member in own]
     members += simulation.cross_tests(engine, sound)
 
-    peels = {(m.name, m.replicate): m for m in members if m.run == "retrospective"}
-    twins = {m: peels.get((m.name, m.replicate)) for m in members if m.run == "hindcast"}
-    distinct = [member for member in members if not twins.get(member)]
+    hindcasts = [member for member in members if member.run == "hindcast"]
+    reweighted = reweighted_peels(engine, sound, hindcasts)
+    members = [reweighted.get(member, member) for member in members]
+
+    twins = _retrospective_twins(members)
+    distinct = [m for m in members if m not in twins and not m.assessment.tuning]
     fits: dict[Member, Fit] = dict(zip(distinct, engine.fit(distinct), strict=True))
     by_name = {one.name: one for one in sound}
     for member in members:
-        if twin := twins.get(member):
-            fits[member] = dataclasses.replace(fits[twin], member=member)
+        if member in twins:
+            fits[member] = dataclasses.replace(fits[twins[member]], member=member)
+            engine.finished(fits[member])
+        elif member.assessment.tuning:
+            fits[member] = untuned(member)
             engine.finished(fits[member])
         by_name[member.name].refits.append(fits[member])
+
+
+def _retrospective_twins(members: list[Member]) -> dict[Member, Member]:
+    """Each hindcast peel that has the assessment of a retrospective one, with that peel."""
+    peels = {(m.assessment, m.replicate): m for m in members if m.run == "retrospective"}
+    return {
+        member: peels[member.assessment, member.replicate]
+        for member in members
+        if member.run == "hindcast" and (member.assessment, member.replicate) in peels
+    }
 
 
 def planned_refits(engine: Engine, one: ScenarioFits) -> list[Member]:
@@ -56,7 +73,7 @@ def planned_refits(engine: Engine, one: ScenarioFits) -> list[Member]:
         base, runs = one.base, one.assessment.scenario.settings.runs
         device = engine.local.device
         yield from refits.peels(base, "retrospective", runs.retrospective)
-        yield from refits.peels(base, "hindcast", runs.hindcast)
+        yield from hindcast_peels(engine.prepared, one)
         yield from refits.without_each_index(base) if runs.leave_one_out else ()
         if not base.member.sampled:
             yield from refits.profiles(base, engine.prepared.library)

@@ -34,6 +34,7 @@ class ScenarioFits:
     refits: list[Fit] = field(default_factory=list)
     truths: dict[Member, Truth] = field(default_factory=dict)
     tuning: list[Block] = field(default_factory=list)
+    hindcast_tuning: dict[int, float] = field(default_factory=dict)  # the value, by peel
     notices: list[str] = field(default_factory=list)
     improvement: float = 0.0  # by which a jittered start lowered the objective
     scores: dict[Member, dict[str, Score]] = field(default_factory=dict)

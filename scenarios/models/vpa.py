@@ -15,7 +15,7 @@ from ..ages.index_channels import age_indices, index_channels, index_entries
 from ..ages.stock import AtAge, Stock, age_quantities
 from ..ages.stock_tables import read_stock
 from ..ages.zero_catches import typical_catch
-from ..assessment import Assessment, StateLabel, Tuning, observed
+from ..assessment import Assessment, Convention, StateLabel, Tuning, observed
 from ..entries import Entries
 from ..library import Library, path_of
 from ..schema.vpa import PENALTIES, VpaSettings
@@ -120,6 +120,7 @@ def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0
             {free.name: multiple * free.start for free in terminal_f} for multiple in _OTHER_STARTS
         ),
         has_penalty=vpa.ridge != 0,
+        conventions=_conventions(stock, doubted),
         bootstrapped=True,
         bootstrap_seed=SEED,
         tuning=Tuning("ridge", PENALTIES, "ssb", vpa.ridge_peels) if tuned else None,
@@ -164,6 +165,12 @@ def _catch(scenario: Scenario[VpaSettings], stock: Stock, notices: list[str]) ->
             "the year before would have needed. The F that is reported by age is zero."
         )
     return catch
+
+
+def _conventions(stock: Stock, doubted: np.ndarray) -> tuple[Convention, ...]:
+    years = [stock.years[t] for t in doubted]
+    reason = "A catch of zero in one of the two oldest ages adds a penalty on their ratio"
+    return (Convention("data.ages", years, reason, years),) if years else ()
 
 
 def _listed(stock: Stock, marked: np.ndarray) -> str:

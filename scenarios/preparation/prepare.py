@@ -20,7 +20,7 @@ from .evaluation_notices import evaluation_notices
 from .future import check_future, future_notices
 from .windows import blank_catch_notices, check_windows
 
-_FEWEST_YEARS = 5
+FEWEST_YEARS = 5
 _MOST_SPARE_YEARS = 20
 _PERCENT_SD = 3
 
@@ -176,7 +176,7 @@ def _sd_notices(scenario: Scenario) -> list[str]:
 
 def _check_runs(assessment: Assessment) -> None:
     settings, origin = assessment.scenario.settings, assessment.scenario.origin
-    runs, most = settings.runs, assessment.n_caught - _FEWEST_YEARS
+    runs, most = settings.runs, assessment.n_caught - FEWEST_YEARS
     peels = {"runs.retrospective": runs.retrospective, "runs.hindcast": runs.hindcast}
     if tuning := assessment.tuning:
         peels[f"{settings.model}.{tuning.entry}_peels"] = tuning.peels

@@ -119,6 +119,6 @@ def blank_catch_notices(assessment: Assessment) -> list[str]:
         if listed := years[later][(blanks & np.isfinite(assessment.catch))[later]].tolist():
             notices.append(
                 f"The catch has blanks in {listing(listed)}. In the catch under which hindcasts "
-                "are made, they are filled from the fit to all years."
+                "are made, they are filled from each peel's forecast."
             )
     return notices

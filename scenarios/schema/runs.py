@@ -18,7 +18,8 @@ class Runs(Table):
     """What a peel cuts: the last years of the assessment, or as SAM does the last years of each
     series, even of one that ended earlier."""
     hold_in_peels: list[str] = Field(default_factory=list)
-    """Parameters, named as in `parameters.csv`, that peels keep at the base estimate."""
+    """Parameters, named as in `parameters.csv`, that retrospective peels keep at the base
+    estimate. A hindcast's peels estimate them."""
     retrospective_bootstrap: Count = 0
     """The number of simulations that show how large Mohn's rho and forecast rho are by chance.
     Each repeats the base fit and its peels. Give 19 or more."""

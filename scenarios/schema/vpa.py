@@ -56,7 +56,8 @@ class VpaSettings(Settings):
 
     @property
     def n_tuning_fits(self) -> int:
-        return len(PENALTIES) * (1 + self.vpa.ridge_peels) * (self.vpa.ridge == "retrospective")
+        n_cuts = 1 + self.vpa.ridge_peels + self.runs.hindcast
+        return len(PENALTIES) * n_cuts * (self.vpa.ridge == "retrospective")
 
     @model_validator(mode="after")
     def _not_sampled(self) -> Self:

@@ -1,10 +1,12 @@
 """One verdict for each diagnostic that a scenario ran. docs/diagnostics.md has the thresholds."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ....scenarios.assessment import ScalePrior
+from ...engine.estimates import z_score
 from ...engine.fit import Fit
 from ...engine.optimising.attempts import SAME_OBJECTIVE
 from ...rows import UNTESTED, Block
@@ -47,6 +49,8 @@ def check_rows(
         )
     for row in (row for row in rows["mohn"] if row["quantity"] == stock):
         name, p = f"Mohn's rho of {stock}", row.get("p_value", np.nan)
+        if one.tuning and one.of("retrospective"):
+            name += f", which {one.tuning[0]['setting']} was tuned to make small,"
         yield _idle("retrospective", base, one.peels) or _pattern(
             "retrospective", row["rho"], p, name
         )
@@ -58,7 +62,8 @@ def check_rows(
     tables = {channel.label for channel in one.assessment.channels if channel.is_table}
     tested = [row for row in rows["residuals"] if "runs_p" in row and row["index"] not in tables]
     yield _runs(tested)
-    yield _coverage(tested, interval)
+    one_step = any(np.isfinite(row["one_step"]).any() for row in rows["observations"])
+    yield _coverage(base, tested, interval, one_step)
     if one.of("self_test"):
         yield _self_test(one, rows["self_test"], stock)
 
@@ -87,7 +92,11 @@ def _skill(hindcast: Hindcast, peels: Sequence[Fit]) -> Block:
     if not (forecasts := hindcast.ahead(1)):
         converged = "" if all(peel.converged for peel in peels) else " that converged"
         return _untested("hindcast", f"no index has a value in the year after a peel{converged}")
-    if np.isnan(skill := mase(forecasts)) and all(f.observed == f.naive for f in forecasts):
+    if lost := sum(forecast.is_lost for forecast in forecasts):
+        detail = f"{lost} of {len(forecasts)} forecasts one year ahead are zero or not finite"
+        return _row("hindcast", np.nan, True, True, detail)
+    skill = mase(forecasts)
+    if np.isnan(skill):
         return _untested("hindcast", "the indices do not change, so MASE has no scale")
     detail = f"MASE one year ahead is {skill:.2f}"
     return _row("hindcast", skill, skill > 1, not skill <= 1.5, detail)
@@ -112,6 +121,8 @@ def _scale(base: Fit, prior: ScalePrior) -> Block:
         log, se = np.median(draws), draws.std()
     else:
         log, se = base.states[prior.row, 0], base.estimates.details["states_se"][prior.row, 0]
+    if not np.isfinite(se):
+        return _untested("scale", f"{prior.label} has no standard error")
     share = min(float(se / prior.log_sd) ** 2, 1.0)
     conflicts = abs(log - np.log(prior.median)) > 2 * prior.log_sd
     detail = f"The prior gives {share:.0%} of what is known of {prior.label}, which sets the scale"
@@ -153,11 +164,53 @@ def _runs(tested: list[Block]) -> Block:
     )
 
 
-def _coverage(tested: list[Block], interval: float) -> Block:
-    n = sum(row["n_independent"] for row in tested)
+def _coverage(base: Fit, tested: list[Block], interval: float, one_step: bool) -> Block:
+    """Independent residuals fall within their intervals as a binomial count does.
+
+    Without `one_step` residuals, a catch has an F of its own each year and is fitted almost
+    exactly. It then counts only where it shows that the intervals are too narrow.
+    """
+    inside, n = _count_inside(tested)
     if n < _FEWEST_FOR_COVERAGE:
         return _untested("coverage", f"there are only {n} residuals to judge")
-    share = sum(row["n_independent"] * row["coverage"] for row in tested) / n
-    p = at_most(round(share * n), n, interval)
-    detail = f"{share:.0%} of the observations are within their {interval:.0%} prediction intervals"
-    return _row("coverage", share, p < 0.05, p < 0.01, detail)
+    p_few = at_most(inside, n, interval)
+    expected = interval
+    counted = "observations"
+    if not one_step:
+        expected = _in_sample_coverage(base, interval)
+        channels = base.member.assessment.channels
+        catches = {channel.label for channel in channels if channel.series is None}
+        of_indices = _count_inside([row for row in tested if row["index"] not in catches])
+        p_few_of_indices = at_most(*of_indices, interval)
+        if p_few >= min(p_few_of_indices, 0.05):
+            inside, n = of_indices
+            p_few = p_few_of_indices
+            counted = "index values"
+    if not n:
+        return _untested("coverage", "only the catch has residuals, and its F follows them")
+    p_many = at_most(n - inside, n, 1 - expected) if expected < 1 else 1.0
+
+    share = inside / n
+    detail = f"{share:.0%} of the {counted} are within their {interval:.0%} prediction intervals"
+    if p_few < 0.05:
+        detail += ", which are too narrow"
+    elif p_many < 0.025:
+        detail += ", which are too wide"
+    warns = p_few < 0.05 or p_many < 0.025
+    fails = p_few < 0.01 or p_many < 0.005
+    return _row("coverage", share, warns, fails, detail)
+
+
+def _in_sample_coverage(base: Fit, interval: float) -> float:
+    """Fitting k unknowns to n observations leaves the residuals `1 - k / n` of their variance."""
+    n_unknowns = base.n_parameters + len(base.states) * len(base.member.years)
+    variance_left = 1 - n_unknowns / base.member.seen.sum()
+    if variance_left <= 0:
+        return 1.0
+    return math.erf(z_score(interval) / math.sqrt(2 * variance_left))
+
+
+def _count_inside(tested: list[Block]) -> tuple[int, int]:
+    """The residuals within their intervals, and all."""
+    inside = sum(row["n_independent"] * row["coverage"] for row in tested)
+    return round(inside), sum(row["n_independent"] for row in tested)

@@ -1,6 +1,6 @@
 """Forecasts of the stock and each index from the peels, under the catches that were then taken."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -17,10 +17,20 @@ from ...hardware import programs
 from ...rows import Block
 from ...runs.mohn import loses_data
 from ...runs.scenario_fits import ScenarioFits
-from ..fitted_catch import unreported_catch
 from .retrospective import chance
 
 _PROJECTED = ("ssb", "biomass", "recruitment", "fbar", "harvest_rate")
+_FILLING_ROUNDS = 4  # the share of the blanks in a catch hardly depends on its size
+
+
+class Target(NamedTuple):
+    """The same in every scenario that forecasts one observation from as far back."""
+
+    series: str | None
+    age: int | None
+    year: int
+    horizon: int
+    observed: float
 
 
 class Forecast(NamedTuple):
@@ -35,10 +45,19 @@ class Forecast(NamedTuple):
     naive: float
 
     @property
-    def identity(self) -> Hashable:
-        """The same in every scenario that forecasts this observation from this far back."""
+    def target(self) -> Target:
         series = self.channel.source or self.channel.series
-        return series, self.channel.age, self.year, self.horizon, round(self.observed, 9)
+        return Target(series, self.channel.age, self.year, self.horizon, round(self.observed, 9))
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether the forecast is no positive number, as when the catches empty the stock."""
+        with np.errstate(over="ignore"):
+            return not 0 < np.exp(self.predicted) < np.inf
+
+    @property
+    def error(self) -> float:
+        return np.inf if self.is_lost else self.predicted - self.observed
 
 
 @dataclass
@@ -73,13 +92,31 @@ def hindcast(one: ScenarioFits, device: Any) -> Hindcast:
 
 
 def mase(forecasts: Sequence[Forecast]) -> float:
-    """The mean absolute error, over that of the naive forecast."""
+    """The mean absolute error, over that of the naive forecast.
+
+    NaN if a forecast is lost, since the rest alone would flatter, or if the index never changes.
+    """
     naive = sum(abs(one.observed - one.naive) for one in forecasts)
-    return sum(abs(one.observed - one.predicted) for one in forecasts) / naive if naive else np.nan
+    if not naive or any(one.is_lost for one in forecasts):
+        return np.nan
+    return sum(abs(one.error) for one in forecasts) / naive
 
 
 def bias(forecasts: Sequence[Forecast]) -> float:
-    return float(np.mean([one.predicted - one.observed for one in forecasts] or np.nan))
+    if not forecasts or any(one.is_lost for one in forecasts):
+        return np.nan
+    return float(np.mean([one.error for one in forecasts]))
+
+
+def hindcast_notices(scenario: str, result: Hindcast) -> Iterator[str]:
+    lost = [one for one in result.forecasts if one.is_lost]
+    if lost:
+        indices = ", ".join(dict.fromkeys(one.channel.label for one in lost))
+        horizons = ", ".join(map(str, sorted({one.horizon for one in lost})))
+        yield (
+            f"{scenario}: a hindcast of {indices} is zero or not finite, as when a peel's stock "
+            f"cannot yield the later catches. MASE and bias are blank at horizon {horizons}."
+        )
 
 
 def hindcast_rows(result: Hindcast) -> Iterator[Block]:
@@ -98,8 +135,12 @@ def hindcast_rows(result: Hindcast) -> Iterator[Block]:
 def forecast_rows(result: Hindcast) -> Iterator[Block]:
     for one in result.forecasts:
         place = {"index": one.channel.label, "age": one.channel.age, "year": one.year}
-        logs = {name: np.exp(getattr(one, name)) for name in ("observed", "predicted", "naive")}
-        yield {**place, "peel": one.peel, "horizon": one.horizon, **logs}
+        values = {
+            "observed": np.exp(one.observed),
+            "predicted": np.nan if one.is_lost else np.exp(one.predicted),
+            "naive": np.exp(one.naive),
+        }
+        yield {**place, "peel": one.peel, "horizon": one.horizon, **values}
 
 
 def _hindcast(base: Fit, peels: Sequence[Fit], device: Any) -> Hindcast:
@@ -107,10 +148,7 @@ def _hindcast(base: Fit, peels: Sequence[Fit], device: Any) -> Hindcast:
     stock, values = next(iter(assessment.quantities)), whole.values
     for peel in (peel for peel in peels if peel.converged and loses_data(base, peel)):
         n_years, cut = len(peel.member.years), len(whole.years) - len(peel.member.years)
-        joint = peel.posterior or programs.stack([Joint(peel.theta, peel.states)], 1)
-        drawn: Any = programs.call(
-            forecast, device, peel.member.problem, _later_catch(base, cut, device), joint
-        )
+        drawn = _forecast_of_peel(base, peel, device)
         mean, size = np.median(drawn[0], 0), np.median(drawn[1][stock], 0)
         result.projections += _projections(base, peel, drawn[1])
         for horizon in range(1, cut + 1):
@@ -144,16 +182,34 @@ def _projections(base: Fit, peel: Fit, drawn: Series) -> Iterator[Block]:
             }
 
 
-def _later_catch(base: Fit, cut: int, device: Any) -> Float[np.ndarray, " year"]:
-    """The catch in weight of the years whose catch the peel did not see; NaN elsewhere."""
+def _forecast_of_peel(base: Fit, peel: Fit, device: Any) -> tuple[np.ndarray, Series]:
+    """A catch that has blanks is raised by their share in the peel's own forecast."""
+    cut = len(base.member.years) - len(peel.member.years)
+    joint = peel.posterior or programs.stack([Joint(peel.theta, peel.states)], 1)
+    reported = _later_catch(base, cut)
+    drawn: Any = programs.call(forecast, device, peel.member.problem, reported, joint)
+
+    assessment = base.member.assessment
+    if assessment.blank_catch is None or assessment.catch_weight is None:
+        return drawn
+    partial = assessment.blank_catch.any(0) & (reported > 0)
+    for _ in range(_FILLING_ROUNDS if partial.any() else 0):
+        weight = np.exp(np.median(drawn[0], 0)[assessment.is_catch]) * assessment.catch_weight
+        of_blanks = np.where(assessment.blank_catch, weight, 0).sum(0)
+        of_reported = np.where(base.member.seen[assessment.is_catch], weight, 0).sum(0)
+        ratio = np.divide(of_blanks, of_reported, out=np.zeros(len(reported)), where=partial)
+        drawn = programs.call(forecast, device, peel.member.problem, reported * (1 + ratio), joint)
+    return drawn
+
+
+def _later_catch(base: Fit, cut: int) -> Float[np.ndarray, " year"]:
+    """The reported catch in weight of the years whose catch the peel did not see; NaN elsewhere."""
     whole = base.member
-    assessment, n_years = whole.assessment, len(whole.years)
-    first = assessment.n_caught - cut
+    assessment = whole.assessment
     catch = np.full(whole.seen.shape[1], np.nan)
-    catch[:n_years] = assessment.catch
+    catch[: len(whole.years)] = assessment.catch
     if assessment.catch_weight is not None:  # it may have been simulated
         total = np.nansum(np.exp(whole.values[assessment.is_catch]) * assessment.catch_weight, 0)
         catch = np.where(catch > 0, total, catch)
-        catch[first : assessment.n_caught] += unreported_catch(base, first, device)
-    catch[:first] = np.nan
+    catch[: assessment.n_caught - cut] = np.nan
     return catch

@@ -21,7 +21,7 @@ _MEANINGS = {
     "forecast_bias": "Forecasts of the stock have missed in one direction",
     "hindcast": "The model forecasts the indices no better than their last value does",
     "runs": "The model misses a pattern in the data",
-    "coverage": "The data scatter more than the model allows",
+    "coverage": "The data scatter more or less than the model expects",
     "self_test": "The model does not recover a stock that it simulated itself",
 }
 _WORTH_RUNNING = {"retrospective": "retrospective pattern", "hindcast": "forecast skill"}

@@ -192,6 +192,9 @@ class SAM(AbstractStructure):
     def forecast(
         self, p: Values, states: States, n_years: Int[Array, ""], catch: Float[Array, " year"]
     ) -> tuple[ByChannel, Series]:
+        if jnp.ndim(p["recruitment_a"]):  # by year: a later period's level is not known yet
+            last_known = jnp.minimum(np.arange(self.n_years), n_years - 1)
+            p = p | {"recruitment_a": p["recruitment_a"][last_known]}
         if self.closures is None:
             return super().forecast(p, states, n_years, catch)
         model = dataclasses.replace(self, closures=self.closures.taking(catch))

@@ -19,6 +19,7 @@ from ...tables.grid import listing
 from .channels import Channels
 from .entries import Parameters
 from .fleets import Fleets
+from .normalising import conventions, log_mass
 from .reader import AsapScenario, Reader, read
 from .selectivity import Blocks
 from .series import Observed, index
@@ -134,6 +135,8 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
         keeps_short_indices=True,
         bycatch_fleets=fleets.bycatch,
         directed_totals=fleets.directed_totals,
+        conventions=tuple(conventions(scenario, model, channels, parameters, stock.years)),
+        log_mass=log_mass(model, channels, parameters) if scenario.sampled else None,
     )
     if len(assessment.free) > MOST_PARAMETERS:
         message = f"{len(assessment.free):,} parameters are over the limit of {MOST_PARAMETERS:,}."

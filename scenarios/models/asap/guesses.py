@@ -26,6 +26,7 @@ class Guesses:
 
     def __init__(self, scenario: AsapScenario) -> None:
         self.constant = 0.0
+        self.penalised: list[tuple[Free, float, float]] = []  # with the precision and log guess
         self._scenario, self._entries = scenario, Entries(scenario)
         self._pulls: dict[str, tuple[float, float]] = {}
         self.has_constants = scenario.settings.asap.likelihood_constants
@@ -49,7 +50,10 @@ class Guesses:
                 self.count(weight, variance, math.log(value))
                 free = dataclasses.replace(free, informed_by=None)
         own = Setting(path, setting if isinstance(setting, PriorSetting) else "estimate")
-        return within_limits(self._scenario, self._entries, own, free, weak)
+        entry = within_limits(self._scenario, self._entries, own, free, weak)
+        if isinstance(entry, Free) and entry.name in self._pulls:
+            self.penalised.append((entry, *self._pulls[entry.name]))
+        return entry
 
     def step(self, name: str, informed_by: np.ndarray) -> Entry:
         return deviation(self._scenario, self._entries, name, informed_by)

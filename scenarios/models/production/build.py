@@ -17,7 +17,7 @@ from ...series_indices import SeriesIndices, Table
 from ...study.families import Family
 from ...study.scenario import Scenario
 from ...years import model_years, on_years, span
-from .jabba import jabba_options
+from .jabba import jabba_conventions, jabba_options
 
 ProductionScenario = Scenario[ProductionSettings]
 Yearly = Float[np.ndarray, " year"]
@@ -126,6 +126,7 @@ def build_production(scenario: ProductionScenario, library: Library, length: int
         inputs={"catch": (known[None, : len(years)], []), **cvs},
         notices=tuple(notices),
         has_penalty=bool(model.soft_bounds or model.status_priors),
+        conventions=tuple(jabba_conventions(scenario, years)),
     )
 
 

@@ -1,6 +1,7 @@
 """The options that make the production model JABBA's. One that is not used adds nothing."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from jaxtyping import Float
 from ....kernels.models.production.catches import CatchError
 from ....kernels.models.production.penalties import STATUSES, SoftBounds, StatusPriors
 from ....kernels.parameters import Free, Scaled
+from ...assessment import Convention
 from ...library import Library, path_of
 from ...schema.production import MOST_CATCH_SD, ProductionSettings
 from ...series_indices import Table
@@ -58,6 +60,19 @@ def jabba_options(
     if table.status_priors:
         options["status_priors"] = _status_priors(scenario, catch, years, notices)
     return options | {"rounded": bool(table.hockey_stick or bounds) and not scenario.sampled}
+
+
+def jabba_conventions(scenario: ProductionScenario, years: range) -> Iterator[Convention]:
+    table = scenario.settings.production
+    reason = "Soft bounds and priors on status count as observations"
+    if bounds := table.soft_bounds:
+        yield Convention("production.soft_bounds", bounds.model_dump(), reason)
+        yield Convention("production.soft_bounds.depletion", bounds.depletion, reason, years)
+    priors = [prior for prior in table.status_priors if prior.year in years]
+    if priors:
+        setting = {(prior.quantity, prior.year, prior.median, prior.log_sd) for prior in priors}
+        prior_years = sorted({prior.year for prior in priors})
+        yield Convention("production.status_priors", setting, reason, prior_years, foresees=True)
 
 
 def _catch_sd(

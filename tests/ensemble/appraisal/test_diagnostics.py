@@ -88,7 +88,7 @@ def test_a_hindcast_takes_the_observed_catches(model):
     engine = engine_for(model(runs={"hindcast": 5}))
     (one,) = fit_bases(engine)
     fit_refits(engine, [one])
-    peel, catch = one.peels[-1], _later_catch(one.base, 5, engine.local.device)
+    peel, catch = one.peels[-1], _later_catch(one.base, 5)
     joint = programs.stack([Joint(peel.theta, peel.states)], 1)
     _, series = programs.call(forecast, engine.local.device, peel.member.problem, catch, joint)
     assert series["catch"][0, -5:] == pytest.approx(one.assessment.catch[-5:], rel=1e-5)

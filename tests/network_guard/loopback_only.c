@@ -38,11 +38,25 @@ static int refused_address(const char *call, const struct sockaddr *to) {
     return 0;
 }
 
+/* To send to the unspecified address reaches this machine, but to bind to it opens every interface. */
+static int refused_binding(const struct sockaddr *at) {
+    if (at && at->sa_family == AF_INET && !((const struct sockaddr_in *)at)->sin_addr.s_addr)
+        return refused("bind", "0.0.0.0");
+    if (at && at->sa_family == AF_INET6
+        && IN6_IS_ADDR_UNSPECIFIED(&((const struct sockaddr_in6 *)at)->sin6_addr))
+        return refused("bind", "::");
+    return refused_address("bind", at);
+}
+
 static int refused_name(const char *call, const char *name) {
     struct in6_addr number;
     if (!name || !strcmp(name, "localhost")) return 0;
     if (inet_pton(AF_INET, name, &number) || inet_pton(AF_INET6, name, &number)) return 0;
     return refused(call, name);
+}
+
+int bind(int socket, const struct sockaddr *at, socklen_t size) {
+    return refused_binding(at) ? -1 : REAL(bind)(socket, at, size);
 }
 
 int connect(int socket, const struct sockaddr *to, socklen_t size) {

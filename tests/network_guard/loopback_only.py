@@ -1,4 +1,4 @@
-"""Refuses any connection or name look-up beyond the loopback before it is made, and records it.
+"""Refuses any connection, binding or name look-up beyond the loopback, and records it.
 
 An audit hook guards Python's sockets on every platform. On Linux, `loopback_only.c` is preloaded
 into child processes and guards native code too, such as Ray's. Both append to the file that
@@ -45,7 +45,11 @@ def _address(host):
 
 
 def _audit(event, arguments):
-    if event in _SENDING:
+    if event == "socket.bind":
+        if not isinstance(arguments[1], tuple) or isinstance(arguments[1][0], int):
+            return  # a Unix socket, or one to the kernel
+        host = arguments[1][0] or "0.0.0.0"
+    elif event in _SENDING:
         if not isinstance(arguments[1], tuple):  # a Unix socket, or one that is connected
             return
         host = arguments[1][0]
@@ -57,8 +61,10 @@ def _audit(event, arguments):
     address = _address(host)
     if host == "localhost" or not os.environ.get(RECORD):
         return
-    if address and (address.is_loopback or address.is_unspecified or event in _FORWARD):
+    if address and (address.is_loopback or event in _FORWARD):
         return  # a number needs no look-up
+    if address and address.is_unspecified and event != "socket.bind":
+        return  # it means this machine, but to bind to it opens every interface
     with open(os.environ[RECORD], "a") as file:
         file.write(f"{Path(sys.argv[0] if sys.argv else '').name}: {event} {host}\n")
     raise PermissionError(f"The tests reach nothing beyond the loopback: {event} {host}")

@@ -15,6 +15,8 @@ from helpers import ROOT
 EVENTS = [
     ("socket.connect", None, ("192.0.2.1", 80)),
     ("socket.sendto", None, ("2001:db8::1", 53, 0, 0)),
+    ("socket.bind", None, ("", 0)),
+    ("socket.bind", None, ("::", 0, 0, 0)),
     ("socket.getaddrinfo", "shoal.invalid", 80, 0, 0, 0),
     ("socket.gethostbyaddr", "192.0.2.1"),
 ]
@@ -23,6 +25,11 @@ import ctypes, socket, struct
 c = ctypes.CDLL(None)
 to = struct.pack("=HH4s8x", socket.AF_INET, 0, socket.inet_aton("192.0.2.1"))
 c.connect(-1, to, len(to))
+c.bind(-1, to, len(to))
+everywhere = struct.pack("=H14x", socket.AF_INET)
+c.bind(-1, everywhere, len(everywhere))
+everywhere = struct.pack("=H26x", socket.AF_INET6)
+c.bind(-1, everywhere, len(everywhere))
 hints = struct.pack("=i44x", socket.AI_NUMERICHOST)
 c.getaddrinfo(b"shoal.invalid", None, hints, ctypes.byref(ctypes.c_void_p()))
 """
@@ -48,7 +55,8 @@ def test_native_code_is_refused_in_a_child(network_record):
     if "loopback_only" not in os.environ.get("LD_PRELOAD", ""):
         pytest.skip("the native guard needs Linux and a C compiler")
     subprocess.run([sys.executable, "-c", NATIVE], check=True)
-    assert taken(network_record) == ["connect 192.0.2.1", "getaddrinfo shoal.invalid"]
+    bindings = ["bind 192.0.2.1", "bind 0.0.0.0", "bind ::"]
+    assert taken(network_record) == ["connect 192.0.2.1", *bindings, "getaddrinfo shoal.invalid"]
 
 
 def test_the_loopback_is_open(network_record):

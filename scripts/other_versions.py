@@ -14,10 +14,13 @@ import tomllib
 
 from environment import ROOT, must, python_of
 
+_PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+_EXTRAS = _PROJECT["optional-dependencies"]
+_LINTERS = ("import-linter", "pyright", "ruff")  # they need newer libraries than Shoal does
+
 
 def lower_bounds() -> list[str]:
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    requirements = [*project["dependencies"], *project["optional-dependencies"]["ray"]]
+    requirements = [*_PROJECT["dependencies"], *_EXTRAS["ray"]]
     bounds = (re.match(r"([\w-]+)>=([\d.]+)", requirement) for requirement in requirements)
     return [f"{bound[1]}=={bound[2]}" for bound in bounds if bound]
 
@@ -32,8 +35,10 @@ def main() -> None:
     if not python.exists():
         must([sys.executable, "-m", "venv", venv])
     pip = [python, "-m", "pip", "install", "--quiet", "--no-compile", "--only-binary", ":all:"]
-    must([*pip, *pins, "--editable", ".[dev]"])
-    sys.exit(subprocess.call([python, "-m", "pytest", *for_pytest], cwd=ROOT))
+    tools = [tool for tool in _EXTRAS["dev"] if not tool.startswith(_LINTERS)]
+    must([*pip, *pins, *tools, "--editable", "."])
+    pytest = [python, "-m", "pytest", "--ignore", "tests/test_imports.py"]  # it runs a linter
+    sys.exit(subprocess.call([*pytest, *for_pytest], cwd=ROOT))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import tomllib
 from pathlib import Path
 
@@ -26,7 +27,7 @@ _TURNED_OFF = "mscoree,mshtml,winemenubuilder.exe,wbemprox,winedbg.exe"
 _MICROSOFTS_OWN = "ucrtbase,msvcp140,vcruntime140,vcruntime140_1"
 
 
-def windows_path(path: Path) -> str:
+def windows_path(path: Path | str) -> str:
     return "Z:" + str(path).replace("/", "\\")
 
 
@@ -62,9 +63,15 @@ def _install_python() -> None:
 
 
 def _install_requirements() -> None:
-    pip = (sys.executable, "-m", "pip", "install", "--quiet", "--upgrade", "--no-compile")
-    wheels = ("--platform", "win_amd64", "--python-version", _VERSION, "--only-binary", ":all:")
-    _run(*pip, *wheels, "--target", PYTHON.parent / "Lib" / "site-packages", *requirements())
+    """In two steps, since older pips would install only releases that suit their own Python."""
+    pip = (sys.executable, "-m", "pip", "--quiet")
+    windows = ("--platform", "win_amd64", "--python-version", _VERSION, "--only-binary", ":all:")
+    packages = PYTHON.parent / "Lib" / "site-packages"
+    with tempfile.TemporaryDirectory() as folder:
+        _run(*pip, "download", *windows, "--dest", folder, *requirements())
+        shutil.rmtree(packages, ignore_errors=True)
+        as_they_are = ("--no-deps", "--ignore-requires-python", "--no-compile")
+        _run(*pip, "install", *windows, *as_they_are, "--target", packages, *Path(folder).iterdir())
 
 
 def _add_random_numbers() -> None:

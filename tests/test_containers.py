@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -142,3 +143,13 @@ def test_the_job_limits_its_cores_and_the_image_finds_gkes_driver():
     assert found(r"limits:\n +cpu: (\S+)", job) == found(r"requests:\n +cpu: (\S+)", job)
     [path] = found(r"LD_LIBRARY_PATH=(\S+)", "containers/Dockerfile")
     assert "/usr/local/nvidia/lib64" in path.split(":")
+
+
+def test_a_checkout_by_git_for_windows_leaves_the_scripts_runnable(tmp_path):
+    shutil.copytree(ROOT / "containers", tmp_path / "containers")
+    shutil.copy(ROOT / ".gitattributes", tmp_path)
+    git = ["git", "-C", tmp_path, "-c", "core.autocrlf=true"]
+    for command in (["init", "-q"], ["add", "."], ["checkout-index", "--all", "--prefix=copy/"]):
+        subprocess.run([*git, *command], check=True, capture_output=True)
+    for name in ("install.sh", "slurm.sh"):
+        assert b"\r" not in (tmp_path / "copy/containers" / name).read_bytes()

@@ -177,7 +177,7 @@ def test_a_program_is_traced_once_and_then_read_from_the_cache(tmp_path, monkeyp
         return programs.traces["doubled"] - before
 
     assert [traces_in_a_new_process() for _ in range(2)] == [1, 0]
-    (path,) = (tmp_path / "cache").iterdir()
+    (path,) = (tmp_path / "cache").glob("*.program")
     path.write_bytes(path.read_bytes()[:-9])
     assert [traces_in_a_new_process() for _ in range(2)] == [1, 0]
     monkeypatch.setenv("SHOAL_CACHE", "off")

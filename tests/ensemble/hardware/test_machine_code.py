@@ -10,6 +10,7 @@ import pytest
 from helpers import assert_same_tables, sam
 
 from shoal.ensemble import run
+from shoal.ensemble.cli import doctor_checks
 from shoal.ensemble.cli.terminal import show_summary
 from shoal.ensemble.hardware import cache, machine_code, programs
 from shoal.ensemble.hardware.devices import target_of
@@ -104,11 +105,16 @@ def test_what_makes_a_new_proof(new_process, monkeypatch):
     assert [proofs_of_a_run(), proofs_of_a_run()] == [1, 1]
 
 
-def test_the_doctor_can_replace_a_verdict(new_process):
+def test_the_doctor_reports_a_fault_and_replaces_the_verdict(new_process, monkeypatch):
+    monkeypatch.setattr(doctor_checks, "_timed", lambda *_: {"objectives": None})
+    monkeypatch.setattr(doctor_checks.timings, "machine_code_error", lambda _: 0.0)
+    said = []
     new_process(CRASHES)
-    assert not machine_code.is_used()
+    found = doctor_checks.check_machine(said.append)
+    assert (found["machine_code"], found["agree"]) == (False, False)
+    assert "its test crashed" in said[-1]
     new_process(AGREES)
-    machine_code.prove_again()
+    assert doctor_checks.check_machine(said.append)["agree"]
     new_process(CRASHES)
     assert machine_code.is_used()
 

@@ -12,6 +12,7 @@ from shoal.ensemble.hardware import programs
 from shoal.kernels.batching.target import tracing_for
 from shoal.kernels.laplace.likelihood import Likelihood
 from shoal.kernels.model import AbstractModel, Term
+from shoal.kernels.native import sums
 
 YEARS = 9
 ONE_OF_EACH = {
@@ -90,7 +91,9 @@ def both_ways(problem, theta, states):
     return left[1]
 
 
-def test_every_operation_and_terms_of_both_kinds(float64):
+@pytest.mark.parametrize("for_arm", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_every_operation_and_terms_of_both_kinds(float64, monkeypatch, for_arm):
+    monkeypatch.setattr(sums, "is_for_arm", lambda: for_arm)
     member = member_of(saury())
     generator = np.random.default_rng(1)
     observations = jax.tree.map(

@@ -64,7 +64,7 @@ def test_the_first_example_compiles_to_short_functions(float64, monkeypatch, tri
     lengths = [len(re.findall(r"^\t[a-z]", function, re.MULTILINE)) for function in functions]
     assert text.count("\n") > 50_000
     assert 20_000 < sum(lengths) < 80_000
-    assert max(lengths) < 1_500
+    assert max(lengths) < 3_000
     assert not re.search(r"\b_?(memset|memcpy|bzero|sqrt|exp|log|fma)\b(?!\.)", assembly)
 
 

@@ -11,6 +11,7 @@ from jaxtyping import Float, Int
 
 from ..errors import InputError
 from ..tables.grid import listing, quote
+from ..tables.labels import role
 from ..tables.long_columns import LongColumns, read_long_columns
 from ..tables.long_values import positions, read_levels, read_numbers
 from .recipe import Recipe
@@ -49,6 +50,10 @@ def read_strata(recipe: Recipe, notices: list[str]) -> Strata | None:
     refuse(table, codes < 0, "the stratum has no name, or one that means missing. Give it one.")
     refuse(table, pd.Index(codes).duplicated(), "this stratum has two rows. Keep one.")
     refuse(table, ~(numbers[keys.area] > 0), f"`{keys.area}` must be above 0. Correct it.")
+    areas = numbers[keys.area]
+    is_named_total = np.array([role(level) == "total" for level in levels])[codes]
+    is_sum = np.isclose(2 * areas, areas.sum(), rtol=1e-3)
+    refuse(table, is_named_total & is_sum, "this row is the sum of the other strata. Delete it.")
     overlaps = np.tri(len(codes), k=-1, dtype=bool) & bool(keys.bounds)
     for low, high in keys.bounds.values():
         refuse(table, ~(numbers[low] < numbers[high]), f"`{low}` must be below `{high}`.")

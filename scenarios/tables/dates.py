@@ -26,7 +26,9 @@ def years_of_date(text: str, order: DateOrder | None) -> dict[DateOrder, DatedYe
     """The year under each order in which the text is a date, of all or of the one given."""
     text = fold(text)
     readings: dict[DateOrder, DatedYear] = {}
-    for tried in [order] if order else _ORDERS:
+    for tried in _ORDERS:
+        if order not in (None, tried):
+            continue
         parts = _split(text, tried)
         if parts and (year := _year(dict(zip(tried, parts, strict=True)))):
             readings[tried] = year

@@ -17,6 +17,7 @@ from .records import read_year
 # decimal mark, so one speaks for all.
 _SIMPLE = re.compile(r"-?(?:([1-9]\d{0,2}\.\d{3})|(\d{1,20}\.\d+)|(\d{1,20}))", re.ASCII)
 _DECIMAL = re.compile(r"\+?(-?)0*(\d+?)(?:[.,](\d*))?", re.ASCII)
+_DAY_COUNT = re.compile(r"[1-5]\d{4}(?:[.,]\d+)?")
 _FAULT = re.compile(r"#[A-Z/0]+[!?]|##+")
 # As R, spreadsheets, pandas and databases write them. Any other text may be a name.
 _MISSING_LEVELS = ("NA", "<NA>", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL")
@@ -42,6 +43,9 @@ def read_years(
             continue
         if not parse_year(cell.text) and years_of_date(cell.text, None):
             dates[code] = cell
+        elif _DAY_COUNT.fullmatch(cell.text):
+            message = f"{quote(cell.text)} is not a year. If it is a spreadsheet's count of days,"
+            raise table.grid.error(cell, f"{message} format the column as dates and save it again.")
         else:
             years[code] = read_year(table.grid, cell)
     if dates:

@@ -56,6 +56,7 @@ def test_a_stratum_with_no_tow_or_one(tmp_path, tables):
         ("in,10,0,50\nIn,100,50,100", "line 3: this stratum has two rows"),
         ("in,10,0,50\nout,,50,100", "line 3: `km2` must be above 0"),
         ("in,10,0,50\nout,,,", "line 3: `km2` must be above 0"),
+        ("in,10,0,50\nout,100,50,100\nTotal,110,,", "line 4: this row is the sum"),
         ("in,10,50,0", "line 2: `from` must be below `to`"),
     ],
 )

@@ -36,7 +36,8 @@ class Prepared:
 
     @property
     def notices(self) -> list[str]:
-        notices = [notice for one in self.assessments for notice in one.notices]
+        notices = list(self.study._notices)
+        notices += [notice for one in self.assessments for notice in one.notices]
         notices += [notice for one in self.assessments for notice in blank_catch_notices(one)]
         notices += [notice for one in self.assessments for notice in future_notices(one)]
         notices += [notice for one in self.assessments for notice in _sd_notices(one.scenario)]

@@ -11,10 +11,12 @@ from ..errors import InputError
 from ..examples import example_path
 from ..schema.fields import suggestion
 from ..schema.study import Ensemble, Outline, Settings
+from ..tables import read_text
 from ..tables.limits import MAX_FITS, MAX_SCENARIOS
 from .depth import check_depth
 from .families import family, model_names
 from .file import read_study_file
+from .first_imports import upgrade_first_import
 from .grid import expand, patched
 from .origin import Origin, validated
 from .scenario import Scenario
@@ -43,7 +45,7 @@ class Study:
             raise InputError(f"{path}: this is an index recipe, not a study. Use `shoal index`.")
         study = cls.__new__(cls)
         study._file = path.absolute()
-        study._build(settings, path.parent, str(path), path.stem)
+        study._build(settings, path.parent, str(path), path.stem, read_text(path))
         return study
 
     @classmethod
@@ -82,9 +84,12 @@ class Study:
     def __repr__(self) -> str:
         return f"<Study {self.name!r}: {len(self.scenarios)} scenarios, {self.n_fits} fits>"
 
-    def _build(self, settings: Mapping[str, Any], folder: Path, label: str, name: str) -> None:
+    def _build(
+        self, settings: Mapping[str, Any], folder: Path, label: str, name: str, text: str = ""
+    ) -> None:
         check_depth(settings, label)
         self._settings = copy.deepcopy(dict(settings))
+        self._notices = upgrade_first_import(self._settings, text)
         self._origin = origin = Origin(label, folder, {}, {})
         known = [*Outline.model_fields, *Settings.model_fields, *model_names()]
         for model in (one for one in model_names() if one in _models_named(settings)):

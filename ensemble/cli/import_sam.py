@@ -18,6 +18,12 @@ def import_sam(
     name: Annotated[
         str | None, typer.Option("--object", metavar="NAME", help="One of a file's several fits.")
     ] = None,
+    encoding: Annotated[
+        str | None,
+        typer.Option(
+            metavar="CODE_PAGE", help="That of the names, such as cp932, if they look wrong."
+        ),
+    ] = None,
 ) -> None:
     """Write a study for an assessment made with the stockassessment package (SAM).
 
@@ -26,5 +32,5 @@ def import_sam(
     from ...scenarios.importers.sam import import_assessment
     from .terminal import console, show_notices
 
-    show_notices(console(), import_assessment(path, out, name))
+    show_notices(console(), import_assessment(path, out, name, encoding))
     typer.echo(f"Wrote {out}, and its tables beside it. Next: shoal check {out}")

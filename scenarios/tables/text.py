@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from ..errors import InputError
+from .code_pages import likeliest_page
 from .labels import is_known_word
 from .limits import MAX_FILE_BYTES
 
@@ -74,7 +75,7 @@ def decode(path: Path, data: bytes, encoding: str | None) -> tuple[str, list[str
     if encoding is not None:
         return _decode_as(path, data, encoding, remedy), []
     _refuse_binary(path, data.decode("latin-1"))
-    encoding = None if _is_damaged_utf8(data) else _infer_code_page(data)
+    encoding = None if _is_damaged_utf8(data) else infer_code_page(data)
     if encoding is None:
         return _decode_as(path, data, "utf-8", remedy), []
     notice = f'{path}: not Unicode, so read as {encoding}. If names look wrong, set encoding = "…".'
@@ -106,8 +107,8 @@ def _is_damaged_utf8(data: bytes) -> bool:
     return len(text) - len(text.encode("ascii", "ignore")) - damaged > 2 * damaged
 
 
-def _infer_code_page(data: bytes) -> str | None:
-    """Choose by the header words that each code page reveals, then by letter statistics.
+def infer_code_page(data: bytes) -> str | None:
+    """Choose by the header words that each code page reveals, then by its letters.
 
     A table has too little text for statistics alone to be reliable.
     """
@@ -130,6 +131,8 @@ def _infer_code_page(data: bytes) -> str | None:
     # Western text has its accents and symbols one or two at a time, where other scripts have runs.
     if "cp1252" in pages and not re.search(rb"[\x80-\xff]{3}|(?:[\x80-\xff].){3}", sample):
         return "cp1252"
+    if page := likeliest_page(sample, pages):
+        return page
     best = from_bytes(sample, cp_isolation=pages).best()
     return best.encoding if best else pages[0]
 

@@ -10,6 +10,7 @@ from ...tables.limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_SERIES, MAX_YEA
 from .stream import Stream
 
 CHECK_VALUE = -23456
+_FURTHEST_YEAR = 99_999
 _MISSING = ("na", "n/a", "nan", "null")
 PHASES = (
     "first_f",
@@ -27,11 +28,14 @@ class DatFile:
     """Tables are by year and then age. Blocks, fleets and matrices are numbered from 1.
 
     A row of selectivity is a guess, a phase, a lambda and a CV. `weight` and `cv` hold the lambda
-    and the CV of each part of the objective.
+    and the CV of each part of the objective. Years are the study's: see `_shift_years`.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path, stream = path, Stream(path)
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        stream = Stream(path, encoding)
+        self.path = path
+        self.notices: list[str] = []
+        self.year_notice = ""
         self.weight: dict[str, np.ndarray] = {}
         self.cv: dict[str, np.ndarray] = {}
 
@@ -39,7 +43,7 @@ class DatFile:
             return int(stream.integers(field, low=low, high=high))
 
         n_years = count("the number of years", 1, MAX_YEARS)
-        first = count("the first year", FIRST_YEAR, LAST_YEAR)
+        first = count("the first year", -_FURTHEST_YEAR, _FURTHEST_YEAR)
         self.years = range(first, first + n_years)
         self.n_ages = count("the number of ages", 2, MAX_AGE)
         self.n_fleets = count("the number of fleets", 1, MAX_SERIES)
@@ -51,6 +55,8 @@ class DatFile:
         self._weights(stream)
         self._guesses(stream)
         self._end(stream)
+        self._shift_years()
+        self._name_series(stream)
 
     def _biology(self, stream: Stream) -> None:
         table = (len(self.years), self.n_ages)
@@ -152,15 +158,60 @@ class DatFile:
                 f"this is {found:g} and not {CHECK_VALUE}, so an earlier field has too many or too "
                 "few numbers. Check the file in ASAP 3, which also converts those of ASAP 2.",
             )
-        names = stream.names()
-        self.fleet_names = _names(names[: self.n_fleets], self.n_fleets, "fleet")
-        self.index_names = _names(names[self.n_fleets :], self.n_indices, "index")
+
+    def _shift_years(self) -> None:
+        """Shoal's tables know a year by its four digits. A simulation's often count from 1."""
+        offset = _year_offset(self.years)
+        if not offset:
+            return
+        own = self.years
+        self.years = range(own.start + offset, own.stop + offset)
+        self.index_data[..., 0] += offset
+        self.projection[:, 0] += offset
+        self.year_notice = (
+            f"The file's years {own[0]} to {own[-1]} are {self.years[0]} to {self.years[-1]} here, "
+            f"since Shoal's years lie within {FIRST_YEAR}-{LAST_YEAR}. That changes no estimate."
+        )
+        self.notices.append(self.year_notice)
+
+    def _name_series(self, stream: Stream) -> None:
+        names = [" ".join(name.split()) for name in stream.names()]
+        self.fleet_names = self._names(names[: self.n_fleets], self.n_fleets, "fleet")
+        self.index_names = self._names(names[self.n_fleets :], self.n_indices, "index")
+        needed = self.n_fleets + self.n_indices
+        if 0 < len(names) < needed:
+            self.notices.append(
+                f"The file has only {len(names)} of the {needed} names of its fleets and indices, "
+                "and may have been cut short after its last number. Check the study's names."
+            )
+        if not all(name.isascii() for name in names):
+            self.notices += stream.encoding_notices
+
+    def _names(self, given: list[str], count: int, kind: str) -> list[str]:
+        """The file's names if each is fit for a table, and else numbers."""
+        names = given[:count]
+        is_distinct = len({name_key(name) for name in names}) == count
+        if is_distinct and all(map(_is_usable, names)):
+            return names
+        if len(names) == count:
+            self.notices.append(
+                f"Each {kind} is named by its number, since a name in the file is repeated, "
+                "unreadable, too long or not a word."
+            )
+        return [f"{kind}_{i + 1}" for i in range(count)]
 
 
-def _names(given: list[str], count: int, kind: str) -> list[str]:
-    """The file's names if each is fit for a table, and else numbers."""
-    names = [" ".join(name.split()) for name in given[:count]]
-    sound = all(name.isprintable() and re.search(r"[^\W\d_]", name) for name in names)
-    sound &= not any(name.lower() in _MISSING or len(name) > 60 for name in names)
-    distinct = len({name_key(name) for name in names}) == count
-    return names if sound and distinct else [f"{kind}_{i + 1}" for i in range(count)]
+def _year_offset(years: range) -> int:
+    """A round number, so that each year keeps its last digits."""
+    if years[0] >= FIRST_YEAR and years[-1] <= LAST_YEAR:
+        return 0
+    offset = 2000 - 1000 * (years[0] // 1000)
+    while years[-1] + offset > LAST_YEAR:
+        offset -= MAX_YEARS
+    return offset
+
+
+def _is_usable(name: str) -> bool:
+    is_readable = name.isprintable() and "\N{REPLACEMENT CHARACTER}" not in name
+    has_letter = bool(re.search(r"[^\W\d_]", name))
+    return is_readable and has_letter and name.lower() not in _MISSING and len(name) <= 60

@@ -1,5 +1,6 @@
 """An ASAP input file as a stream of numbers, in which only the order counts."""
 
+import contextlib
 import math
 import re
 from pathlib import Path
@@ -11,17 +12,19 @@ from ...tables.text import decode, read_bytes
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _LARGEST = 1e30
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 
 
 class Stream:
     """From `#` to the end of a line is a comment. Those that start with `#$` give names."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path, self._position = path, 0
         self._words: list[str] = []
         self._lines: list[int] = []
         self._names: list[tuple[int, str]] = []
-        for line, text in enumerate(re.split(r"\r\n|\r|\n", _text(path)), 1):
+        content, self.encoding_notices = _text(path, encoding)
+        for line, text in enumerate(re.split(r"\r\n|\r|\n", content), 1):
             numbers, _, comment = text.partition("#")
             self._words += (words := numbers.replace("\x1a", " ").split())
             self._lines += [line] * len(words)
@@ -70,10 +73,12 @@ class Stream:
         return InputError(f"{self.path}, line {self._lines[position]}, {field}: {message}")
 
 
-def _text(path: Path) -> str:
-    """Only comments and names can be other than ASCII, so any code page will do."""
+def _text(path: Path, encoding: str | None) -> tuple[str, list[str]]:
+    """Only comments and names can be other than ASCII, so a stray byte in them refuses nothing."""
     data = read_bytes(path)
-    try:
-        return decode(path, data, None)[0]
-    except InputError:
-        return data.decode("latin-1")
+    if encoding:
+        return decode(path, data, encoding)
+    for content in (data, _CONTROL.sub(b" ", data)):
+        with contextlib.suppress(InputError):
+            return decode(path, content, None)
+    return data.decode("utf-8-sig", "replace"), []

@@ -8,6 +8,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...preparation.prepare import prepare
 from ...study.study import Study
+from ..encodings import require_known, with_option
 from ..writing import Keys, free_folder, study_text, write_study, write_tables
 from .dat_file import DatFile
 from .slips import index_fault, refuse_unsupported, slips
@@ -20,11 +21,23 @@ _HEADER = (
 )
 
 
-def import_dat_file(path: Path, out: Path) -> list[str]:
+def import_dat_file(path: Path, out: Path, encoding: str | None = None) -> list[str]:
     """Create the study file `out` and its tables, and return what their user should know."""
-    folder, dat = free_folder(out), DatFile(path)
+    require_known(encoding)
+    folder = free_folder(out)
+    try:
+        dat = DatFile(path, encoding)
+    except InputError as error:
+        raise InputError(with_option(str(error))) from None
+    try:
+        return _written(dat, out, folder)
+    except InputError as error:  # its years are the study's
+        raise InputError(f"{error} {dat.year_notice}".rstrip()) from None
+
+
+def _written(dat: DatFile, out: Path, folder: str) -> list[str]:
     refuse_unsupported(dat)
-    notes = slips(dat)
+    notes = [*map(with_option, dat.notices), *slips(dat)]
     sound = [i for i in range(dat.n_indices) if not index_fault(dat, i)]
     try:
         sections, files, notices = _checked(dat, folder, carried := sound)

@@ -29,6 +29,7 @@ class Config:
 
     path: Path
     blocks: dict[str, Block]
+    is_saved: bool = False  # it has the first line that `saveConf` writes
 
     def error(self, name: str, message: str, line: int | None = None) -> InputError:
         if name not in self.blocks:
@@ -108,4 +109,4 @@ def read_config(path: Path) -> Config:
             block.rows[number] = [word.strip("\"'") for word in words]
     if not blocks:
         raise InputError(f"{path}: no settings. Remove the file to use the package's defaults.")
-    return Config(path, blocks)
+    return Config(path, blocks, is_saved=bool(re.search(r"^\s*# Configuration saved", text, re.M)))

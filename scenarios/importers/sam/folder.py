@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...tables import AgeTable, Source, read_age_table, read_indices
 from .config import Config, read_config
 from .constraints import Constraints
+from .incomplete import check_settings, cut_number_notices
 from .original import BIOLOGY, LANDINGS, Fleet, Original, fits_landings, left_out
 from .script_files import read_fixed, read_tags, summed_fleets, with_weights
 
@@ -19,8 +20,8 @@ _IF_ABSENT = {
 }
 
 
-def read_folder(folder: Path, notes: list[str]) -> Original:
-    files = _Files(folder, notes)
+def read_folder(folder: Path, notes: list[str], encoding: str | None = None) -> Original:
+    files = _Files(folder, notes, encoding)
     catches = files.tables("cn", numbered=True)
     fleets = [files.catch(path, f"fleet_{n}") for n, path in enumerate(catches, 1)]
     config = files.config()
@@ -34,7 +35,7 @@ def read_folder(folder: Path, notes: list[str]) -> Original:
 
     (path,) = files.tables("survey")
     summed_fleets(path, is_sum=False)
-    for one in read_indices(Source(path), every=True).values():
+    for one in read_indices(files.source(path), every=True).values():
         notes.extend(one.notices)
         fleets.append(
             Fleet("survey", one.name, one.years, one.ages, one.values, None, one.timing or 0)
@@ -43,9 +44,9 @@ def read_folder(folder: Path, notes: list[str]) -> Original:
         fleets.append(files.catch(path, f"sum_{n}", len(catches)))
 
     if path := files.find("weights.csv"):
-        fleets = with_weights(path, fleets)
-    tags = read_tags(path) if (path := files.find("tags.csv")) else {}
-    constraints = read_fixed(path) if (path := files.find("fixed.csv")) else Constraints()
+        fleets = with_weights(path, fleets, notes)
+    tags = read_tags(path, notes) if (path := files.find("tags.csv")) else {}
+    constraints = read_fixed(path, notes) if (path := files.find("fixed.csv")) else Constraints()
     files.note_unread()
     return Original(folder, config, fleets, biology, tags, constraints)
 
@@ -53,8 +54,9 @@ def read_folder(folder: Path, notes: list[str]) -> Original:
 class _Files:
     """The files of a folder, by their names in lower case. It knows which are still unread."""
 
-    def __init__(self, folder: Path, notes: list[str]) -> None:
+    def __init__(self, folder: Path, notes: list[str], encoding: str | None) -> None:
         self._folder, self._notes = folder, notes
+        self._encoding = encoding
         self._unread = _list(folder)
 
     def find(self, name: str) -> Path | None:
@@ -88,16 +90,20 @@ class _Files:
                 )
         return {key: [self.table(path) for path in paths] for key, paths in found.items() if paths}
 
+    def source(self, path: Path) -> Source:
+        self._notes.extend(cut_number_notices(path))
+        return Source(path, encoding=self._encoding)
+
     def table(self, path: Path) -> AgeTable:
         summed_fleets(path, is_sum=False)
-        table = read_age_table(Source(path))
+        table = read_age_table(self.source(path))
         self._notes.extend(table.notices)
         return table
 
     def catch(self, path: Path, name: str, n_parts: int = 0) -> Fleet:
         """A catch fleet, or the sum of some of `n_parts` of them."""
         parts = summed_fleets(path, is_sum=n_parts > 0)
-        table = read_age_table(Source(path), additive=True)
+        table = read_age_table(self.source(path), additive=True)
         self._notes.extend(table.notices)
         if not table.years or not table.ages or not (table.values > 0).any():
             raise InputError(f"{path}: give catches by year and age.")
@@ -112,7 +118,9 @@ class _Files:
 
     def config(self) -> Config:
         if path := self.find("model.cfg"):
-            return read_config(path)
+            config = read_config(path)
+            self._notes.extend(check_settings(config))
+            return config
         if other := next((path for path in self._unread if path.suffix.lower() == ".cfg"), None):
             raise InputError(
                 f"{other}: only model.cfg is read. Give this file that name, or move it away to "

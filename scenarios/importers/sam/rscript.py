@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ...tables.text import infer_code_page
 
 _SECONDS = 600
 # gzip, bzip2, xz and zstd, and then R's own formats without compression.
@@ -64,7 +65,7 @@ class RValue:
         return dimensions[axis].text if axis < len(dimensions) else ()
 
 
-def read_saved(path: Path, name: str | None) -> RValue:
+def read_saved(path: Path, name: str | None, notes: list[str], encoding: str | None) -> RValue:
     """What `read_fit.R` finds in the file. `name` chooses among several fits."""
     try:
         with path.open("rb") as file:
@@ -89,7 +90,7 @@ def read_saved(path: Path, name: str | None) -> RValue:
                 timeout=_SECONDS,
             )
             if done.returncode == 0 and (answer := Path(place, "fit.json")).exists():
-                return _value(json.loads(answer.read_bytes()))
+                return _decoded(path, answer.read_bytes(), notes, encoding)
     except OSError as error:
         message = f"{error.filename or path}: cannot be used ({error.strerror}). Check the path."
         raise InputError(message) from None
@@ -148,18 +149,37 @@ def _registered() -> Iterator[Path]:
                 continue
 
 
-def _value(written: dict[str, Any] | None) -> RValue:
+def _decoded(path: Path, answer: bytes, notes: list[str], encoding: str | None) -> RValue:
+    """R before 4.2 on Windows saved text in the computer's code page, and did not name it."""
+    written = json.loads(answer)
+    native = [text for text in dict.fromkeys(_texts(written)) if not _is_utf8(text)]
+    if native and not encoding:
+        encoding = infer_code_page(b"\n".join(native)) or "cp1252"
+        notes.append(
+            f"{path}: its names are not Unicode, so read as {encoding}. If they look wrong, "
+            "import again with --encoding."
+        )
+    return _value(written, encoding or "utf-8")
+
+
+def _texts(written: dict[str, Any] | None) -> Iterator[bytes]:
+    parts = dict(written or {})
+    parts.pop("numbers", None)
+    yield from map(bytes.fromhex, parts.pop("text", []))
+    for inner in (*parts.pop("items", []), *parts.values()):
+        yield from _texts(inner)
+
+
+def _value(written: dict[str, Any] | None, code_page: str) -> RValue:
     written = dict(written or {})
+    texts = map(bytes.fromhex, written.pop("text", []))
     return RValue(
         np.array(written.pop("numbers", []), float),
-        tuple(_text(bytes.fromhex(digits)) for digits in written.pop("text", [])),
-        tuple(map(_value, written.pop("items", []))),
-        {name: _value(attribute) for name, attribute in written.items()},
+        tuple(text.decode("utf-8" if _is_utf8(text) else code_page, "replace") for text in texts),
+        tuple(_value(item, code_page) for item in written.pop("items", [])),
+        {name: _value(attribute, code_page) for name, attribute in written.items()},
     )
 
 
-def _text(data: bytes) -> str:
-    try:
-        return data.decode()
-    except UnicodeDecodeError:  # R before 4.2 on Windows
-        return data.decode("cp1252", "replace")
+def _is_utf8(text: bytes) -> bool:
+    return text.decode("utf-8", "ignore").encode() == text

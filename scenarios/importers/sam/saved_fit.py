@@ -19,8 +19,10 @@ _YEARS_BEYOND = 10
 _TAG_EXTRAS = ("RecaptureY", "Yearclass", "Nscan", "R", "Type")
 
 
-def read_fit(path: Path, name: str | None, notes: list[str]) -> Original:
-    fit = _chosen(path, read_saved(path, name), name, notes)
+def read_fit(
+    path: Path, name: str | None, notes: list[str], encoding: str | None = None
+) -> Original:
+    fit = _chosen(path, read_saved(path, name, notes, encoding), name, notes)
     try:
         data = _Data(path, fit, notes)
         fleets = [data.fleet(row) for row, kind in enumerate(data.kinds) if kind != _TAGS]

@@ -10,10 +10,11 @@ from jaxtyping import Float
 
 from ...errors import InputError
 from ...tables.delimited import split_text
-from ...tables.grid import Grid, Row, quote
+from ...tables.grid import Grid, Row, listing, quote
 from ...tables.numbers import parse_numbers
 from ...tables.text import read_text
 from .constraints import Constraints
+from .incomplete import cut_number_notices
 from .original import TAG_COLUMNS, Fleet
 
 _BLOCK = re.compile(r"^[ \t]*#+'[ \t]*(?:@(\S*))?(.*)$", re.MULTILINE)
@@ -46,8 +47,8 @@ def summed_fleets(path: Path, is_sum: bool) -> list[int] | None:
     return sorted({fleet for low, high in runs for fleet in range(low, high + 1)})
 
 
-def with_weights(path: Path, fleets: Sequence[Fleet]) -> list[Fleet]:
-    table = _Columns(path, ("fleet", "year", "age", "weight"))
+def with_weights(path: Path, fleets: Sequence[Fleet], notes: list[str]) -> list[Fleet]:
+    table = _Columns(path, ("fleet", "year", "age", "weight"), notes)
     weights = [np.full(fleet.values.shape, np.nan) for fleet in fleets]
     places = zip(*map(table.integers, ("fleet", "year", "age")), strict=True)
     seen: set[tuple[int, int, int]] = set()
@@ -71,11 +72,19 @@ def with_weights(path: Path, fleets: Sequence[Fleet]) -> list[Fleet]:
         if weight <= 0 < fleet.values[cell]:
             raise table.grid.error(row, f"the weight {weight:g} is not above 0. Correct it.")
         weights[number - 1][cell] = weight
+    for fleet, given in zip(fleets, weights, strict=True):
+        observed = fleet.values > 0
+        if np.isfinite(given).any() and (lacking := observed & np.isnan(given)).any():
+            years = np.array(fleet.years)[lacking.any(1)].tolist()
+            notes.append(
+                f"{path.name} has no weight for {lacking.sum()} of the {observed.sum()} values of "
+                f"{quote(fleet.name)}, in {listing(years)}. Those have the fleet's own sd."
+            )
     return [dataclasses.replace(f, weights=w) for f, w in zip(fleets, weights, strict=True)]
 
 
-def read_fixed(path: Path) -> Constraints:
-    table, held = _Columns(path, ("parameter", "index", "value")), {}
+def read_fixed(path: Path, notes: list[str]) -> Constraints:
+    table, held = _Columns(path, ("parameter", "index", "value"), notes), {}
     columns = (table.rows, table.integers("index"), table.numbers("value"))
     for row, index, value in zip(*columns, strict=True):
         slot = (row.at(table.places["parameter"]).text, index - 1)
@@ -86,8 +95,8 @@ def read_fixed(path: Path) -> Constraints:
     return Constraints(path, held)
 
 
-def read_tags(path: Path) -> dict[str, Float[np.ndarray, " row"]]:
-    table = _Columns(path, TAG_COLUMNS)
+def read_tags(path: Path, notes: list[str]) -> dict[str, Float[np.ndarray, " row"]]:
+    table = _Columns(path, TAG_COLUMNS, notes)
     tags = {
         # The package takes the whole part of these two.
         name: np.trunc(table.numbers(name) if name in ("Nscan", "R") else table.integers(name))
@@ -102,7 +111,7 @@ def read_tags(path: Path) -> dict[str, Float[np.ndarray, " row"]]:
 class _Columns:
     """A table with exactly these headings, in any order, after R's row names if it has them."""
 
-    def __init__(self, path: Path, names: Sequence[str]) -> None:
+    def __init__(self, path: Path, names: Sequence[str], notes: list[str]) -> None:
         self.grid = grid = Grid(str(path))
         grid.check_text_size(text := read_text(path))
         split_text(grid, text)
@@ -113,6 +122,9 @@ class _Columns:
         for row in self.rows:
             if max(row.cells) > max(header.cells):
                 raise grid.error(row, "more cells than headings. Look for a stray delimiter.")
+        if not self.rows:
+            notes.append(f"{path.name} has only its headings, so it has no effect.")
+        notes.extend(cut_number_notices(path))
 
     def numbers(self, name: str, may_be_missing: bool = False) -> Float[np.ndarray, " row"]:
         cells = [row.at(self.places[name]) for row in self.rows]

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...preparation.prepare import Prepared, prepare
 from ...study.study import Study
 from ...years import span
+from ..encodings import require_known, with_option
 from ..fingerprint import fingerprint
 from ..writing import Keys, free_folder, study_text, write_study, write_tables
 from .folder import read_folder
@@ -24,22 +25,32 @@ _HEADER = (
 )
 
 
-def read_original(path: Path, name: str | None, notes: list[str]) -> Original:
+def read_original(
+    path: Path, name: str | None, notes: list[str], encoding: str | None = None
+) -> Original:
     if not path.exists():
         message = "no such file or folder. Give a saved fit, or the folder that holds cn.dat."
         raise InputError(f"{path}: {message}")
     if path.is_dir() and name:
         raise InputError(f"{path}: --object is for a saved fit, and this is a folder. Remove it.")
-    return read_folder(path, notes) if path.is_dir() else read_fit(path, name, notes)
+    require_known(encoding)
+    try:
+        if path.is_dir():
+            return read_folder(path, notes, encoding)
+        return read_fit(path, name, notes, encoding)
+    except InputError as error:
+        raise InputError(with_option(str(error))) from None
 
 
-def import_assessment(path: Path, out: Path, name: str | None = None) -> list[str]:
+def import_assessment(
+    path: Path, out: Path, name: str | None = None, encoding: str | None = None
+) -> list[str]:
     """Create the study file `out` and its tables, and return what their user should know.
 
     `name` chooses among the fits of a saved file.
     """
     folder, notes = free_folder(out), []
-    original = read_original(path, name, notes)
+    original = read_original(path, name, notes, encoding)
     if fits_landings(original.config):
         return _written(original, out, folder, notes)
     if original.discards:
@@ -93,7 +104,7 @@ def _written(original: Original, out: Path, folder: str, notes: list[str]) -> li
             sections["imported",] = _answer(original.answer, prepared)
         notices = [n.replace(f"{place}{os.sep}", "") for n in prepared.notices]
 
-    notes = list(dict.fromkeys(notes))
+    notes = list(dict.fromkeys(map(with_option, notes)))
     write_study(out, study_text([*_HEADER, *notes], sections), folder, translation.files)
     # What was said of an original table is not said again of its copy.
     said = tuple({note.partition(": ")[2] for note in notes} - {""})

@@ -171,3 +171,51 @@ def test_asaps_weights_of_all_landings_are_kept_where_they_differ(
     differ = second_landings != 1
     assert keys["asap"].get("yield_weights") == ("data" if differ else None)
     assert any("remove `asap.yield_weights`" in note for note in notes) == differ
+
+
+def test_a_long_selectivity_that_starts_with_a_fixed_age(tmp_path):
+    given = asap_files.fields()
+    block = list(given["forms"]).index(1)
+    rows = np.array(given["block_rows"], float)
+    rows[block, :5] = [[1, -1, 0, 1], *[[0.25, 2, 1, 0.5]] * 4]
+    study = imported(tmp_path, asap_files.text(given | {"block_rows": rows}))[0]
+    estimated = {"guess": 0.25, "cv": 0.5, "weight": 1.0}
+    assert study["selectivity"][f"block_{block + 1}"]["at_age"] == [1.0, *[estimated] * 4]
+
+
+def starting_in(first, **changes):
+    given, shift = asap_files.fields(**changes), first - asap_files.FIRST
+    given["dimensions"][1] = first
+    given["surveys"][..., 0] += shift
+    given["last_projected"] += shift
+    given["projection"][0] += shift
+    return asap_files.text(given)
+
+
+@pytest.mark.parametrize(
+    ("first", "shifted"), [(1, 2001), (0, 2000), (82, 2082), (-4, 1996), (2495, 1995)]
+)
+def test_years_outside_the_calendar_are_shifted_with_a_notice(tmp_path, first, shifted):
+    study, files, notes = imported(tmp_path / "own", starting_in(first))
+    assert (study, files, notes[1:]) == imported(tmp_path / "calendar", starting_in(shifted))
+    assert f"years {first} to {first + 8} are {shifted} to {shifted + 8} here" in notes[0]
+
+
+def test_a_refusal_says_how_its_years_are_shifted(tmp_path):
+    with pytest.raises(InputError, match=r"in 2005 are negative.* years 1 to 9 are 2001 to 2009"):
+        imported(tmp_path, starting_in(1, landings=mixed_signs()))
+
+
+@pytest.mark.parametrize(
+    ("text", "notice"),
+    [
+        (TEXT[: TEXT.index("#$idle")], "only 3 of the 6 names"),
+        (TEXT.replace("#$idle", "#$Spring"), "Each index is named by its number"),
+    ],
+    ids=["cut", "repeated"],
+)
+def test_names_are_not_lost_in_silence(tmp_path, text, notice):
+    (tmp_path / "input.dat").write_text(text)
+    dat = DatFile(tmp_path / "input.dat")
+    assert dat.fleet_names == ["trawl", "nets"] and dat.index_names[0] == "index_1"
+    assert [notice in one for one in dat.notices] == [True]

@@ -46,7 +46,7 @@ def study_and_answer(shared, tmp_path, stock):
     import_assessment(path, out := tmp_path / "study.toml")
     if path.is_dir():
         return Study.from_file(out), json.loads((path / "expected.json").read_bytes())
-    fit = read_saved(path, None)["fit"]
+    fit = read_saved(path, None, [], None)["fit"]
     is_ssb = np.array(fit["sdrep"]["value"].names) == "logssb"
     ssb = np.exp(fit["sdrep"]["value"].numbers[is_ssb])
     return Study.from_file(out), {

@@ -1,7 +1,23 @@
-"""The type of an array that is NumPy's on the host and JAX's within a program."""
+"""Arrays that are NumPy's on the host and JAX's within a program."""
 
+from collections.abc import Sequence
+
+import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array
 
-AnyArray = Array | np.ndarray | np.generic
+AnyArray = Array | np.ndarray
 """For the fields of what is built on the host and then given to a program."""
+
+AnyScalar = AnyArray | np.generic
+"""The same for a single number, such as an `np.int32`, which cannot be indexed."""
+
+
+def take_rows(table: AnyArray, rows: Sequence[int], axis: int = 0) -> Array:
+    """`table[rows]` as a slice for each run. A gather's derivative is a slow scatter."""
+    runs = np.split(np.array(rows), np.flatnonzero(np.diff(rows) != 1) + 1)
+    axis %= table.ndim
+    return jnp.concatenate(
+        [lax.slice_in_dim(table, int(run[0]), int(run[-1]) + 1, axis=axis) for run in runs], axis
+    )

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from .rows import take_rows
+from ..arrays import take_rows
 
 Chains = tuple[tuple[int, ...], ...]
 """The channels of each correlated fleet, youngest first. `rho` has their steps in this order."""

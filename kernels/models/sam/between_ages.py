@@ -22,7 +22,7 @@ from jaxtyping import Array, Bool, Float
 from ...ages import correlation
 from ...ages.correlation import Chains, Errors
 from ...ages.covariance import half_deviance
-from ...ages.rows import take_rows
+from ...arrays import take_rows
 from ...model import Term, Values
 from .channels import Channels, joined, numbered, tables_of
 from .reading import Reader

@@ -18,7 +18,7 @@ import numpy as np
 from jaxtyping import Array, Bool
 
 from ...ages.covariance import half_deviance
-from ...ages.rows import take_rows
+from ...arrays import take_rows
 from ...model import Term, Values, normal
 from .channels import Channels, joined, numbered, tables_of
 from .reading import MORTALITY, Reader

@@ -15,7 +15,7 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from ...ages.biology import AtAge, Biology
-from ...ages.rows import take_rows
+from ...arrays import take_rows
 from ...model import States, Values
 from .biology_process import TABLES
 from .structure import AbstractStructure

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ...ages.covariance import coloured, half_deviance
-from ...ages.rows import take_rows
+from ...arrays import take_rows
 from ...model import LOG_ROOT_TWO_PI, Term, Values
 from .between_ages import BetweenAges
 from .channels import Channels, Moments

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..scenarios.errors import InputError
 from ..scenarios.preparation.prepare import Prepared, prepare
@@ -57,8 +57,9 @@ def run_study(
     """What `shoal.ensemble.run` does."""
     prepared = prepare(study if isinstance(study, Study) else Study.from_file(study))
     notices = [*prepared.notices, *check_weights(prepared)]
-    n_fits, table = prepared.study.n_fits, prepared.evaluation
-    n_fits += table.most_refits(prepared.procedures.values()) if table else 0
+    n_fits = prepared.study.n_fits
+    if prepared.evaluation:
+        n_fits += prepared.evaluation.most_refits(prepared.procedures.values())
     if worker_timeout <= 0 or (worker_cores is not None and worker_cores < 1):
         raise InputError("The workers' cores and timeout must be above zero. Correct them.")
     with contextlib.ExitStack() as stack:
@@ -82,7 +83,7 @@ def run_study(
             activity.meanwhile(partial(_import_later_steps, out is not None and report))
         )
         results = fit_and_pool(Engine(prepared, fitter, cluster, store, finished), notices)
-        events: list[Any] = [
+        events = [
             *(store.notices if store else ()),
             *(cluster.notices if cluster else ()),
             *machine_code.notices(),
@@ -98,7 +99,8 @@ def run_study(
 
 def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
     timings: dict[str, float] = {}
-    fitter, reporting = engine.local, engine.local.reporting
+    fitter = engine.local
+    reporting = fitter.reporting
     with _timed(timings, "base_fits"):
         fits = fit_bases(engine)
     with _timed(timings, "refits"):
@@ -115,14 +117,16 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
         tested = ensemble_recovery_rows(fits, weighting.of_refits, reporting.interval)
         others = {"weights": weighting.rows(), "self_test": list(tested) if len(fits) > 1 else []}
         others["catches"] = list(catch_rows(engine.prepared))
-    described, warned = {}, []
+    described = {}
+    warned = []
     if engine.prepared.evaluation:
         from .evaluation.evaluate import evaluate
 
         with _timed(timings, "evaluation"):
             evaluated = evaluate(engine, fits, weighting.weights)
         others |= evaluated.rows
-        described, warned = {"evaluation": evaluated.description}, evaluated.notices
+        described = {"evaluation": evaluated.description}
+        warned = evaluated.notices
     with _timed(timings, "tables"):
         tables = result_tables(scenarios, ensemble, others)
         distributions = {one.name: one.distributions for one in scenarios} | {

@@ -30,7 +30,8 @@ def chosen_study(
 
     named: dict[str, Path] = {}
     for file in plugins or ():
-        if (first := named.setdefault(file.stem, file)).resolve() != file.resolve():
+        first = named.setdefault(file.stem, file)
+        if first.resolve() != file.resolve():
             raise InputError(f"{file}: {first} is also the model `{file.stem}`. Rename one file.")
         register_model(file)
     if path is not None and example is None:

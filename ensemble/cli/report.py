@@ -18,9 +18,12 @@ def redraw(
     from ..results.claim import claimed
     from ..results.results import load, write_results
 
-    results, formats = load(folder), ["svg"] * svg + ["pdf"] * pdf
+    results = load(folder)
+    formats = [name for name, wanted in (("svg", svg), ("pdf", pdf)) if wanted]
     with claimed(folder):
         write_results(results, folder, report=True, data=False, figures=formats, xlsx=xlsx)
-    written = ["report.html", *(f"figures/*.{one}" for one in formats), *["tables.xlsx"] * xlsx]
+    written = ["report.html", *(f"figures/*.{suffix}" for suffix in formats)]
+    if xlsx:
+        written.append("tables.xlsx")
     for name in written:
         typer.echo(f"Wrote {folder / name}")

@@ -1,6 +1,6 @@
 """What all tables share: the scenarios that are asked for, and the headings of their columns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -27,7 +27,7 @@ class Selection:
     scenarios: Sequence[str]
     years: Sequence[int] | None = None
 
-    def rows(self, table: str, **wanted: Any) -> Any:
+    def rows(self, table: str, **wanted: object) -> pd.DataFrame:
         """In the order of the scenarios."""
         rows = where(getattr(self.results, table), **wanted, scenario=list(self.scenarios))
         rank = {name: i for i, name in enumerate(self.scenarios)}
@@ -35,7 +35,7 @@ class Selection:
         return rows.reset_index(drop=True)
 
     @cached_property
-    def series(self) -> Any:
+    def series(self) -> pd.DataFrame:
         return self.rows("series", run="base")
 
     @cached_property
@@ -68,8 +68,10 @@ class Selection:
         """With its unit."""
         return unit_of(self.results.manifest, quantity).label(quantity_name(quantity, self.basis))
 
-    def labels(self, quantities: Any) -> Any:
-        return quantities.map({name: self.label(name) for name in quantities.unique()})
+    def labels(self, quantities: Iterable[str]) -> list[str]:
+        names = list(quantities)
+        label_of = {name: self.label(name) for name in set(names)}
+        return [label_of[name] for name in names]
 
 
 def measure_of(results: "Results", scenario: str, kind: str) -> str | None:
@@ -86,8 +88,9 @@ def measure_of(results: "Results", scenario: str, kind: str) -> str | None:
 
 def with_ensemble(results: "Results", scenarios: Sequence[str]) -> list[str]:
     """The ensemble comes first, unless it is the study's only scenario over again."""
-    pooled = len(results.weights) > 1 and n_weighted(results) > 0
-    return [ENSEMBLE] * pooled + list(scenarios)
+    if len(results.weights) > 1 and n_weighted(results) > 0:
+        return [ENSEMBLE, *scenarios]
+    return list(scenarios)
 
 
 def side_by_side(labels: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Result tables as DataFrames, with the columns and types that `catalogue` declares."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,3 +69,8 @@ def where(frame: pd.DataFrame, **wanted: object) -> pd.DataFrame:
     for column, value in wanted.items():
         frame = frame.loc[frame[column].isin(value if isinstance(value, list) else [value])]
     return frame
+
+
+def groups(frame: pd.DataFrame, by: str | list[str]) -> list[tuple[Any, pd.DataFrame]]:
+    """Each value of a column, or tuple of several, with its rows, in the order of their first."""
+    return list(frame.groupby(by, sort=False))

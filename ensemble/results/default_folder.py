@@ -27,7 +27,8 @@ def owner_name(study_file: Path | None, folder: Path) -> str:
     """How this folder knows this study."""
     if study_file is None:
         return _PYTHON
-    if example := _example_of(study_file):
+    example = _example_of(study_file)
+    if example:
         return _EXAMPLE + example
     try:
         return Path(os.path.relpath(study_file.resolve(), folder.resolve())).as_posix()

@@ -64,7 +64,8 @@ def _shared_recent_catch(assessments: Sequence[Assessment]) -> float | None:
 def prior_records(assessment: Assessment) -> dict[str, dict[str, Any]]:
     """By parameter: the family, `make_prior`'s two constants, and the range, None where open."""
     records = {free.name: _record(free.prior) for free in assessment.free if free.prior}
-    if scale := assessment.scale_prior:
+    scale = assessment.scale_prior
+    if scale:
         constants = [math.log(scale.median), scale.log_sd]
         rest = {"constants": constants, "range": [0.0, None], "of_variance": False}
         records[scale.label] = {"prior": "lognormal", **rest}

@@ -1,9 +1,9 @@
 """Bundled studies. Each is a folder with a `study.toml` and its tables."""
 
-import shutil
 from pathlib import Path
 
 from ..errors import InputError
+from ..output_folder import OutputFolder
 from ..schema.fields import suggestion
 
 _FOLDER = Path(__file__).parent
@@ -22,14 +22,5 @@ def example_path(name: str) -> Path:
 def copy_example(name: str, folder: Path) -> Path:
     """Copy an example's files, overwriting nothing. Returns the new study file."""
     files = [path for path in sorted(example_path(name).parent.iterdir()) if path.is_file()]
-    for file in files:
-        if (folder / file.name).exists():
-            raise InputError(f"{folder / file.name}: already exists. Choose another folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for file in files:
-            shutil.copyfile(file, folder / file.name)
-    except OSError as error:
-        message = f"{folder}: cannot be written ({error.strerror}). Choose another folder."
-        raise InputError(message) from None
+    OutputFolder(folder, "the example").add({file.name: file.read_bytes() for file in files})
     return folder / "study.toml"

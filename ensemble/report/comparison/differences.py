@@ -23,12 +23,12 @@ _SAME = 1e-6  # as a share; draws of a catch have single precision
 
 def settings(runs: Runs) -> pd.DataFrame:
     """A key that some run lacks counts only if a study sets it, for releases add defaults."""
-    own = {run: _settings(results.manifest) for run, results in runs.items()}
+    by_run = {run: _settings(results.manifest) for run, results in runs.items()}
     stated = {key for results in runs.values() for key in stated_keys(results.manifest["study"])}
     keys = []
-    for key in dict.fromkeys(key for values in own.values() for key in values):
-        first, *others = [values[key] for values in own.values() if key in values]
-        lacking = len(others) + 1 < len(own) and (key in stated or key[0] == "grid")
+    for key in dict.fromkeys(key for values in by_run.values() for key in values):
+        first, *others = [values[key] for values in by_run.values() if key in values]
+        lacking = len(others) + 1 < len(by_run) and (key in stated or key[0] == "grid")
         if lacking or any(_differ(first, other) for other in others):
             keys.append(key)
     labels = {"Setting": [setting_name(key) for key in keys], "Key": [".".join(k) for k in keys]}
@@ -36,7 +36,7 @@ def settings(runs: Runs) -> pd.DataFrame:
         pd.DataFrame(labels),
         {
             run: [_described(values.get(key, {}), runs[run].manifest["scenarios"]) for key in keys]
-            for run, values in own.items()
+            for run, values in by_run.items()
         },
     )
 
@@ -44,15 +44,17 @@ def settings(runs: Runs) -> pd.DataFrame:
 def _settings(manifest: Mapping[str, Any]) -> dict[Key, dict[str, str]]:
     """Each setting's value by scenario. One of the whole study is under no name."""
     whole = {key: manifest[key] for key in ("ensemble", "units")}
-    whole["grid"] = {axis: sorted(own) for axis, own in manifest["study"].get("grid", {}).items()}
+    whole["grid"] = {
+        axis: sorted(entry) for axis, entry in manifest["study"].get("grid", {}).items()
+    }
     whole |= {"scenarios": len(manifest["scenarios"]), "release": manifest["versions"]["shoal"]}
-    found = {key: {"": setting_text(value)} for key, value in flat(whole).items()}
+    by_key = {key: {"": setting_text(value)} for key, value in flat(whole).items()}
     for name, scenario in manifest["scenarios"].items():
         indices = scenario["settings"]["indices"]
-        used = sorted(index for index, own in indices.items() if own["use"])
+        used = sorted(index for index, entry in indices.items() if entry["use"])
         for key, value in ({("indices_used",): used} | flat(scenario["settings"])).items():
-            found.setdefault(key, {})[name] = setting_text(value)
-    return found
+            by_key.setdefault(key, {})[name] = setting_text(value)
+    return by_key
 
 
 def _differ(first: Mapping[str, str], second: Mapping[str, str]) -> bool:
@@ -67,25 +69,30 @@ def _described(values: Mapping[str, str], scenarios: Mapping[str, Any]) -> str:
     places = values
     for axis in scenarios[next(iter(values))]["levels"]:
         pairs = dict.fromkeys((scenarios[name]["levels"][axis], v) for name, v in values.items())
-        if len(by_level := dict(list(pairs))) == len(pairs):
+        by_level = dict(list(pairs))
+        if len(by_level) == len(pairs):
             places = by_level
             break
     users: dict[str, list[str]] = {}
     for place, value in places.items():
         users.setdefault(value, []).append(place)
     parts = [f"{value} in {listed(names, 2)}" for value, names in users.items()]
-    more = [f"and {len(parts) - _MOST_VALUES} more values"] * (len(parts) > _MOST_VALUES)
-    return "; ".join(parts[:_MOST_VALUES] + more)
+    if len(parts) > _MOST_VALUES:
+        parts[_MOST_VALUES:] = [f"and {len(parts) - _MOST_VALUES} more values"]
+    return "; ".join(parts)
 
 
 def files(runs: Runs) -> pd.DataFrame:
     """The input files that are not the same in all runs, by the start of their SHA-256."""
     hashes = {run: results.manifest["input_hashes"] for run, results in runs.items()}
-    every = dict.fromkeys(path for own in hashes.values() for path in own)
-    paths = [path for path in every if len({own.get(path) for own in hashes.values()}) > 1]
+    every = dict.fromkeys(path for digests in hashes.values() for path in digests)
+    paths = [path for path in every if len({digests.get(path) for digests in hashes.values()}) > 1]
     return side_by_side(
         pd.DataFrame({"File": paths}),
-        {run: [own.get(path, "not used")[:12] for path in paths] for run, own in hashes.items()},
+        {
+            run: [digests.get(path, "not used")[:12] for path in paths]
+            for run, digests in hashes.items()
+        },
     )
 
 
@@ -95,21 +102,24 @@ def data(runs: Runs) -> pd.DataFrame:
     rows = []
     for run, results in others:
         by_fleet = len(first.catches) > 0 and len(results.catches) > 0
-        old, new = (_observed(one, by_fleet) for one in (first, results))
+        old, new = (_observed(side, by_fleet) for side in (first, results))
         both = old.add_suffix("_old").join(new, how="outer")
-        for series, own in both.groupby(level="series", sort=False):
-            if row := _changes(own.reset_index()):
+        for series, cells in both.groupby(level="series", sort=False):
+            row = _changes(cells.reset_index())
+            if row:
                 rows.append({"Run": run, "Series": series, **row})
     columns = ["Years added", "Years dropped", "Years revised", "Largest revision"]
     return pd.DataFrame(rows, columns=["Run", "Series", *columns])
 
 
-def _observed(results: "Results", by_fleet: bool) -> Any:
+def _observed(results: "Results", by_fleet: bool) -> pd.DataFrame:
     """The least and greatest value of each cell, since scenarios may have different data."""
-    seen: Any = results.observations.rename(columns={"index": "series", "observed": "value"})
+    seen = results.observations.rename(columns={"index": "series", "observed": "value"})
     if by_fleet:
-        catch: Any = results.catches
-        kind = catch["quantity"].map({"catch_numbers": "catch in numbers"}).fillna("total catch")
+        catch = results.catches
+        kind = catch["quantity"].map(
+            lambda name: "catch in numbers" if name == "catch_numbers" else "total catch"
+        )
         catch = catch.assign(series=(kind + ", " + catch["fleet"]).str.removesuffix(", "))
     else:  # format 1 has the reported catch only where a model takes it as exact
         catch = where(results.series, run="base", quantity="catch")
@@ -118,26 +128,31 @@ def _observed(results: "Results", by_fleet: bool) -> Any:
     parts = [seen.assign(age=seen["age"].fillna(-1)), catch.assign(age=-1)]
     cells = pd.concat([part[["series", "age", "year", "value"]] for part in parts])
     cells = cells.dropna().astype({"age": int, "year": int, "value": float})
-    return cells.groupby(["series", "age", "year"])["value"].agg(["min", "max"])
+    values = cells.groupby(["series", "age", "year"])["value"]
+    return pd.DataFrame({"min": values.min(), "max": values.max()})
 
 
-def _changes(cells: Any) -> dict[str, str]:
-    old, new = cells[["min_old", "max_old"]].to_numpy(), cells[["min", "max"]].to_numpy()
+def _changes(cells: pd.DataFrame) -> dict[str, str]:
+    old = cells[["min_old", "max_old"]].to_numpy()
+    new = cells[["min", "max"]].to_numpy()
     with np.errstate(all="ignore"):
         shares = np.nan_to_num(np.abs(new / old - 1), nan=0.0, posinf=np.inf)
     revised = shares.max(1) > _SAME
     masks = {"added": np.isnan(old[:, 0]), "dropped": np.isnan(new[:, 0]), "revised": revised}
     if not any(mask.any() for mask in masks.values()):
         return {}
-    found = {f"Years {word}": _spans(cells["year"][mask]) for word, mask in masks.items()}
+    spans = {
+        f"Years {word}": _spans(cells["year"].to_numpy()[mask]) for word, mask in masks.items()
+    }
     row, end = np.unravel_index(shares.argmax(), shares.shape)
-    year, age = cells["year"].iloc[row], cells["age"].iloc[row]
-    place = str(year) + f", age {age}" * bool(age >= 0)
+    year = cells["year"].iloc[row]
+    age = cells["age"].iloc[row]
+    place = f"{year}, age {age}" if age >= 0 else str(year)
     change = f"{significant(old[row, end], 6)} to {significant(new[row, end], 6)} ({place})"
-    return found | {"Largest revision": change if revised.any() else ""}
+    return spans | {"Largest revision": change if revised.any() else ""}
 
 
-def _spans(years: Any) -> str:
+def _spans(years: np.ndarray) -> str:
     """Such as "2001-2003, 2010"."""
     known = np.unique(years)
     runs = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if known.size else []

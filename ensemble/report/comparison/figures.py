@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -20,34 +21,37 @@ from ..text.words import quantity_name
 _RATIOS = ("b_over_bmsy", "f_over_fmsy")
 
 
-def pictures(series: Any, units: Mapping[str, Unit], basis: str) -> dict[str, bytes]:
+def pictures(series: pd.DataFrame, units: Mapping[str, Unit], basis: str) -> dict[str, bytes]:
     """`series` has the columns of series.csv, with the run's name in `run`."""
-    found = {}
+    files = {}
     with style(), without_glyph_warnings():
         drawn = {"series": by_year(series, units, basis), "kobe": kobe(series, basis)}
         for name, figure in drawn.items():
             if figure:
-                figure.savefig(file := io.BytesIO(), dpi=100)
-                found[name] = file.getvalue()
-    return found
+                file = io.BytesIO()
+                figure.savefig(file, dpi=100)
+                files[name] = file.getvalue()
+    return files
 
 
-def by_year(series: Any, units: Mapping[str, Unit], basis: str) -> Figure | None:
-    if not (quantities := [name for name in units if name in set(series["quantity"])]):
+def by_year(series: pd.DataFrame, units: Mapping[str, Unit], basis: str) -> Figure | None:
+    quantities = [name for name in units if name in set(series["quantity"])]
+    if not quantities:
         return None
     rows = math.ceil(len(quantities) / 2)
     figure, colours = _figure(list(series["run"].unique()), 2.6 * rows)
     for i, quantity in enumerate(quantities):
-        axis, own = figure.add_subplot(rows, 2, i + 1), where(series, quantity=quantity)
-        factor, unit = units[quantity].scaled(own["estimate"].max())
-        for run, one in own.groupby("run", sort=False):
-            years, *values = one[["year", "estimate", "lower", "upper"]].to_numpy(float).T
+        axis = figure.add_subplot(rows, 2, i + 1)
+        all_runs = where(series, quantity=quantity)
+        factor, unit = units[quantity].scaled(max(all_runs["estimate"]))
+        for run, run_rows in all_runs.groupby("run", sort=False):
+            years, *values = run_rows[["year", "estimate", "lower", "upper"]].to_numpy(float).T
             estimate, lower, upper = (factor * value for value in values)
             axis.fill_between(years, lower, upper, color=colours[run], alpha=0.15, linewidth=0)
             axis.plot(years, estimate, color=colours[run], marker="o", markevery=[-1], markersize=4)
         if quantity in _RATIOS:
             axis.axhline(1, color="black", linestyle=":", linewidth=1)
-        top = min(axis.get_ylim()[1], 2.5 * factor * own["estimate"].max()) or None
+        top = min(axis.get_ylim()[1], 2.5 * factor * all_runs["estimate"].max()) or None
         axis.set(ylim=(0, top), xlabel="Year", ylabel=unit.label(quantity_name(quantity, basis)))
         axis.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=True))
         axis.xaxis.set_major_formatter("{x:.0f}")
@@ -55,13 +59,14 @@ def by_year(series: Any, units: Mapping[str, Unit], basis: str) -> Figure | None
     return figure
 
 
-def kobe(series: Any, basis: str) -> Figure | None:
+def kobe(series: pd.DataFrame, basis: str) -> Figure | None:
     b, f = (where(series, quantity=ratio) for ratio in _RATIOS)
-    if (both := b.merge(f, on=["run", "year"], suffixes=("_b", "_f"))).empty:
+    both = b.merge(f, on=["run", "year"], suffixes=("_b", "_f"))
+    if both.empty:
         return None
     figure, colours = _figure(list(series["run"].unique()), 5.5)
     axis = figure.add_subplot()
-    right, top = (max(2, 1.1 * both[f"estimate_{side}"].max()) for side in "bf")
+    right, top = (max(2, 1.1 * both[f"estimate_{side}"].to_numpy().max()) for side in "bf")
     for x, y, colour in (
         (0, top, "#f6c9c4"),
         (right, top, "#fbdfba"),
@@ -69,10 +74,12 @@ def kobe(series: Any, basis: str) -> Figure | None:
         (right, 0, "#cfe9cf"),
     ):
         axis.fill_between([x, 1], y, 1, color=colour, linewidth=0)
-    for run, own in both.groupby("run", sort=False):
-        last, colour = own.iloc[-1], colours[run]
-        x, y = last["estimate_b"], last["estimate_f"]
-        axis.plot(own["estimate_b"], own["estimate_f"], ".-", color=colour, linewidth=0.8, ms=3)
+    for run, track in both.groupby("run", sort=False):
+        last = track.iloc[-1]
+        colour = colours[run]
+        x = last["estimate_b"]
+        y = last["estimate_f"]
+        axis.plot(track["estimate_b"], track["estimate_f"], ".-", color=colour, linewidth=0.8, ms=3)
         axis.plot([last["lower_b"], last["upper_b"]], [y, y], color=colour)
         axis.plot([x, x], [last["lower_f"], last["upper_f"]], color=colour)
         axis.plot(x, y, "o", color=colour, markersize=9, markeredgecolor="white")

@@ -1,7 +1,6 @@
 """The page of `shoal compare`, and its folder, which replaces only an earlier comparison."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,8 +32,8 @@ def comparison_files(compared: Comparison) -> dict[str, bytes]:
     shown = {name: picture(name, png, _CAPTIONS[name]) for name, png in drawn.items()}
     settings, files, data = compared.differences.values()
     runs = [
-        (run, one.manifest["name"], len(one.weights), n_weighted(one))
-        for run, one in compared.runs.items()
+        (run, results.manifest["name"], len(results.weights), n_weighted(results))
+        for run, results in compared.runs.items()
     ]
     runs = pd.DataFrame(runs, columns=["Run", "Study", "Scenarios", "With weight"])
     last = "Each run against the first, in the last year that both have."
@@ -61,20 +60,24 @@ def comparison_files(compared: Comparison) -> dict[str, bytes]:
     return {f"figures/{name}.png": png for name, png in drawn.items()} | {"report.html": page}
 
 
-def _grid(compared: Comparison, rows: Any, caption: str) -> str:
-    levels = {run: one.manifest["ensemble"]["interval"] for run, one in compared.runs.items()}
+def _grid(compared: Comparison, rows: pd.DataFrame, caption: str) -> str:
+    levels = {
+        run: results.manifest["ensemble"]["interval"] for run, results in compared.runs.items()
+    }
     rank = {name: i for i, name in enumerate(rows["quantity"].unique())}
     shown = [
         {
-            "Quantity": quantity_name(row.quantity, compared.basis),
-            "Run": row.run,
-            "Year": str(getattr(row, "year", "")),
-            "Estimate": compared.unit(row.quantity).amount(row.estimate),
-            "Interval": compared.unit(row.quantity).span(row.lower, row.upper),
-            "Level": "" if np.isnan(row.lower) else f"{100 * levels[row.run]:g}%",
-            f"Change from {compared.first}": "" if np.isnan(row.change) else f"{row.change:+.1%}",
+            "Quantity": quantity_name(row["quantity"], compared.basis),
+            "Run": row["run"],
+            "Year": str(row.get("year", "")),
+            "Estimate": compared.unit(row["quantity"]).amount(row["estimate"]),
+            "Interval": compared.unit(row["quantity"]).span(row["lower"], row["upper"]),
+            "Level": "" if np.isnan(row["lower"]) else f"{100 * levels[row['run']]:g}%",
+            f"Change from {compared.first}": ""
+            if np.isnan(row["change"])
+            else f"{row['change']:+.1%}",
         }
-        for row in sorted(rows.itertuples(), key=lambda row: rank[row.quantity])
+        for row in sorted(rows.to_dict("records"), key=lambda row: rank[row["quantity"]])
     ]
     return grid(pd.DataFrame(shown), caption, 500)
 
@@ -82,7 +85,7 @@ def _grid(compared: Comparison, rows: Any, caption: str) -> str:
 def _status_grid(compared: Comparison) -> str:
     rows = compared.status.dropna(subset="f_over_fmsy")
     last = rows.groupby("run")["year"].transform("max")
-    rows = rows[(rows["year"] == last) | (rows["year"] == last.min())]
+    rows = rows.loc[(rows["year"] == last) | (rows["year"] == last.min())]
     names = {ratio: quantity_name(ratio, compared.basis) for ratio in SERIES[-2:]}
     names |= probability_names(compared.basis)
     shown = {"Run": rows["run"], "Year": rows["year"]}

@@ -5,7 +5,6 @@ Amounts are in the first run's units, and changes are from the first run.
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,16 +18,18 @@ from .differences import Runs, data, files, settings
 
 SERIES = ("ssb", "biomass", "recruitment", "catch", "fbar", "harvest_rate")
 SERIES += ("b_over_bmsy", "f_over_fmsy")
+_STOCKS = ("ssb", "biomass", "b_over_bmsy")
 _VALUES = ["estimate", "lower", "upper"]
 
 
 class Comparison:
     def __init__(self, runs: Runs) -> None:
-        self.runs, self.first = runs, next(iter(runs))
+        self.runs = runs
+        self.first = next(iter(runs))
         self.basis = joint_basis(self.status["basis"])
         declared = [results.manifest["units"] for results in runs.values()]
         self._units = {
-            kind: next((own[kind] for own in declared if Unit.parse(own[kind]).text), "")
+            kind: next((units[kind] for units in declared if Unit.parse(units[kind]).text), "")
             for kind in ("biomass", "numbers")
         }
 
@@ -37,17 +38,17 @@ class Comparison:
 
     def _factor(self, run: str, quantity: str) -> float:
         """NaN if the run's unit cannot be converted. One that is not declared is the others'."""
-        own = unit_of(self.runs[run].manifest, quantity)
-        return own.factor_to(self.unit(quantity)) or np.nan if own.text else 1.0
+        declared = unit_of(self.runs[run].manifest, quantity)
+        return declared.factor_to(self.unit(quantity)) or np.nan if declared.text else 1.0
 
-    def _pooled(self, table: str, **wanted: Any) -> Any:
-        own = {
-            r: where(getattr(x, table), scenario=ENSEMBLE, **wanted) for r, x in self.runs.items()
-        }
-        parts = [rows.assign(run=run) for run, rows in own.items()]
+    def _pooled(self, table: str, **wanted: object) -> pd.DataFrame:
+        parts = [
+            where(getattr(results, table), scenario=ENSEMBLE, **wanted).assign(run=run)
+            for run, results in self.runs.items()
+        ]
         return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
 
-    def _amounts(self, rows: Any, keys: list[str]) -> Any:
+    def _amounts(self, rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
         """In common units, with `change` as a share of the first run's estimate."""
         pairs = list(zip(rows["run"], rows["quantity"], strict=True))
         factors = {pair: self._factor(*pair) for pair in set(pairs)}
@@ -59,49 +60,52 @@ class Comparison:
         return rows.assign(change=change.where(rows["run"] != self.first), unit=units)
 
     @cached_property
-    def series(self) -> Any:
+    def series(self) -> pd.DataFrame:
         return self._amounts(self._pooled("series", run="base"), ["quantity", "year"])
 
     @cached_property
-    def reference_points(self) -> Any:
+    def reference_points(self) -> pd.DataFrame:
         rows = self._pooled("reference_points")
-        return self._amounts(rows[rows["year"].isna()], ["quantity"])
+        return self._amounts(rows.loc[rows["year"].isna()], ["quantity"])
 
     @cached_property
-    def status(self) -> Any:
+    def status(self) -> pd.DataFrame:
         rows = self._pooled("status", n_years=1)
-        return rows[["run", *rows.columns.drop(["run", "scenario", "n_years"])]]
+        return rows.loc[:, ["run", *rows.columns.drop(["run", "scenario", "n_years"])]]
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        found = {name: getattr(self, name) for name in ("series", "status", "reference_points")}
-        return found | self.differences
+        estimates = {name: getattr(self, name) for name in ("series", "status", "reference_points")}
+        return estimates | self.differences
 
     @cached_property
     def differences(self) -> dict[str, pd.DataFrame]:
         return {table.__name__: table(self.runs) for table in (settings, files, data)}
 
-    def revisions(self) -> Any:
+    def revisions(self) -> pd.DataFrame:
         """Each run's values in the last year that it shares with the first."""
         rows = where(self.series, quantity=list(SERIES)).dropna(subset="change")
         return rows.groupby(["run", "quantity"], sort=False).tail(1)
 
     def sentences(self) -> Iterator[str]:
         for run, rows in self.status.groupby("run", sort=False):
-            ends = ((r, rows.dropna(subset=r).iloc[-1]) for r in ("b_over_bmsy", "f_over_fmsy"))
-            said = (f"{quantity_name(r, x['basis'])} is {x[r]:.2f} in {x['year']}" for r, x in ends)
-            yield f"{run}: {', and '.join(said)}."
+            clauses = []
+            for ratio in ("b_over_bmsy", "f_over_fmsy"):
+                last = rows.dropna(subset=ratio).iloc[-1]
+                name = quantity_name(ratio, last["basis"])
+                clauses.append(f"{name} is {last[ratio]:.2f} in {last['year']}")
+            yield f"{run}: {', and '.join(clauses)}."
         for run, rows in self.revisions().groupby("run", sort=False):
-            for name in [
-                q for q in ("ssb", "biomass", "b_over_bmsy") if q in set(rows["quantity"])
-            ][:1]:
-                row = where(rows, quantity=name).iloc[0]
-                unit, way = self.unit(name), "above" if row["change"] > 0 else "below"
-                gap = f"{abs(row['change']):.1%} {way}"
-                gap = "the same as" if gap.startswith("0.0%") else gap
-                yield (
-                    f"{run} puts {lowered(quantity_name(name, self.basis))} in {row['year']} at "
-                    f"{unit.amount(row['estimate'])}, {gap} that of {self.first}."
-                )
+            stocks = [name for name in _STOCKS if name in set(rows["quantity"])]
+            if not stocks:
+                continue
+            row = where(rows, quantity=stocks[0]).iloc[0]
+            gap = f"{abs(row['change']):.1%} {'above' if row['change'] > 0 else 'below'}"
+            if gap.startswith("0.0%"):
+                gap = "the same as"
+            yield (
+                f"{run} puts {lowered(quantity_name(stocks[0], self.basis))} in {row['year']} at "
+                f"{self.unit(stocks[0]).amount(row['estimate'])}, {gap} that of {self.first}."
+            )
         counts = [len(self.differences[name]) for name in ("settings", "files")]
         yield "Settings that differ: {}. Input files that differ: {}.".format(*counts)
         yield from self._cautions()
@@ -111,16 +115,19 @@ class Comparison:
             if not n_weighted(results):
                 yield f"{run} has no ensemble, so only its settings and data are compared."
             for kind, quantity in (("biomass", "biomass"), ("numbers", "recruitment")):
-                own, shown = unit_of(results.manifest, quantity).text, self._units[kind]
+                given = unit_of(results.manifest, quantity).text
+                shown = self._units[kind]
                 if where(results.series, quantity=quantity).empty:
                     continue
-                if np.isnan(factor := self._factor(run, quantity)):
-                    yield f"The {kind} of {run} is left out: {own} cannot be turned into {shown}."
+                factor = self._factor(run, quantity)
+                if np.isnan(factor):
+                    yield f"The {kind} of {run} is left out: {given} cannot be turned into {shown}."
                 elif factor != 1:
-                    yield f"The {kind} of {run} is converted from {own} to {shown}."
-                elif shown and not own:
+                    yield f"The {kind} of {run} is converted from {given} to {shown}."
+                elif shown and not given:
                     yield f"{run} declares no unit of {kind}. It is taken to be {shown}."
-        if len(bases := list(self.status["basis"].unique())) > 1:
+        bases = list(self.status["basis"].unique())
+        if len(bases) > 1:
             names = "; ".join(map(basis_name, bases))
             yield f"The runs' status is against different targets: {names}."
         keys = self.differences["settings"].iloc[:, 1]

@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
+from matplotlib.typing import ColorType
+from numpy.typing import ArrayLike
 
 from ..text.units import significant
 from .view import AxisLabel, FigureView, Part, line, split
@@ -18,7 +23,13 @@ MOST_PANELS = 24
 DPI = 100
 
 _WIDTH = 10.0  # inches, as are all the sizes here
-_BETWEEN = 0.9
+_TOP = 0.35
+_RIGHT = 0.25
+_ROW_GAP = 0.8
+_COLUMN_GAP = 0.9
+
+K = TypeVar("K")
+V = TypeVar("V")
 
 
 class ReportFigure(NamedTuple):
@@ -27,23 +38,37 @@ class ReportFigure(NamedTuple):
     section: str  # the key of the report's section that shows it
 
 
+class _VisibleTicks(MaxNLocator):
+    """Leaves out the ticks beyond each end of the axis, which cost as much as those that show."""
+
+    def tick_values(self, vmin: float, vmax: float) -> list[float]:
+        low, high = sorted((vmin, vmax))
+        slack = 1e-6 * (high - low)
+        ticks = super().tick_values(vmin, vmax)
+        return [tick for tick in ticks if low - slack <= tick <= high + slack]
+
+
 def panels(
-    count: int, columns: int, key: Mapping[str, Any], height: float = 2.0, left: float = 0.9
-) -> tuple[Figure, list[Any]]:
+    count: int, columns: int, key: Mapping[str, Artist], height: float = 2.0, left: float = 0.9
+) -> tuple[Figure, list[Axes]]:
     """Panels above a legend. Fixed margins draw in half the time of a layout engine."""
     columns = min(columns, count)
-    rows, labels = math.ceil(count / columns), [shorten(label, 60) for label in key]
-    across = max(min(int(110 / (max(map(len, labels), default=1) + 8)), 8), 1)
-    bottom, top, gap = 0.65 + 0.2 * math.ceil(len(key) / across), 0.35, 0.8
-    total = rows * height + (rows - 1) * gap + bottom + top
-    width = (_WIDTH - left - 0.25 - _BETWEEN * (columns - 1)) / columns
-    figure, axes = blank(total), []
+    rows = math.ceil(count / columns)
+    labels = [shorten(label, 60) for label in key]
+    longest = max(map(len, labels), default=1)
+    legend_columns = max(min(110 // (longest + 8), 8), 1)
+    bottom = 0.65 + 0.2 * math.ceil(len(key) / legend_columns)
+    total = rows * height + (rows - 1) * _ROW_GAP + bottom + _TOP
+    width = (_WIDTH - left - _RIGHT - _COLUMN_GAP * (columns - 1)) / columns
+    figure = blank(total)
+    axes = []
     for i in range(count):
         row, column = divmod(i, columns)
-        x, y = left + column * (width + _BETWEEN), total - top - height - row * (height + gap)
+        x = left + column * (width + _COLUMN_GAP)
+        y = total - _TOP - height - row * (height + _ROW_GAP)
         axes.append(panel(figure, (x / _WIDTH, y / total, width / _WIDTH, height / total)))
     if key:
-        figure.legend(key.values(), labels, loc="lower center", ncols=across, frameon=False)
+        figure.legend(key.values(), labels, loc="lower center", ncols=legend_columns, frameon=False)
     return figure, axes
 
 
@@ -53,40 +78,47 @@ def blank(height: float) -> Figure:
     return figure
 
 
-def panel(figure: Figure, box: Any) -> Any:
+def panel(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
     """`box` is the corner and size, as shares of the figure."""
     axis = figure.add_axes(box)
-    axis.xaxis.set_major_locator(MaxNLocator(int(box[2] * 15 + 1.6), steps=[1, 2, 5, 10]))
+    axis.xaxis.set_major_locator(_VisibleTicks(int(box[2] * 15 + 1.6), steps=[1, 2, 5, 10]))
     axis.yaxis.set_major_locator(
-        MaxNLocator(4 + (box[3] * figure.get_figheight() > 2.5), steps=[1, 2, 2.5, 5, 10])
+        _VisibleTicks(4 + (box[3] * figure.get_figheight() > 2.5), steps=[1, 2, 2.5, 5, 10])
     )
     axis.xaxis.set_major_formatter(compact())
     axis.yaxis.set_major_formatter(compact())
     return axis
 
 
-def finish(axis: Any, title: str, y: str, x: str = "Year", from_zero: bool = True) -> None:
+def finish(axis: Axes, title: str, y: str, x: str = "Year", from_zero: bool = True) -> None:
     """Call it last: a label with a unit is scaled to the limits that the axis then has."""
     if title:
         axis.set_title(shorten(title, int(axis.get_position(True).width * 125) + 6), y=1.0)
     if from_zero:
         axis.set_ylim(bottom=0)
     if x.startswith("Year") or x == "Age":
-        axis.xaxis.get_major_locator().set_params(integer=True)
+        whole_ticks(axis.xaxis)
         axis.xaxis.set_major_formatter("{x:.0f}")
-    x, y = _scaled(axis.xaxis, x), _scaled(axis.yaxis, y)
+    x = _scaled(axis.xaxis, x)
+    y = _scaled(axis.yaxis, y)
     axis.xaxis.label.set_text(x)
     axis.yaxis.label.set_text(
         y.replace(" (", "\n(").replace(" or its", "\nor its") if len(y) > 18 else y
     )
 
 
-def heading(axis: Any, text: str) -> None:
+def whole_ticks(side: Axis, fewest: int = 2) -> None:
+    locator = side.get_major_locator()
+    assert isinstance(locator, MaxNLocator)
+    locator.set_params(integer=True, min_n_ticks=fewest)
+
+
+def heading(axis: Axes, text: str) -> None:
     """The title of a row of panels, of which this is the first."""
     axis.set_title(shorten(text, 100), loc="left", y=1.0)
 
 
-def _scaled(side: Any, label: str) -> str:
+def _scaled(side: Axis, label: str) -> str:
     if not isinstance(label, AxisLabel) or (label.unit.size == 1 and not label.unit.base):
         return label
     factor, unit = label.unit.scaled(5 * np.abs(side.get_view_interval()).max())  # for short ticks
@@ -94,56 +126,66 @@ def _scaled(side: Any, label: str) -> str:
     return unit.label(label.name)
 
 
-def band(axis: Any, rows: Any, colour: Any = "0.85", alpha: float = 1.0, x: str = "year") -> Any:
+def band(
+    axis: Axes,
+    rows: Part | pd.DataFrame,
+    colour: ColorType = "0.85",
+    alpha: float = 1.0,
+    x: str = "year",
+) -> None:
     """Between `lower` and `upper`, with a gap where either is missing."""
     along, lower, upper = (np.asarray(rows[name], float) for name in (x, "lower", "upper"))
     known = np.flatnonzero(np.isfinite(lower) & np.isfinite(upper))
-    outlines = [
-        np.column_stack([np.append(along[run], along[run[::-1]]), [*lower[run], *upper[run[::-1]]]])
-        for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
-        if run.size
-    ]
+    outlines = []
+    for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
+        if run.size:
+            out = np.column_stack([along[run], lower[run]])
+            back = np.column_stack([along[run], upper[run]])[::-1]
+            outlines.append(np.vstack([out, back]))
     shape = PolyCollection(outlines, facecolors=colour, alpha=alpha, linewidths=0)
     axis.add_collection(shape, autolim=False)
     if outlines:
         axis.update_datalim(np.vstack(outlines))
-    return shape
 
 
-def course(axis: Any, rows: Part, colour: Any = "black", **style: Any) -> None:
+def course(axis: Axes, rows: Part, colour: ColorType = "black", **style: Any) -> None:
     """An estimate by year, in its own band."""
     band(axis, rows, colour, 0.15)
     axis.plot(rows["year"], rows["estimate"], color=colour, **style)
 
 
-def level(axis: Any, value: float, **style: Any) -> None:
+def level(axis: Axes, value: float, **style: Any) -> None:
     """A horizontal line that the panel is sure to show."""
     style = {"color": "black", "linestyle": ":", "linewidth": 1} | style
-    axis.add_artist(mark := line(transform=axis.get_yaxis_transform(), **style))
+    mark = line(transform=axis.get_yaxis_transform(), **style)
+    axis.add_artist(mark)
     mark.set_data([0, 1], [value, value])
     axis.update_datalim([(0, value)], updatex=False)
 
 
-def cap(axis: Any, *highest: Any) -> None:
+def cap(axis: Axes, *highest: ArrayLike) -> None:
     """Lets a wide band run off the top of the panel, above the largest of these values."""
     axis.autoscale_view()
-    values = np.hstack([np.ravel(one) for one in highest]).astype(float)
-    if (top := values[np.isfinite(values)].max(initial=0)) > 0:
+    values = np.hstack([np.ravel(part) for part in highest]).astype(float)
+    top = values[np.isfinite(values)].max(initial=0)
+    if top > 0:
         axis.set_ylim(top=min(axis.get_ylim()[1], top))
 
 
-def name_ticks(side: Any, names: Sequence[str]) -> None:
+def name_ticks(side: Axis, names: Sequence[str]) -> None:
     """At 0, 1, 2 and so on."""
     side.set_major_locator(FixedLocator(range(len(names))))
     side.set_major_formatter(FuncFormatter(lambda value, _: names[int(value + 0.5) % len(names)]))
     side.get_major_ticks()  # made later, they would read a name as mathematics
 
 
-def colour_scale(axis: Any, colours: str, low: float, high: float, label: str) -> None:
+def colour_scale(axis: Axes, colours: str, low: float, high: float, label: str) -> None:
     """Takes its room from the right of a panel."""
     box = axis.get_position()
     axis.set_position((box.x0, box.y0, box.width - 0.09, box.height))
-    scale = panel(axis.figure, (box.x1 - 0.012, box.y0, 0.012, box.height))
+    figure = axis.figure
+    assert isinstance(figure, Figure)
+    scale = panel(figure, (box.x1 - 0.012, box.y0, 0.012, box.height))
     scale.imshow(
         np.linspace(0, 1, 32)[:, None],
         colours,
@@ -157,14 +199,14 @@ def colour_scale(axis: Any, colours: str, low: float, high: float, label: str) -
     finish(scale, "", label, "", from_zero=False)
 
 
-def shaded(colour: Any = "0.85") -> Patch:
+def shaded(colour: ColorType = "0.85") -> Patch:
     return Patch(color=colour)
 
 
 def compact() -> FuncFormatter:
     """For an axis without a unit."""
 
-    def text(value: float, _: Any) -> str:
+    def text(value: float, _: int | None) -> str:
         for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
             if size <= abs(value) < 1e3 * size and abs(value) >= 1e4:
                 return f"{value / size:.4g}{suffix}"
@@ -177,16 +219,18 @@ def shorten(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
 
 
-def by_channel(rows: Any) -> dict[str, dict[str, Part]]:
+def by_channel(rows: pd.DataFrame) -> dict[str, dict[str, Part]]:
     """The rows of each series and age under its name, by scenario."""
     channels: dict[str, dict[str, Part]] = {}
-    for (index, age, scenario), own in split(rows, "index", "age", "scenario").items():
-        channels.setdefault(index if pd.isna(age) else f"{index}, age {age}", {})[scenario] = own
+    for (index, age, scenario), part in split(rows, "index", "age", "scenario").items():
+        channels.setdefault(index if pd.isna(age) else f"{index}, age {age}", {})[scenario] = part
     return channels
 
 
-def channel_panels(channels: Mapping[str, Any], key: Mapping[str, Any], height: float = 1.6) -> Any:
+def channel_panels(
+    channels: Mapping[K, V], key: Mapping[str, Artist], height: float = 1.6
+) -> tuple[Figure, list[tuple[Axes, K, V]]]:
     """The figure, and the panel, title and rows of each of the first channels."""
     shown = list(channels.items())[:MOST_PANELS]
     figure, axes = panels(len(shown), 2 if len(shown) in (2, 4) else 3, key, height)
-    return figure, [(axis, *one) for axis, one in zip(axes, shown, strict=True)]
+    return figure, [(axis, title, rows) for axis, (title, rows) in zip(axes, shown, strict=True)]

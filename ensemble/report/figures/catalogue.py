@@ -3,9 +3,9 @@
 import io
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -70,12 +70,14 @@ def draw(results: "Results", name: str, scenarios: Sequence[str] | None = None) 
     known = heaviest(results)
     if name not in FIGURES:
         raise KeyError(f"There is no figure {name!r}. Use one of: {', '.join(FIGURES)}.")
-    if unknown := [one for one in scenarios or () if one not in known]:
+    unknown = [scenario for scenario in scenarios or () if scenario not in known]
+    if unknown:
         raise KeyError(f"No converged scenario is named {unknown[0]!r}. See `Results.weights`.")
     view = FigureView(
         results, list(dict.fromkeys(scenarios or known[: len(COLOURS)])), bool(scenarios)
     )
-    if (figure := drawn(FIGURES[name], view)) is None:
+    figure = drawn(FIGURES[name], view)
+    if figure is None:
         raise KeyError(f"These results have nothing for the figure {name!r}.")
     return figure
 
@@ -86,11 +88,14 @@ def figure_files(results: "Results", suffix: str) -> dict[str, bytes]:
         raise InputError(
             f"Figures cannot be saved as {suffix!r}. Use one of: {', '.join(FORMATS)}."
         )
-    view, files = usual_view(results), {}
+    view = usual_view(results)
+    files = {}
     for name, kind in FIGURES.items():
-        if figure := drawn(kind, view):
+        figure = drawn(kind, view)
+        if figure:
             with style(), without_glyph_warnings():
-                figure.savefig(file := io.BytesIO(), format=suffix, dpi=200)
+                file = io.BytesIO()
+                figure.savefig(file, format=suffix, dpi=200)
             files[f"{name}.{suffix}"] = file.getvalue()
     return files
 
@@ -111,22 +116,23 @@ def without_glyph_warnings() -> Iterator[None]:
         yield
 
 
-def style() -> Any:
+def style() -> AbstractContextManager[None]:
     """Names are the user's own, so nothing in them is mathematics."""
-    settings: Any = {
-        "font.family": _fonts(),
-        "font.size": 9,
-        "axes.titlesize": 10,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.xmargin": 0.02,
-        "text.parse_math": False,
-        "text.usetex": False,
-        "figure.facecolor": "white",
-        "axes.facecolor": "white",
-        "pdf.fonttype": 42,  # which journals ask for
-    }
-    return matplotlib.rc_context(settings)
+    return matplotlib.rc_context(
+        {
+            "font.family": _fonts(),
+            "font.size": 9,
+            "axes.titlesize": 10,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.xmargin": 0.02,
+            "text.parse_math": False,
+            "text.usetex": False,
+            "figure.facecolor": "white",
+            "axes.facecolor": "white",
+            "pdf.fonttype": 42,  # which journals ask for
+        }
+    )
 
 
 @cache

@@ -3,11 +3,14 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullLocator
 
+from ...results.columns import where
 from .canvas import (
     ReportFigure,
     band,
@@ -41,10 +44,10 @@ def is_catch(label: str) -> bool:
 
 def data(view: FigureView) -> Figure | None:
     parts = split(view.rows("observations"), "index")
-    series = {name: _yearly_mean(own["year"], own["observed"]) for name, own in parts.items()}
-    known = [view.base[key] for name in view.scenarios if (key := (name, "catch")) in view.base]
+    series = {name: _yearly_mean(part["year"], part["observed"]) for name, part in parts.items()}
+    known = [view.base[name, "catch"] for name in view.scenarios if (name, "catch") in view.base]
     if known and not any(map(is_catch, series)):
-        columns = (np.hstack([own[column] for own in known]) for column in ("year", "estimate"))
+        columns = (np.hstack([part[column] for part in known]) for column in ("year", "estimate"))
         series = {"catch": _yearly_mean(*columns), **series}
     if not series:
         return None
@@ -61,19 +64,21 @@ def data(view: FigureView) -> Figure | None:
 
 def input_indices(view: FigureView) -> Figure | None:
     """Each index as the first scenario that has it reads it."""
-    settings, found = view.results.manifest["scenarios"], {}
-    for (scenario, index, _), own in split(
+    settings = view.results.manifest["scenarios"]
+    by_index = {}
+    for (scenario, index, _), part in split(
         view.rows("observations"), "scenario", "index", "age"
     ).items():
         if index in settings[scenario]["settings"].get("indices", {}):
-            scaled = own["year"], own["observed"] / own["observed"].mean()
-            found.setdefault(index, {}).setdefault(scenario, []).append(scaled)
-    if not found:
+            scaled = part["year"], part["observed"] / part["observed"].mean()
+            by_index.setdefault(index, {}).setdefault(scenario, []).append(scaled)
+    if not by_index:
         return None
     curves = {}
-    for index, by_scenario in list(found.items())[:_MOST_LINES]:
+    for index, by_scenario in list(by_index.items())[:_MOST_LINES]:
         ages = next(iter(by_scenario.values()))
-        curves[index + " (mean of its ages)" * (len(ages) > 1)] = _yearly_mean(*np.hstack(ages))
+        label = f"{index} (mean of its ages)" if len(ages) > 1 else index
+        curves[label] = _yearly_mean(*np.hstack(ages))
     styles = [nth_style(i) | {"marker": "o", "markersize": 3} for i in range(len(curves))]
     key = {name: line(**style) for name, style in zip(curves, styles, strict=True)}
     figure, (axis,) = panels(1, 1, key, height=2.8)
@@ -90,23 +95,24 @@ def catch_by_fleet(view: FigureView) -> Figure | None:
     rows = view.rows("catches")
     if rows.empty:
         return None
-    scenario, quantity = rows["scenario"].iloc[0], rows["quantity"].iloc[0]
-    fleets = split(rows[rows["scenario"] == scenario], "fleet")
+    scenario = rows["scenario"].iloc[0]
+    quantity = rows["quantity"].iloc[0]
+    fleets = split(where(rows, scenario=scenario), "fleet")
     colours = [*COLOURS, "0.3", "#F0E442", "0.7"]
     fills: dict[str, Any] = {
         name: {"facecolor": colours[i % 9], "hatch": ("", "///", "...")[i // 9 % 3]}
         for i, name in enumerate(fleets)
     }
     figure, (axis,) = panels(1, 1, {name: Patch(**fill) for name, fill in fills.items()}, 2.8)
-    first = int(rows["year"].min())
-    total = np.zeros(int(rows["year"].max()) + 1 - first)
-    for name, own in fleets.items():
-        at = own["year"].astype(int) - first
-        x = own["year"][:, None] + [-0.4, 0.4, 0.4, -0.4]
-        y = total[at, None] + own["value"][:, None] * [0, 0, 1, 1]
+    first = min(rows["year"])
+    total = np.zeros(max(rows["year"]) + 1 - first)
+    for name, part in fleets.items():
+        at = part["year"].astype(int) - first
+        x = part["year"][:, None] + [-0.4, 0.4, 0.4, -0.4]
+        y = total[at, None] + part["value"][:, None] * [0, 0, 1, 1]
         bars = list(np.stack([x, y], 2))
         axis.add_collection(PolyCollection(bars, linewidth=0, label=name, **fills[name]))
-        total[at] += own["value"]
+        total[at] += part["value"]
     axis.autoscale_view()
     finish(axis, "", view.label("catch" if quantity == "catch" else "numbers", "Catch"))
     return figure
@@ -117,22 +123,22 @@ def _yearly_mean(years: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.
     return distinct, np.bincount(position, values) / np.bincount(position)
 
 
-def observations(view: FigureView, of_catch: bool) -> Any:
+def observations(view: FigureView, of_catch: bool) -> pd.DataFrame:
     rows = view.rows("observations")
     names = [name for name in rows["index"].unique() if is_catch(name) == of_catch]
-    return rows[rows["index"].isin(names)]
+    return where(rows, index=names)
 
 
-def yearly(own: Part) -> Part:
+def yearly(part: Part) -> Part:
     """Several counts of one year, as tags have, are added up."""
-    years, position, counts = np.unique(own["year"], return_inverse=True, return_counts=True)
+    years, position, counts = np.unique(part["year"], return_inverse=True, return_counts=True)
     if len(years) == len(position):
-        return own
+        return part
     sums: Part = {
-        n: np.bincount(position, own[n]) for n in ("observed", "expected", "standardised")
+        n: np.bincount(position, part[n]) for n in ("observed", "expected", "standardised")
     }
     sums["standardised"] /= counts**0.5
-    return dict.fromkeys(own, np.nan * years) | sums | {"year": years}
+    return dict.fromkeys(part, np.nan * years) | sums | {"year": years}
 
 
 def indices(view: FigureView) -> Figure | None:
@@ -145,12 +151,13 @@ def catch(view: FigureView) -> Figure | None:
         by_age = rows.dropna(subset="age")
         rows, unit = (rows, "catch") if by_age.empty else (by_age, "numbers")
         return _fits(view, rows, view.label(unit, "Catch"))
-    if not (names := [name for name in view.scenarios if (name, "catch") in view.base]):
+    names = [name for name in view.scenarios if (name, "catch") in view.base]
+    if not names:
         return None
     figure, (axis,) = panels(1, 1, view.key())
     for name in names:
-        own = view.base[name, "catch"]
-        axis.plot(own["year"], own["estimate"], label=name, **view.style(name))
+        part = view.base[name, "catch"]
+        axis.plot(part["year"], part["estimate"], label=name, **view.style(name))
     finish(axis, "The catch is taken as known", view.label("catch"))
     return figure
 
@@ -160,22 +167,24 @@ def catch_at_age(view: FigureView) -> Figure | None:
     return _fits(view, rows, view.label("numbers", "Catch"), logarithmic=True)
 
 
-def _fits(view: FigureView, rows: Any, label: str, logarithmic: bool = False) -> Figure | None:
+def _fits(
+    view: FigureView, rows: pd.DataFrame, label: str, logarithmic: bool = False
+) -> Figure | None:
     if rows.empty:
         return None
     key = {"Observed": line(**_OBSERVED), **view.key(rows)}
     key[f"{view.interval} of an observation, first scenario"] = shaded("0.88")
     figure, cells = channel_panels(by_channel(rows), key)
     for axis, title, by_scenario in cells:
-        fits = {name: yearly(own) for name, own in by_scenario.items()}
+        fits = {name: yearly(part) for name, part in by_scenario.items()}
         band(axis, next(iter(fits.values())), "0.88")
-        for name, own in fits.items():
-            axis.plot(own["year"], own["expected"], linewidth=1.1, label=name, **view.style(name))
+        for name, part in fits.items():
+            axis.plot(part["year"], part["expected"], linewidth=1.1, label=name, **view.style(name))
         seen = np.unique(
-            np.hstack([(own["year"], own["observed"]) for own in fits.values()]), axis=1
+            np.hstack([(part["year"], part["observed"]) for part in fits.values()]), axis=1
         )
         axis.plot(*seen, label="Observed", **_OBSERVED)
-        values = np.hstack([seen[1], *(own["expected"] for own in fits.values())])
+        values = np.hstack([seen[1], *(part["expected"] for part in fits.values())])
         if logarithmic:
             _logarithmic(axis, values[values > 0])
         else:
@@ -184,8 +193,10 @@ def _fits(view: FigureView, rows: Any, label: str, logarithmic: bool = False) ->
     return figure
 
 
-def _logarithmic(axis: Any, values: np.ndarray) -> None:
-    axis.set_ylim(low := values.min() / 1.5, high := values.max() * 1.5)
+def _logarithmic(axis: Axes, values: np.ndarray) -> None:
+    low = values.min() / 1.5
+    high = values.max() * 1.5
+    axis.set_ylim(low, high)
     axis.set_yscale("log")
     steps = (1, 2, 5) if high < 60 * low else (1, 3) if high < 500 * low else (1,)
     axis.yaxis.set_major_locator(LogLocator(subs=steps, numticks=9))
@@ -200,9 +211,13 @@ def index_abundance(view: FigureView) -> Figure | None:
     figure, cells = channel_panels(by_channel(rows), view.key(rows), 2.0)
     for axis, title, by_scenario in cells:
         notes = []
-        for name, own in by_scenario.items():
-            x, power, style = own["abundance"], own["power"][0], view.style(name)
-            y, expected = (own[one] * own["q"][0] / own["q"] for one in ("observed", "expected"))
+        for name, part in by_scenario.items():
+            x = part["abundance"]
+            power = part["power"][0]
+            style = view.style(name)
+            y, expected = (
+                part[column] * part["q"][0] / part["q"] for column in ("observed", "expected")
+            )
             # For an optimised fit this is q. Medians of draws need not lie on one curve.
             scale = np.exp(np.mean(np.log(expected) - power * np.log(x)))
             grid = np.linspace(0, 1, 40) ** 2 * x.max()
@@ -221,8 +236,8 @@ def index_abundance(view: FigureView) -> Figure | None:
 def _measured(view: FigureView, title: str, by_scenario: dict[str, Part]) -> str:
     """The label of what an index measures, if its scenarios agree on that."""
     kinds = set()
-    for name, own in by_scenario.items():
-        by_age = np.isfinite(own["age"][0])
+    for name, part in by_scenario.items():
+        by_age = np.isfinite(part["age"][0])
         indices = view.results.manifest["scenarios"][name]["settings"].get("indices", {})
         index = indices.get(title.rpartition(", age ")[0] if by_age else title, {})
         usual = "numbers" if by_age else "biomass"
@@ -236,13 +251,13 @@ def _measured(view: FigureView, title: str, by_scenario: dict[str, Part]) -> str
 
 def catchability(view: FigureView) -> Figure | None:
     walks: dict[str, dict[str, Part]] = {}
-    for (name, quantity), own in view.base.items():
+    for (name, quantity), part in view.base.items():
         if name in view.scenarios and quantity.startswith("q_walk."):
             index = quantity.removeprefix("q_walk.")
             seen = view.rows("observations", scenario=name, index=index)["year"]
-            used = (own["year"] >= seen.min()) & (own["year"] <= seen.max())
+            used = (part["year"] >= seen.min()) & (part["year"] <= seen.max())
             if used.any():
-                walks.setdefault(index, {})[name] = {key: x[used] for key, x in own.items()}
+                walks.setdefault(index, {})[name] = {key: x[used] for key, x in part.items()}
     if not walks:
         return None
     key = {
@@ -250,10 +265,10 @@ def catchability(view: FigureView) -> Figure | None:
     }
     figure, cells = channel_panels(walks, key | {view.interval: shaded()}, 2.2)
     for axis, index, by_scenario in cells:
-        for name, own in by_scenario.items():
-            band(axis, own, view.style(name)["color"], 0.15)
-            axis.plot(own["year"], own["estimate"], marker=".", label=name, **view.style(name))
-        cap(axis, *(3 * own["estimate"] for own in by_scenario.values()))
+        for name, part in by_scenario.items():
+            band(axis, part, view.style(name)["color"], 0.15)
+            axis.plot(part["year"], part["estimate"], marker=".", label=name, **view.style(name))
+        cap(axis, *(3 * part["estimate"] for part in by_scenario.values()))
         finish(axis, index, "Catchability")
     return figure
 

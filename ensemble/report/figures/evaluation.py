@@ -3,11 +3,13 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...results.columns import where
 from .canvas import ReportFigure, band, cap, finish, level, name_ticks, panels, shaded, shorten
-from .view import FigureView, line, nth_style, split
+from .view import FigureView, Part, Style, line, nth_style, split
 
 _WORMS = 3
 _RISK = 0.05
@@ -32,7 +34,7 @@ _MOST_LABELS = 120
 _DOTS = {"color": "#0072B2", "marker": ".", "markersize": 2, "linestyle": "none", "alpha": 0.4}
 
 
-def _yearly(view: FigureView) -> dict[Any, Any]:
+def _yearly(view: FigureView) -> dict[tuple[str, str], Part]:
     return split(where(view.results.evaluation_years, set="reference"), "procedure", "quantity")
 
 
@@ -41,39 +43,45 @@ def _key(names: list[str], **style: Any) -> dict[str, Any]:
 
 
 def trajectories(view: FigureView) -> Figure | None:
-    if not (names := procedures(view)):
+    names = procedures(view)
+    if not names:
         return None
-    yearly, (stock, f) = _yearly(view), stock_and_f(view)
+    yearly = _yearly(view)
+    stock, f = stock_and_f(view)
     labels = (
         {"stock": stock, "f": f} if stock and f else {x: x for x in ("b_over_bmsy", "f_over_fmsy")}
     )
     labels["catch"] = "catch"
     worms = where(view.results.evaluation_paths, replicate=list(range(1, _WORMS + 1)))
-    worms, b_lim = split(worms, "procedure", "replicate"), described(view)["b_lim"]
+    worms = split(worms, "procedure", "replicate")
+    b_lim = described(view)["b_lim"]
     key = {"Median": line(color="black"), view.interval: shaded()}
     figure, axes = panels(
         3 * len(names), 3, key | {"Single replicates": line(color="#0072B2", linewidth=0.7)}, 1.4
     )
     for row, name in enumerate(names):
         for axis, (column, quantity) in zip(axes[3 * row :], labels.items(), strict=False):
-            band(axis, own := yearly[name, column])
-            for path in (one for (whose, _), one in worms.items() if whose == name):
+            part = yearly[name, column]
+            band(axis, part)
+            for path in (other for (whose, _), other in worms.items() if whose == name):
                 axis.plot(path["year"], path[column], color="#0072B2", linewidth=0.7)
-            axis.plot(own["year"], own["estimate"], color="black")
+            axis.plot(part["year"], part["estimate"], color="black")
             if column == "stock" and len(b_lim) == 1 and b_lim[0]:
                 level(axis, b_lim[0])
-            fished = [yearly[one, column] for one in names[1:]]
-            axis.update_datalim([(own["year"][0], max(one["upper"].max() for one in fished))])
-            cap(axis, 4 * max(one["estimate"].max() for one in (own, *fished)))
+            fished = [yearly[other, column] for other in names[1:]]
+            axis.update_datalim([(part["year"][0], max(other["upper"].max() for other in fished))])
+            cap(axis, 4 * max(other["estimate"].max() for other in (part, *fished)))
             finish(axis, name, view.label(quantity))
     return figure
 
 
 def risks(view: FigureView) -> Figure | None:
-    if not (names := procedures(view)):
+    names = procedures(view)
+    if not names:
         return None
     rows = where(view.results.evaluation_years, quantity="p_below_b_lim")
-    sets, yearly = list(dict.fromkeys(rows["set"]))[:6], split(rows, "set", "procedure")
+    sets = list(dict.fromkeys(rows["set"]))[:6]
+    yearly = split(rows, "set", "procedure")
     figure, axes = panels(len(sets), 2, _key(names), 2.4)
     for axis, label in zip(axes, sets, strict=True):
         for i, name in enumerate(names):
@@ -85,21 +93,24 @@ def risks(view: FigureView) -> Figure | None:
     return figure
 
 
-def _scatter(view: FigureView, x: str, y: str, labels: tuple[str, str], scale: float = 1) -> Any:
+def _scatter(view: FigureView, x: str, y: str, labels: tuple[str, str], scale: float = 1) -> Figure:
     """A panel for each period, with a point and two standard errors for each procedure."""
-    names, periods = procedures(view), list(described(view)["periods"])[:6]
+    names = procedures(view)
+    periods = list(described(view)["periods"])[:6]
     values = split(view.results.evaluation, "period", "procedure", "statistic")
-    style = {"marker": "o", "linestyle": "none"}
+    style: Style = {"marker": "o", "linestyle": "none"}
     figure, axes = panels(len(periods), 2, _key(names, **style), 2.4)
     for axis, period in zip(axes, periods, strict=True):
         for i, name in enumerate(names):
-            (a, da), (b, db) = (
-                [values[period, name, s][c][0] for c in ("estimate", "se")] for s in (x, y)
-            )
-            a, da, colour = scale * a, scale * da, nth_style(i)["color"]
-            ends = [a - 2 * da, a + 2 * da, np.nan, a, a], [b, b, np.nan, b - 2 * db, b + 2 * db]
-            axis.plot(*ends, color=colour, linewidth=1)
-            axis.plot([a], [b], color=colour, **style)
+            across = scale * values[period, name, x]["estimate"][0]
+            up = values[period, name, y]["estimate"][0]
+            x_error = 2 * scale * values[period, name, x]["se"][0]
+            y_error = 2 * values[period, name, y]["se"][0]
+            cross_x = [across - x_error, across + x_error, np.nan, across, across]
+            cross_y = [up, up, np.nan, up - y_error, up + y_error]
+            colour = nth_style(i)["color"]
+            axis.plot(cross_x, cross_y, color=colour, linewidth=1)
+            axis.plot([across], [up], color=colour, **style)
         mark = 1 if scale == 1 else scale * _RISK
         axis.axvline(mark, color="black", linestyle=":", linewidth=1)
         axis.update_datalim([(0, 0), (1.1 * mark, 0)])
@@ -122,17 +133,19 @@ def kobe(view: FigureView) -> Figure | None:
 
 
 def quadrants(view: FigureView) -> Figure | None:
-    if not (names := procedures(view)):
+    names = procedures(view)
+    if not names:
         return None
     yearly = _yearly(view)
     figure, axes = panels(
         len(names), 3, {k: shaded(colour) for k, colour in _QUADRANTS.items()}, 1.6
     )
     for axis, name in zip(axes, names, strict=True):
-        lower, edges = 0.0, yearly[name, "p_green"]["year"][:, None] + [[-0.5, 0.5]]
+        lower = 0.0
+        edges = yearly[name, "p_green"]["year"][:, None] + [[-0.5, 0.5]]
         for quadrant, colour in _QUADRANTS.items():
-            own = yearly[name, f"p_{quadrant}"]
-            upper = lower + 100 * own["estimate"].repeat(2)
+            part = yearly[name, f"p_{quadrant}"]
+            upper = lower + 100 * part["estimate"].repeat(2)
             band(axis, {"year": edges.ravel(), "lower": lower + 0 * upper, "upper": upper}, colour)
             lower = upper
         axis.set(xlim=(edges.min(), edges.max()), ylim=(0, 100))
@@ -141,15 +154,13 @@ def quadrants(view: FigureView) -> Figure | None:
 
 
 def boxes(view: FigureView) -> Figure | None:
-    if not (names := procedures(view)):
+    names = procedures(view)
+    if not names:
         return None
     rows = view.results.evaluation_paths
     quantities = ["catch", "b_over_bmsy", "f_over_fmsy"]
-    means: Any = (
-        rows[rows["year"] >= described(view)["first_year"]]
-        .groupby(["procedure", "replicate"])[quantities]
-        .mean()
-    )
+    managed = rows.loc[rows["year"] >= described(view)["first_year"]]
+    means = managed.groupby(["procedure", "replicate"])[quantities].mean()
     figure, axes = panels(3, 3, {}, 0.6 + 0.3 * len(names), left=1.7)
     for axis, quantity in zip(axes, quantities, strict=True):
         for i, name in enumerate(names):
@@ -164,13 +175,14 @@ def boxes(view: FigureView) -> Figure | None:
                 )
             axis.plot([q[2], q[2]], [i - 0.3, i + 0.3], color="black")
         axis.set(ylim=(len(names) - 0.5, -0.5), xlim=(0, None))
-        name_ticks(axis.yaxis, [shorten(name, 22) * (axis is axes[0]) for name in names])
+        name_ticks(axis.yaxis, [shorten(name, 22) if axis is axes[0] else "" for name in names])
         finish(axis, "", "", view.label(quantity), from_zero=False)
     return figure
 
 
 def scores(view: FigureView) -> Figure | None:
-    if not (names := procedures(view)):
+    names = procedures(view)
+    if not names:
         return None
     periods = list(described(view)["periods"])[:6]
     values = split(view.results.evaluation, "period", "procedure", "statistic")
@@ -210,14 +222,17 @@ def stock_and_f(view: FigureView) -> list[str]:
 
 def rules(view: FigureView) -> Figure | None:
     every = described(view)["procedures"]
-    if not (names := [name for name in procedures(view) if "trigger" in every[name]["rule"]]):
+    names = [name for name in procedures(view) if "trigger" in every[name]["rule"]]
+    if not names:
         return None
     figure, axes = panels(len(names), 3, {}, 1.8)
     stock, f = stock_and_f(view)
     for axis, name in zip(axes, names, strict=True):
         rule = every[name]["rule"]
         output = next(key for key in ("catch", "f", "harvest_rate") if key in rule)
-        top, trigger, limit = rule[output], rule["trigger"], rule["limit"]
+        top = rule[output]
+        trigger = rule["trigger"]
+        limit = rule["limit"]
         x = np.linspace(0, 2 * trigger, 401)
         y = np.interp(x, [limit * (rule["kind"] != "ices"), trigger], [rule["minimum"], top])
         below = {"line": y, "quarter": top / 4, "greater": np.maximum(y, top / 4)}
@@ -240,9 +255,9 @@ def perception(view: FigureView) -> Figure | None:
     figure, axes = panels(len(parts), 3, {"No error": line(color="black", linewidth=1)}, 2.2)
     stock = stock_and_f(view)[0]
     labels = [view.label(stock, name) if stock else name for name in ("Assessed", "True stock")]
-    for axis, (name, own) in zip(axes, parts.items(), strict=True):
-        assessed = own["assessed_stock"][:_MOST_DOTS]
-        true = assessed / (1 + own["stock_error"][:_MOST_DOTS])
+    for axis, (name, part) in zip(axes, parts.items(), strict=True):
+        assessed = part["assessed_stock"][:_MOST_DOTS]
+        true = assessed / (1 + part["stock_error"][:_MOST_DOTS])
         top = float(np.quantile([true, assessed], 0.995))
         axis.plot(true, assessed, **_DOTS)
         axis.plot([0, top], [0, top], color="black", linewidth=1)
@@ -253,35 +268,40 @@ def perception(view: FigureView) -> Figure | None:
 
 def tuning(view: FigureView) -> Figure | None:
     rows = where(view.results.evaluation_tuning, confirmation=False)
-    if not (names := list(dict.fromkeys(rows["procedure"]))[:_MOST_PROCEDURES]):
+    names = list(dict.fromkeys(rows["procedure"]))[:_MOST_PROCEDURES]
+    if not names:
         return None
-    missed = {"color": "#CC1111", "marker": "x", "linestyle": "none"}
-    chosen = {"color": "black", "marker": "s", "fillstyle": "none", "linestyle": "none"}
+    missed: Style = {"color": "#CC1111", "marker": "x", "linestyle": "none"}
+    chosen: Style = {"color": "black", "marker": "s", "fillstyle": "none", "linestyle": "none"}
     key = {"Misses the objective": line(**missed), "Chosen": line(**chosen)}
     figure, axes = panels(len(names), 1, key, 2.6, left=1.2)
     for axis, name in zip(axes, names, strict=True):
-        own = where(rows, procedure=name)
-        numbers = own.pivot(index="trial", columns="parameter", values="value")
-        trials = own.drop_duplicates("trial").set_index("trial").join(numbers.add_prefix("."))
-        first, *others = dict.fromkeys(own["parameter"])
+        cells = where(rows, procedure=name)
+        numbers = cells.pivot(index="trial", columns="parameter", values="value")
+        trials = cells.drop_duplicates("trial").set_index("trial").join(numbers.add_prefix("."))
+        first, *others = dict.fromkeys(cells["parameter"])
         if others:
             x, y = _grid(axis, view, trials, first, others)
             finish(axis, f"{name}: mean catch", ", ".join(others), first, from_zero=False)
         else:
             trials = trials.sort_values(f".{first}")
-            x, y = trials[f".{first}"].to_numpy(), trials["estimate"].to_numpy()
+            x = trials[f".{first}"].to_numpy()
+            y = trials["estimate"].to_numpy()
             axis.plot(x, y, color="#0072B2", marker=".")
-            finish(axis, name, own["statistic"].iloc[0], first)
+            finish(axis, name, cells["statistic"].iloc[0], first)
         for marked, style in ((~trials["meets"], missed), (trials["chosen"], chosen)):
             axis.plot(x[marked.to_numpy()], y[marked.to_numpy()], markersize=9, **style)
     return figure
 
 
-def _grid(axis: Any, view: FigureView, trials: Any, first: str, others: list[str]) -> Any:
+def _grid(
+    axis: Axes, view: FigureView, trials: pd.DataFrame, first: str, others: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
     """Shades each cell by its catch, and gives the places of its marks."""
     across, x = np.unique(trials[f".{first}"], return_inverse=True)
     up, y = np.unique(trials[[f".{key}" for key in others]], axis=0, return_inverse=True)
-    catch, y = np.full((len(up), len(across)), np.nan), y.ravel()
+    catch = np.full((len(up), len(across)), np.nan)
+    y = y.ravel()
     catch[y, x] = trials["catch"]
     limits = {"vmin": np.nanmin(catch), "vmax": 2 * np.nanmax(catch) - np.nanmin(catch)}
     axis.imshow(catch, "Blues", aspect="auto", origin="lower", interpolation="none", **limits)

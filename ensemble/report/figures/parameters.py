@@ -1,5 +1,7 @@
 """Figures of the draws of parameters."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -22,12 +24,13 @@ from .view import COLOURS, FigureView, line, split
 def _draws(view: FigureView, scenario: str) -> dict[str, np.ndarray]:
     """By chain and draw, for the parameters that vary."""
     names = view.rows("parameters", scenario=scenario, run="base")["parameter"]
-    draws, keys = view.results.draws, {name: name.replace("/", "|") for name in names}
+    draws = view.results.draws
+    keys = {name: name.replace("/", "|") for name in names}
     every = draws.variables
     stored = {name: every.get(f"parameter.{key}", every.get(key)) for name, key in keys.items()}
     column = draws.indexes["scenario"].get_loc(scenario)
-    found = {name: x.values[:, :, column] for name, x in stored.items() if x is not None}
-    return {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
+    chains = {name: x.values[:, :, column] for name, x in stored.items() if x is not None}
+    return {name: x for name, x in chains.items() if np.isfinite(x).all() and np.ptp(x) > 0}
 
 
 def priors(view: FigureView) -> Figure | None:
@@ -41,9 +44,10 @@ def priors(view: FigureView) -> Figure | None:
     curves = split(rows, "parameter", "scenario")
     for axis, name in zip(axes, names, strict=True):
         highest = 0.0
-        for scenario in (one for one in view.scenarios if (name, one) in curves):
+        for scenario in (shown for shown in view.scenarios if (name, shown) in curves):
             prior = curves[name, scenario]
-            draws, colour = drawn[scenario].get(name, np.zeros(1)), view.style(scenario)["color"]
+            draws = drawn[scenario].get(name, np.zeros(1))
+            colour = view.style(scenario)["color"]
             counts, edges = np.histogram(draws, 30, (prior["value"].min(), prior["value"].max()))
             density = counts / draws.size / np.diff(edges)
             steps = edges.repeat(2), np.pad(density.repeat(2), 1)
@@ -68,7 +72,7 @@ def traces(view: FigureView) -> Figure | None:
     )
     for axis, (name, chains) in zip(axes, drawn.items(), strict=True):
         axis.set_prop_cycle(color=[*COLOURS, "black", "0.5"])
-        axis.plot(chains[:, :: -(-chains.shape[1] // 250)].T, linewidth=0.4, alpha=0.7)
+        axis.plot(chains[:, :: math.ceil(chains.shape[1] / 250)].T, linewidth=0.4, alpha=0.7)
         finish(axis, quantity_name(name), "", "Kept draw", from_zero=False)
     return figure
 

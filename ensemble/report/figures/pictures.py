@@ -7,6 +7,7 @@ does not deliver, so the pictures do not depend on whether any could be started.
 """
 
 import contextlib
+import gc
 import io
 import os
 import pickle
@@ -14,7 +15,7 @@ import subprocess
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -44,18 +45,25 @@ _ASSISTANT = (
 _WHITE = 0xFFFFFFFF
 
 
-def pictures(results: "Results") -> dict[str, bytes]:
-    """Each figure that the results have, in the order of `FIGURES`."""
+def pictures(
+    results: "Results", meanwhile: Callable[[], object] = lambda: None
+) -> dict[str, bytes]:
+    """Each figure that the results have, in the order of `FIGURES`.
+
+    This process does `meanwhile` first, as the assistants start.
+    """
     view = usual_view(results)
     waiting = deque(FIGURES)
     done: Pictures = {}
     with _assistants(results, waiting, done):
+        meanwhile()
         for name in _taken(waiting):
             done[name] = _picture(name, view)
     for name in FIGURES:
         if name not in done:
             done[name] = _picture(name, view)
-    return {name: picture for name in FIGURES if (picture := done[name])}
+    in_order = {name: done[name] for name in FIGURES}
+    return {name: picture for name, picture in in_order.items() if picture}
 
 
 def _picture(name: str, view: FigureView) -> bytes | None:
@@ -165,6 +173,7 @@ def _direct(
 
 def assist() -> None:
     """An assistant's whole life. It ends with its input, so it cannot outlive its parent."""
+    gc.set_threshold(200_000)  # as the command does: figures are many small objects
     orders = sys.stdin.buffer
     answers = sys.stdout.buffer
     sys.stdout = sys.stderr

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...results.columns import where
@@ -10,52 +12,67 @@ from .canvas import ReportFigure, band, cap, channel_panels, finish, level, pane
 from .reference_points import LEVELS, POINT_NAMES
 from .view import COLOURS, ENSEMBLE, FigureView, Part, line, nth_style, split
 
+Option = str | float
+
 _MOST_OPTIONS = 2 * len(COLOURS)
 _EARLIER_YEARS = 15
 
 
-def _styles(rows: Any) -> dict[Any, dict[str, Any]]:
+def _styles(rows: pd.DataFrame) -> dict[Option, dict[str, Any]]:
     options = list(dict.fromkeys(rows["option"]))[:_MOST_OPTIONS]
     return {option: nth_style(i) for i, option in enumerate(options)}
 
 
-def _key(view: FigureView, styles: dict[Any, dict[str, Any]]) -> dict[str, Any]:
+def _key(view: FigureView, styles: dict[Option, dict[str, Any]]) -> dict[str, Any]:
     options = {option_name(option): line(**style) for option, style in styles.items()}
     return options | {view.interval: shaded()}
 
 
-def _fan(axis: Any, past: Part | None, future: dict[Any, Part], styles: Any, least: float) -> None:
+def _fan(
+    axis: Axes,
+    past: Part | None,
+    future: dict[Option, Part],
+    styles: dict[Option, dict[str, Any]],
+    least: float,
+) -> None:
     """The last years, and then each option. The panel reaches at least as high as `least`."""
-    parts = [own for option, own in future.items() if option in styles]
+    parts = [part for option, part in future.items() if option in styles]
     if past and parts:
         first = parts[0]["year"][0]
         shown = (past["year"] < first) & (past["year"] >= first - _EARLIER_YEARS)
-        parts.append(past := {name: values[shown] for name, values in past.items()})
+        past = {name: values[shown] for name, values in past.items()}
+        parts.append(past)
         band(axis, past)
         axis.plot(past["year"], past["estimate"], color="black", label="Estimate")
-    for option, own in future.items():
-        if style := styles.get(option):
-            band(axis, own, style["color"], 0.12)
-            axis.plot(own["year"], own["estimate"], marker=".", label=option_name(option), **style)
-    cap(axis, *(3 * own["estimate"] for own in parts), least)
+    for option, part in future.items():
+        style = styles.get(option)
+        if style:
+            band(axis, part, style["color"], 0.12)
+            axis.plot(
+                part["year"], part["estimate"], marker=".", label=option_name(option), **style
+            )
+    cap(axis, *(3 * part["estimate"] for part in parts), least)
 
 
 def projections(view: FigureView) -> Figure | None:
-    rows = view.rows("projections", scenario=(name := view.subject))
+    name = view.subject
+    rows = view.rows("projections", scenario=name)
     if rows.empty:
         return None
     styles = _styles(rows)
     figure, axes = panels(4, 2, _key(view, styles), height=2.4)
     for axis, quantity in zip(axes, ["b_over_bmsy", "f_over_fmsy", "catch"], strict=False):
-        if is_ratio := quantity != "catch":
+        is_ratio = quantity != "catch"
+        if is_ratio:
             level(axis, 1)
         future = split(where(rows, quantity=quantity), "option")
         _fan(axis, view.base.get((name, quantity)), future, styles, 3 * is_ratio)
         finish(axis, "", view.label(quantity))
-    for option, own in split(view.rows("risk", scenario=name), "option").items():
-        if style := styles.get(option):
+    for option, part in split(view.rows("risk", scenario=name), "option").items():
+        style = styles.get(option)
+        if style:
             axes[3].plot(
-                own["year"], own["p_green"], marker=".", label=option_name(option), **style
+                part["year"], part["p_green"], marker=".", label=option_name(option), **style
             )
     axes[3].set_ylim(0, 1.02)
     finish(axes[3], "", "Probability of green")
@@ -63,20 +80,25 @@ def projections(view: FigureView) -> Figure | None:
 
 
 def projected_stock(view: FigureView) -> Figure | None:
-    names = [ENSEMBLE] * (len(view.scenarios) > 1 and not view.chosen) + view.few(3)
+    names = view.few_with_ensemble(3)
     rows = view.rows("projections", scenario=names, quantity=["ssb", "biomass"])
-    futures: dict[str, dict[Any, Part]] = {name: {} for name in names}
+    futures: dict[str, dict[Option, Part]] = {name: {} for name in names}
     stocks = {}
-    for (name, quantity, option), own in split(rows, "scenario", "quantity", "option").items():
+    for (name, quantity, option), paths in split(rows, "scenario", "quantity", "option").items():
         if stocks.setdefault(name, quantity) == quantity:
-            futures[name][option] = own
-    if not (futures := {name: own for name, own in futures.items() if own}):
+            futures[name][option] = paths
+    futures = {name: paths for name, paths in futures.items() if paths}
+    if not futures:
         return None
     styles = _styles(rows)
-    points = {name: one.stock for name in futures if (one := view.targets(name))}
-    points = {name: point for name, point in points.items() if (name, point) in view.points}
+    points = {}
+    for name in futures:
+        targets = view.targets(name)
+        if targets and (name, targets.stock) in view.points:
+            points[name] = targets.stock
     key = _key(view, styles)
-    if texts := dict.fromkeys(POINT_NAMES[point] for point in points.values()):
+    texts = dict.fromkeys(POINT_NAMES[point] for point in points.values())
+    if texts:
         key[" or ".join(texts)] = line(color="black", linewidth=1, **LEVELS["stock"])
     figure, cells = channel_panels(futures, key, 2.0)
     for axis, name, future in cells:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..text.words import CURVES
@@ -19,7 +20,7 @@ from .canvas import (
     shaded,
 )
 from .smoothing import density
-from .view import COLOURS, ENSEMBLE, FigureView, Part, line, split
+from .view import COLOURS, ENSEMBLE, FigureView, Part, Style, line, split
 
 LEVELS = {"stock": {"linestyle": ":"}, "unfished": {"linestyle": "--"}}
 POINT_NAMES = {
@@ -42,11 +43,11 @@ _YEARLY = {  # a name of its own, and whether it has a line at 1
     "b_over_bmsy": (None, True),
 }
 
-_CURVE_STYLES = {
+_CURVE_STYLES: dict[str, Style] = {
     name: {"color": colour, "linestyle": dashes}
     for name, colour, dashes in zip(CURVES, COLOURS, ("-", "--", ":"), strict=False)
 }
-_PAIRS = {
+_PAIRS: dict[str, tuple[str, Style]] = {
     "pair": ("Estimates", {"marker": "o", "markersize": 3, "color": "black", "linestyle": ""}),
     "left_out": ("Left out", {"marker": "x", "markersize": 4, "color": "black", "linestyle": ""}),
 }
@@ -69,44 +70,46 @@ _TARGET = "Target F (per year)"
 
 def yearly_reference_points(view: FigureView) -> Figure | None:
     rows = view.rows("reference_points", scenario=[*view.scenarios, ENSEMBLE], quantity=[*_YEARLY])
-    parts = split(rows := rows.dropna(subset="year"), "quantity", "scenario")
-    shown = {
-        quantity: own
-        for quantity in _YEARLY
-        if (own := {n: part for (kind, n), part in parts.items() if kind == quantity})
-    }
+    rows = rows.dropna(subset="year")
+    parts = split(rows, "quantity", "scenario")
+    shown: dict[str, dict[str, Part]] = {}
+    for quantity in _YEARLY:
+        for (kind, name), part in parts.items():
+            if kind == quantity:
+                shown.setdefault(quantity, {})[name] = part
     if not shown:
         return None
-    key, subject = view.key(rows), view.subject
+    key = view.key(rows)
+    subject = view.subject
     if any(name == subject for _, name in parts):
         key |= {"Ensemble median": line(color="black", linewidth=2)} if subject == ENSEMBLE else {}
         key[view.interval] = shaded()
     figure, cells = channel_panels(shown, key)
     for axis, quantity, by_scenario in cells:
-        for name, own in by_scenario.items():
-            own = _with_gaps(own)
+        for name, part in by_scenario.items():
+            part = _with_gaps(part)
             if name == subject:
-                band(axis, own)
+                band(axis, part)
             if name in (subject, *view.scenarios):
-                style = view.style(name) | {"linewidth": 2 if name == ENSEMBLE else 1}
-                axis.plot(own["year"], own["estimate"], label=name, **style)
+                style: Style = view.style(name) | {"linewidth": 2 if name == ENSEMBLE else 1}
+                axis.plot(part["year"], part["estimate"], label=name, **style)
         name, is_ratio = _YEARLY[quantity]
         if is_ratio:
             level(axis, 1)
-        cap(axis, *(2 * own["estimate"] for own in by_scenario.values()), 1.1 * is_ratio)
+        cap(axis, *(2 * part["estimate"] for part in by_scenario.values()), 1.1 * is_ratio)
         finish(axis, "", view.label(quantity, name))
     return figure
 
 
-def _with_gaps(own: Part) -> Part:
+def _with_gaps(part: Part) -> Part:
     """A year in which a point does not exist has no row, and no line is to cross it."""
-    gaps = np.flatnonzero(np.diff(own["year"]) > 1) + 1
-    return {name: np.insert(values, gaps, np.nan) for name, values in own.items()}
+    gaps = np.flatnonzero(np.diff(part["year"]) > 1) + 1
+    return {name: np.insert(values, gaps, np.nan) for name, values in part.items()}
 
 
 def level_key(view: FigureView, names: list[str]) -> dict[str, Any]:
     """Legend entries for the lines of the unfished stock and of the target."""
-    used = [targets for name in names if (targets := view.targets(name))]
+    used = filter(None, map(view.targets, names))
     unfished = dict.fromkeys("B0" if (name, "ssb") in view.base else "K" for name in names)
     stock = dict.fromkeys(POINT_NAMES[targets.stock] for targets in used)
     return {
@@ -117,9 +120,10 @@ def level_key(view: FigureView, names: list[str]) -> dict[str, Any]:
 
 def reference_levels(view: FigureView) -> Figure | None:
     rows = {}
-    for name in [ENSEMBLE] * (len(view.scenarios) > 1 and not view.chosen) + view.few(3):
+    for name in view.few_with_ensemble(3):
         series = [view.numerator(name, ratio) for ratio in ("b_over_bmsy", "f_over_fmsy")]
-        if (targets := view.targets(name)) and all(series) and (name, targets.stock) in view.points:
+        targets = view.targets(name)
+        if targets and all(series) and (name, targets.stock) in view.points:
             rows[name] = series, targets
     if not rows:
         return None
@@ -134,8 +138,9 @@ def reference_levels(view: FigureView) -> Figure | None:
             {targets.f: {"linestyle": "-."}},
         )
         for axis, quantity, marks in zip(axes[2 * i :], series, lines, strict=False):
-            course(axis, own := view.base[name, quantity], view.style(name)["color"])
-            highest = [2 * own["estimate"]]
+            part = view.base[name, quantity]
+            course(axis, part, view.style(name)["color"])
+            highest = [2 * part["estimate"]]
             for point, style in marks.items():
                 if (name, point) in view.points:
                     (value,) = view.points[name, point]["estimate"]
@@ -148,27 +153,30 @@ def reference_levels(view: FigureView) -> Figure | None:
 
 def reference_point_densities(view: FigureView) -> Figure | None:
     curves: dict[str, dict[str, Any]] = {point: {} for point in POINT_NAMES}
-    for name in view.scenarios + [ENSEMBLE] * (len(view.scenarios) > 1):
+    subjects = [*view.scenarios, ENSEMBLE] if len(view.scenarios) > 1 else view.scenarios
+    for name in subjects:
         for point in view.targets(name) or ():
-            if curve := density(view.draws(point, name)):
+            curve = density(view.draws(point, name))
+            if curve:
                 curves[point][name] = curve
-    if not (curves := {point: own for point, own in curves.items() if own}):
+    curves = {point: by_scenario for point, by_scenario in curves.items() if by_scenario}
+    if not curves:
         return None
-    names = {name for own in curves.values() for name in own}
+    names = {name for by_scenario in curves.values() for name in by_scenario}
     key = {name: mark for name, mark in view.key().items() if name in names}
     key |= {"Ensemble": line(color="black", linewidth=2)} if ENSEMBLE in names else {}
     figure, cells = channel_panels(curves, key, 1.4)
-    for axis, point, own in cells:
-        densities(axis, view, own)
+    for axis, point, by_scenario in cells:
+        densities(axis, view, by_scenario)
         finish(axis, "", "Density", view.label(point, POINT_NAMES[point]))
     return figure
 
 
-def densities(axis: Any, view: FigureView, curves: dict[str, Any]) -> None:
+def densities(axis: Axes, view: FigureView, curves: dict[str, Any]) -> None:
     """The panel holds the middle 98% of each."""
     limits = []
     for name, (x, y) in curves.items():
-        style = view.style(name) | {"linewidth": 2 if name == ENSEMBLE else 1.1}
+        style: Style = view.style(name) | {"linewidth": 2 if name == ENSEMBLE else 1.1}
         axis.plot(x, y, label=name, **style)
         mass = np.cumsum(x * y)
         limits += list(np.interp([0.01, 0.99], mass / mass[-1], x))
@@ -179,7 +187,8 @@ def densities(axis: Any, view: FigureView, curves: dict[str, Any]) -> None:
 
 def recruits(view: FigureView) -> Figure | None:
     parts = split(view.rows("eqsim_recruits"), "scenario", "kind")
-    if not (names := [name for name in view.few(4) if (name, "pair") in parts]):
+    names = [name for name in view.few(4) if (name, "pair") in parts]
+    if not names:
         return None
     kinds = {kind for name, kind in parts if name in names}
     key: dict[str, Any] = {text: line(**look) for k, (text, look) in _PAIRS.items() if k in kinds}
@@ -188,26 +197,30 @@ def recruits(view: FigureView) -> Figure | None:
     figure, axes = panels(len(names), 2, key, 3.0 if len(names) == 1 else 2.2)
     for axis, name in zip(axes, names, strict=True):
         band(axis, parts[name, "simulated"], x="ssb")
-        looks = {"simulated": {"color": "0.4", "linewidth": 1}} | _CURVE_STYLES
+        looks: dict[str, Style] = {"simulated": {"color": "0.4", "linewidth": 1}} | _CURVE_STYLES
         for kind, look in (looks | {kind: look for kind, (_, look) in _PAIRS.items()}).items():
-            if own := parts.get((name, kind)):
-                axis.plot(own["ssb"], own["recruitment"], label=kind, **look)
+            part = parts.get((name, kind))
+            if part:
+                axis.plot(part["ssb"], part["recruitment"], label=kind, **look)
         finish(axis, name, view.label("recruitment"), view.label("ssb"))
     return figure
 
 
 def long_run(view: FigureView) -> Figure | None:
-    if not (runs := _runs(view).get("advice_error")):
+    runs = _runs(view).get("advice_error")
+    if not runs:
         return None
-    subject, marks = _subject(view, runs), ("f_msy_lower", "f_msy_eqsim", "f_msy_upper")
+    subject = _subject(view, runs)
+    marks = ("f_msy_lower", "f_msy_eqsim", "f_msy_upper")
     key = _key(view, runs, marks) | {_BAND: shaded()}
-    if b_lim := view.points.get((subject, "b_lim")):
+    b_lim = view.points.get((subject, "b_lim"))
+    if b_lim:
         key["Blim"] = line(color="black", linestyle=":", linewidth=1)
     figure, axes = panels(len(_QUANTITIES), 2, key)
     for axis, (quantity, label) in zip(axes, _QUANTITIES.items(), strict=True):
-        own = runs[subject]
-        limits = {"lower": own[f"{quantity}_q05"], "upper": own[f"{quantity}_q95"]}
-        band(axis, own | limits, x="f")
+        part = runs[subject]
+        limits = {"lower": part[f"{quantity}_q05"], "upper": part[f"{quantity}_q95"]}
+        band(axis, part | limits, x="f")
         _draw(axis, view, runs, quantity, marks)
         if quantity == "ssb" and b_lim:
             level(axis, b_lim["estimate"][0], label="b_lim")
@@ -234,8 +247,8 @@ def _runs(view: FigureView) -> dict[str, dict[str, Part]]:
     """By step and scenario. The ensemble's are left out where one scenario is shown."""
     steps: dict[str, dict[str, Part]] = {}
     rows = view.rows("eqsim_runs", scenario=[*view.scenarios, view.subject])
-    for (step, name), own in split(rows, "step", "scenario").items():
-        steps.setdefault(step, {})[name] = own
+    for (step, name), part in split(rows, "step", "scenario").items():
+        steps.setdefault(step, {})[name] = part
     return steps
 
 
@@ -258,15 +271,17 @@ def _style(view: FigureView, name: str) -> dict[str, Any]:
 
 
 def _draw(
-    axis: Any, view: FigureView, runs: dict[str, Part], column: str, marks: tuple[str, ...]
+    axis: Axes, view: FigureView, runs: dict[str, Part], column: str, marks: tuple[str, ...]
 ) -> None:
     subject = _subject(view, runs)
-    for name, own in runs.items():
-        axis.plot(own["f"], own[column], label=name, **_style(view, name))
+    for name, part in runs.items():
+        axis.plot(part["f"], part[column], label=name, **_style(view, name))
     for mark in marks:
-        if point := view.points.get((subject, mark)):
+        point = view.points.get((subject, mark))
+        if point:
             look = _MARKS[mark][1] | {"color": "0.4", "linewidth": 1, "label": mark}
-            axis.add_artist(upright := line(transform=axis.get_xaxis_transform(), **look))
+            upright = line(transform=axis.get_xaxis_transform(), **look)
+            axis.add_artist(upright)
             upright.set_data([point["estimate"][0]] * 2, [0, 1])
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...results.columns import where
+from ...results.columns import groups, where
 from .canvas import (
     MOST_PANELS,
     ReportFigure,
@@ -14,8 +14,9 @@ from .canvas import (
     panels,
     shaded,
     shorten,
+    whole_ticks,
 )
-from .view import COLOURS, FigureView, line, nth_style, split
+from .view import COLOURS, FigureView, Style, line, nth_style, split
 
 
 def bootstrap(view: FigureView) -> Figure | None:
@@ -26,10 +27,12 @@ def bootstrap(view: FigureView) -> Figure | None:
     key["Median and interval of the refits"] = line(color=COLOURS[0], linestyle="--")
     stocks = {name: view.stock(name) for name in names}
     rows = view.rows("series", run="bootstrap", quantity=list(stocks.values()))
-    refits, tail = split(rows, "scenario", "quantity"), (1 - view.coverage) / 2
+    refits = split(rows, "scenario", "quantity")
+    tail = (1 - view.coverage) / 2
     figure, cells = channel_panels(stocks, key, 1.7)
     for axis, name, stock in cells:
-        band(axis, base := view.base[name, stock])
+        base = view.base[name, stock]
+        band(axis, base)
         axis.plot(base["year"], base["estimate"], color="black", label="Base fit")
         values = refits[name, stock]["estimate"].reshape(-1, len(base["year"]))
         limits = np.quantile(values, [tail, 0.5, 1 - tail], 0)
@@ -46,22 +49,24 @@ def leave_one_out(view: FigureView) -> Figure | None:
     key = {"All indices": line(color="black")}
     key |= {f"Without {label}": line(**style) for label, style in styles.items()}
     refits = split(view.rows("series", run="leave_one_out"), "scenario", "quantity", "replicate")
-    groups = list(fits.groupby("scenario", sort=False))
-    figure, axes = panels(len(groups), 2, key)
-    for axis, (name, own) in zip(axes, groups, strict=True):
-        band(axis, base := view.base[name, stock := view.stock(name)])
+    shown = groups(fits, "scenario")
+    figure, axes = panels(len(shown), 2, key)
+    for axis, (name, left_out) in zip(axes, shown, strict=True):
+        stock = view.stock(name)
+        base = view.base[name, stock]
+        band(axis, base)
         axis.plot(base["year"], base["estimate"], color="black", label="All indices")
-        for label, replicate in zip(own["label"], own["replicate"], strict=True):
-            one = refits[name, stock, replicate]
-            axis.plot(one["year"], one["estimate"], linewidth=1, label=label, **styles[label])
+        for label, replicate in zip(left_out["label"], left_out["replicate"], strict=True):
+            refit = refits[name, stock, replicate]
+            axis.plot(refit["year"], refit["estimate"], linewidth=1, label=label, **styles[label])
         finish(axis, name, view.label(stock))
     return figure
 
 
 def profile(view: FigureView) -> Figure | None:
     rows = view.rows("profile", status="converged")
-    groups = list(rows.groupby(["parameter", "scenario"], sort=False))[:MOST_PANELS]
-    if not groups:
+    shown = groups(rows, ["parameter", "scenario"])[:MOST_PANELS]
+    if not shown:
         return None
     rows = rows.assign(
         component=rows["component"].str.replace(r"^(process: .*|other)$", "the rest", regex=True)
@@ -69,10 +74,10 @@ def profile(view: FigureView) -> Figure | None:
     parts = [name for name in dict.fromkeys(rows["component"]) if name != "total"]
     styles = {name: nth_style(i) for i, name in enumerate(parts)}
     styles["total"] = {"color": "black", "linewidth": 2.5, "marker": "o", "markersize": 4}
-    figure, axes = panels(len(groups), 2, {name: line(**style) for name, style in styles.items()})
-    for axis, ((parameter, name), _) in zip(axes, groups, strict=True):
-        own = where(rows, parameter=parameter, scenario=name)
-        for part, curve in own.pivot_table("objective", "value", "component", "sum").items():
+    figure, axes = panels(len(shown), 2, {name: line(**style) for name, style in styles.items()})
+    for axis, ((parameter, name), _) in zip(axes, shown, strict=True):
+        points = where(rows, parameter=parameter, scenario=name)
+        for part, curve in points.pivot_table("objective", "value", "component", "sum").items():
             axis.plot(curve.index, curve - curve.min(), label=part, **styles[part])
         level(axis, 1.92)
         finish(axis, name, "Objective (above its least)", view.label(parameter))
@@ -86,16 +91,18 @@ def jitter(view: FigureView) -> Figure | None:
     best = view.rows("fits", run="base").set_index("scenario")["objective"]
     key = view.key(fits) | {"Not converged": line(color="black", marker="x", linestyle="none")}
     figure, (axis,) = panels(1, 1, key)
-    for (name, converged), own in fits.groupby(["scenario", fits["status"] == "converged"]):
-        gap = (own["objective"] - best[name]).round(3)
+    fits = fits.assign(converged=fits["status"] == "converged")
+    in_order = fits.sort_values(["scenario", "converged"], kind="stable")
+    for (name, converged), starts in groups(in_order, ["scenario", "converged"]):
+        gap = (starts["objective"] - best[name]).round(3)
         axis.plot(
-            own["replicate"],
+            starts["replicate"],
             gap,
             "o" if converged else "x",
             color=view.style(name)["color"],
             alpha=0.7,
         )
-    axis.xaxis.get_major_locator().set_params(integer=True)
+    whole_ticks(axis.xaxis)
     finish(axis, "", "Objective (above the base fit's)", "Start", from_zero=False)
     return figure
 
@@ -105,27 +112,28 @@ def self_test(view: FigureView) -> Figure | None:
         "self_test", scenario=[*view.scenarios, "ensemble"], simulated_from=view.scenarios
     )
     rows = rows.dropna(subset="year")
-    groups = list(rows.groupby(["simulated_from", "run"], sort=False))
-    if not groups:
+    shown = groups(rows, ["simulated_from", "run"])
+    if not shown:
         return None
     key = view.key(rows) | (
-        {"Ensemble": line(color="black")} if (rows["scenario"] == "ensemble").any() else {}
+        {"Ensemble": line(color="black")} if "ensemble" in set(rows["scenario"]) else {}
     )
-    figure, axes = panels(2 * len(groups), 2, key, 1.6)
-    for bias, coverage, ((source, _), own) in zip(axes[::2], axes[1::2], groups, strict=True):
+    figure, axes = panels(2 * len(shown), 2, key, 1.6)
+    for bias, coverage, ((source, _), tests) in zip(axes[::2], axes[1::2], shown, strict=True):
         quantity = (
             "ssb"
-            if set(where(own, quantity="ssb")["scenario"]) == set(own["scenario"])
+            if set(where(tests, quantity="ssb")["scenario"]) == set(tests["scenario"])
             else "biomass"
         )
-        for name, one in where(own, quantity=quantity).groupby("scenario"):
-            style = view.style(name) | {"label": name}
-            bias.plot(one["year"].to_numpy(float), 100 * one["median_bias"], **style)
-            coverage.plot(one["year"].to_numpy(float), 100 * one["coverage"], **style)
+        by_name = where(tests, quantity=quantity).sort_values("scenario", kind="stable")
+        for name, errors in groups(by_name, "scenario"):
+            style: Style = view.style(name) | {"label": name}
+            bias.plot(errors["year"].to_numpy(float), 100 * errors["median_bias"], **style)
+            coverage.plot(errors["year"].to_numpy(float), 100 * errors["coverage"], **style)
         level(bias, 0)
         level(coverage, 100 * view.coverage)
         coverage.set(ylim=(0, 102), xlim=bias.get_xlim())
-        title = f"From {shorten(source, 24)}, with new {own['simulated'].iloc[0]}"
+        title = f"From {shorten(source, 24)}, with new {tests['simulated'].iloc[0]}"
         finish(bias, title, f"{view.label(quantity).name} (median bias, %)", from_zero=False)
         finish(coverage, "", "Coverage (%)")
     return figure
@@ -136,10 +144,14 @@ def tuning(view: FigureView) -> Figure | None:
     if rows.empty:
         return None
     figure, (axis,) = panels(1, 1, view.key(rows), 2.6)
-    for name, own in rows.groupby("scenario", sort=False):
-        rho = np.where(own["n_peels"] == own["n_peels"].max(), own["rho"], np.nan)
+    for name, trials in groups(rows, "scenario"):
+        rho = np.where(trials["n_peels"] == trials["n_peels"].max(), trials["rho"], np.nan)
         axis.plot(
-            own["value"], rho, marker="o", markevery=own["chosen"].tolist(), **view.style(name)
+            trials["value"],
+            rho,
+            marker="o",
+            markevery=trials["chosen"].tolist(),
+            **view.style(name),
         )
     level(axis, 0)
     finish(axis, "", "Mohn's rho", rows["setting"].iloc[0], from_zero=False)

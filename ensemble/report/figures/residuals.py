@@ -1,7 +1,5 @@
 """Figures of the errors of observations, of compositions and of the process."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -38,17 +36,19 @@ def catch_residuals(view: FigureView) -> Figure | None:
     return _smoothed(view, observations(view, of_catch=True))
 
 
-def _smoothed(view: FigureView, rows: Any) -> Figure | None:
-    rows = rows[np.isfinite(rows["residual"])]
+def _smoothed(view: FigureView, rows: pd.DataFrame) -> Figure | None:
+    rows = rows.loc[np.isfinite(rows["residual"])]
     if rows.empty:
         return None
     key = view.key(rows) | {f"{view.interval} of the smoother, first scenario": shaded()}
     figure, cells = channel_panels(by_channel(rows), key, 1.5)
     for axis, title, by_scenario in cells:
-        for i, (name, own) in enumerate(by_scenario.items()):
-            style, points = view.style(name), (own["year"], own["residual"])
+        for i, (name, part) in enumerate(by_scenario.items()):
+            style = view.style(name)
+            points = (part["year"], part["residual"])
             axis.plot(*points, "o", color=style["color"], markersize=2.5, alpha=0.6, label=name)
-            if smooth := loess(*points, view.coverage):
+            smooth = loess(*points, view.coverage)
+            if smooth:
                 axis.plot(smooth["year"], smooth["estimate"], linewidth=1.1, label=name, **style)
                 if i == 0:
                     band(axis, smooth)
@@ -58,22 +58,23 @@ def _smoothed(view: FigureView, rows: Any) -> Figure | None:
 
 
 def residuals(view: FigureView) -> Figure | None:
-    channels, tables = by_channel(view.rows("observations")), {}
+    channels = by_channel(view.rows("observations"))
+    tables = {}
     for name in view.scenarios:
-        own = {label: yearly(fits[name]) for label, fits in channels.items() if name in fits}
-        ahead = any(np.isfinite(part["one_step"]).any() for part in own.values())
+        by_label = {label: yearly(fits[name]) for label, fits in channels.items() if name in fits}
+        ahead = any(np.isfinite(part["one_step"]).any() for part in by_label.values())
         column, kind = ("one_step", "one step ahead") if ahead else ("standardised", "plain")
-        if own:
+        if by_label:
             tables[f"{name} ({kind})"] = {
-                n: (part["year"], part[column]) for n, part in own.items()
+                n: (part["year"], part[column]) for n, part in by_label.items()
             }
     return heat_maps(view, tables)
 
 
 def process_residuals(view: FigureView) -> Figure | None:
     tables: dict[str, Cells] = {}
-    for (name, label), own in split(view.rows("process_residuals"), "scenario", "process").items():
-        tables.setdefault(name, {})[label] = own["year"], own["residual"]
+    for (name, label), part in split(view.rows("process_residuals"), "scenario", "process").items():
+        tables.setdefault(name, {})[label] = part["year"], part["residual"]
     return heat_maps(view, tables)
 
 
@@ -113,8 +114,8 @@ def state_predictions(view: FigureView) -> Figure | None:
     if rows.empty:
         return None
     name = rows["scenario"].iloc[0]
-    parts = split(rows[rows["scenario"] == name], "quantity", "age")
-    stock = {key: own for key, own in parts.items() if not key[0].startswith("fishing_mortality")}
+    parts = split(rows.loc[rows["scenario"] == name], "quantity", "age")
+    stock = {key: part for key, part in parts.items() if not key[0].startswith("fishing_mortality")}
     shown = parts if view.chosen or len(parts) <= 6 else stock
     points = {"color": "black", "marker": "o", "markersize": 3, "linestyle": "none"}
     colour = view.style(name)["color"]
@@ -123,12 +124,12 @@ def state_predictions(view: FigureView) -> Figure | None:
         "Predicted from the years before": line(color=colour),
     }
     figure, cells = channel_panels(shown, key | {view.interval: shaded()})
-    for axis, (quantity, age), own in cells:
+    for axis, (quantity, age), part in cells:
         kind, _, fleet = quantity.partition(" ")
-        band(axis, own)
-        axis.plot(own["year"], own["predicted"], color=colour, linewidth=1.1, label="Predicted")
-        axis.plot(own["year"], own["estimate"], label="Estimate", **points)
-        cap(axis, 2 * own["estimate"], 2 * own["predicted"])
+        band(axis, part)
+        axis.plot(part["year"], part["predicted"], color=colour, linewidth=1.1, label="Predicted")
+        axis.plot(part["year"], part["estimate"], label="Estimate", **points)
+        cap(axis, 2 * part["estimate"], 2 * part["predicted"])
         finish(axis, "" if pd.isna(age) else f"Age {age} {fleet}".strip(), view.label(kind))
     return figure
 
@@ -137,42 +138,45 @@ _SMOOTHED = "Log residuals of {}, and a LOESS smoother. One that leaves zero is 
 
 
 def _by_series(view: FigureView, table: str) -> dict[str, dict[str, Part]]:
-    found: dict[str, dict[str, Part]] = {}
-    for (index, scenario), own in split(view.rows(table), "index", "scenario").items():
-        found.setdefault(index, {})[scenario] = own
-    return found
+    series: dict[str, dict[str, Part]] = {}
+    for (index, scenario), part in split(view.rows(table), "index", "scenario").items():
+        series.setdefault(index, {})[scenario] = part
+    return series
 
 
-def _pooled(own: Part, column: str) -> tuple[np.ndarray, np.ndarray]:
+def _pooled(part: Part, column: str) -> tuple[np.ndarray, np.ndarray]:
     """The ages, and their shares over all years, which count by their sample sizes."""
-    ages, position = np.unique(own["age"], return_inverse=True)
-    fish = np.bincount(position, own[column] * own["sample_size"])
+    ages, position = np.unique(part["age"], return_inverse=True)
+    fish = np.bincount(position, part[column] * part["sample_size"])
     return ages, fish / fish.sum()
 
 
 def compositions(view: FigureView) -> Figure | None:
-    if not (series := _by_series(view, "compositions")):
+    series = _by_series(view, "compositions")
+    if not series:
         return None
     key = {"Observed": line(**_OBSERVED), **view.key(view.rows("compositions"))}
     figure, cells = channel_panels(series, key)
     for axis, title, fits in cells:
-        for name, own in fits.items():
-            axis.plot(*_pooled(own, "expected"), linewidth=1.1, label=name, **view.style(name))
+        for name, part in fits.items():
+            axis.plot(*_pooled(part, "expected"), linewidth=1.1, label=name, **view.style(name))
         axis.plot(*_pooled(next(iter(fits.values())), "observed"), label="Observed", **_OBSERVED)
         finish(axis, title, "Share", "Age")
     return figure
 
 
 def mean_ages(view: FigureView) -> Figure | None:
-    if not (series := _by_series(view, "mean_ages")):
+    series = _by_series(view, "mean_ages")
+    if not series:
         return None
     key = {"Observed": line(**_OBSERVED), **view.key(view.rows("mean_ages"))}
     key[f"{view.interval} of an observation, first scenario"] = shaded()
     figure, cells = channel_panels(series, key)
     for axis, title, fits in cells:
-        band(axis, first := next(iter(fits.values())))
-        for name, own in fits.items():
-            axis.plot(own["year"], own["expected"], linewidth=1.1, label=name, **view.style(name))
+        first = next(iter(fits.values()))
+        band(axis, first)
+        for name, part in fits.items():
+            axis.plot(part["year"], part["expected"], linewidth=1.1, label=name, **view.style(name))
         axis.plot(first["year"], first["observed"], label="Observed", **_OBSERVED)
         finish(axis, title, "Mean age", from_zero=False)
     return figure
@@ -181,8 +185,8 @@ def mean_ages(view: FigureView) -> Figure | None:
 def composition_residuals(view: FigureView) -> Figure | None:
     tables: dict[str, Cells] = {}
     parts = split(view.rows("compositions"), "scenario", "index", "age")
-    for (name, index, age), own in parts.items():
-        tables.setdefault(name, {})[f"{index}, age {age}"] = own["year"], own["pearson"]
+    for (name, index, age), part in parts.items():
+        tables.setdefault(name, {})[f"{index}, age {age}"] = part["year"], part["pearson"]
     return heat_maps(view, tables)
 
 

@@ -30,7 +30,8 @@ def loess(x: Values, y: Values, coverage: float) -> dict[str, Values] | None:
     square = residual @ residual.T
     sd = np.sqrt(np.sum((residual @ y) ** 2) / square.trace())
     t = t_quantile(square.trace() ** 2 / np.sum(square**2), 0.5 + coverage / 2)
-    mean, half = smoother @ y, t * sd * np.linalg.norm(smoother, axis=1)
+    mean = smoother @ y
+    half = t * sd * np.linalg.norm(smoother, axis=1)
     return {"year": at, "estimate": mean, "lower": mean - half, "upper": mean + half}
 
 
@@ -39,7 +40,10 @@ def t_quantile(freedom: float, probability: float) -> float:
     z = NormalDist().inv_cdf(probability)
     terms = [([1], 1), ([1, 1], 4), ([5, 16, 3], 96), ([3, 19, 17, -15], 384)]
     terms.append(([79, 776, 1482, -1920, -945], 92160))
-    parts = [np.polyval(own, z * z) / by / freedom**i for i, (own, by) in enumerate(terms)]
+    parts = [
+        np.polyval(coefficients, z * z) / by / freedom**i
+        for i, (coefficients, by) in enumerate(terms)
+    ]
     return z * float(np.sum(parts))
 
 
@@ -68,21 +72,26 @@ def densest_region(x: Values, y: Values, share: float) -> tuple[np.ndarray, ...]
     if usable.sum() < max(20, 0.99 * len(x)):
         return None
     logs = np.log([x[usable], y[usable]])
-    centre, covariance = logs.mean(1), np.cov(logs)
+    centre = logs.mean(1)
+    covariance = np.cov(logs)
     if np.linalg.eigvalsh(covariance)[0] < 1e-10:
         return None
-    root, grid = np.linalg.cholesky(covariance), np.linspace(-6, 6, 121)
+    root = np.linalg.cholesky(covariance)
+    grid = np.linspace(-6, 6, 121)
     cells = (
         np.rint(np.einsum("ij,jk", np.linalg.inv(root), logs - centre[:, None]) * 10 + 60)
         .clip(0, 120)
         .astype(int)
     )
     counts = np.bincount(cells[0] * 121 + cells[1], minlength=121**2).reshape(121, 121)
-    height, sd = counts, 10 * len(np.unique(logs[0])) ** (-1 / 6)
+    height = counts
+    sd = 10 * len(np.unique(logs[0])) ** (-1 / 6)
     for _ in range(2):
         height = np.array([_blurred(row, sd) for row in height]).T
     height -= np.quantile(height[*cells], 1 - share)
-    across, up = (slice(max(own.min() - 1, 0), own.max() + 2) for own in np.nonzero(height >= 0))
+    across, up = (
+        slice(max(inside.min() - 1, 0), inside.max() + 2) for inside in np.nonzero(height >= 0)
+    )
     white = np.meshgrid(grid[across], grid[up], indexing="ij")
     return *np.exp(np.tensordot(root, white, 1).T + centre).T, height[across, up]
 

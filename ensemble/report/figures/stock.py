@@ -1,9 +1,9 @@
 """Figures of the stock, its status and the fishery, by year and by age."""
 
-from typing import Any
-
 import matplotlib
 import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
@@ -19,6 +19,7 @@ from .canvas import (
     level,
     panels,
     shaded,
+    whole_ticks,
 )
 from .view import ENSEMBLE, FigureView, Part, line, nth_style, split
 
@@ -50,7 +51,8 @@ def exploitation_rate(view: FigureView) -> Figure | None:
 
 
 def _overlaid(view: FigureView, wanted: list[str]) -> Figure | None:
-    if not (quantities := [name for name in wanted if name in _present(view)]):
+    quantities = [name for name in wanted if name in _present(view)]
+    if not quantities:
         return None
     names = {name for name, quantity in view.base if quantity in quantities}
     key = {name: mark for name, mark in view.key().items() if name in names}
@@ -60,12 +62,12 @@ def _overlaid(view: FigureView, wanted: list[str]) -> Figure | None:
         key["Other scenarios"] = line(color="0.55", linewidth=0.6)
     figure, axes = panels(len(quantities), 2, key, height=2.4)
     for axis, quantity in zip(axes, quantities, strict=True):
-        parts = {name: own for (name, kind), own in view.base.items() if kind == quantity}
+        parts = {name: part for (name, kind), part in view.base.items() if kind == quantity}
         others = []
-        for name, own in parts.items():
-            points = own["year"], own["estimate"]
+        for name, part in parts.items():
+            points = part["year"], part["estimate"]
             if name == ENSEMBLE:
-                band(axis, own)
+                band(axis, part)
                 axis.plot(*points, color="black", linewidth=2.5, zorder=2.5, label=name)
             elif name in view.scenarios:
                 axis.plot(*points, linewidth=1.1, zorder=3, label=name, **view.style(name))
@@ -77,11 +79,11 @@ def _overlaid(view: FigureView, wanted: list[str]) -> Figure | None:
     return figure
 
 
-def _finish(axis: Any, view: FigureView, quantity: str, *parts: Part) -> None:
+def _finish(axis: Axes, view: FigureView, quantity: str, *parts: Part) -> None:
     is_ratio = quantity in (*_RATIOS, "depletion")
     if is_ratio:
         level(axis, 1)
-    cap(axis, *(3 * own["estimate"] for own in parts), 1.1 * is_ratio)
+    cap(axis, *(3 * part["estimate"] for part in parts), 1.1 * is_ratio)
     finish(axis, "", view.label(quantity))
 
 
@@ -90,31 +92,40 @@ def scenario_panels(view: FigureView) -> Figure | None:
     for name in view.few(4):
         with_ages = ("biomass", "ssb", "recruitment", "harvest_rate")
         wanted = with_ages if (name, "ssb") in view.base else ("biomass", "harvest_rate", *_RATIOS)
-        own = {one: view.base[name, one] for one in wanted if (name, one) in view.base}
-        rows[name] = view.style(name)["color"], own
+        parts = {
+            quantity: view.base[name, quantity]
+            for quantity in wanted
+            if (name, quantity) in view.base
+        }
+        rows[name] = view.style(name)["color"], parts
     return _rows(view, rows)
 
 
 def group_panels(view: FigureView) -> Figure | None:
     """Each group of `ensemble.group_by`, or else each model, as the mixture of its scenarios."""
-    table: Any = view.results.weights
+    table = view.results.weights
     settings = view.results.manifest["scenarios"]
     groups: dict[str, dict[str, float]] = {}
-    models = {name: one["settings"]["model"] for name, one in settings.items()}
-    grouped = table["group"].nunique() > 1
-    for row in table[table["status"] == "converged"].to_dict("records"):
+    models = {name: entry["settings"]["model"] for name, entry in settings.items()}
+    grouped = len(set(table["group"])) > 1
+    for row in table.loc[table["status"] == "converged"].to_dict("records"):
         group = row["group"] if grouped else models[row["scenario"]]
         groups.setdefault(group, {})[row["scenario"]] = row["weight"]
     if len(groups) < 2:
         return None
-    rows, heaviest = {}, sorted(groups.items(), key=lambda one: -sum(one[1].values()))
+    rows = {}
+    heaviest = sorted(groups.items(), key=lambda entry: -sum(entry[1].values()))
     for i, (group, weights) in enumerate(heaviest[:8]):
         # Different models need not mean the same by their stock.
-        stock = [view.stock(next(iter(weights)))] * (len({models[n] for n in weights}) == 1)
-        mixed = {one: _mixture(view, weights, one) for one in (*stock, *_RATIOS)}
-        count = f"{len(weights)} scenario{'s' * (len(weights) > 1)}"
+        has_one_model = len({models[name] for name in weights}) == 1
+        stock = [view.stock(next(iter(weights)))] if has_one_model else []
+        mixed = {quantity: _mixture(view, weights, quantity) for quantity in (*stock, *_RATIOS)}
+        count = "1 scenario" if len(weights) == 1 else f"{len(weights)} scenarios"
         title = f"{group}: {count}, weight {sum(weights.values()):.2f}"
-        rows[title] = nth_style(i)["color"], {one: own for one, own in mixed.items() if own}
+        rows[title] = (
+            nth_style(i)["color"],
+            {quantity: part for quantity, part in mixed.items() if part},
+        )
     return _rows(view, rows)
 
 
@@ -127,14 +138,15 @@ def _mixture(view: FigureView, weights: dict[str, float], quantity: str) -> Part
     if len(parts) == 1:
         return parts[0]
     years = np.arange(
-        max(own["year"][0] for own in parts), min(own["year"][-1] for own in parts) + 1
+        max(part["year"][0] for part in parts), min(part["year"][-1] for part in parts) + 1
     )
     if not years.size:
         return None
     count = view.results.draws.sizes["chain"] * view.results.draws.sizes["draw"]
     ends = np.cumsum(list(weights.values()))
     source = np.searchsorted(ends / ends[-1], (np.arange(count) + 0.5) / count)
-    source, names = np.random.default_rng(0).permutation(source), list(weights)
+    source = np.random.default_rng(0).permutation(source)
+    names = list(weights)
     draws = np.vstack([view.draws(quantity, names[i], years)[source == i] for i in set(source)])
     limits = np.quantile(draws, [0.5, 0.5 - view.coverage / 2, 0.5 + view.coverage / 2], 0)
     return {"year": years, **dict(zip(("estimate", "lower", "upper"), limits, strict=True))}
@@ -142,20 +154,21 @@ def _mixture(view: FigureView, weights: dict[str, float], quantity: str) -> Part
 
 def _rows(view: FigureView, rows: dict[str, tuple[str, dict[str, Part]]]) -> Figure | None:
     """A row of panels under each title. Each is high enough for the estimates of the other rows."""
-    if not (rows := {title: row for title, row in rows.items() if row[1]}):
+    rows = {title: row for title, row in rows.items() if row[1]}
+    if not rows:
         return None
     columns = max(len(parts) for _, parts in rows.values())
     figure, axes = panels(columns * len(rows), columns, {view.interval: shaded()}, 1.3)
     for i, (title, (colour, parts)) in enumerate(rows.items()):
-        own = axes[i * columns : (i + 1) * columns]
-        heading(own[0], title)
-        for axis, (quantity, part) in zip(own, parts.items(), strict=False):
+        row_axes = axes[i * columns : (i + 1) * columns]
+        heading(row_axes[0], title)
+        for axis, (quantity, part) in zip(row_axes, parts.items(), strict=False):
             alike = [row[quantity] for _, row in rows.values() if quantity in row]
             course(axis, part, colour, linewidth=1.2)
-            highest = 1.2 * np.fmax.reduce(np.hstack([one["estimate"] for one in alike]))
+            highest = 1.2 * np.fmax.reduce(np.hstack([other["estimate"] for other in alike]))
             axis.update_datalim([(0, 0), (0, highest)], updatex=False)
             _finish(axis, view, quantity, *alike)
-        for axis in own[len(parts) :]:
+        for axis in row_axes[len(parts) :]:
             axis.remove()
     return figure
 
@@ -168,40 +181,39 @@ def fishing_at_age(view: FigureView) -> Figure | None:
     return _by_age(view, _fishing(view), view.label(_F))
 
 
-def _fishing(view: FigureView) -> Any:
+def _fishing(view: FigureView) -> pd.DataFrame:
     """Where there are several fleets, each has its own rows."""
     names = view.rows("states")["quantity"].unique()
     return view.rows("states", quantity=[name for name in names if name.startswith(_F)])
 
 
-def _by_age(view: FigureView, rows: Any, label: str) -> Figure | None:
+def _by_age(view: FigureView, rows: pd.DataFrame, label: str) -> Figure | None:
     if rows.empty:
         return None
     ages: dict[str, dict[str, Part]] = {}
-    for (quantity, age, name), own in split(rows, "quantity", "age", "scenario").items():
-        ages.setdefault(f"Age {age} {quantity.partition(' ')[2]}".strip(), {})[name] = own
+    for (quantity, age, name), part in split(rows, "quantity", "age", "scenario").items():
+        ages.setdefault(f"Age {age} {quantity.partition(' ')[2]}".strip(), {})[name] = part
     figure, cells = channel_panels(ages, view.key(rows) | {view.interval: shaded()}, 1.5)
     for axis, title, by_scenario in cells:
-        for name, own in by_scenario.items():
+        for name, part in by_scenario.items():
             style = view.style(name)
-            band(axis, own, style["color"], 0.2 / len(by_scenario) ** 0.5)
-            axis.plot(own["year"], own["estimate"], linewidth=1.1, label=name, **style)
-        cap(axis, *(2 * own["estimate"] for own in by_scenario.values()))
+            band(axis, part, style["color"], 0.2 / len(by_scenario) ** 0.5)
+            axis.plot(part["year"], part["estimate"], linewidth=1.1, label=name, **style)
+        cap(axis, *(2 * part["estimate"] for part in by_scenario.values()))
         finish(axis, title, label)
     return figure
 
 
 def _total_f(view: FigureView) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """The ages, years and F of all fleets together, by scenario."""
-    found = {}
-    for name, own in split(_fishing(view), "scenario").items():
-        (ages, row), (years, column) = (
-            np.unique(own[key], return_inverse=True) for key in ("age", "year")
-        )
+    totals = {}
+    for name, part in split(_fishing(view), "scenario").items():
+        ages, row = np.unique(part["age"], return_inverse=True)
+        years, column = np.unique(part["year"], return_inverse=True)
         f = np.zeros((len(ages), len(years)))
-        np.add.at(f, (row, column), own["estimate"])
-        found[name] = ages, years, f
-    return found
+        np.add.at(f, (row, column), part["estimate"])
+        totals[name] = ages, years, f
+    return totals
 
 
 def _shares(f: np.ndarray, whole: np.ndarray) -> np.ndarray:
@@ -210,7 +222,8 @@ def _shares(f: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 
 def selectivity(view: FigureView) -> Figure | None:
-    if not (totals := _total_f(view)):
+    totals = _total_f(view)
+    if not totals:
         return None
     key = {name: mark for name, mark in view.key().items() if name in totals}
     figure, (recent, yearly) = panels(2, 2, key, height=2.4)
@@ -229,14 +242,15 @@ def selectivity(view: FigureView) -> Figure | None:
         extent=(years[0] - 0.5, years[-1] + 0.5, ages[0] - 0.5, ages[-1] + 0.5),
         interpolation="none",
     )
-    yearly.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+    whole_ticks(yearly.yaxis, fewest=1)
     colour_scale(yearly, "cividis", 0, 1, "F / highest F")
     finish(yearly, name, "Age", from_zero=False)
     return figure
 
 
 def selectivity_by_year(view: FigureView) -> Figure | None:
-    if not (totals := _total_f(view)):
+    totals = _total_f(view)
+    if not totals:
         return None
     every = np.unique(np.hstack([ages for ages, _, _ in totals.values()]))
     shades = matplotlib.colormaps["viridis"](np.linspace(0, 0.92, len(every)))
@@ -259,9 +273,9 @@ def stock_recruit(view: FigureView) -> Figure | None:
         return None
     figure, (axis,) = panels(1, 1, view.key(rows), height=3.2)
     points = {"marker": "o", "linestyle": "none", "markersize": 4, "alpha": 0.6}
-    for (name, kind), own in split(rows, "scenario", "kind").items():
+    for (name, kind), part in split(rows, "scenario", "kind").items():
         style = view.style(name) | (points if kind == "estimate" else {})
-        axis.plot(own["ssb"], own["recruitment"], label=name, **style)
+        axis.plot(part["ssb"], part["recruitment"], label=name, **style)
     axis.set_xlim(0, 1.05 * np.max(rows["ssb"]))
     finish(axis, "", view.label("recruitment"), view.label("ssb"))
     return figure

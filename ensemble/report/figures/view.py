@@ -5,12 +5,15 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
 
 from ...results.catalogue import type_of
 from ...results.catalogue.spec import ColumnType
 from ...results.columns import where
-from ..selection import ENSEMBLE, measure_of
+from ..selection import ENSEMBLE, Selection, measure_of
 from ..text.units import Unit, unit_of
 from ..text.words import quantity_name, targets
 
@@ -22,6 +25,12 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 
 Part = dict[str, np.ndarray]
 """The numbers of some rows of a table, by column."""
+
+Style = dict[str, Any]
+"""Matplotlib's keywords for a mark."""
+
+Legend = dict[str, Artist]
+"""The mark of each entry, by its text."""
 
 _NAMES = {
     "numbers": "Numbers",
@@ -43,7 +52,8 @@ class AxisLabel(str):
     @classmethod
     def of(cls, name: str, unit: Unit) -> "AxisLabel":
         label = cls(unit.label(name))
-        label.name, label.unit = name, unit
+        label.name = name
+        label.unit = unit
         return label
 
 
@@ -63,20 +73,24 @@ class FigureView:
     results: "Results"
     scenarios: list[str]
     chosen: bool = False
-    _shown: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    _shown: dict[str, pd.DataFrame] = field(default_factory=dict, init=False, repr=False)
 
     def few(self, most: int) -> list[str]:
         """For a figure with panels for each scenario: the heaviest, or all that were chosen."""
         return self.scenarios if self.chosen else self.scenarios[:most]
 
-    def rows(self, table: str, **wanted: Any) -> Any:
+    def few_with_ensemble(self, most: int) -> list[str]:
+        """The ensemble comes first, unless the scenarios were chosen or there is but one."""
+        if len(self.scenarios) > 1 and not self.chosen:
+            return [ENSEMBLE, *self.few(most)]
+        return self.few(most)
+
+    def rows(self, table: str, **wanted: object) -> pd.DataFrame:
         """In the order of the scenarios, and then the ensemble's if they are asked for."""
         if table not in self._shown:
-            rank = {name: i for i, name in enumerate([*self.scenarios, ENSEMBLE])}
-            rows = where(getattr(self.results, table), scenario=list(rank))
-            rows = rows.sort_values("scenario", key=lambda names: names.map(rank), kind="stable")
-            self._shown[table] = rows, where(rows, scenario=self.scenarios)
-        return where(self._shown[table]["scenario" not in wanted], **wanted)
+            self._shown[table] = Selection(self.results, [*self.scenarios, ENSEMBLE]).rows(table)
+        wanted.setdefault("scenario", self.scenarios)
+        return where(self._shown[table], **wanted)
 
     @cached_property
     def base(self) -> dict[tuple[str, str], Part]:
@@ -87,7 +101,7 @@ class FigureView:
     def points(self) -> dict[tuple[str, str], Part]:
         """The reference points of the scenarios shown and of the ensemble, one row each."""
         rows = self.rows("reference_points", scenario=[*self.scenarios, ENSEMBLE])
-        return split(rows[rows["year"].isna()], "scenario", "quantity")
+        return split(rows.loc[rows["year"].isna()], "scenario", "quantity")
 
     @cached_property
     def bases(self) -> dict[str, str]:
@@ -108,12 +122,12 @@ class FigureView:
     def interval(self) -> str:
         return f"{100 * self.coverage:g}% interval"
 
-    def style(self, scenario: str) -> dict[str, Any]:
+    def style(self, scenario: str) -> Style:
         if scenario == ENSEMBLE:
             return {"color": "black", "linestyle": "-"}
         return nth_style(self.scenarios.index(scenario))
 
-    def key(self, rows: Any = None) -> dict[str, Any]:
+    def key(self, rows: pd.DataFrame | None = None) -> Legend:
         """Legend entries for the scenarios, or for those that have these rows."""
         present = self.scenarios if rows is None else set(rows["scenario"].unique())
         return {name: line(**self.style(name)) for name in self.scenarios if name in present}
@@ -142,7 +156,7 @@ class FigureView:
         series = measure_of(self.results, scenario, "stock" if ratio == "b_over_bmsy" else "f")
         return series if (scenario, series) in self.base else None
 
-    def draws(self, quantity: str, scenario: str, years: Any = None) -> np.ndarray:
+    def draws(self, quantity: str, scenario: str, years: ArrayLike | None = None) -> np.ndarray:
         """By draw, and by year if `years` are listed. Empty if there are none."""
         stored = self.results.draws
         names = stored.indexes.get("scenario", [])
@@ -157,7 +171,7 @@ class FigureView:
         return values[:, np.asarray(years, int) - stored.indexes["year"][0]].astype(float)
 
 
-def split(rows: Any, *keys: str) -> dict[Any, Part]:
+def split(rows: pd.DataFrame, *keys: str) -> dict[Any, Part]:
     """The rows that share a key, in the order of their first. Far faster than `groupby`."""
     places: dict[Any, list[int]] = {}
     labels = [rows[key].tolist() for key in keys]
@@ -165,10 +179,13 @@ def split(rows: Any, *keys: str) -> dict[Any, Part]:
         places.setdefault(key, []).append(i)
     names = [name for name in rows.columns if type_of(name) is not ColumnType.TEXT]
     numbers = np.array([rows[name].to_numpy(float, na_value=np.nan) for name in names])
-    return {key: dict(zip(names, numbers[:, own], strict=True)) for key, own in places.items()}
+    return {
+        key: dict(zip(names, numbers[:, positions], strict=True))
+        for key, positions in places.items()
+    }
 
 
-def nth_style(i: int) -> dict[str, Any]:
+def nth_style(i: int) -> Style:
     dashes, colour = divmod(i, len(COLOURS))
     return {"color": COLOURS[colour], "linestyle": ("-", "--", ":")[dashes % 3]}
 

@@ -1,7 +1,5 @@
 """Figures of how the scenarios make up the ensemble."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -14,11 +12,11 @@ from .view import COLOURS, ENSEMBLE, FigureView, line
 
 
 def weights(view: FigureView) -> Figure | None:
-    table: Any = view.results.weights.nlargest(25, "weight")
+    table = view.results.weights.nlargest(25, "weight")
     if len(table) < 2:
         return None
     figure, (axis,) = panels(1, 1, {}, height=0.25 * len(table) + 0.2, left=3.4)
-    errors = 1.96 * table["weight_se"] if table["weight_se"].notna().any() else None
+    errors = 1.96 * table["weight_se"] if any(table["weight_se"].notna()) else None
     bars = axis.barh(range(len(table)), table["weight"], xerr=errors, color=COLOURS[0])
     axis.bar_label(bars, [f"{weight:.3f}" for weight in table["weight"]], padding=3)
     name_ticks(axis.yaxis, [shorten(name, 44) for name in table["scenario"]])
@@ -30,13 +28,16 @@ def weights(view: FigureView) -> Figure | None:
 def stock_density(view: FigureView) -> Figure | None:
     """Of SSB if the ensemble has it, or else of the first quantity that it has."""
     choices = [(ENSEMBLE, quantity) for quantity in ("ssb", "biomass", "b_over_bmsy")]
-    if not (found := [key for key in choices if key in view.base]):
+    present = [key for key in choices if key in view.base]
+    if not present:
         return None
-    quantity, year = found[0][1], int(view.base[found[0]]["year"][-1])
+    quantity = present[0][1]
+    year = int(view.base[present[0]]["year"][-1])
     names = [name for name, kind in view.base if kind == quantity]
     names = [name for name in names if name != ENSEMBLE or len(names) > 2]
     draws = {name: view.draws(quantity, name, [year]).ravel() for name in names}
-    curves = {name: curve for name, own in draws.items() if (curve := density(own))}
+    smoothed = {name: density(values) for name, values in draws.items()}
+    curves = {name: curve for name, curve in smoothed.items() if curve}
     named = {name: curves[name] for name in (*view.scenarios, ENSEMBLE) if name in curves}
     if not named:
         return None
@@ -55,20 +56,22 @@ def stock_density(view: FigureView) -> Figure | None:
 
 
 def variance(view: FigureView) -> Figure | None:
-    table: Any = view.results.variance.dropna(subset="share")
+    table = view.results.variance.dropna(subset="share")
     if table.empty:
         return None
     shares = table.pivot_table("share", ["quantity", "year"], "source", sort=False)
-    fills = {
-        s: Patch(facecolor=c, hatch="//" * (i > 6))
-        for i, (s, c) in enumerate(zip(shares, ("0.7", *COLOURS * 4), strict=False))
-    }
+    fills = {}
+    for i, (source, colour) in enumerate(zip(shares, ("0.7", *COLOURS * 4), strict=False)):
+        fills[str(source)] = Patch(facecolor=colour, hatch="//" if i > len(COLOURS) else "")
     figure, (axis,) = panels(1, 1, fills, height=0.45 * len(shares), left=2.6)
     left = np.zeros(len(shares))
     for source, fill in fills.items():
-        own, style = 100 * shares[source].to_numpy(), {"color": fill.get_facecolor()}
-        axis.barh(range(len(shares)), own, left=left, hatch=fill.get_hatch(), label=source, **style)
-        left = left + own
+        percent = 100 * shares[source].to_numpy()
+        style = {"color": fill.get_facecolor()}
+        axis.barh(
+            range(len(shares)), percent, left=left, hatch=fill.get_hatch(), label=source, **style
+        )
+        left = left + percent
     name_ticks(axis.yaxis, [f"{view.label(name).name}, {year}" for name, year in shares.index])
     axis.set(xlim=(0, 100), ylim=(len(shares) - 0.5, -0.5))
     finish(axis, "", "", "Share of the variance of the logarithm (%)", from_zero=False)

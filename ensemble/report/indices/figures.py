@@ -7,25 +7,26 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from ....scenarios.indices.tables import Indices
-from ...results.columns import where
+from ...results.columns import groups, where
 from ..figures.canvas import MOST_PANELS, band, finish, level, panels, shaded, shorten
-from ..figures.view import COLOURS, line
+from ..figures.view import COLOURS, Style, line
 
-_NOMINAL: Any = {"color": "0.3", "linestyle": "", "marker": "o", "markersize": 4, "mfc": "none"}
+_NOMINAL: Style = {"color": "0.3", "linestyle": "", "marker": "o", "markersize": 4, "mfc": "none"}
 MOST_FLEETS = 12
 _UNITS = {"biomass": "Biomass (unit of the catch)", "relative": "Relative index"}
 _PARTS = {"positive": "Effect on log CPUE", "presence": "Effect on presence (logit)"}
 
 
 def standardised(made: Indices) -> Figure | None:
-    groups: list[Any] = list(made.estimates.groupby("index", sort=False))
-    if not (groups := [(name, own) for name, own in groups if own["value"].notna().any()]):
+    parts = groups(made.estimates, "index")
+    parts = [(name, rows) for name, rows in parts if any(rows["value"].notna())]
+    if not parts:
         return None
     key = {"index": line(color=COLOURS[0]), "95% interval": shaded("#cce3f0")}
-    figure, axes = _panels(groups, key | {"nominal CPUE": line(**_NOMINAL)})
-    units: Any = made.methods.set_index("index")["unit"]
+    figure, axes = _panels(parts, key | {"nominal CPUE": line(**_NOMINAL)})
+    units = dict(zip(made.methods["index"], made.methods["unit"], strict=True))
     alike: dict[str, list[Any]] = {}
-    for axis, (name, rows) in zip(axes, groups, strict=False):
+    for axis, (name, rows) in zip(axes, parts, strict=False):
         rows = _every_year(rows)
         band(axis, rows, COLOURS[0], 0.2)
         axis.plot(rows["year"], rows["value"], color=COLOURS[0], marker=".", markersize=4)
@@ -43,16 +44,16 @@ def standardised(made: Indices) -> Figure | None:
 
 
 def fleets(made: Indices) -> Figure | None:
-    groups: list[Any] = list(made.by_fleet.groupby("index", sort=False))
-    if not groups:
+    parts = groups(made.by_fleet, "index")
+    if not parts:
         return None
-    names: Any = made.by_fleet["fleet"].unique()[:MOST_FLEETS]
+    names = list(dict.fromkeys(made.by_fleet["fleet"]))[:MOST_FLEETS]
     styles = {name: _style(i) for i, name in enumerate(names)}
     key = {"joint index": line(color="black", linewidth=2)}
-    figure, axes = _panels(groups, key | {f"fleet {n}": line(**s) for n, s in styles.items()})
-    for axis, (name, rows) in zip(axes, groups, strict=False):
+    figure, axes = _panels(parts, key | {f"fleet {n}": line(**s) for n, s in styles.items()})
+    for axis, (name, rows) in zip(axes, parts, strict=False):
         joint = _every_year(where(made.estimates, index=name))
-        for fleet, own in rows[rows["fleet"].isin(names)].groupby("fleet", sort=False):
+        for fleet, own in groups(where(rows, fleet=names), "fleet"):
             own = _every_year(own)
             shared = own["year"].map(joint.set_index("year")["relative"])
             scale = np.exp(np.log(shared / own["value"]).mean())
@@ -63,13 +64,16 @@ def fleets(made: Indices) -> Figure | None:
 
 
 def steps(made: Indices, model: str) -> Figure | None:
-    if not (groups := list(where(made.steps, model=model).groupby("step"))):
+    parts = groups(where(made.steps, model=model).sort_values("step", kind="stable"), "step")
+    if not parts:
         return None
     now, before = {"color": COLOURS[0]}, {"color": "0.45", "linestyle": "--", "linewidth": 1}
-    figure, axes = _panels(groups, {"with the term": line(**now), "before it": line(**before)})
-    top, last = 1.05 * max(own["relative"].max() for _, own in groups), None
-    for axis, (step, rows) in zip(axes, groups, strict=False):
-        title, rows = "+ " * (step > 1) + rows["term"].iloc[0], _every_year(rows)
+    figure, axes = _panels(parts, {"with the term": line(**now), "before it": line(**before)})
+    top, last = 1.05 * max(own["relative"].max() for _, own in parts), None
+    for axis, (step, rows) in zip(axes, parts, strict=False):
+        term = rows["term"].iloc[0]
+        title = f"+ {term}" if step > 1 else term
+        rows = _every_year(rows)
         if last is not None:
             axis.plot(last["year"], last["relative"], **before)
         axis.plot(rows["year"], rows["relative"], **now)
@@ -80,11 +84,13 @@ def steps(made: Indices, model: str) -> Figure | None:
 
 
 def effects(made: Indices, model: str) -> Figure | None:
-    if not (groups := list(where(made.effects, model=model).groupby(["part", "term"], sort=False))):
+    parts = groups(where(made.effects, model=model), ["part", "term"])
+    if not parts:
         return None
-    figure, axes = _panels(groups, {})
-    for axis, ((part, term), rows) in zip(axes, groups, strict=False):
-        variable, is_factor = rows["variable"].iloc[0], rows["x"].isna().all()
+    figure, axes = _panels(parts, {})
+    for axis, ((part, term), rows) in zip(axes, parts, strict=False):
+        variable = rows["variable"].iloc[0]
+        is_factor = all(rows["x"].isna())
         if variable == "year":
             rows = rows.assign(x=rows["level"].astype(int))
         elif is_factor:
@@ -128,8 +134,8 @@ def residuals(made: Indices, model: str) -> Figure | None:
     return figure
 
 
-def _panels(groups: list[Any], key: dict[str, Any]) -> tuple[Figure, list[Any]]:
-    count = min(len(groups), MOST_PANELS)
+def _panels(parts: list[Any], key: dict[str, Any]) -> tuple[Figure, list[Any]]:
+    count = min(len(parts), MOST_PANELS)
     return panels(count, 2 if count in (2, 4) else 3, key, 2.4 if count < 3 else 1.8)
 
 

@@ -61,7 +61,8 @@ def explorer_data(results: "Results") -> dict[str, Any]:
     names = list(results.weights["scenario"])
     chosen = Selection(results, [*names, ENSEMBLE])
     status = where(results.status, n_years=1).dropna(subset="f_over_fmsy")
-    year = int(status.groupby("scenario")["year"].max().min()) if len(status) else None
+    last_years = status.sort_values("year").drop_duplicates("scenario", keep="last")["year"]
+    year = min(last_years.tolist(), default=None)
     chances = where(status, year=year).set_index("scenario").reindex(names)[list(_EVENTS)]
     checks: dict[str, dict[str, tuple[str, str]]] = {name: {} for name in names}
     for name, check, verdict, _, detail in results.checks.itertuples(index=False):
@@ -80,10 +81,10 @@ def explorer_data(results: "Results") -> dict[str, Any]:
                 "name": name,
                 "reason": reason and f"Left out: {reason}",
                 "levels": [places[i] for _, places in axes],
-                "chances": _rounded(own, 6),
+                "chances": _rounded(probabilities, 6),
                 "checks": [checks[name].get(kind, ("", "")) for kind in kinds],
             }
-            for i, (name, reason, own) in enumerate(rows)
+            for i, (name, reason, probabilities) in enumerate(rows)
         ],
         "weightings": list(_weightings(results, names)),
         "quantities": list(_quantities(chosen, names)),
@@ -95,32 +96,35 @@ def _axes(
 ) -> Iterator[tuple[dict[str, Any], list[int]]]:
     """Each way to sort the scenarios, with each scenario's place among its levels."""
 
-    def axis(name: str, values: list[str], order: Any = None) -> tuple[dict[str, Any], list[int]]:
+    def axis(
+        name: str, values: list[str], order: list[str] | None = None
+    ) -> tuple[dict[str, Any], list[int]]:
         levels = [level for level in dict.fromkeys(order or values) if level in values]
         return {"name": name, "levels": levels}, [levels.index(value) for value in values]
 
-    own, study = [manifest["scenarios"][name] for name in names], manifest["study"]
-    grid = [name for name in own[0]["levels"] if name in study.get("grid", {})]
+    scenarios = [manifest["scenarios"][name] for name in names]
+    study = manifest["study"]
+    grid = [name for name in scenarios[0]["levels"] if name in study.get("grid", {})]
     for name in grid:
-        yield axis(heading(name), [one["levels"][name] for one in own])
+        yield axis(heading(name), [entry["levels"][name] for entry in scenarios])
     # A Monte Carlo member is a level of its own, so the values that were drawn sort them better.
     inputs = [
         key[0].split(".") if len(key) == 1 else key
         for key in flat(study.get("monte_carlo", {}).get("inputs", {}))
     ]
-    settings = [flat(one["settings"]) for one in own] if inputs else []
+    settings = [flat(entry["settings"]) for entry in scenarios] if inputs else []
     for key in inputs:
-        yield axis(setting_name(key), *_quarters([one.get(tuple(key)) for one in settings]))
+        yield axis(setting_name(key), *_quarters([entry.get(tuple(key)) for entry in settings]))
     if not grid and not inputs:
         yield axis("Scenario", names)
-    models = [setting_text(one["settings"]["model"]) for one in own]
+    models = [setting_text(entry["settings"]["model"]) for entry in scenarios]
     if len(set(models)) > 1 and "model" not in grid:
         yield axis("Model", models)
     verdicts = [{verdict for verdict, _ in checks[name].values()} for name in names]
-    health = [list(_HEALTH)[2 if "fail" in one else int("warn" in one)] for one in verdicts]
+    health = [list(_HEALTH)[2 if "fail" in entry else int("warn" in entry)] for entry in verdicts]
     if len(set(health)) > 1:
-        found, places = axis("Checks", health, list(_HEALTH))
-        yield found | {"colours": [_HEALTH[level] for level in found["levels"]]}, places
+        by_health, places = axis("Checks", health, list(_HEALTH))
+        yield by_health | {"colours": [_HEALTH[level] for level in by_health["levels"]]}, places
 
 
 def _quarters(values: list[Any]) -> tuple[list[str], list[str]]:
@@ -128,17 +132,18 @@ def _quarters(values: list[Any]) -> tuple[list[str], list[str]]:
     numbers = pd.Series([v if isinstance(v, int | float) else np.nan for v in values], dtype=float)
     quarter = np.ceil(4 * numbers.rank(pct=True, method="max"))
     spans = {
-        i: " to ".join(dict.fromkeys(significant(end, 3) for end in (own.min(), own.max())))
-        for i, own in numbers.groupby(quarter)
+        i: " to ".join(dict.fromkeys(significant(end, 3) for end in (drawn.min(), drawn.max())))
+        for i, drawn in numbers.groupby(quarter)
     }
     return [spans.get(i, "not drawn") for i in quarter], [*spans.values(), "not drawn"]
 
 
 def _weightings(results: "Results", names: list[str]) -> Iterator[dict[str, Any]]:
     """The study's own first. Folders of format 1 have no others by scenario."""
-    label, every = results.manifest["weighting"], results.manifest["weightings"]
-    own = results.weights["weight"].tolist()
-    yield {"name": f"{weighting_name(label)} (the study's)", "weights": own}
+    label = results.manifest["weighting"]
+    every = results.manifest["weightings"]
+    used = results.weights["weight"].tolist()
+    yield {"name": f"{weighting_name(label)} (the study's)", "weights": used}
     for name, weights in every.items():
         if name != label:
             yield {"name": weighting_name(name), "weights": [weights.get(n, 0) for n in names]}
@@ -147,12 +152,15 @@ def _weightings(results: "Results", names: list[str]) -> Iterator[dict[str, Any]
 def _quantities(chosen: Selection, names: list[str]) -> Iterator[dict[str, Any]]:
     """A row is the first year, then the estimates, lower limits and upper limits by year."""
     series = chosen.series
-    years, values = series["year"].to_numpy(int), series[["estimate", "lower", "upper"]].to_numpy()
+    years = series["year"].to_numpy(int)
+    values = series[["estimate", "lower", "upper"]].to_numpy()
     groups: dict[str, dict[str, Any]] = {}
-    for (quantity, name), places in series.groupby(["quantity", "scenario"]).indices.items():
+    for places in series.groupby(["quantity", "scenario"]).indices.values():
+        quantity = series["quantity"].iat[places[0]]
+        name = series["scenario"].iat[places[0]]
         groups.setdefault(quantity, {})[name] = places
 
-    def row(places: Any) -> list[Any] | None:
+    def row(places: np.ndarray | None) -> list[Any] | None:
         if places is None:
             return None
         first = years[places].min()
@@ -164,24 +172,26 @@ def _quantities(chosen: Selection, names: list[str]) -> Iterator[dict[str, Any]]
     for quantity in dict.fromkeys(
         [*(q for q in _MAIN if q in groups), *series["quantity"].unique()]
     ):
-        own, unit = groups[quantity], unit_of(chosen.results.manifest, quantity)
+        by_scenario = groups[quantity]
+        unit = unit_of(chosen.results.manifest, quantity)
         if quantity.endswith("_bias_corrected"):
             continue
-        points += sum(map(len, own.values()))
+        points += sum(map(len, by_scenario.values()))
         if quantity in _MAIN or points <= _MOST_POINTS:
             yield {
                 "key": quantity,
                 "label": chosen.label(quantity),
                 "size": unit.size,
                 "base": unit.base,
-                "rows": [row(own.get(name)) for name in names],
-                "ensemble": row(own.get(ENSEMBLE)),
+                "rows": [row(by_scenario.get(name)) for name in names],
+                "ensemble": row(by_scenario.get(ENSEMBLE)),
             }
 
 
-def _rounded(values: Any, digits: int) -> list[float | None]:
+def _rounded(values: np.ndarray, digits: int) -> list[float | None]:
     """To so many digits, or to a whole number if that is finer."""
-    whole, style = 10.0 ** (digits - 1), f"%.{digits}g"
+    whole = 10.0 ** (digits - 1)
+    style = f"%.{digits}g"
     return [
         None if not math.isfinite(v) else round(v) if abs(v) >= whole else float(style % v)
         for v in values.tolist()

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -33,7 +32,8 @@ def document(
         f'<section id="{key}"><h2>{heading}</h2>{content}</section>'
         for key, (heading, content) in filled.items()
     )
-    style, scripts = asset("page.css"), [asset("page.js"), *scripts]
+    style = asset("page.css")
+    scripts = [asset("page.js"), *scripts]
     policy = (
         f"default-src 'none'; img-src data:; style-src {_digest(style)}; "
         f"script-src {' '.join(map(_digest, scripts))}; base-uri 'none'; form-action 'none'"
@@ -74,7 +74,7 @@ def picture(name: str, png: bytes, caption: str) -> str:
     return f'<figure id="figure-{name}">{image}<figcaption>{text}</figcaption></figure>'
 
 
-def grid(frame: Any, caption: str, most: int = MOST_ROWS) -> str:
+def grid(frame: pd.DataFrame, caption: str, most: int = MOST_ROWS) -> str:
     """A table without its blank columns; nothing if it has no rows."""
     if frame.empty:
         return ""
@@ -83,27 +83,28 @@ def grid(frame: Any, caption: str, most: int = MOST_ROWS) -> str:
     return _caption(caption) + _table(frame.head(most))
 
 
-def folded(frame: Any, caption: str, opened: int = 1) -> str:
+def folded(frame: pd.DataFrame, caption: str, opened: int = 1) -> str:
     """A table for each value of the first column, behind its name. The first `opened` show."""
     if frame.empty:
         return ""
-    groups = list(frame.iloc[:, 1:].groupby(frame.iloc[:, 0], sort=False))
-    return _caption(caption) + "".join(
-        f"<details{' open' * (i < opened)}><summary>{escape(name)}</summary>{_table(own)}</details>"
-        for i, (name, own) in enumerate(groups)
-    )
+    parts = [_caption(caption)]
+    for i, (name, rows) in enumerate(frame.iloc[:, 1:].groupby(frame.iloc[:, 0], sort=False)):
+        start = "<details open>" if i < opened else "<details>"
+        parts.append(f"{start}<summary>{escape(name)}</summary>{_table(rows)}</details>")
+    return "".join(parts)
 
 
 def _caption(text: str) -> str:
     return f'<p class="caption">{_prose(text)}</p>'
 
 
-def _table(frame: Any) -> str:
-    heads, columns = [], []
+def _table(frame: pd.DataFrame) -> str:
+    heads = []
+    columns = []
     for name, values in zip(frame.columns, frame.to_numpy(object).T, strict=True):
         texts = [cell_text(value) for value in values]
         if any(texts):
-            side = "n" * all(_NUMERIC.fullmatch(text) for text in texts if text)
+            side = "n" if all(_NUMERIC.fullmatch(text) for text in texts if text) else ""
             heads.append(_cell("th", str(name), side))
             columns.append([_cell("td", text, _MARKED.get(text, side)) for text in texts])
     body = "".join(f"<tr>{''.join(cells)}</tr>" for cells in zip(*columns, strict=True))
@@ -113,13 +114,13 @@ def _table(frame: Any) -> str:
 
 
 def _cell(tag: str, text: str, kind: str) -> str:
-    shown = (
-        escape(text).replace("/", "/<wbr>") if len(text) > 16 else escape(text)
-    )  # may wrap there
+    shown = escape(text)
+    if len(text) > 16:
+        shown = shown.replace("/", "/<wbr>")  # it may wrap there
     return (f'<{tag} class="{kind}">' if kind else f"<{tag}>") + f"{shown}</{tag}>"
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: str | float) -> str:
     if isinstance(value, str):
         return value
     if pd.isna(value):

@@ -1,7 +1,8 @@
 """The result tables as the page shows them: few columns, under headings in the field's words."""
 
-from typing import Any
+from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
 from ...results.columns import where
@@ -48,24 +49,25 @@ def _worded(
     return chosen.headed(table, rows)
 
 
-def fixed(places: int) -> Any:
+def fixed(places: int) -> Callable[[float], str]:
     return lambda value: "" if pd.isna(value) else f"{round(value, places) + 0.0:.{places}f}"
 
 
-def management(frame: Any) -> Any:
+def management(frame: pd.DataFrame) -> pd.DataFrame:
     """The table of that name, with a median and its 10% and 90% points in one cell."""
     if frame.empty:
         return frame
-    statistic, values = frame.iloc[:, 2], frame.iloc[:, 3:].map(cell_text)
+    statistic = frame.iloc[:, 2]
+    values = frame.iloc[:, 3:].map(cell_text)
     median, low, high = (values[statistic == s].to_numpy(object) for s in ("Median", "10%", "90%"))
-    spread = ("\n(" + low + " to " + high + ")") * (low != high)
+    spread = np.where(low != high, "\n(" + low + " to " + high + ")", "")
     labels = frame[statistic == "Median"].iloc[:, :2].reset_index(drop=True)
     return side_by_side(labels, dict(zip(values.columns, (median + spread).T, strict=True)))
 
 
-def reference_points(chosen: Selection) -> Any:
+def reference_points(chosen: Selection) -> pd.DataFrame:
     rows = chosen.rows("reference_points")
-    rows = rows[rows["year"].isna()]
+    rows = rows.loc[rows["year"].isna()]
     rows = rows.assign(share_defined=rows["share_defined"].where(rows["share_defined"] < 1))
     shown = _worded(
         chosen, "reference_points", rows, "scenario quantity estimate se lower upper share_defined"
@@ -99,8 +101,8 @@ def hindcast(chosen: Selection) -> str:
 def simulation_tests(chosen: Selection) -> str:
     keys = ["scenario", "run", "simulated_from", "quantity"]
     last = chosen.rows("self_test").groupby(keys, sort=False).tail(1)
-    points = last["quantity"].isin(chosen.results.reference_points["quantity"].unique())
-    last = last[last["year"].notna() | points]
+    points = last["quantity"].isin(list(set(chosen.results.reference_points["quantity"])))
+    last = last.loc[last["year"].notna() | points]
     scores = "median_bias mean_bias rmse coverage"
     columns = f"{' '.join(keys)} year n n_failed {scores} comparable"
     rows = _worded(chosen, "self_test", last, columns, **dict.fromkeys(scores.split(), 2))
@@ -162,7 +164,7 @@ def kobe_matrix(chosen: Selection) -> str:
         "not_overfishing": f"F at or below {f}",
     }
     labels = {
-        "probability": rows["probability"].map(events),
+        "probability": rows["probability"].map(events.get),
         "option": rows["option"].map(option_name),
     }
     years = {year: rows[year].map(fixed(2)) for year in rows.columns[3:]}
@@ -184,7 +186,7 @@ def catch_limits(chosen: Selection) -> str:
     return grid(shown, "The largest constant catch within each risk.")
 
 
-def last_risk(frame: Any) -> Any:
+def last_risk(frame: pd.DataFrame) -> pd.DataFrame:
     """The last year of `risk_by_scenario`."""
     if frame.empty:
         return frame

@@ -1,6 +1,8 @@
 """The report: one page that needs no other file and no network."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ..figures.catalogue import FIGURES, heaviest
@@ -41,33 +43,53 @@ _SECTIONS = {
 }
 
 
+@dataclass
+class _Contents:
+    """By section: the HTML above its figures, and that below."""
+
+    above: dict[str, str] = field(default_factory=dict)
+    below: dict[str, str] = field(default_factory=dict)
+
+    def fill(self, results: "Results") -> None:
+        ranked = heaviest(results)
+        if ranked:
+            self.above, self.below = _tables(results, ranked)
+            self.above["explorer"] = explorer.explorer(results)
+        self.above["summary"] = opening(results)
+        self.above["provenance"] = _provenance(results.manifest)
+        if len(ranked) > MOST_SCENARIOS:
+            self.above["summary"] += paragraph(
+                f"The explorer has all {len(results.weights)} scenarios. Other figures and tables "
+                f"show at most the {MOST_SCENARIOS} with most weight. `shoal report DIR --xlsx` "
+                "writes the tables of all, and `Results.figure` draws any.",
+                note=True,
+            )
+
+
 def report_files(results: "Results") -> dict[str, bytes]:
-    drawn = pictures(results)
+    contents = _Contents()
+    drawn = pictures(results, meanwhile=lambda: contents.fill(results))
     figures = {f"figures/{name}.png": png for name, png in drawn.items()}
-    return {"report.html": page(results, drawn), **figures}
+    return {"report.html": _document(results, contents, drawn), **figures}
 
 
 def page(results: "Results", drawn: dict[str, bytes]) -> bytes:
-    ranked, parts = heaviest(results), defaultdict(str)
-    parts |= {"summary": opening(results), "provenance": _provenance(results.manifest)}
-    if ranked:
-        parts["explorer"] = explorer.explorer(results)
-        above, below = _tables(results, ranked)
-        parts |= above
-        for name, png in drawn.items():
-            parts[FIGURES[name].section] += picture(name, png, FIGURES[name].caption)
-        for key, tables in below.items():
-            parts[key] += tables
-    if len(ranked) > MOST_SCENARIOS:
-        parts["summary"] += paragraph(
-            f"The explorer has all {len(results.weights)} scenarios. Other figures and tables show "
-            f"at most the {MOST_SCENARIOS} with most weight. `shoal report DIR --xlsx` writes the "
-            "tables of all, and `Results.figure` draws any.",
-            note=True,
-        )
+    """With pictures that are drawn already."""
+    contents = _Contents()
+    contents.fill(results)
+    return _document(results, contents, drawn)
+
+
+def _document(results: "Results", contents: _Contents, drawn: dict[str, bytes]) -> bytes:
+    parts = defaultdict(str, contents.above)
+    for name, png in drawn.items():
+        parts[FIGURES[name].section] += picture(name, png, FIGURES[name].caption)
+    for key, tables in contents.below.items():
+        parts[key] += tables
     sections = {key: (title, parts.pop(key, "")) for key, title in _SECTIONS.items()}
     assert not parts, f"the page has no section {list(parts)}"
-    return document(results.manifest["name"], sections, explorer.scripts() if ranked else ())
+    scripts = explorer.scripts() if "explorer" in contents.above else ()
+    return document(results.manifest["name"], sections, scripts)
 
 
 def _tables(results: "Results", ranked: list[str]) -> tuple[dict[str, str], dict[str, str]]:
@@ -76,7 +98,9 @@ def _tables(results: "Results", ranked: list[str]) -> tuple[dict[str, str], dict
     others = [name for name in results.weights["scenario"] if name not in set(ranked)]
     every = Selection(results, [*ranked, *others])
 
-    def table(name: str, show: Any = grid, chosen: Selection = few, **options: Any) -> str:
+    def table(
+        name: str, show: Callable[..., str] = grid, chosen: Selection = few, **options: int
+    ) -> str:
         return show(TABLES[name].make(chosen), TABLES[name].caption, **options)
 
     management, risk = (TABLES[name] for name in ("management", "risk_by_scenario"))

@@ -73,10 +73,12 @@ def table(
     if years is not None and name != "stock_history":
         raise KeyError(f"The table {name!r} takes no years. Only 'stock_history' does.")
     known = {*results.weights["scenario"], *where(results.series, run="base")["scenario"]}
-    if unknown := [one for one in scenarios or () if one not in known]:
+    unknown = [scenario for scenario in scenarios or () if scenario not in known]
+    if unknown:
         raise KeyError(f"No scenario is named {unknown[0]!r}. See `Results.weights`.")
     names = list(dict.fromkeys(scenarios or every_scenario(results)))
-    if (frame := TABLES[name].make(Selection(results, names, years))).empty:
+    frame = TABLES[name].make(Selection(results, names, years))
+    if frame.empty:
         raise KeyError(f"These results have nothing for the table {name!r}.")
     return frame
 

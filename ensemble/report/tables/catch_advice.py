@@ -47,7 +47,9 @@ def advice_table(results: "Results", scenario: str = "ensemble") -> pd.DataFrame
     rows = where(results.advice, scenario=scenario)
     if rows.empty:
         return pd.DataFrame()
-    year, (stock, f), (unit, weight) = rows["year"].iloc[0], measures(rows), weights(results)
+    year = rows["year"].iloc[0]
+    stock, f = measures(rows)
+    unit, weight = weights(results)
     is_split = bool((rows["discards"] > 0).any())
     differs = bool(((rows["removals"] - rows["catch"]).abs() > 1e-6 * rows["catch"]).any())
 
@@ -82,11 +84,9 @@ def assumptions_table(results: "Results", scenario: str = "ensemble") -> pd.Data
     rows = where(results.advice_assumptions, scenario=scenario)
     if rows.empty:
         return pd.DataFrame()
-    (stock, f), (unit, weight) = (
-        measures(where(results.advice, scenario=scenario)),
-        weights(results),
-    )
-    if not where(rows, quantity="discards")["value"].any():
+    stock, f = measures(where(results.advice, scenario=scenario))
+    unit, weight = weights(results)
+    if not any(where(rows, quantity="discards")["value"].dropna()):
         rows = rows[~rows["quantity"].isin(["landings", "discards"])]
 
     def cells(row: Any) -> dict[str, str]:
@@ -96,7 +96,8 @@ def assumptions_table(results: "Results", scenario: str = "ensemble") -> pd.Data
         elif row.quantity.startswith("f"):
             value = ices_round(row.value)
         else:
-            name, value = name + unit, weight(row.value)
+            name = name + unit
+            value = weight(row.value)
         year = "" if pd.isna(row.year) else str(row.year)
         return {"Variable": name, "Year": year, "Value": value, "Basis": capital(row.source)}
 
@@ -106,7 +107,7 @@ def assumptions_table(results: "Results", scenario: str = "ensemble") -> pd.Data
 def fleets_table(results: "Results", scenario: str = "ensemble") -> pd.DataFrame:
     rows = where(results.advice_by_fleet, scenario=scenario, option="advice")
     unit, weight = weights(results)
-    names = ("catch", "landings", "discards") if rows["discards"].any() else ("catch",)
+    names = ("catch", "landings", "discards") if any(rows["discards"].dropna()) else ("catch",)
     table = {capital(name) + unit: list(map(weight, rows[name])) for name in names}
     return pd.DataFrame(
         {"Fleet": list(rows["fleet"]), **table, "F": list(map(ices_round, rows["fbar"]))}

@@ -1,6 +1,6 @@
 """Tables of what was estimated. Each is empty where the results have nothing for it."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -20,12 +20,15 @@ _EQSIM_COLUMNS = ["scenario", "curve", "weight", "a", "b", "sd", "rho", "log_lik
 
 
 def parameters(chosen: Selection) -> pd.DataFrame:
-    rows, draws = chosen.rows("parameters", run="base"), chosen.results.draws
+    rows = chosen.rows("parameters", run="base")
+    draws = chosen.results.draws
     places = {name: i for i, name in enumerate(draws.indexes.get("scenario", ()))}
-    found = {name: parameter_statistics(draws, name) for name in rows["parameter"].unique()}
+    of_draws = {name: parameter_statistics(draws, name) for name in rows["parameter"].unique()}
     keys = list(zip(rows["parameter"], rows["scenario"], rows["se"].notna(), strict=True))
     mean, median, q10, q90 = (
-        np.array([found[n][key][places[s]] if found[n] and ok else np.nan for n, s, ok in keys])
+        np.array(
+            [of_draws[n][key][places[s]] if of_draws[n] and ok else np.nan for n, s, ok in keys]
+        )
         for key in _STATISTICS
     )
     # A posterior's or a mixture's estimate is its median already, and its CV is about its mean.
@@ -50,25 +53,32 @@ def parameters(chosen: Selection) -> pd.DataFrame:
 
 
 def _without_optimum(chosen: Selection) -> list[str]:
-    known, weights = chosen.results.manifest["scenarios"], chosen.results.weights
-    sampled = [name for name, one in known.items() if one["settings"]["method"] == "nuts"]
+    known = chosen.results.manifest["scenarios"]
+    weights = chosen.results.weights
+    sampled = [name for name, scenario in known.items() if scenario["settings"]["method"] == "nuts"]
     used = list(weights["scenario"][weights["weight"] > 0])
-    return sampled + [ENSEMBLE] * (len(used) > 1 or set(used) <= set(sampled))
+    if len(used) > 1 or set(used) <= set(sampled):
+        return [*sampled, ENSEMBLE]
+    return sampled
 
 
 def management(chosen: Selection) -> pd.DataFrame:
-    found: dict[tuple[str, str, str], dict[str, float]] = {}
+    cells: dict[tuple[str, str, str], dict[str, float]] = {}
     rows = chosen.rows("summary")
-    for row, label in zip(rows.itertuples(), chosen.labels(rows["quantity"]), strict=True):
-        ends = () if pd.isna(row.last_year) else dict.fromkeys([row.first_year, row.last_year])
+    for row, label in zip(rows.to_dict("records"), chosen.labels(rows["quantity"]), strict=True):
+        ends = (
+            ()
+            if pd.isna(row["last_year"])
+            else dict.fromkeys([row["first_year"], row["last_year"]])
+        )
         for column, statistic in _STATISTICS.items():
             key = (label, "-".join(map(str, ends)), statistic)
-            found.setdefault(key, {})[row.scenario] = getattr(row, column)
-    rank = {label: i for i, label in enumerate(dict.fromkeys(key[0] for key in found))}
-    keys = sorted(found, key=lambda key: (not key[1], rank[key[0]]))
+            cells.setdefault(key, {})[row["scenario"]] = row[column]
+    rank = {label: i for i, label in enumerate(dict.fromkeys(key[0] for key in cells))}
+    keys = sorted(cells, key=lambda key: (not key[1], rank[key[0]]))
     return side_by_side(
         pd.DataFrame(keys, columns=["Quantity", "Years", "Statistic"]),
-        {s: [found[key].get(s, np.nan) for key in keys] for s in rows["scenario"].unique()},
+        {s: [cells[key].get(s, np.nan) for key in keys] for s in rows["scenario"].unique()},
     )
 
 
@@ -83,12 +93,16 @@ def reference_points_by_year(chosen: Selection) -> pd.DataFrame:
     return _by_year(chosen, rows, rows["quantity"].unique(), with_cv=False)
 
 
-def _by_year(chosen: Selection, rows: Any, quantities: Any, with_cv: bool) -> pd.DataFrame:
+def _by_year(
+    chosen: Selection, rows: pd.DataFrame, quantities: Iterable[str], with_cv: bool
+) -> pd.DataFrame:
     if rows.empty:
         return pd.DataFrame()
     rank = {name: i for i, name in enumerate(chosen.scenarios)}
-    wide = rows.assign(rank=rows["scenario"].map(rank)).pivot(
-        index=["rank", "year"], columns="quantity", values=["estimate", *["cv"] * with_cv]
+    wide = rows.assign(rank=rows["scenario"].map(rank.get)).pivot(
+        index=["rank", "year"],
+        columns="quantity",
+        values=["estimate", "cv"] if with_cv else ["estimate"],
     )
     columns = {
         "Scenario": [chosen.scenarios[i] for i in wide.index.get_level_values("rank")],
@@ -104,17 +118,22 @@ def _by_year(chosen: Selection, rows: Any, quantities: Any, with_cv: bool) -> pd
 def stock_history(chosen: Selection) -> pd.DataFrame:
     stock = where(chosen.series, quantity=["ssb", "biomass"])
     at_age = chosen.rows("states", quantity="numbers")
-    totals = at_age.groupby(["scenario", "quantity", "year"], sort=False)["estimate"].sum()
-    every = pd.concat([part for part in (stock, totals.reset_index()) if len(part)] or [stock])
+    totals = at_age.groupby(["scenario", "quantity", "year"], sort=False)[["estimate"]].sum()
+    every = pd.concat(
+        [part for part in (stock, pd.DataFrame(totals).reset_index()) if len(part)] or [stock]
+    )
     known = sorted(set(every["year"]))
     years = [year for year in known if year % 10 == 0] if chosen.years is None else chosen.years
-    if unknown := [year for year in years if year not in known]:
+    unknown = [year for year in years if year not in known]
+    if unknown:
         raise KeyError(f"These results have no stock in {unknown[0]!r}. See `Results.series`.")
     rows = []
-    groups: Any = every.groupby(["quantity", "scenario"], sort=False)
-    for (name, scenario), own in groups:
-        values, when = own["estimate"].to_numpy(), own["year"].to_numpy(int)
-        last, by_year = values[when.argmax()], dict(zip(when, values, strict=True))
+    for _, history in every.groupby(["quantity", "scenario"], sort=False):
+        name, scenario = history[["quantity", "scenario"]].iloc[0]
+        values = history["estimate"].to_numpy()
+        when = history["year"].to_numpy(int)
+        last = values[when.argmax()]
+        by_year = dict(zip(when, values, strict=True))
         levels = {"Lowest": values.min(), "Median": np.median(values)}
         levels |= {"Highest": values.max(), "Mean": values.mean()}
         rows.append(

@@ -14,6 +14,8 @@ from ..text.units import significant, unit_of
 from ..text.words import quantity_name, setting_name, setting_text
 
 Key = tuple[str, ...]
+Entry = tuple[str, float | None, float]
+"""A parameter's name, its value if the study fixes it, and a factor on both."""
 
 _NOT_ASSUMED = ("runs", "nuts", "seed")
 _CONSTANTS = {
@@ -28,13 +30,13 @@ _CONSTANTS = {
 
 def flat(settings: Mapping[str, Any], above: Key = ()) -> dict[Key, Any]:
     """Each value under its whole key. A prior is one value."""
-    found = {}
+    by_key = {}
     for name, value in settings.items():
         if isinstance(value, dict) and not _is_prior(value):
-            found |= flat(value, (*above, name))
+            by_key |= flat(value, (*above, name))
         else:
-            found[*above, name] = value
-    return found
+            by_key[*above, name] = value
+    return by_key
 
 
 def stated_keys(study: Mapping[str, Any]) -> set[Key]:
@@ -45,12 +47,13 @@ def stated_keys(study: Mapping[str, Any]) -> set[Key]:
 
 def assumptions(chosen: Selection) -> pd.DataFrame:
     """What differs comes first, and then what the study file sets for all, but for priors."""
-    own = {name: flat(settings) for name, settings in chosen.settings.items()}
+    by_scenario = {name: flat(settings) for name, settings in chosen.settings.items()}
     stated = stated_keys(chosen.results.manifest["study"])
-    differing, shared = [], []
-    for key in dict.fromkeys(key for values in own.values() for key in values):
-        given = [values[key] for values in own.values() if key in values]
-        partial = key in stated and len(given) < len(own)
+    differing = []
+    shared = []
+    for key in dict.fromkeys(key for values in by_scenario.values() for key in values):
+        given = [values[key] for values in by_scenario.values() if key in values]
+        partial = key in stated and len(given) < len(by_scenario)
         if key[0] in _NOT_ASSUMED:
             continue
         if partial or any(value != given[0] for value in given):
@@ -61,30 +64,34 @@ def assumptions(chosen: Selection) -> pd.DataFrame:
     labels = {"Setting": [setting_name(key) for key in keys]}
     return side_by_side(
         pd.DataFrame({**labels, "Differs": [key in differing for key in keys]}),
-        {name: [setting_text(values.get(key)) for key in keys] for name, values in own.items()},
+        {
+            name: [setting_text(values.get(key)) for key in keys]
+            for name, values in by_scenario.items()
+        },
     )
 
 
 def priors(chosen: Selection) -> pd.DataFrame:
     """Folders of format 1 record only the priors that the study states."""
-    manifest, found = chosen.results.manifest, {}
+    manifest = chosen.results.manifest
+    users = {}
     for scenario, settings in chosen.settings.items():
         stated = dict(_stated_priors(settings))
         if "priors" not in manifest:
             for key, prior in stated.items():
-                found.setdefault((setting_name(key), setting_text(prior)), []).append(scenario)
+                users.setdefault((setting_name(key), setting_text(prior)), []).append(scenario)
         for name, record in manifest.get("priors", {}).get(scenario, {}).items():
             label = unit_of(manifest, name).label(quantity_name(name))
-            found.setdefault((label, _prior_text(record, stated)), []).append(scenario)
-    rank = {label: i for i, label in enumerate(dict.fromkeys(label for label, _ in found))}
+            users.setdefault((label, _prior_text(record, stated)), []).append(scenario)
+    rank = {label: i for i, label in enumerate(dict.fromkeys(label for label, _ in users))}
     rows = [
         (*key, "all" if len(names) == len(chosen.settings) else ", ".join(names))
-        for key, names in sorted(found.items(), key=lambda item: rank[item[0][0]])
+        for key, names in sorted(users.items(), key=lambda item: rank[item[0][0]])
     ]
     return pd.DataFrame(rows, columns=["Parameter", "Prior", "Scenarios"])
 
 
-def _is_prior(value: Any) -> bool:
+def _is_prior(value: object) -> bool:
     return isinstance(value, dict) and isinstance(value.get("prior"), str)
 
 
@@ -92,15 +99,17 @@ def _stated_priors(settings: Mapping[str, Any]) -> Iterator[tuple[Key, dict[str,
     for key, value in flat(settings).items():
         if _is_prior(value):
             yield key, value
-        for group, one in enumerate(value) if isinstance(value, list) else ():
-            if _is_prior(one):
-                yield (*key[:-1], f"{key[-1]}.{group}"), one
+        for group, entry in enumerate(value) if isinstance(value, list) else ():
+            if _is_prior(entry):
+                yield (*key[:-1], f"{key[-1]}.{group}"), entry
 
 
 def _prior_text(record: Mapping[str, Any], stated: Mapping[Key, dict[str, Any]]) -> str:
     """In the study's own terms, if it states this prior."""
-    family, (a, b), (low, high) = record["prior"], record["constants"], record["range"]
-    own = [
+    family = record["prior"]
+    a, b = record["constants"]
+    low, high = record["range"]
+    as_stated = [
         {name: value for name, value in prior.items() if name not in ("low", "high")}
         for prior in stated.values()
         if prior["prior"] == family
@@ -108,11 +117,13 @@ def _prior_text(record: Mapping[str, Any], stated: Mapping[Key, dict[str, Any]])
     ]
     constants = (float(f"{x:.4g}") for x in (math.exp(a) if family == "lognormal" else a, b))
     usual = {"prior": family, **dict(zip(_CONSTANTS[family], constants, strict=True))}
-    text = setting_text(own[0] if own and family != "uniform" else usual)
+    text = setting_text(as_stated[0] if as_stated and family != "uniform" else usual)
     ends = {"uniform": (a, b), "normal": (None, None), "beta": (0, 1)}.get(family, (0, None))
     for word, end, natural in zip(("from", "up to"), (low, high), ends, strict=True):
         text += "" if _same(end, natural) else f", {word} {significant(end)}"
-    return text + " on the variance" * record["of_variance"] + ", by default" * (not own)
+    if record["of_variance"]:
+        text += " on the variance"
+    return text if as_stated else f"{text}, by default"
 
 
 def _same(a: float | None, b: float | None) -> bool:
@@ -124,10 +135,11 @@ def indices(chosen: Selection) -> pd.DataFrame:
     values = fitted[["estimate", "lower", "upper"]].to_numpy()
     estimates = dict(zip(fitted.index, values, strict=True))
     observed = chosen.rows("observations").drop_duplicates(["scenario", "index", "age"])
-    ages: dict[tuple[str, str], list[Any]] = {}
+    ages: dict[tuple[str, str], list[int]] = {}
     for scenario, name, age in observed[["scenario", "index", "age"]].itertuples(index=False):
         ages.setdefault((scenario, name), []).extend([] if pd.isna(age) else [age])
-    (lower, upper), rows = chosen.limits, []
+    lower, upper = chosen.limits
+    rows = []
     for scenario, settings in chosen.settings.items():
         for name in (name for name in settings["indices"] if (scenario, name) in ages):
             for span, *entries in _age_groups(settings, name, sorted(ages[scenario, name])):
@@ -141,7 +153,9 @@ def indices(chosen: Selection) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _age_groups(settings: Any, name: str, seen: list[int]) -> Iterator[tuple[str, Any, Any]]:
+def _age_groups(
+    settings: Mapping[str, Any], name: str, seen: list[int]
+) -> Iterator[tuple[str, *tuple[Entry, ...]]]:
     """Each run of ages that shares a power and an sd, with `_entries` for the two."""
     index = settings["indices"][name]
     count = max(len(index.get(f"{key}_groups") or [0]) for key in ("power", "sd"))
@@ -150,23 +164,29 @@ def _age_groups(settings: Any, name: str, seen: list[int]) -> Iterator[tuple[str
     pairs = zip(*(_entries(settings, name, key, count) for key in ("power", "sd")), strict=True)
     for pair, run in itertools.groupby(enumerate(pairs), lambda item: item[1]):
         places = [i for i, _ in run]
-        own = ages if count == 1 else ages[places[0] : places[-1] + 1]
-        yield "-".join(map(str, dict.fromkeys([*own[:1], *own[-1:]]))), *pair
+        sharing = ages if count == 1 else ages[places[0] : places[-1] + 1]
+        yield "-".join(map(str, dict.fromkeys([*sharing[:1], *sharing[-1:]]))), *pair
 
 
-def _entries(settings: Any, name: str, key: str, count: int) -> list[tuple[str, Any, float]]:
-    """For each age: the parameter's name, its value if the study fixes it, and a factor on both."""
-    index, factor = settings["indices"][name], 1.0
+def _entries(settings: Mapping[str, Any], name: str, key: str, count: int) -> list[Entry]:
+    """One for each age."""
+    index = settings["indices"][name]
+    factor = 1.0
     if key == "sd" and index.get("variance_of"):
-        factor, name = math.sqrt(index["variance_ratio"]), index["variance_of"]
+        factor = math.sqrt(index["variance_ratio"])
+        name = index["variance_of"]
         index = settings["indices"][name]
     groups = index.get(f"{key}_groups") or [index.get(f"{key}_group") or 0] * count
     is_variance = key == "sd" and "variance" in index
     setting = index.get("variance" if is_variance else key)
-    numbered, distinct = {g for g in groups if isinstance(g, int)}, list(dict.fromkeys(groups))
+    numbered = {g for g in groups if isinstance(g, int)}
+    distinct = list(dict.fromkeys(groups))
     entries = []
     for group in groups:
-        suffix = group if isinstance(group, str) else name + f".{group}" * (len(numbered) > 1)
+        if isinstance(group, str):
+            suffix = group
+        else:
+            suffix = f"{name}.{group}" if len(numbered) > 1 else name
         given = setting[distinct.index(group)] if isinstance(setting, list) else setting
         fixed = given ** (0.5 if is_variance else 1) if isinstance(given, int | float) else None
         entries.append((f"{key}.{suffix}", fixed, factor))
@@ -174,7 +194,12 @@ def _entries(settings: Any, name: str, key: str, count: int) -> list[tuple[str, 
 
 
 def _value(
-    settings: Any, estimates: Any, scenario: str, name: str, fixed: Any, factor: float
+    settings: Mapping[str, Any],
+    estimates: Mapping[tuple[str, str], np.ndarray],
+    scenario: str,
+    name: str,
+    fixed: float | None,
+    factor: float,
 ) -> np.ndarray:
     """The estimate and its limits. A model's `parameters` may hold it, or tie it to another."""
     held = _held_parameters(settings)
@@ -195,7 +220,7 @@ def _held_parameters(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     return held
 
 
-def _verdict(power: np.ndarray, key: tuple[str, str], fitted: Any) -> str:
+def _verdict(power: np.ndarray, key: tuple[str, str], fitted: pd.DataFrame) -> str:
     estimate, lower, upper = power
     if np.isnan(lower):
         return "not tested" if key in fitted.index else "" if np.isnan(estimate) else "fixed"

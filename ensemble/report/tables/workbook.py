@@ -24,11 +24,13 @@ _MOST_LETTERS = 32_767
 def workbook_bytes(results: "Results") -> bytes:
     from openpyxl import Workbook
 
-    book, sheets = Workbook(write_only=True), list(_sheets(results))
-    contents = pd.DataFrame([one[:2] for one in sheets], columns=["Sheet", "Holds"])
+    book = Workbook(write_only=True)
+    sheets = list(_sheets(results))
+    contents = pd.DataFrame([sheet[:2] for sheet in sheets], columns=["Sheet", "Holds"])
     for name, _, frame in [("contents", "", contents), *sheets]:
         _fill(book.create_sheet(name), frame)
-    book.save(content := io.BytesIO())
+    content = io.BytesIO()
+    book.save(content)
     return content.getvalue()
 
 
@@ -60,7 +62,7 @@ def _fill(sheet: Any, frame: pd.DataFrame) -> None:
 
     def text(value: str) -> Any:
         """Typed as text, so that neither "=1+1" nor "#N/A" is taken for anything else."""
-        shown = ILLEGAL_CHARACTERS_RE.sub(lambda found: ascii(found[0])[1:-1], value)
+        shown = ILLEGAL_CHARACTERS_RE.sub(lambda match: ascii(match[0])[1:-1], value)
         cell = WriteOnlyCell(sheet, shown[:_MOST_LETTERS])
         cell.data_type = "s"
         if value.startswith(("=", "+", "-", "@")):

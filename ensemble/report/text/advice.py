@@ -3,9 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 from decimal import ROUND_HALF_UP, Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from ...results.columns import where
+from .summary import percent
 from .units import Unit, significant, unit_of
 
 if TYPE_CHECKING:
@@ -36,7 +39,7 @@ def shown_scenarios(results: "Results") -> list[str]:
 
 def heaviest_advised(results: "Results") -> list[str]:
     have = set(results.advice["scenario"])
-    ranked: Any = results.weights.sort_values("weight", ascending=False, kind="stable")
+    ranked = results.weights.sort_values("weight", ascending=False, kind="stable")
     return [name for name in ranked["scenario"] if name in have][:_MOST_APART]
 
 
@@ -51,18 +54,20 @@ def sentences(results: "Results") -> Iterator[str]:
 
     for name in shown_scenarios(results):
         rows = where(results.advice, scenario=name)
-        row, (stock, f) = where(rows, option="advice").iloc[0], measures(rows)
+        row = where(rows, option="advice").iloc[0]
+        stock, f = measures(rows)
         whose = "The" if name == "ensemble" else f"For {name}, the"
         text = f"{whose} MSY advice rule gives a catch of {amount(row['catch'])} in {row['year']}"
         text += f", at {f} = {ices_round(row['fbar'])} ({row['note']})."
         source = where(results.advice_assumptions, scenario=name, quantity="f_msy")["source"]
-        text += " A proxy stands for Fmsy." * ("proxy" in source.iloc[0])
+        if "proxy" in source.iloc[0]:
+            text += " A proxy stands for Fmsy."
         if row["discards"] > 0:
             text += f" Of the catch, {amount(row['landings'])} would be landed."
         text += f" That leaves a median {stock} of {amount(row['ssb'])} in {row['year'] + 1}"
-        if math.isfinite(risk := row["p_below_b_lim"]):
-            chance = "under 1%" if risk < 0.005 else "over 99%" if risk > 0.995 else f"{risk:.0%}"
-            text += f", and the probability that it is then below Blim is {chance}"
+        risk = row["p_below_b_lim"]
+        if math.isfinite(risk):
+            text += f", and the probability that it is then below Blim is {percent(risk)}"
         yield f"{text}."
 
 
@@ -72,17 +77,18 @@ def proxy_sentences(results: "Results") -> Iterator[str]:
     if rows.empty or "msy" in rows["basis"].iloc[0]:
         return
     limits = [
-        one["settings"]["reference_points"]["max_extrapolation"]
-        for one in results.manifest["scenarios"].values()
+        scenario["settings"]["reference_points"]["max_extrapolation"]
+        for scenario in results.manifest["scenarios"].values()
     ]
-    if 0 < (highest := rows["b_over_bmsy"].max()) < 1 / min(limits):
+    highest = max(rows["b_over_bmsy"].dropna(), default=0)
+    if 0 < highest < 1 / min(limits):
         yield (
             f"Bproxy is {1 / highest:.1f} times the largest stock ever estimated, so status "
             "against it is an extrapolation."
         )
 
 
-def measures(rows: Any) -> tuple[str, str]:
+def measures(rows: pd.DataFrame) -> tuple[str, str]:
     stock, f = (rows[name].iloc[0].split()[0] for name in ("stock_measure", "f_measure"))
     return stock.replace("ssb", "SSB"), f.replace("fbar", "F").replace("_", " ")
 

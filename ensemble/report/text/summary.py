@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...results.columns import where
+from ...results.columns import groups, where
 from ...rows import UNTESTED
 from .units import unit_of
 from .words import basis_name, check_name, listed, lowered, quantity_name, targets, weighting_name
@@ -47,11 +47,14 @@ def scenario_table(results: "Results", most: int) -> pd.DataFrame:
     quantity = "ssb" if all_spawn and not judged_by_biomass(results) else "biomass"
     stock = where(series, quantity=quantity).groupby("scenario").tail(1).set_index("scenario")
     status = where(results.status, n_years=1).groupby("scenario").last()  # F may end earlier
-    rho = where(results.mohn, quantity=quantity).set_index("scenario")["rho"]
+    mohn = where(results.mohn, quantity=quantity)
+    rho = dict(zip(mohn["scenario"], mohn["rho"], strict=True))
     bases = where(results.fits, run="base").merge(results.weights[["scenario", "weight"]])
     shown = bases.nlargest(most, "weight").sort_index().to_dict("records")
-    shown += [{"scenario": f"and {len(bases) - most} more"}] * (len(bases) > most)
-    shown += [{"scenario": "ensemble"}] * ("ensemble" in set(series["scenario"]))
+    if len(bases) > most:
+        shown.append({"scenario": f"and {len(bases) - most} more"})
+    if "ensemble" in set(series["scenario"]):
+        shown.append({"scenario": "ensemble"})
     interval = f"{100 * results.manifest['ensemble']['interval']:g}% interval"
 
     def cells(base: dict[str, Any]) -> dict[str, str]:
@@ -82,7 +85,8 @@ def status_sentences(results: "Results") -> Iterator[str]:
     rows = where(results.status, scenario="ensemble", n_years=1)
     if rows.empty:
         return
-    stock, fishing = rows.iloc[-1], rows.dropna(subset="f_over_fmsy").iloc[-1]
+    stock = rows.iloc[-1]
+    fishing = rows.dropna(subset="f_over_fmsy").iloc[-1]
     b, f = targets(stock["basis"])
 
     def chance(p: float, event: str) -> str:
@@ -103,23 +107,28 @@ def status_sentences(results: "Results") -> Iterator[str]:
 
 def risk_sentences(results: "Results") -> Iterator[str]:
     risk = where(results.risk, scenario="ensemble").dropna(subset="p_red")
-    for option, rows in risk.groupby("option", sort=False):
-        last, worst = rows.iloc[-1], rows.loc[rows["p_shortfall"].idxmax()]
-        (b, f), name = targets(last["basis"]), option_name(option)
-        if not isinstance(option, str):
-            recent, unit = results.manifest["recent_catch"], unit_of(results.manifest, "catch")
-            name += f" ({unit.amount(option * recent)})" if recent else ""
-        yield (
+    recent_catch = results.manifest["recent_catch"]
+    for option, rows in groups(risk, "option"):
+        last = rows.iloc[-1]
+        b, f = targets(last["basis"])
+        name = option_name(option)
+        if recent_catch and not isinstance(option, str):
+            name += f" ({unit_of(results.manifest, 'catch').amount(option * recent_catch)})"
+        text = (
             f"Under {name}, the probability in {last['year']} of a stock below {b} is "
             f"{percent(last['p_overfished'])}, and of fishing above {f}, "
             f"{percent(last['p_overfishing'])}."
-        ) + (
-            f" The chance that the catch cannot all be taken is highest in {worst['year']}, at "
-            f"{percent(worst['p_shortfall'])}."
-        ) * bool(worst["p_shortfall"] >= 0.005)
+        )
+        worst = rows.loc[rows["p_shortfall"].idxmax()]
+        if worst["p_shortfall"] >= 0.005:
+            text += (
+                f" The chance that the catch cannot all be taken is highest in {worst['year']}, at "
+                f"{percent(worst['p_shortfall'])}."
+            )
+        yield text
 
 
-def option_name(option: Any) -> str:
+def option_name(option: str | float) -> str:
     try:
         return f"{100 * float(option):g}% of the recent catch"
     except ValueError:
@@ -127,15 +136,19 @@ def option_name(option: Any) -> str:
 
 
 def weight_sentences(results: "Results") -> Iterator[str]:
-    used: Any = results.weights[results.weights["weight"] > 0]
-    if len(results.weights) > 1 and len(used):
-        top, effective = used.loc[used["weight"].idxmax()], 1 / (used["weight"] ** 2).sum()
-        method = weighting_name(results.manifest["weighting"])
-        lead = f" The heaviest is {top['scenario']}, with {top['weight']:.0%}."
-        yield (
-            f"The ensemble pools {len(used)} of {len(results.weights)} scenarios (weights: "
-            f"{method}), which count as {effective:.1f} effective models."
-        ) + lead * bool(np.ptp(used["weight"]) > 1e-9)
+    used = results.weights.query("weight > 0")
+    if len(results.weights) < 2 or used.empty:
+        return
+    weights = used["weight"].to_numpy()
+    method = weighting_name(results.manifest["weighting"])
+    text = (
+        f"The ensemble pools {len(used)} of {len(results.weights)} scenarios (weights: "
+        f"{method}), which count as {1 / np.sum(weights**2):.1f} effective models."
+    )
+    if np.ptp(weights) > 1e-9:
+        heaviest = used.iloc[weights.argmax()]
+        text += f" The heaviest is {heaviest['scenario']}, with {heaviest['weight']:.0%}."
+    yield text
 
 
 def verdict_of(verdict: str, detail: str) -> str:
@@ -143,8 +156,8 @@ def verdict_of(verdict: str, detail: str) -> str:
 
 
 def fits_sentence(results: "Results") -> str:
-    fits: Any = results.fits
-    failed = fits[fits["status"] != "converged"]
+    fits = results.fits
+    failed = fits.loc[fits["status"] != "converged"]
     causes = [
         f"{n} {run} ({status})".replace("_", " ")
         for (run, status), n in failed.value_counts(["run", "status"]).items()
@@ -155,9 +168,9 @@ def fits_sentence(results: "Results") -> str:
 
 def failed_bases(results: "Results", most: int) -> Iterator[str]:
     bases = where(results.fits, run="base")
-    failed = bases[bases["status"] != "converged"]
-    for base in failed.head(most).itertuples():
-        yield f"{base.scenario} failed, so it has no results and no refits. {base.message}"
+    failed = bases.loc[bases["status"] != "converged"]
+    for base in failed.head(most).to_dict("records"):
+        yield f"{base['scenario']} failed, so it has no results and no refits. {base['message']}"
     if len(failed) > most:
         yield f"{len(failed) - most} more scenarios failed; see fits.csv."
 
@@ -166,6 +179,6 @@ def failure_sentences(results: "Results", most: int) -> Iterator[str]:
     yield fits_sentence(results)
     yield from failed_bases(results, most)
     doubts = where(results.checks, verdict="fail")
-    for check, rows in doubts[doubts["check"] != "convergence"].groupby("check", sort=False):
+    for check, rows in groups(doubts.loc[doubts["check"] != "convergence"], "check"):
         names = listed(list(rows["scenario"]))
         yield f"The {lowered(check_name(check))} check fails for {names}; see checks.csv."

@@ -55,12 +55,15 @@ class Unit:
     def parse(cls, text: str) -> "Unit":
         """What is not understood is kept as it was written, with a size of 1."""
         text = "" if text == _UNKNOWN else text
-        rest, power = text.strip(), 0
-        while found := _POWER.match(rest):
-            exponent = (found["exponent"] or found["raised"] or "0").translate(_RAISED)
-            power += int(exponent) + (found["zeros"] or "").count("0")
-            power += _WORDS.get((found["word"] or "").lower(), 0)
-            rest = rest[found.end() :]
+        rest = text.strip()
+        power = 0
+        match = _POWER.match(rest)
+        while match:
+            exponent = (match["exponent"] or match["raised"] or "0").translate(_RAISED)
+            power += int(exponent) + (match["zeros"] or "").count("0")
+            power += _WORDS.get((match["word"] or "").lower(), 0)
+            rest = rest[match.end() :]
+            match = _POWER.match(rest)
         return cls(text, 10.0**power, rest) if power < 30 else cls(text, 1.0, text)
 
     def amount(self, value: float, digits: int | None = 4) -> str:
@@ -96,7 +99,8 @@ class Unit:
 
     def factor_to(self, other: "Unit") -> float | None:
         """What turns a value in this unit into one in the other. None if that is not known."""
-        mine, theirs = self.base.lower(), other.base.lower()
+        mine = self.base.lower()
+        theirs = other.base.lower()
         if mine in _TONNES and theirs in _TONNES:
             return self.size * _TONNES[mine] / (other.size * _TONNES[theirs])
         return self.size / other.size if mine == theirs else None

@@ -115,12 +115,15 @@ def targets(basis: str) -> tuple[str, str]:
 
 def joint_basis(bases: Iterable[str]) -> str:
     """What several scenarios or runs are measured against, as one."""
-    return " and ".join(sorted({one for basis in bases for one in basis.split(" and ") if one}))
+    return " and ".join(
+        sorted({target for basis in bases for target in basis.split(" and ") if target})
+    )
 
 
 def quantity_name(name: str, basis: str = "msy") -> str:
     """Of a series, reference point or parameter. What follows a dot is the user's, and is kept."""
-    if level := re.fullmatch(r"f_spr_([\d.]+)", name):
+    level = re.fullmatch(r"f_spr_([\d.]+)", name)
+    if level:
         return f"F{level[1]}%SPR"
     part, of, fleet = name.partition(" of ")
     if of and "." not in part:
@@ -186,7 +189,7 @@ def setting_text(value: Any) -> str:
     if isinstance(value, dict):
         names = {"cv": "CV", "log_sd": "sd of log"}
         given = {names.get(k, k): v for k, v in value.items() if k != "prior" and v is not None}
-        inner = ", ".join(f"{name} {setting_text(one)}" for name, one in given.items())
+        inner = ", ".join(f"{name} {setting_text(entry)}" for name, entry in given.items())
         return f"{value['prior'].replace('_', ' ')} ({inner})" if "prior" in value else inner
     return _VALUES.get(value, str(value))
 

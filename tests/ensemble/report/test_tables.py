@@ -154,7 +154,7 @@ def test_indices_that_share_tie_or_group_their_parameters(old):
         "survey": {"ages": [1, 4], "power": [0.5, "estimate"], "power_groups": [0, 1, 1, 1]}
         | {"sd": "estimate", "sd_groups": [0, 0, 0, 1]},
     }
-    settings["sam"] = {
+    settings[settings["model"]] = {
         "parameters": {"sd.survey.0": {"value": 0.7}, "sd.survey.1": {"same_as": "sd.Japan"}}
     }
     old.observations["age"] = np.where(old.observations["index"] == "survey", 1, None)

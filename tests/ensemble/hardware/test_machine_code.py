@@ -171,13 +171,16 @@ def test_a_models_own_error_is_not_blamed_on_the_machine_code():
     assert machine_code.is_used()
 
 
-def test_a_whole_study_is_the_same_without_machine_code(monkeypatch, tmp_path, capsys):
+@pytest.mark.parametrize("model", ["linear", pytest.param("sam", marks=pytest.mark.slow)])
+def test_a_whole_study_is_the_same_without_machine_code(
+    model, linear, monkeypatch, tmp_path, capsys
+):
     def events_of_a_run(name):
         results = run(study, tmp_path / name, device="cpu", report=False)
         show_summary(results)
         return json.loads((tmp_path / name / "manifest.json").read_text("utf-8"))["events"]
 
-    study = sam(runs={"retrospective": 2})
+    study = {"linear": linear, "sam": sam}[model](runs={"retrospective": 2})
     assert events_of_a_run("native") == []
 
     monkeypatch.setattr(library, "call", lambda *_: pytest.fail("machine code was written"))

@@ -112,7 +112,8 @@ def projection_distributions(
     first, n_years = first_year(assessment), len(options.interim)
     future, drawn = _inputs(fit, joint, found, basis, n_years)
     shared = (fit.member.problem, future, options._replace(process_error=future.process_error))
-    outcome: Any = programs.in_blocks(projected, device, shared, drawn)
+    block = programs.BLOCK if len(drawn[2]) > 1 else 1  # the estimate alone fills no block
+    outcome: Any = programs.in_blocks(projected, device, shared, drawn, block)
     (path, largest), target = outcome, drawn[1]
     paths = named_path(assessment, path)
     if (assessment.scenario.settings.projection or Projection()).convention == "sam":

@@ -6,6 +6,7 @@ from ..kernels import lazy, sources
 
 if TYPE_CHECKING:
     from ..scenarios.errors import InputError
+    from ..scenarios.indices.tables import IndexResults
     from ..scenarios.study.study import Study
     from .indices import make_indices
     from .interface import run
@@ -14,9 +15,19 @@ if TYPE_CHECKING:
 
 sources.note(__file__)
 
-__all__ = ["InputError", "Results", "Study", "check_model", "load", "make_indices", "run"]
+__all__ = [
+    "IndexResults",
+    "InputError",
+    "Results",
+    "Study",
+    "check_model",
+    "load",
+    "make_indices",
+    "run",
+]
 
 _HOMES = {
+    "IndexResults": "..scenarios.indices.tables",
     "InputError": "..scenarios.errors",
     "Study": "..scenarios.study.study",
     "Results": ".results.results",

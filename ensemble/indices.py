@@ -10,7 +10,7 @@ from typing import Any
 from ..scenarios.errors import InputError
 from ..scenarios.indices.making import make
 from ..scenarios.indices.recipe import read_recipe
-from ..scenarios.indices.tables import COLUMNS, Indices
+from ..scenarios.indices.tables import COLUMNS, IndexResults
 from ..scenarios.output_folder import OutputFolder
 from .results.csv_files import as_bytes
 
@@ -25,7 +25,7 @@ def make_indices(
     *,
     report: bool = True,
     progress: Callable[[str], Any] | None = None,
-) -> Indices:
+) -> IndexResults:
     """Make abundance indices from tows or a logbook, and write them to `out` if it is given.
 
     `recipe` is a file, or its keys. Bad input raises `InputError`. A fit that fails raises nothing:
@@ -56,7 +56,7 @@ def _earlier_files(folder: Path) -> list[str]:
     return earlier
 
 
-def _files(made: Indices, recipe: Mapping[str, Any], report: bool) -> dict[str, bytes]:
+def _files(made: IndexResults, recipe: Mapping[str, Any], report: bool) -> dict[str, bytes]:
     """The record comes first, so that a kill leaves no new file that it does not list."""
     files = {}
     for table in COLUMNS:

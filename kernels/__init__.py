@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .laplace.fixed_effects import AbstractFixedEffects, Parts
     from .model import AbstractModel, Observations, Term, normal
     from .models.age_structured import AbstractAgeModel
+    from .models.asap import ASAP
     from .models.production import Production
     from .models.sam import SAM
     from .models.two_age import TwoAge
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 sources.note(__file__)
 
 __all__ = [
+    "ASAP",
     "SAM",
     "VPA",
     "AbstractAgeModel",
@@ -36,6 +38,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "ASAP": ".models.asap",
     "SAM": ".models.sam",
     "VPA": ".models.vpa",
     "AbstractAgeModel": ".models.age_structured",

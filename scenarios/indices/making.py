@@ -19,12 +19,12 @@ from .rows import read_rows
 from .schema import ModelTable
 from .standardising import Standardised
 from .swept_area import swept_area
-from .tables import Indices, Ledger, with_gaps
+from .tables import IndexResults, Ledger, with_gaps
 from .terms import formula
 from .variables import read_strata
 
 
-def make(recipe: Recipe, progress: Callable[[str], Any] = lambda _: None) -> Indices:
+def make(recipe: Recipe, progress: Callable[[str], Any] = lambda _: None) -> IndexResults:
     """`progress` is told each model's name as its turn comes."""
     # Threads slow down the many small factorisations.
     with threadpool_limits(1):

@@ -44,8 +44,11 @@ COLUMNS = {
 
 
 @dataclass(frozen=True, repr=False)
-class Indices:
-    """Each table is a pandas frame, and a CSV file of its name; see docs/indices.md."""
+class IndexResults:
+    """What `make_indices` returns. Each table is a DataFrame, and a CSV file of its name.
+
+    docs/indices.md says what each holds.
+    """
 
     name: str
     notices: list[str]
@@ -70,7 +73,7 @@ class Indices:
         return self.methods.loc[self.methods["status"] != "ok", "index"].tolist()
 
     def __repr__(self) -> str:
-        return f"<Indices {self.name!r}: {', '.join(self.methods['index'])}>"
+        return f"<IndexResults {self.name!r}: {', '.join(self.methods['index'])}>"
 
 
 @dataclass
@@ -91,10 +94,10 @@ class Ledger:
         whole = pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
         return whole.reindex(columns=list(COLUMNS[name]))
 
-    def close(self, name: str) -> Indices:
+    def close(self, name: str) -> IndexResults:
         self.add("indices", self.table("estimates").dropna(subset="value"))
         tables = {table: self.table(table) for table in COLUMNS}
-        return Indices(name, list(dict.fromkeys(self.notices)), **tables)
+        return IndexResults(name, list(dict.fromkeys(self.notices)), **tables)
 
 
 def with_gaps(index: Frame, years: Any, lost: Sequence[int] = ()) -> tuple[Frame, list[str]]:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ....scenarios.indices.tables import Indices
+from ....scenarios.indices.tables import IndexResults
 from ...results.columns import groups, where
 from ..figures.canvas import MOST_PANELS, band, finish, level, panels, shaded, shorten
 from ..figures.view import COLOURS, Style, line
@@ -17,7 +17,7 @@ _UNITS = {"biomass": "Biomass (unit of the catch)", "relative": "Relative index"
 _PARTS = {"positive": "Effect on log CPUE", "presence": "Effect on presence (logit)"}
 
 
-def standardised(made: Indices) -> Figure | None:
+def standardised(made: IndexResults) -> Figure | None:
     parts = groups(made.estimates, "index")
     parts = [(name, rows) for name, rows in parts if any(rows["value"].notna())]
     if not parts:
@@ -43,7 +43,7 @@ def standardised(made: Indices) -> Figure | None:
     return figure
 
 
-def fleets(made: Indices) -> Figure | None:
+def fleets(made: IndexResults) -> Figure | None:
     parts = groups(made.by_fleet, "index")
     if not parts:
         return None
@@ -63,7 +63,7 @@ def fleets(made: Indices) -> Figure | None:
     return figure
 
 
-def steps(made: Indices, model: str) -> Figure | None:
+def steps(made: IndexResults, model: str) -> Figure | None:
     parts = groups(where(made.steps, model=model).sort_values("step", kind="stable"), "step")
     if not parts:
         return None
@@ -83,7 +83,7 @@ def steps(made: Indices, model: str) -> Figure | None:
     return figure
 
 
-def effects(made: Indices, model: str) -> Figure | None:
+def effects(made: IndexResults, model: str) -> Figure | None:
     parts = groups(where(made.effects, model=model), ["part", "term"])
     if not parts:
         return None
@@ -112,7 +112,7 @@ def effects(made: Indices, model: str) -> Figure | None:
     return figure
 
 
-def residuals(made: Indices, model: str) -> Figure | None:
+def residuals(made: IndexResults, model: str) -> Figure | None:
     rows, normal = where(made.residuals, model=model), where(made.quantiles, model=model)
     if rows.empty:
         return None

@@ -6,7 +6,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ....scenarios.indices.tables import Indices
+from ....scenarios.indices.tables import IndexResults
 from ...results.columns import where
 from ..figures.catalogue import style, without_glyph_warnings
 from ..page.markup import document, folded, grid, items, paragraph, picture
@@ -38,7 +38,7 @@ _OF_EACH_MODEL = {
 }
 
 
-def index_page(made: Indices) -> bytes:
+def index_page(made: IndexResults) -> bytes:
     with style(), without_glyph_warnings():
         sections = {
             "indices": ("Indices", _indices(made)),
@@ -62,7 +62,7 @@ def _whole(frame: Any, caption: str) -> str:
     return grid(frame.rename(columns=lambda name: name.replace("_", " ")), caption, len(frame))
 
 
-def _indices(made: Indices) -> str:
+def _indices(made: IndexResults) -> str:
     caption = (
         "Each index beside nominal CPUE, which is the year's catch over its effort, scaled to the "
         "index's geometric mean."
@@ -76,7 +76,7 @@ def _indices(made: Indices) -> str:
     )
 
 
-def _models(made: Indices) -> str:
+def _models(made: IndexResults) -> str:
     models = made.models.sort_values("part", kind="stable")
     formats = {
         "k": ("k", ".4g"),
@@ -98,14 +98,14 @@ def _models(made: Indices) -> str:
     return _whole(table, words) + _whole(made.smooths.drop(columns="knots"), caption)
 
 
-def _fleets(made: Indices) -> str:
+def _fleets(made: IndexResults) -> str:
     caption = "Each fleet's own index, scaled to the joint one over the fleet's years."
     if made.by_fleet["fleet"].nunique() > figures.MOST_FLEETS:
         caption += f" The first {figures.MOST_FLEETS} are drawn, and by_fleet.csv has all."
     return _picture("fleets", figures.fleets(made), caption)
 
 
-def _each_model(made: Indices, key: str) -> str:
+def _each_model(made: IndexResults, key: str) -> str:
     parts = []
     for number, name in enumerate(made.models["model"].unique(), 1):
         figure = getattr(figures, key)(made, name)
@@ -114,7 +114,7 @@ def _each_model(made: Indices, key: str) -> str:
     return "".join(parts)
 
 
-def _caption(made: Indices, key: str, model: str) -> str:
+def _caption(made: IndexResults, key: str, model: str) -> str:
     if key == "steps":
         return "Each panel adds a term. One that moves the line matters to the trend."
     if key == "effects":
@@ -129,7 +129,7 @@ def _caption(made: Indices, key: str, model: str) -> str:
     )
 
 
-def _rows(made: Indices) -> str:
+def _rows(made: IndexResults) -> str:
     dropped = made.dropped.groupby("reason", sort=False).size().reset_index(name="rows")
     return (
         _whole(made.nominal, "The rows that were used, and two kinds of nominal CPUE.")

@@ -100,6 +100,7 @@ print(settings() == before)
 
 def test_the_public_names():
     assert public.__all__ == [
+        "IndexResults",
         "InputError",
         "Results",
         "Study",
@@ -109,6 +110,7 @@ def test_the_public_names():
         "run",
     ]
     assert kernels.__all__ == [
+        "ASAP",
         "SAM",
         "VPA",
         "AbstractAgeModel",

@@ -10,7 +10,7 @@ from jaxtyping import Array
 AnyArray = Array | np.ndarray
 """For the fields of what is built on the host and then given to a program."""
 
-AnyScalar = AnyArray | np.generic
+AnyScalar = AnyArray | np.number | np.bool_
 """The same for a single number, such as an `np.int32`, which cannot be indexed."""
 
 

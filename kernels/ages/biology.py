@@ -1,7 +1,5 @@
 """The known tables of an age-structured stock, and the series that follow from numbers and F."""
 
-from typing import Any
-
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -20,14 +18,15 @@ class Biology(eqx.Module):
     fbar_share: Float[Array, " age"]
 
     def ssb(
-        self, numbers: AtAge, f: AtAge | None, years: Any = slice(None)
+        self, numbers: AtAge, f: AtAge | None, years: slice = slice(None)
     ) -> Float[Array, " year"]:
         if self.f_before_spawning is not None and f is not None:
             numbers = numbers * jnp.exp(-f * self.f_before_spawning[:, years])
         return (numbers * self.spawning_weight[:, years]).sum(0)
 
     def series(self, numbers: AtAge, f: AtAge, catch: AtAge) -> dict[str, Float[Array, " year"]]:
-        biomass, landed = (numbers * self.weight).sum(0), (catch * self.catch_weight).sum(0)
+        biomass = (numbers * self.weight).sum(0)
+        landed = (catch * self.catch_weight).sum(0)
         return {
             "ssb": self.ssb(numbers, f),
             "biomass": biomass,

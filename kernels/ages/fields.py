@@ -12,7 +12,8 @@ come from joining stretches of 1, 2, 4, ... years, so they cost little however l
 In years before a field begins, its cells are independent with variance `sd^2`.
 """
 
-from typing import Any, NamedTuple, Self
+import dataclasses
+from typing import NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -20,6 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
+from ..arrays import AnyArray, AnyScalar
 from ..laplace.tridiagonal import inverse_cholesky
 from ..model import normal
 
@@ -32,15 +34,15 @@ EXTRA_YEARS = 10
 class Extent(eqx.Module):
     """Positions among the model's years."""
 
-    first: Int[Array, " field"]
-    stop: Int[Array, " field"]  # of each table: one after its last year
-    lag: Int[Array, " field"]  # the years by which a table ends early in every peel
-    fitted: Int[Array, ""]
+    first: Int[AnyArray, " field"]
+    stop: Int[AnyArray, " field"]  # of each table: one after its last year
+    lag: Int[AnyArray, " field"]  # the years by which a table ends early in every peel
+    fitted: Int[AnyScalar, ""]
 
     def peeled(self, n_years: int) -> Self:
         """Runs on the host."""
         stop = np.minimum(self.stop, n_years - self.lag).astype(np.int32)
-        return eqx.tree_at(lambda one: (one.stop, one.fitted), self, (stop, np.int32(n_years)))
+        return dataclasses.replace(self, stop=stop, fitted=np.int32(n_years))
 
     @property
     def end(self) -> Int[Array, " field"]:
@@ -67,7 +69,8 @@ class Fields(eqx.Module):
         extent = self.extent
         counts = jnp.stack([extent.end - extent.fitted, extent.end - extent.first - 1], 1)
         forms, logs = self._following(counts, n_ages, n_years)
-        whole = logs[:, 1] + _inverse(_unit(n_ages) + forms[..., 1:])[1][:, 0]
+        _, of_first_year = _inverse(jnp.add(_unit(n_ages), forms[..., 1:]))
+        whole = logs[:, 1] + of_first_year[:, 0]
         return forms[..., 0], whole - logs[:, 0]
 
     def within_years(
@@ -86,9 +89,10 @@ class Fields(eqx.Module):
         self, d: Float[Array, "3 field age year-1"]
     ) -> Float[Array, "field age year-1"]:
         """Each cell's links to the next year, given the values of `linked_cells`."""
-        own, same_age, same_cohort = jnp.unstack(d)
-        year, cohort = self.links[:, :1, None], self._cohort_links(d.shape[2])[..., None]
-        square = year * (same_age - own) ** 2 + cohort * (same_cohort - own) ** 2
+        now, same_age, same_cohort = jnp.unstack(d)
+        year_link = self.links[:, :1, None]
+        cohort_link = self._cohort_links(d.shape[2])[..., None]
+        square = year_link * (same_age - now) ** 2 + cohort_link * (same_cohort - now) ** 2
         begun = np.arange(d.shape[3])[None] >= self.extent.first[:, None]
         return square * (begun * (0.5 / self.sd**2)[:, None])[:, None]
 
@@ -105,38 +109,43 @@ class Fields(eqx.Module):
         precision, across = self._conditionals(*d.shape[1:])
 
         def year(before: Array, given: tuple[Array, ...]) -> tuple[Array, Array]:
-            whiten, across, z, own, stays = given
+            whiten, across, z, old, stays = given
             pull = (across * before[:, None]).sum(0)
             white = self.sd[None] * z - (whiten * pull[None]).sum(1)
-            now = jnp.where(stays, own, (whiten * white[:, None]).sum(0))
+            now = jnp.where(stays, old, (whiten * white[:, None]).sum(0))
             return now, now
 
         given = [_whiten(precision), across, noise.swapaxes(0, 1), d.swapaxes(0, 1)]
         given.append(jnp.arange(d.shape[2]) < kept)
-        by_year = tuple(jnp.moveaxis(one, -1, 0) for one in given)
-        return jax.lax.scan(year, jnp.zeros_like(d[..., 0].T), by_year)[1].transpose(2, 1, 0)
+        by_year = tuple(jnp.moveaxis(part, -1, 0) for part in given)
+        _, new = jax.lax.scan(year, jnp.zeros_like(d[..., 0].T), by_year)
+        return new.transpose(2, 1, 0)
 
     def _conditionals(self, n_ages: int, n_years: int) -> tuple[Squares, Squares]:
         """Each year's precision given the year before, and its block of Q with that year."""
-        years, first = np.arange(n_years)[None], self.extent.first[:, None]
+        years = np.arange(n_years)[None]
+        first = self.extent.first[:, None]
         counts = jnp.where(years < first, 0, jnp.maximum(self.extent.end[:, None] - 1 - years, 0))
-        one, linked = self._one_year(n_ages), (years > first)[None, None]
-        own = jnp.where(linked, one.last, _unit(n_ages))
-        return own + self._following(counts, n_ages, n_years)[0], one.across * linked
+        one_year = self._one_year(n_ages)
+        is_linked = (years > first)[None, None]
+        from_before = jnp.where(is_linked, one_year.last, _unit(n_ages))
+        from_after, _ = self._following(counts, n_ages, n_years)
+        return from_before + from_after, one_year.across * is_linked
 
     def _cohort_links(self, n_ages: int) -> Float[Array, "field age"]:
-        return jnp.where(
-            np.arange(n_ages)[None] < n_ages - 1, self.links[:, 1:2], self.links[:, 2:]
-        )
+        grows_older = np.arange(n_ages)[None] < n_ages - 1
+        return jnp.where(grows_older, self.links[:, 1:2], self.links[:, 2:])
 
     def _one_year(self, n_ages: int) -> _Stretch:
         unit = _unit(n_ages)
         ageing = unit[_next_ages(n_ages)]
         year = unit * self.links[None, None, :, :1]
         cohort = self._cohort_links(n_ages).T[:, None, :, None]
-        last = unit + year + unit * (ageing * cohort).sum(0)[None]
+        before = jnp.add(year, unit * cohort)
+        across = jnp.subtract(-year, ageing * cohort)
+        last = jnp.add(unit + year, unit * (ageing * cohort).sum(0)[None])
         nothing = jnp.zeros_like(self.links[:, :1])
-        return _Stretch(year + unit * cohort, -year - ageing * cohort, last, nothing)
+        return _Stretch(before, across, last, nothing)
 
     def _following(
         self, counts: Int[Array, "field count"], n_ages: int, n_years: int
@@ -148,11 +157,12 @@ class Fields(eqx.Module):
         """
 
         def turn(stretches: _Stretch, grows: Array) -> tuple[_Stretch, None]:
-            joined = _joined(jax.tree.map(lambda part: part[..., :1], stretches), stretches)
-            pairs = zip(joined, stretches, strict=True)
-            return _Stretch(
-                *(jnp.where(jnp.broadcast_to(grows, a.shape), a, b) for a, b in pairs)
-            ), None
+            joined = _join(jax.tree.map(lambda part: part[..., :1], stretches), stretches)
+            parts = [
+                jnp.where(jnp.broadcast_to(grows, longer.shape), longer, same)
+                for longer, same in zip(joined, stretches, strict=True)
+            ]
+            return _Stretch(*parts), None
 
         def beside_nothing(part: Array) -> Array:
             return jnp.pad(part, [(0, 0)] * (part.ndim - 1) + [(0, counts.shape[1])])
@@ -160,8 +170,9 @@ class Fields(eqx.Module):
         powers = 2 ** np.arange((n_years + EXTRA_YEARS).bit_length())
         bits = counts[None] & powers[:, None, None] > 0
         grows = jnp.pad(bits, ((0, 0), (0, 0), (1, 0)), constant_values=True)
-        found, _ = jax.lax.scan(turn, jax.tree.map(beside_nothing, self._one_year(n_ages)), grows)
-        return found.before[..., 1:], found.log_determinant[:, 1:]
+        start = jax.tree.map(beside_nothing, self._one_year(n_ages))
+        stretches, _ = jax.lax.scan(turn, start, grows)
+        return stretches.before[..., 1:], stretches.log_determinant[:, 1:]
 
 
 def linked_cells(cells: Int[np.ndarray, "field age year"]) -> Int[np.ndarray, "3 field age year-1"]:
@@ -173,11 +184,11 @@ def _next_ages(n_ages: int) -> Int[np.ndarray, " age"]:
     return np.minimum(np.arange(n_ages) + 1, n_ages - 1)
 
 
-def _unit(n_ages: int) -> Any:
+def _unit(n_ages: int) -> Float[np.ndarray, "age age 1 1"]:
     return np.eye(n_ages)[..., None, None]
 
 
-def _joined(early: _Stretch, late: _Stretch) -> _Stretch:
+def _join(early: _Stretch, late: _Stretch) -> _Stretch:
     inverse, log_determinant = _inverse(early.last + late.before)
     gain = _product(early.across, inverse)
     return _Stretch(
@@ -205,8 +216,12 @@ def _inverse(matrix: Squares) -> tuple[Squares, Float[Array, "field count"]]:
 
 
 @_inverse.defjvp
-def _inverse_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
+def _inverse_slope(
+    primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     """In closed form, so that the factorisation's loop is not differentiated."""
-    (inverse, log_determinant), (change,) = _inverse(*primals), tangents
-    slopes = -_product(inverse, _product(change, inverse)), (inverse * change).sum((0, 1))
-    return (inverse, log_determinant), slopes
+    inverse, log_determinant = _inverse(*primals)
+    (change,) = tangents
+    inverse_change = -_product(inverse, _product(change, inverse))
+    log_determinant_change = (inverse * change).sum((0, 1))
+    return (inverse, log_determinant), (inverse_change, log_determinant_change)

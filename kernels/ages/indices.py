@@ -15,7 +15,14 @@ AtAge = Float[Array, "age year"]
 Fished = Float[np.ndarray, "age 1"]
 
 
-class Recipe(eqx.Module):
+def log_index(
+    p: Values, channels: slice, log_x: Float[Array, "channel year"]
+) -> Float[Array, "channel year"]:
+    """`log q + power log X`"""
+    return jnp.log(p["q"][channels, None]) + p["power"][channels, None] * log_x
+
+
+class WeightRecipe(eqx.Module):
     """What each channel's weights are made of."""
 
     measures: tuple[str, ...] = eqx.field(static=True)
@@ -35,7 +42,7 @@ class AgeIndices(eqx.Module):
     summed_weight: Float[Array, "age summed year"]
     summed_timing: Float[Array, "age summed year"] | None  # None: F plays no part in any sum
     vulnerable: Bool[Array, " summed"] | None  # weighted by selectivity, F / max F
-    recipe: Recipe | None = None  # if the weights and timings are not known after all
+    recipe: WeightRecipe | None = None  # if the weights and timings are not known after all
 
     @property
     def count(self) -> int:
@@ -44,22 +51,19 @@ class AgeIndices(eqx.Module):
     def expected(
         self, p: Values, log_n: AtAge, log_f: AtAge, fished: Fished
     ) -> Float[Array, "index year"]:
-        ages, f = np.array(self.single_ages, int), jnp.multiply(fished, jnp.exp(log_f))
+        ages = np.array(self.single_ages, int)
+        f = jnp.multiply(fished, jnp.exp(log_f))
         log_x = jnp.concatenate([self.log_single(log_n[ages], f[ages]), self.log_summed(log_n, f)])
-        return self.scaled(p, slice(None), log_x)
-
-    @staticmethod
-    def scaled(p: Values, channels: slice, log_x: Array) -> Array:
-        return jnp.log(p["q"][channels, None]) + p["power"][channels, None] * log_x
+        return log_index(p, slice(None), log_x)
 
     def log_single(self, log_n: Array, f: Array) -> Float[Array, "single year"]:
-        """From the stock at each channel's age."""
+        """`log X = log weight + log N - F t`, from the stock at each channel's age."""
         return self.single_log_weight + log_n - self.single_timing * f
 
     def log_summed(
         self, log_n: AtAge, f: AtAge | None = None, pattern: AtAge | None = None
     ) -> Float[Array, "summed year"]:
-        """Selectivity is that of `pattern`, or else of F."""
+        """`log X = log(sum of weight N exp(-F t))`. Selectivity is that of `pattern`, or of F."""
         if self.summed_timing is None or f is None:
             return jnp.log((self.summed_weight * jnp.exp(log_n)[:, None]).sum(0))
         present = self.summed_weight * jnp.exp(log_n[:, None] - self.summed_timing * f[:, None])

@@ -14,8 +14,7 @@ from ..model import AbstractModel, Observations, States, Values
 from ..models.age_structured import AbstractAgeModel
 from ..models.asap import ASAP
 from ..models.sam import SAM
-from ..models.sam.closures import Closures
-from ..models.sam.reading import read
+from ..models.sam.stock import Closures, read
 from ..models.two_age import TwoAge
 from ..models.vpa import VPA
 from . import asap

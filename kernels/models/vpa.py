@@ -27,7 +27,7 @@ from ..advice.ages import HIGHEST_F, AgeDynamics
 from ..advice.per_recruit import Recruits
 from ..advice.removals import Removals
 from ..ages.biology import AtAge, caught_share
-from ..ages.errors import Source, errors, resampled_curve
+from ..ages.errors import ErrorSource, errors, resampled_curve
 from ..ages.recruitment import Curve, fit_curve
 from ..dynamics import Window
 from ..model import Series, States, Term, Values
@@ -58,7 +58,7 @@ class VPA(AbstractCohorts):
             return p["ridge"] * (p["terminal_f"] ** 2).sum()[None]
 
         def oldest_ratio(p: Values, _: Array) -> Array:
-            (centre,) = errors(p, Source.OLDEST_RATIO, 1, self.n_years)
+            (centre,) = errors(p, ErrorSource.OLDEST_RATIO, 1, self.n_years)
             doubted = (self.catch[-2:] == 0).any(0) & (self.terminal >= np.arange(self.n_years))
             z = jnp.log(p["oldest_ratio"]) / _RATIO_SD - doubted * centre
             return (1 - p["ridge"]) * (z**2 / 2).sum()[None]

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..ages.biology import AtAge, Biology, aged, caught_share
-from ..ages.errors import Source, errors
+from ..ages.errors import ErrorSource, errors
 from ..ages.indices import AgeIndices
 from ..model import HIGHEST_F_MULTIPLE, AbstractModel, Observations, Values
 from ..roots import crossing
@@ -76,7 +76,7 @@ class AbstractCohorts(AbstractModel):
         """The catch, with a trace for each zero, and the typical catch."""
         catch, typical = self.catch, self.typical_catch
         if "catch_sd" in p:
-            error = jnp.exp(p["catch_sd"] * errors(p, Source.CATCH, *catch.shape))
+            error = jnp.exp(p["catch_sd"] * errors(p, ErrorSource.CATCH, *catch.shape))
             catch, typical = catch * error, typical * error
         if self.tunes_oldest:
             ratio, none = p["oldest_ratio"], self.catch[-1] == 0
@@ -122,7 +122,7 @@ class AbstractCohorts(AbstractModel):
         usual = jnp.where(recent, logs, 0).sum() / n
         variance = jnp.where(recent, (logs - usual) ** 2, 0).sum() / jnp.maximum(n - 1, 1)
         spread = jnp.sqrt(jax.lax.stop_gradient(variance) * (1 + 1 / n))
-        shift = spread * errors(p, Source.RECRUITS, 1, self.n_years)[0]
+        shift = spread * errors(p, ErrorSource.RECRUITS, 1, self.n_years)[0]
         if self._cohort_channels:
             flat = self._survivors(numbers, f, jnp.full(self.n_years, jnp.exp(usual)), None)
             pull, precision = self._evidence(p, *flat)

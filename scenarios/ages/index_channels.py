@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from ...kernels.ages.indices import AgeIndices, Recipe
-from ...kernels.models.sam.fishery_indices import MEASURES, TOTALS
+from ...kernels.ages.indices import AgeIndices, WeightRecipe
+from ...kernels.models.sam.observations import MEASURES, TOTALS
 from ...kernels.parameters import Entry, Free
 from .. import entries as kinds
 from ..assessment import Channel, positive
@@ -248,5 +248,5 @@ def age_indices(channels: Sequence[IndexChannel], stock: Stock, recipe: bool = F
         summed_weight=by_age([c.weight for c in summed]),
         summed_timing=by_age([c.timing for c in summed]) if uses_f else None,
         vulnerable=vulnerable if vulnerable.any() else None,
-        recipe=Recipe(tuple(c.measures for c in channels), *made_of) if recipe else None,
+        recipe=WeightRecipe(tuple(c.measures for c in channels), *made_of) if recipe else None,
     )

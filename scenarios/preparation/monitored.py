@@ -9,7 +9,7 @@ from jaxtyping import Bool, Int
 from ...kernels.evaluation.asap import bycatch_rows
 from ...kernels.evaluation.monitoring import AWAITED
 from ...kernels.models.asap import ASAP
-from ...kernels.models.sam.fishery_indices import MEASURES, TOTALS
+from ...kernels.models.sam.observations import MEASURES, TOTALS
 from ...kernels.models.vpa import VPA
 from ..assessment import Assessment, Channel, Composition
 from ..schema.evaluation import Evaluation, Procedure

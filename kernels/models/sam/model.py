@@ -1,17 +1,4 @@
-"""SAM, the state-space age-structured model of Nielsen and Berg (2014).
-
-It has the extensions of NPFC's chub mackerel assessments (Nishijima et al. 2021, 2023). With
-`Z = F + M`, ages `0..A` counted from the recruit age r, and normal errors e:
-
-    log N[0, y] = log R(SSB[y - r]) + e                               `recruitment`
-    log N[a, y] = log N[a - 1, y - 1] - Z[a - 1, y - 1] + e           `survival`
-    log F[:, y] = log F[:, y - 1] + e                                 `fishing`
-    log C[a, y] = log(F / Z (1 - exp(-Z)) N) + e                      `catch`
-    log I[k, y] = log q + power log X[k, y] + e                       `surveys`
-
-The module beside each line has it in full. The other modules of this package each add one feature,
-which costs nothing where it is not used. All read the stock through `reading`.
-"""
+"""The model that the engine fits. It joins the parts whose equations the other modules have."""
 
 import dataclasses
 from collections.abc import Callable
@@ -30,21 +17,20 @@ from ...ages.biology import AtAge
 from ...ages.correlation import Chains
 from ...dynamics import Window
 from ...model import Series, States, Term, Values
-from . import catch, first_year, recruitment, survival
-from .between_ages import BetweenAges, KnownCorrelations
-from .channels import Channels, joined
-from .fishery_indices import FisheryIndices
-from .fishing import fleets
-from .missing_cells import MissingCells
-from .reading import Reader, read
-from .removals import f_steps, removals
-from .spread import Spread
-from .structure import AbstractStructure
-from .sum_fleets import Sum, SumFleet
-from .surveys import Surveys
-from .tags import Tags
-
-ByChannel = Float[Array, "channel year"]
+from . import processes
+from .covariances import BetweenAges, KnownCorrelations, MissingCells, SumFleet, SummedCatch
+from .observations import (
+    ByChannel,
+    ChannelGroup,
+    FisheryIndices,
+    Spread,
+    StockIndices,
+    catch_group,
+    catch_term,
+    moments_of,
+)
+from .stock import AbstractStructure, StockReader, StockReading, read
+from .tags import TagCounts
 
 
 class SAM(AbstractStructure):
@@ -56,7 +42,7 @@ class SAM(AbstractStructure):
     Parameters: `recruitment_sd`, `recruitment_rho`, `recruitment_a`, `recruitment_b`,
     `recruitment_smoothing`, `survival_sd[age - 1]`, `f_sd[group]`, `f_rho`, `catch_sd[age]`,
     `catch_multiplier[year]` or `[age, year]`, `q`, `power` and `index_sd` for each index channel,
-    and `age_rho[step]` if there are `chains`. A feature's module names any that it adds.
+    and `age_rho[step]` if there are `chains`. A feature's class names any that it adds.
     """
 
     spread: Spread = Spread()
@@ -64,33 +50,33 @@ class SAM(AbstractStructure):
     known_correlations: tuple[KnownCorrelations, ...] = ()
     sums: tuple[SumFleet, ...] = ()
     fishery: FisheryIndices | None = None
-    tags: Tags | None = None
+    tags: TagCounts | None = None
     missing: MissingCells | None = None
 
     @property
     def n_states(self) -> int:
-        return self.process_rows.stop + (self.missing is not None)
+        return self.process_rows.stop + (0 if self.missing is None else 1)
 
     def terms(self) -> list[Term]:
         terms = [
-            *recruitment.terms(self),
-            *(fleet.term() for fleet in fleets(self)),
-            *catch.terms(self, self.spread),
-            *self._surveys.terms(),
-            *survival.terms(self),
-            *first_year.terms(self),
-            *self._between_ages.terms(self, self._channels),
-            *(one.term() for one in self._sums),
+            processes.recruitment_term(self),
+            *(fleet.term() for fleet in processes.fleet_walks(self)),
+            catch_term(self, self.spread),
+            *self._stock_indices.terms(),
+            *processes.survival_terms(self),
+            *processes.first_year_terms(self),
+            *self._between_ages.terms(self, self._channel_groups),
+            *(summed.term() for summed in self._summed_catches),
         ]
-        for run in self._fishery:
-            reader = Reader(self, run.tables)
-            terms.append(run.yearly_term("index_of_fishery", self.observations, reader))
+        for group in self._fishery_groups:
+            reader = StockReader(self, group.tables)
+            terms.append(group.yearly_term("index_of_fishery", self.observations, reader))
         if self.tags is not None:
             terms.append(self.tags.term(self))
         if self.fields is not None:
             terms += self.fields.terms(self.cells[self.process_rows], self.observations)
         if self.missing is not None:
-            terms.append(self.missing.term(self, self._channels, self._sums))
+            terms.append(self.missing.term(self, self._channel_groups, self._summed_catches))
         return terms
 
     @property
@@ -98,17 +84,18 @@ class SAM(AbstractStructure):
         return None if self.fields is None else self.fields.precomputed
 
     def expected(self, p: Values, states: States) -> tuple[Array, Array]:
-        mean, sd = joined(self._channels, read(self, p, states))
+        mean, sd = moments_of(self._channel_groups, read(self, p, states))
         if self.fields is None:
             return mean, sd
-        own_mean, own_sd = self.fields.expected(p, states[self.process_rows])
-        return jnp.concatenate([mean, own_mean]), jnp.concatenate([sd, own_sd])
+        table_mean, table_sd = self.fields.expected(p, states[self.process_rows])
+        return jnp.concatenate([mean, table_mean]), jnp.concatenate([sd, table_sd])
 
     def observe(self, p: Values, states: States, noise: ByChannel) -> ByChannel:
-        stock, noise = read(self, p, states), jnp.asarray(noise)
-        values = super().observe(p, states, self._between_ages.correlated(p, noise))
-        for one in self._sums:
-            values = values.at[one.rows].set(one.observe(stock, noise[one.rows]))
+        stock = read(self, p, states)
+        noise = jnp.asarray(noise)
+        values = super().observe(p, states, self._between_ages.correlate(p, noise))
+        for summed in self._summed_catches:
+            values = values.at[summed.rows].set(summed.observe(stock, noise[summed.rows]))
         if self.tags is not None:
             rows = self.tags.rows
             values = values.at[rows].set(self.tags.observe(stock, noise[rows]))
@@ -117,19 +104,18 @@ class SAM(AbstractStructure):
         return values
 
     def near_normal(self, p: Values, states: States, noise: ByChannel) -> tuple[Array, Array]:
-        pair = super().near_normal(p, states, noise)
+        observed, new = super().near_normal(p, states, noise)
         if self.fields is None:
-            return pair
-        return self.fields.near_normal(p, states[self.process_rows], noise, *pair)
+            return observed, new
+        return self.fields.near_normal(p, states[self.process_rows], noise, observed, new)
 
     def series(self, p: Values, states: States) -> Series:
         stock = read(self, p, states)
-        caught = stock.total(stock.where_open(jnp.exp(stock.log_catch)))
-        return stock.biology.series(jnp.exp(stock.log_n), stock.f, caught)
+        return stock.biology.series(jnp.exp(stock.log_n), stock.f, stock.total(stock.catch))
 
     def dynamics(self, p: Values, states: States, window: Window) -> AgeDynamics:
         stock = read(self, p, states)
-        curve = recruitment.curve(self, p) if self.recruits_from == "ssb" else None
+        curve = processes.recruit_curve(self, p) if self.recruits_from == "ssb" else None
         dynamics = AgeDynamics.of(
             stock.biology,
             jnp.exp(stock.log_n),
@@ -145,44 +131,51 @@ class SAM(AbstractStructure):
         )
         if not self.fleet_groups:
             return dynamics
-        return dynamics.weighing(Fleets.of(removals(stock), window, None).catch_weight)
+        return dynamics.weighing(Fleets.of(self._removals(stock), window, None).catch_weight)
 
     def removals(self, p: Values, states: States) -> Removals:
-        return removals(read(self, p, states))
+        return self._removals(read(self, p, states))
 
     def f_steps(self, p: Values, noise: Array) -> Float[Array, "fleet age year"]:
-        return f_steps(self, p, noise)
+        return processes.f_steps(self, p, noise)
 
     def stepped(
         self, p: Values, states: States, step: States, anchor: States
     ) -> tuple[States, Array]:
-        return survival.stepped(self, p, states, step, anchor), jnp.zeros(())
+        return processes.step_along_cohorts(self, p, states, step, anchor), jnp.zeros(())
 
     def plausible(self, p: Values, states: States) -> Bool[Array, " year"]:
-        highest = states[self.fishing_rows].max(0)
-        return (highest < np.log(50)) & (highest.mean() > np.log(1e-4))
+        highest_log_f = states[self.fishing_rows].max(0)
+        return (highest_log_f < np.log(50)) & (highest_log_f.mean() > np.log(1e-4))
 
     def simulate(self, p: Values, states: States, noise: States, kept: ArrayLike = 1) -> States:
-        ages, rows = self.n_ages, self.process_rows
         if self.fields is not None:
+            rows = self.process_rows
             states = states.at[rows].set(self.fields.simulate(p, states[rows], noise[rows], kept))
-        for fleet in fleets(self):
+        for fleet in processes.fleet_walks(self):
             states = fleet.simulate(p, states, noise, kept)
+        survivors = slice(1, self.n_ages)
 
-        def year(t: Array, x: States) -> States:
-            errors = p["survival_sd"] * noise[1:ages, t] - survival.residuals(self, p, x)[:, t - 1]
-            x = x.at[1:ages, t].add(errors).at[0, t].set(x[0, t - 1])
-            residual, sd = recruitment.innovation(self, p, x)
-            return x.at[0, t].add(sd[t - 1] * noise[0, t] - residual[t - 1])
+        def draw_numbers(t: Array, x: States) -> States:
+            """Each log N of year t trades the residual that it has for a new one."""
+            new_residual = p["survival_sd"] * noise[survivors, t]
+            old_residual = processes.survival_residuals(self, p, x)[:, t - 1]
+            last_recruits = x[0, t - 1]
+            x = x.at[survivors, t].add(new_residual - old_residual)
+            x = x.at[0, t].set(last_recruits)
+            innovation, sd = processes.recruit_innovations(self, p, x)
+            return x.at[0, t].add(sd[t - 1] * noise[0, t] - innovation[t - 1])
 
-        return jax.lax.fori_loop(kept, self.n_years, year, states)
+        return jax.lax.fori_loop(kept, self.n_years, draw_numbers, states)
 
     def innovations(self, p: Values, states: States) -> States:
-        residual, sd = recruitment.innovation(self, p, states)
-        survivors = survival.residuals(self, p, states) / p["survival_sd"][:, None]
-        steps = [fleet.innovations(p, states) for fleet in fleets(self)]
-        later = jnp.concatenate([(residual / sd)[None], survivors, *steps])
-        parts = [jnp.concatenate([first_year.innovations(self, p, states), later], 1)]
+        innovation, sd = processes.recruit_innovations(self, p, states)
+        of_recruits = (innovation / sd)[None]
+        of_survivors = processes.survival_residuals(self, p, states) / p["survival_sd"][:, None]
+        of_f = [fleet.innovations(p, states) for fleet in processes.fleet_walks(self)]
+        first_year = processes.first_year_innovations(self, p, states)
+        later_years = jnp.concatenate([of_recruits, of_survivors, *of_f])
+        parts = [jnp.concatenate([first_year, later_years], 1)]
         if self.fields is not None:
             parts.append(self.fields.innovations(p, states[self.process_rows]))
         if self.missing is not None:
@@ -208,8 +201,8 @@ class SAM(AbstractStructure):
         return dataclasses.replace(
             super().observing(seen, n_years),
             process=process,
-            closures=self.closures and self.closures.until(n_years),
-            missing=self.missing and self.missing.within(seen, lost[:, :n_years]),
+            closures=None if self.closures is None else self.closures.until(n_years),
+            missing=None if self.missing is None else self.missing.within(seen, lost[:, :n_years]),
         )
 
     def split(self, states: States) -> tuple[AtAge, Float[Array, "*fleet age year"]]:
@@ -217,29 +210,51 @@ class SAM(AbstractStructure):
         stock = read(self, {}, states)
         return stock.log_n, stock.log_f
 
+    def _removals(self, stock: StockReading) -> Removals:
+        def by_fleet(table: Array) -> Float[Array, "fleet age year"]:
+            return jnp.broadcast_to(table, (*np.atleast_2d(self.groups).shape, self.n_years))
+
+        f = jnp.exp(stock.log_f)
+        return Removals(
+            f=by_fleet(stock.where_open(f)),
+            numbers=by_fleet(stock.catch),
+            weight=by_fleet(stock.table("catch_weight")),
+            fbar_share=self.biology.fbar_share,
+            pattern=None if self.closures is None else by_fleet(stock.where_usual(f)),
+            multiplier=jnp.atleast_2d(stock.p["catch_multiplier"]),
+        )
+
     @property
     def _between_ages(self) -> BetweenAges:
         return BetweenAges(self.chains, self.unstructured, self.known_correlations)
 
     @property
-    def _sums(self) -> list[Sum]:
-        return [Sum(self, self._between_ages, *numbered) for numbered in enumerate(self.sums)]
-
-    @property
-    def _surveys(self) -> Surveys:
-        return Surveys(self, self.spread, self.catch_channels.stop + len(self.sums) * self.n_ages)
-
-    @property
-    def _fishery(self) -> list[Channels]:
-        first = self._surveys.first + self.indices.count
-        return [] if self.fishery is None else [self.fishery.channels(first, self.spread)]
-
-    @property
-    def _channels(self) -> list[Channels]:
+    def _summed_catches(self) -> list[SummedCatch]:
         return [
-            catch.channels(self, self.spread),
-            *(one.channels() for one in self._sums),
-            *self._surveys.channels(),
-            *self._fishery,
-            *([] if self.tags is None else [self.tags.channels(self)]),
+            SummedCatch(self, self._between_ages, number, fleet)
+            for number, fleet in enumerate(self.sums)
         ]
+
+    @property
+    def _stock_indices(self) -> StockIndices:
+        first = self.catch_channels.stop + len(self.sums) * self.n_ages
+        return StockIndices(self, self.spread, first)
+
+    @property
+    def _fishery_groups(self) -> list[ChannelGroup]:
+        if self.fishery is None:
+            return []
+        return [self.fishery.group(self._stock_indices.first + self.indices.count, self.spread)]
+
+    @property
+    def _channel_groups(self) -> list[ChannelGroup]:
+        """All but the tables of biology, in order."""
+        groups = [
+            catch_group(self, self.spread),
+            *(summed.group() for summed in self._summed_catches),
+            *self._stock_indices.groups(),
+            *self._fishery_groups,
+        ]
+        if self.tags is not None:
+            groups.append(self.tags.group(self))
+        return groups

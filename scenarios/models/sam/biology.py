@@ -8,7 +8,7 @@ import numpy as np
 from ....kernels.ages.biology import Biology
 from ....kernels.ages.fields import Extent
 from ....kernels.ages.shares import SQUEEZE
-from ....kernels.models.sam.biology_process import BiologyProcess
+from ....kernels.models.sam.biology import BiologyProcess
 from ....kernels.parameters import Entry, Free
 from ...ages.stock import Measured
 from ...assessment import Assessment, Channel, StateLabel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ....kernels.models.sam.between_ages import KnownCorrelations
+from ....kernels.models.sam.covariances import KnownCorrelations
 from ....kernels.parameters import Entry, Free
 from ...entries import RHO_LIMIT, Entries, Setting
 from ...library import Library

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from ....kernels.models.sam.closures import Closures
-from ....kernels.models.sam.sum_fleets import SumFleet
+from ....kernels.models.sam.covariances import SumFleet
+from ....kernels.models.sam.stock import Closures
 from ...ages.closures import carried_on, closed_ages, closure_notices, without_fishing
 from ...ages.cohorts import filled
 from ...ages.stock import Stock

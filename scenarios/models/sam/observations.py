@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from ....kernels.models.sam.fishery_indices import MEASURES, TOTALS, FisheryIndices
-from ....kernels.models.sam.missing_cells import MissingCells
+from ....kernels.models.sam.covariances import MissingCells
+from ....kernels.models.sam.observations import MEASURES, TOTALS, FisheryIndices
 from ....kernels.parameters import Entry
 from ...ages.index_channels import IndexChannel, age_indices, index_channels, index_entries
 from ...ages.stock import AtAge

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from ....kernels.models.sam.spread import Spread
+from ....kernels.models.sam.observations import Spread
 from ....kernels.parameters import Entry, Free
 from ...ages.stock import Stock
 from ...entries import NEAR_ONE, Entries, Setting, sd

@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ....kernels.model import COUNT_OFFSET
-from ....kernels.models.sam.tags import Tags
+from ....kernels.models.sam.tags import TagCounts
 from ....kernels.parameters import Entry, Free
 from ...ages.stock import AtAge, Stock
 from ...assessment import Channel
@@ -37,7 +37,7 @@ class Recaptures:
     """A channel has counts of one age at release, and at most one in a year."""
 
     keys: Keys
-    kernel: Tags
+    kernel: TagCounts
     labels: list[Channel]
     values: Float[np.ndarray, "channel year"]
     types: list[int]  # all that the file has
@@ -102,7 +102,9 @@ def read_tags(
     types = sorted(set(kind.tolist()))
     arrays: Any = (np.log(effort[used] / settings.scale), np.equal.outer(types, kind[used]))
     labels = [Channel("tags", stock.ages[own], is_count=True) for own, _ in channels]
-    return Recaptures(keys, Tags(first, tuple(map(tuple, places)), *arrays), labels, values, types)
+    return Recaptures(
+        keys, TagCounts(first, tuple(map(tuple, places)), *arrays), labels, values, types
+    )
 
 
 def _checked(keys: Keys, stock: Stock, library: Library, notices: list[str]) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal, norm
 
-from shoal.kernels.ages.correlation import correlated, dependence
+from shoal.kernels.ages.correlation import chain_dependence, chain_errors
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -31,12 +31,12 @@ def test_the_density_with_every_pattern_of_missing_ages():
         - multivariate_normal(cov=CORRELATION[np.ix_(seen, seen)]).logpdf(z[seen])
         for z, seen in zip(ERRORS.T[1:], SEEN.T[1:], strict=True)
     ]
-    assert_allclose(dependence(CHAINS, RHO, ERRORS, SEEN), [0, *expected], atol=1e-12)
+    assert_allclose(chain_dependence(CHAINS, RHO, ERRORS, SEEN), [0, *expected], atol=1e-12)
 
 
 def test_missing_ages_do_not_reach_the_gradient():
     def total(rho, z):
-        return dependence(CHAINS, rho, z, SEEN).sum()
+        return chain_dependence(CHAINS, rho, z, SEEN).sum()
 
     by_rho, by_z = jax.jit(jax.grad(total, (0, 1)))(RHO, ERRORS)
     differences = [
@@ -47,5 +47,5 @@ def test_missing_ages_do_not_reach_the_gradient():
 
 
 def test_simulated_errors_have_that_correlation():
-    factor = correlated(CHAINS, RHO, jax.numpy.eye(7))
+    factor = chain_errors(CHAINS, RHO, jax.numpy.eye(7))
     assert_allclose(factor @ factor.T, CORRELATION, atol=1e-14)

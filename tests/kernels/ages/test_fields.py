@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from shoal.kernels.ages.fields import Extent, Fields, linked_cells
-from shoal.kernels.ages.log_gamma import log_gamma
-from shoal.kernels.ages.shares import Beta, logit_of
+from shoal.kernels.ages.shares import Beta, log_gamma, logit_of
 
 AGES, YEARS = 3, 9
 

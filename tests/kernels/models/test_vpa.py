@@ -12,7 +12,7 @@ from scipy import stats
 from shoal.ensemble import Study
 from shoal.ensemble.engine.members import peel
 from shoal.ensemble.runs.plan import fit_bases, fit_refits
-from shoal.kernels.ages.errors import SEED, Source, errors, resampled_curve
+from shoal.kernels.ages.errors import SEED, ErrorSource, errors, resampled_curve
 from shoal.kernels.ages.recruitment import fit_curve
 from shoal.scenarios.ages.zero_catches import typical_catch
 
@@ -65,7 +65,7 @@ def test_cohorts_give_back_catches_of_zero(tmp_path, float64, plus_group):
 
 def test_errors_are_independent_standard_normals(float64):
     def drawn(seed):
-        return [errors({SEED: seed}, source, 3, 4).ravel() for source in Source]
+        return [errors({SEED: seed}, source, 3, 4).ravel() for source in ErrorSource]
 
     none, *rest = np.hstack(quick(jax.vmap(drawn))(np.arange(4001.0)))
     assert not none.any() and stats.kstest(np.ravel(rest), "norm").pvalue > 0.001

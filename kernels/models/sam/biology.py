@@ -11,7 +11,7 @@ its multiple. Where no other term reads a field, the engine factors it apart fro
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
@@ -21,6 +21,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ...ages.fields import Cells, Extent, Fields, linked_cells
 from ...ages.shares import Beta, logit_of
+from ...arrays import AnyArray
 from ...model import Observations, States, Term, Values
 
 ByChannel = Float[Array, "channel year"]
@@ -48,56 +49,63 @@ class BiologyProcess(eqx.Module):
 
     def rows(self, name: str) -> Int[np.ndarray, "*fleet age"] | None:
         """Which of its states hold this table, if any do."""
-        name = "weight" if name == "catch_weight" and self.borrowed else name
+        if name == "catch_weight" and self.borrowed:
+            name = "weight"
         if name not in self.names:
             return None
-        own = np.arange(self.n_states).reshape(-1, self.n_ages)[np.isin(self.names, name)]
-        return own[0] if len(own) == 1 else own
+        by_field = np.arange(self.n_states).reshape(-1, self.n_ages)
+        rows = by_field[np.isin(self.names, name)]
+        return rows[0] if len(rows) == 1 else rows
 
     def table(
         self,
         p: Values,
         name: str,
         known: Array,
-        latent: Array | None,
-        pick: Callable[[Array], Array],
+        field: Array | None,
+        cut: Callable[[AnyArray], AnyArray],
     ) -> Array:
-        """The table at some ages and years, to which `pick` cuts any array by age and year."""
+        """The table at some ages and years, to which `cut` cuts any array by age and year."""
         if self.rows(name) is not None:
-            assert latent is not None, f"the term must name `{name}` among its tables"
-            return jax.nn.sigmoid(latent) if name == "maturity" else jnp.exp(latent)
+            assert field is not None, f"the term must name `{name}` among its tables"
+            return jax.nn.sigmoid(field) if name == "maturity" else jnp.exp(field)
         if name == "natural_mortality" and self.scaled:
-            return known * pick(p["natural_mortality"][:, None])
+            return known * cut(p["natural_mortality"][:, None])
         return known
 
     def terms(self, cells: Int[np.ndarray, "state year"], observations: Observations) -> list[Term]:
-        first, n_logs = len(observations.value) - self.n_states, self._n_logs
+        n_logs = self._n_logs
+        first_channel = len(observations.value) - self.n_states
+        log_channels = slice(first_channel, first_channel + n_logs)
+        maturity_channels = slice(log_channels.stop, None)
 
-        def within(p: Values, x: Array) -> Array:
-            own = p if "field_tail" in p else self.precomputed(p)
-            d = x - self._mean(p).swapaxes(0, 1)
-            return self._fields(p).within_years(d, own["field_tail"], own["field_log_determinant"])
+        def within_years(p: Values, x: Array) -> Array:
+            closing = p if "field_tail" in p else self.precomputed(p)
+            departure = x - self._mean(p).swapaxes(0, 1)
+            return self._fields(p).within_years(
+                departure, closing["field_tail"], closing["field_log_determinant"]
+            )
 
-        def between(p: Values, x: Array) -> Array:
+        def between_years(p: Values, x: Array) -> Array:
             mean = self._mean(p)
-            older = jnp.concatenate([mean[:, 1:], mean[:, -1:]], 1)
-            return self._fields(p).between_years(x - jnp.stack([mean, mean, older]))
+            mean_of_next_age = jnp.concatenate([mean[:, 1:], mean[:, -1:]], 1)
+            return self._fields(p).between_years(x - jnp.stack([mean, mean, mean_of_next_age]))
 
-        def tables(p: Values, x: Array) -> Array:
+        def log_tables(p: Values, x: Array) -> Array:
             mean = x[0] - self._log_multiples(p)[:n_logs]
-            return observations.density(slice(first, first + n_logs), mean, p["table_sd"][:, None])
+            return observations.density(log_channels, mean, p["table_sd"][:, None])
 
-        def maturity(p: Values, x: Array) -> Array:
-            seen = observations.seen[first + n_logs :]
-            logs = jnp.where(seen, observations.value[first + n_logs :], -1.0)
-            return jnp.where(seen, Beta.of(x[0], p["maturity_precision"]).density(logs), 0.0)
+        def maturity_table(p: Values, x: Array) -> Array:
+            seen = observations.seen[maturity_channels]
+            log_share = jnp.where(seen, observations.value[maturity_channels], -1.0)
+            return jnp.where(seen, Beta.of(x[0], p["maturity_precision"]).density(log_share), 0.0)
 
-        by_field = self._by_field(cells)
+        by_field = cells.reshape(self._shape)
         terms = [
-            Term("biology_within_years", by_field.swapaxes(0, 1), within, undirected=True),
-            Term("biology_between_years", linked_cells(by_field), between, undirected=True),
-            Term("biology_tables", cells[None, :n_logs], tables, True),
-            Term("maturity_table", cells[None, n_logs:], maturity, True),
+            Term("biology_within_years", by_field.swapaxes(0, 1), within_years, undirected=True),
+            Term("biology_between_years", linked_cells(by_field), between_years, undirected=True),
+            Term("biology_tables", cells[None, :n_logs], log_tables, observed=True),
+            Term("maturity_table", cells[None, n_logs:], maturity_table, observed=True),
         ]
         return [term for term in terms if term.touches.size]
 
@@ -106,17 +114,18 @@ class BiologyProcess(eqx.Module):
         return {"field_tail": tail, "field_log_determinant": log_determinant}
 
     def expected(self, p: Values, states: States) -> tuple[ByChannel, ByChannel]:
-        logs = (states - self._log_multiples(p))[: self._n_logs]
-        mean, sd = self._maturity(p, states).log_moments()
-        sds = jnp.broadcast_to(p["table_sd"][:, None], logs.shape)
-        return jnp.concatenate([logs, mean]), jnp.concatenate([sds, sd])
+        mean = (states - self._log_multiples(p))[: self._n_logs]
+        sd = jnp.broadcast_to(p["table_sd"][:, None], mean.shape)
+        maturity_mean, maturity_sd = self._maturity(p, states).log_moments()
+        return jnp.concatenate([mean, maturity_mean]), jnp.concatenate([sd, maturity_sd])
 
     def observe(self, p: Values, states: States, noise: ByChannel, normal: ByChannel) -> ByChannel:
         """The model's new observations, from those that it would have with `normal` errors."""
         if "maturity" not in self.names:
             return normal
-        beta, own = jax.lax.stop_gradient((self._maturity(p, states), noise[-self.n_ages :]))
-        return normal.at[-self.n_ages :].set(beta.draw(own))
+        rows = slice(-self.n_ages, None)
+        maturity, noise = jax.lax.stop_gradient((self._maturity(p, states), noise[rows]))
+        return normal.at[rows].set(maturity.draw(noise))
 
     def near_normal(
         self, p: Values, states: States, noise: ByChannel, observed: ByChannel, new: ByChannel
@@ -124,45 +133,53 @@ class BiologyProcess(eqx.Module):
         """The model's pair, with maturity as logits."""
         if "maturity" not in self.names:
             return observed, new
-        own, (mean, sd) = slice(-self.n_ages, None), self._maturity(p, states).logit_moments()
-        logits = logit_of(jnp.minimum(observed[own], -1e-300))
-        return observed.at[own].set(logits), new.at[own].set(mean + sd * noise[own])
+        rows = slice(-self.n_ages, None)
+        mean, sd = self._maturity(p, states).logit_moments()
+        logits = logit_of(jnp.minimum(observed[rows], -1e-300))
+        return observed.at[rows].set(logits), new.at[rows].set(mean + sd * noise[rows])
 
     def simulate(self, p: Values, states: States, noise: States, kept: ArrayLike) -> States:
-        d = self._by_field(states) - self._mean(p)
-        new = self._fields(p).simulate(d, self._by_field(noise), kept) + self._mean(p)
+        mean = self._mean(p)
+        departure = states.reshape(self._shape) - mean
+        new = self._fields(p).simulate(departure, noise.reshape(self._shape), kept) + mean
         return jnp.where(np.arange(self.n_years)[None] < kept, states, new.reshape(states.shape))
 
     def innovations(self, p: Values, states: States) -> States:
-        d = self._by_field(states) - self._mean(p)
-        return self._fields(p).innovations(d).reshape(states.shape)
+        departure = states.reshape(self._shape) - self._mean(p)
+        return self._fields(p).innovations(departure).reshape(states.shape)
 
     def observing(
         self, seen: Bool[np.ndarray, "channel year"], n_years: int
     ) -> tuple[Self, Bool[np.ndarray, "channel year"]]:
         """For a fit to the first `n_years`, with the observations that its tables then have."""
-        extent, seen = self.extent.peeled(n_years), np.array(seen)
+        extent = self.extent.peeled(n_years)
         stop = np.repeat(extent.stop, self.n_ages)[:, None]
+        seen = np.array(seen)
         seen[len(seen) - self.n_states :] &= np.arange(self.n_years) < stop
         return dataclasses.replace(self, extent=extent), seen
 
     @property
+    def _shape(self) -> tuple[int, int, int]:
+        """Of its states by field, age and year."""
+        return len(self.names), self.n_ages, self.n_years
+
+    @property
     def _n_logs(self) -> int:
         """The number of states that are not of maturity."""
-        return self.n_states - self.n_ages * ("maturity" in self.names)
-
-    def _by_field(self, rows: Any) -> Any:
-        return rows.reshape(len(self.names), self.n_ages, self.n_years)
+        return self.n_states - self.n_ages if "maturity" in self.names else self.n_states
 
     def _fields(self, p: Values) -> Fields:
         return Fields(self.extent, p["field_sd"], p["field_links"])
 
     def _mean(self, p: Values) -> Cells:
-        mean, is_share = p["field_mean"], np.isin(self.names, "maturity")[:, None]
-        mean = jnp.log(mean) - jnp.log1p(-mean * is_share)
+        """Of P: the log of `field_mean` times any multiple, or for maturity its logit."""
+        natural = p["field_mean"]
+        is_share = np.isin(self.names, "maturity")[:, None]
+        mean = jnp.log(natural) - jnp.log1p(-natural * is_share)
         return (mean + self._log_multiples(p).reshape(mean.shape))[..., None]
 
     def _log_multiples(self, p: Values) -> Float[Array, "state 1"]:
+        """The log of `natural_mortality` for the states of M, and zero for the others."""
         if not self.scaled:
             return jnp.zeros((self.n_states, 1))
         is_mortality = np.isin(self.names, "natural_mortality")[:, None]

@@ -16,6 +16,7 @@ from shoal.ensemble.hardware import programs
 from shoal.ensemble.runs.plan import fit_bases
 from shoal.ensemble.runs.scenario_fits import ScenarioFits
 from shoal.kernels.evaluation.loop import closed_loop
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios.schema.evaluation import Robustness
 from shoal.scenarios.study.grid import patched
 
@@ -55,7 +56,7 @@ def known_pool(folder, procedure, biomass, r=0.8, k=100.0, shape=1.0, **evaluati
     engine = engine_for(study)
     (one,) = engine.prepared.assessments
     states = np.log(np.pad(np.array(biomass, float), (22 - len(biomass), 0), "edge"))[None]
-    fit = Fit(base_member(one, 8), "converged", theta=np.zeros(8), states=states)
+    fit = Fit(base_member(one, 8), Status.CONVERGED, theta=np.zeros(8), states=states)
     stock = Stock(ScenarioFits(fit), engine, engine.prepared.evaluation)
     stock.joint = Joint(fit.theta[None], states[None])
     return Simulator(engine, stock.table, {"base": stock})

@@ -1,5 +1,6 @@
 """All that is reported of one scenario, apart from its weight."""
 
+import dataclasses
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ from ..engine.fit import Joint
 from ..engine.local_fitter import LocalFitter
 from ..rows import Block
 from ..runs.scenario_fits import ScenarioFits
-from ..uncertainty.distributions import Distribution, Distributions, of_kind
+from ..uncertainty.distributions import Distribution, Distributions, intervals_of, of_kind
 from ..uncertainty.joint_draws import joint_draws, model_distributions
 from .advice.catch_advice import Prospect, is_usable, prospect_of, scenario_tables
 from .advice.scenario_advice import advise
@@ -71,6 +72,8 @@ def appraise(one: ScenarioFits, fitter: LocalFitter) -> Appraisal:
             "being overfished too sure: in simulations, 90% intervals covered 80% to 88%."
         )
     if one.base.converged:
+        if len(one.base.states):  # once, for the draws and for the residuals
+            one.base = fitter.conditioned(one.base)
         joint = joint_draws(one.base, one.of("bootstrap"), fitter, one.notices)
         _add_advice(found, joint, fitter)
         _add_diagnostics(found, joint, fitter)
@@ -85,15 +88,15 @@ def status_tables(status: Rows, risk: Rows) -> dict[str, list[Block]]:
 
 def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
     one, device, interval = found.fits, fitter.device, fitter.reporting.interval
-    settings, estimates = one.assessment.scenario.settings, one.base.estimates
-    assert estimates
+    settings = one.assessment.scenario.settings
     found.distributions = model_distributions(one.base, joint, device)
     if one.assessment.bootstrapped:
-        for kind, intervals in (("series", estimates.series), ("parameter", estimates.parameters)):
-            intervals |= {
-                n: v.interval(interval) for n, v in of_kind(found.distributions, kind).items()
-            }
+        one.base = one.base.with_intervals(
+            intervals_of(found.distributions, "series", interval),
+            intervals_of(found.distributions, "parameter", interval),
+        )
     advice = advise(one, joint, found.distributions, device, interval)
+    one.update(advice.fits)
     found.basis, found.limits = advice.basis, advice.limits
     if advice.points:
         series = advice.points[0]
@@ -141,7 +144,8 @@ def _add_diagnostics(found: Appraisal, joint: Joint, fitter: LocalFitter) -> Non
     one, base, interval = found.fits, found.fits.base, fitter.reporting.interval
     by_observation = fitted(base, joint, fitter)
     if base.member.sampled:
-        base.sampling["dic"] = by_observation.dic
+        sampling = {**base.sampling, "dic": by_observation.dic}
+        base = one.base = dataclasses.replace(base, sampling=sampling)
     found.hindcast = hindcast(one, fitter.device)
     score_status(one, found.distributions, found.basis, fitter.device, interval)
     tables = {

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...kernels.laplace.status import Status
 from ...scenarios.errors import InputError
 from ..hardware import activity
 from ..hardware.devices import CPU_LANES
@@ -85,7 +86,9 @@ class Cluster:
     def fit(self, members: Sequence[Member], deliver: Deliver) -> None:
         def ended(member: Member, answer: Any) -> None:
             lost = isinstance(answer, str)
-            deliver(Fit(member, "worker_lost", answer) if lost else from_record(member, answer))
+            deliver(
+                Fit(member, Status.WORKER_LOST, answer) if lost else from_record(member, answer)
+            )
 
         self._work(members, ended)
 

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from ...kernels import sources
+from ...kernels.laplace.status import Status
 from ...scenarios.assessment import Assessment
 from ...scenarios.preparation.prepare import Prepared
 from ...scenarios.study.families import family, is_built_in
@@ -72,7 +73,7 @@ class Engine:
 
         def deliver(fit: Fit) -> None:
             fits[fit.member] = fit
-            if store and fit.status != "worker_lost" and self._sound_store():
+            if store and fit.status != Status.WORKER_LOST and self._sound_store():
                 store.add(keys[fit.member], to_record(fit))
             self.finished(fit)
 

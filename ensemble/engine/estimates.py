@@ -55,47 +55,55 @@ def from_summary(
     member: Member, summary: Summary, interval: float, at_limit: Collection[str] = ()
 ) -> Estimates | None:
     """None if a value or a standard error is not finite. A parameter `at_limit` has no error."""
-    given: Any = summary
-    series, errors = named_series(member, given.series), named_series(member, given.series_se)
+    series = named_series(member, summary.series)
+    errors = named_series(member, summary.series_se)
     if not all(np.isfinite(values).all() for values in (*series.values(), *errors.values())):
         return None
-    parameters, halves = {}, z_score(interval) * given.transformed_se
+    parameters = {}
     for i in np.flatnonzero(member.estimated):
-        free, half = member.assessment.free[i], halves[i]
-        limits = [free.constrain(given.transformed[i] + side) for side in (-half, half)]
-        parameters[free.name] = np.array([given.natural[i], given.natural_se[i], *limits])
+        free = member.assessment.free[i]
+        half = z_score(interval) * summary.transformed_se[i]
+        limits = [free.constrain(float(summary.transformed[i] + side)) for side in (-half, half)]
+        parameters[free.name] = np.array([summary.natural[i], summary.natural_se[i], *limits])
     for name in at_limit:
         parameters[name][1:] = np.nan
-    for name, value in given.derived.items():
-        parameters[name] = lognormal(value, given.derived_se[name], interval)
+    for name, value in summary.derived.items():
+        parameters[name] = lognormal(value, summary.derived_se[name], interval)
     intervals = {name: lognormal(series[name], errors[name], interval) for name in series}
-    estimates, n_years = Estimates(intervals, parameters), len(member.years)
 
+    means = {}
     if member.assessment.bootstrapped:  # the Hessian of a penalised objective gives no intervals
         for values in (*intervals.values(), *parameters.values()):
             values[1:] = np.nan
     elif member.run == "base" and not member.assessment.penalised:
-        means = named_series(member, given.series_mean)
-        estimates.means = {name: means[name] for name in BIAS_CORRECTED if name in means}
+        every = named_series(member, summary.series_mean)
+        means = {name: every[name] for name in BIAS_CORRECTED if name in every}
+    details = {}
     if member.run in _DETAILED:
-        tables = {
-            key: getattr(given, key)[:, :n_years]
-            for key in ("states_se", "expected", "expected_sd")
+        n_years = len(member.years)
+        details = {
+            "states_se": summary.states_se[:, :n_years],
+            "expected": summary.expected[:, :n_years],
+            "expected_sd": summary.expected_sd[:, :n_years],
+            "terms": summary.terms,
         }
-        estimates.details = {**tables, "terms": given.terms}
-    return estimates
+    return Estimates(intervals, parameters, means, details)
 
 
 def without_errors(member: Member, point: Quantities) -> Estimates | None:
     """None if a value is not finite."""
-    parts = (
-        named_series(member, point.series),
-        named_parameters(member, point.natural, point.derived),
-    )
-    if not all(np.isfinite(values).all() for values in parts[0].values()):
+    series = named_series(member, point.series)
+    parameters = named_parameters(member, point.natural, point.derived)
+    if not all(np.isfinite(values).all() for values in series.values()):
         return None
+
+    def alone(estimate: Any) -> Interval:
+        blank = np.full_like(estimate, np.nan)
+        return np.array([estimate, blank, blank, blank])
+
     return Estimates(
-        *({n: np.array([x, *[np.nan * x] * 3]) for n, x in own.items()} for own in parts)
+        {name: alone(values) for name, values in series.items()},
+        {name: alone(value) for name, value in parameters.items()},
     )
 
 

@@ -1,15 +1,17 @@
 """The outcome of one member, in the same shape for every model and method."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
 
+from ...kernels.laplace.status import Status
 from ...kernels.laplace.uncertainty import Conditional
 from .members import Member, Start
 
-CONVERGED = "converged"
 CHAINS = 8
 
 Interval = Float[np.ndarray, "4 *shape"]
@@ -28,35 +30,58 @@ class Joint(NamedTuple):
     states: Float[Any, "draw state year"]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Estimates:
     """What is reported of a converged fit, without padding."""
 
-    series: dict[str, Interval]
-    parameters: dict[str, Interval]
-    means: dict[str, Float[np.ndarray, " year"]] = field(default_factory=dict)
-    details: dict[str, Any] = field(default_factory=dict)  # for the runs whose tables need them
+    series: Mapping[str, Interval]
+    parameters: Mapping[str, Interval]
+    means: Mapping[str, Float[np.ndarray, " year"]] = field(default_factory=dict)
+    details: Mapping[str, Any] = field(default_factory=dict)  # for the runs whose tables need them
 
 
-@dataclass(eq=False)
+def _nothing() -> np.ndarray:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
 class Fit:
-    """Only a converged fit has `estimates`. `theta` and `states` are the mode, even if sampled."""
+    """Only a converged fit has `estimates`. `theta` and `states` are the mode, even if sampled.
+
+    They and the Hessian are empty where no mode was found.
+    """
 
     member: Member
-    status: str
+    status: Status
     message: str = ""
     objective: float = np.nan
     max_gradient: float = np.nan
     evaluations: int = 0
     attempts: int = 0
-    theta: Any = None
-    states: Any = None
-    hessian: Any = None
+    theta: Float[np.ndarray, " free"] = field(default_factory=_nothing)
+    states: Float[np.ndarray, "state year"] = field(default_factory=_nothing)
+    hessian: Float[np.ndarray, "free free"] = field(default_factory=_nothing)
     estimates: Estimates | None = field(default=None, repr=False)
-    sampling: dict[str, float] = field(default_factory=dict)
+    sampling: Mapping[str, float] = field(default_factory=dict)
     posterior: Joint | None = field(default=None, repr=False)
     conditional: Conditional | None = field(default=None, repr=False)
     held: Bool[np.ndarray, " free"] | None = None  # at a limit, or not determined
+
+    def with_intervals(
+        self, series: Mapping[str, Interval], parameters: Mapping[str, Interval]
+    ) -> "Fit":
+        """The fit with these among its estimates, in the place of any of the same names."""
+        assert self.estimates
+        estimates = dataclasses.replace(
+            self.estimates,
+            series={**self.estimates.series, **series},
+            parameters={**self.estimates.parameters, **parameters},
+        )
+        return dataclasses.replace(self, estimates=estimates)
+
+    @property
+    def has_mode(self) -> bool:
+        return self.theta.size > 0
 
     @property
     def name(self) -> str:
@@ -64,7 +89,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        return self.status == CONVERGED
+        return self.status == Status.CONVERGED
 
     @property
     def start(self) -> Start:
@@ -93,13 +118,15 @@ class Fit:
     def _held_values(self, at_limit: bool) -> dict[str, float]:
         if self.held is None or not self.converged or self.posterior:
             return {}
-        free, held = self.member.assessment.free, self.held & (self.on_limit == at_limit)
+        free = self.member.assessment.free
+        held = self.held & (self.on_limit == at_limit)
         return {free[i].name: free[i].constrain(self.theta[i]) for i in np.flatnonzero(held)}
 
     @property
     def covariance(self) -> Float[np.ndarray, "free free"]:
         """Of theta; zero for parameters that were not varied."""
-        varied, hessian = self.varied, positive_definite(self.hessian)
+        varied = self.varied
+        hessian = positive_definite(self.hessian)
         inverse = 0.1 * np.eye(len(varied)) if hessian is None else np.linalg.inv(hessian)
         return inverse * np.outer(varied, varied)
 
@@ -115,7 +142,8 @@ class Fit:
 
     @property
     def aicc(self) -> float:
-        k, n = self.n_parameters, int(self.member.seen.sum())
+        k = self.n_parameters
+        n = int(self.member.seen.sum())
         return self.aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else np.nan
 
     def series(self, name: str) -> Float[np.ndarray, " year"]:
@@ -132,9 +160,11 @@ def eigenvalues_exceed(matrix: Float[np.ndarray, "free free"], least: float) -> 
     return True
 
 
-def positive_definite(hessian: Any) -> Any:
+def positive_definite(
+    hessian: Float[np.ndarray, "free free"],
+) -> Float[np.ndarray, "free free"] | None:
     """The Hessian, made positive definite if it is not; None if it is not finite."""
-    if hessian is None or not np.isfinite(hessian).all():
+    if not hessian.size or not np.isfinite(hessian).all():
         return None
     if eigenvalues_exceed(hessian, 1e-6):
         return hessian

@@ -1,5 +1,6 @@
 """Fits any members on this machine: grouped by structure, and spread over its devices."""
 
+import dataclasses
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Sequence
@@ -10,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ...kernels.laplace.solvers import advance_for, summarise_for
+from ...kernels.laplace.status import Status
 from ...kernels.problem import Problem, Quantities
 from ..hardware import activity, environment, programs
 from ..hardware.devices import Hardware, out_of_memory
@@ -41,27 +42,34 @@ class LocalFitter:
 
     def fit(self, members: Sequence[Member], deliver: Deliver) -> None:
         """Each fit is delivered, from any thread, as soon as it is complete."""
-        stop, modes = threading.Event(), []
+        stop = threading.Event()
+        modes: list[Fit] = []  # from which to sample
 
         def summarised(fit: Fit) -> None:
-            (modes.append if fit.member.sampled and fit.theta is not None else deliver)(fit)
+            if fit.member.sampled and fit.has_mode:
+                modes.append(fit)
+            else:
+                deliver(fit)
 
         def work(queue: deque[Job], device: Any, width: int) -> Effort:
             pending: list[Fit] = []
 
             def optimised(fit: Fit) -> None:
-                if fit.converged or (fit.member.sampled and fit.theta is not None):
+                if fit.converged or (fit.member.sampled and fit.has_mode):
                     pending.append(fit)
                 else:
-                    summarised(fit)
+                    deliver(fit)
                 if len(pending) == width:
                     flush()
 
             def flush() -> None:
-                self._summarise([f for f in pending if f.member.finds_errors], device, width)
-                _add_estimates([f for f in pending if not f.member.finds_errors], device, width)
-                while pending:
-                    summarised(pending.pop())
+                with_errors = [fit for fit in pending if fit.member.finds_errors]
+                others = [fit for fit in pending if not fit.member.finds_errors]
+                pending.clear()
+                for fit in self._summarised(with_errors, device, width):
+                    summarised(fit)
+                for fit in _estimated(others, device, width):
+                    deliver(fit)
 
             effort = run_lanes(queue, device, width, optimised, stop)
             if not stop.is_set():
@@ -101,12 +109,13 @@ class LocalFitter:
         self._run_queues(members, partial(run_lanes, finished=keep, stop=stop), stop)
         return [fits[member] for member in members]
 
-    def condition(self, fit: Fit) -> None:
-        """Give a fit that was stored, or made elsewhere, the factor of its states' Hessian."""
-        if fit.conditional is None:
-            inputs = programs.stack([_inputs(fit)], self.width(fit.member))
-            summarise = summarise_for(fit.member.problem.model)
-            fit.conditional = programs.take(programs.call(summarise, self.device, *inputs)[1], 0)
+    def conditioned(self, fit: Fit) -> Fit:
+        """With the factor of its states' Hessian, which a fit that was stored or sent lacks."""
+        if fit.conditional is not None:
+            return fit
+        inputs = programs.stack([_inputs(fit)], self.width(fit.member))
+        _, conditionals = programs.call(fit.member.solver.summarise, self.device, *inputs)
+        return dataclasses.replace(fit, conditional=programs.take(conditionals, 0))
 
     def width(self, member: Member) -> int:
         key = programs.structure(member.problem)
@@ -115,7 +124,7 @@ class LocalFitter:
             def memory(width: int) -> int:
                 problems = programs.stack([member.problem], width)
                 lanes = programs.stack([next(attempts(member))], width)
-                advance = advance_for(member.problem.model, self.device.platform)
+                advance = member.solver.advance(self.device.platform)
                 return programs.memory(advance, self.device, problems, lanes, np.int32(0))
 
             self._widths[key] = self.hardware.width(self.expected, memory)
@@ -170,49 +179,57 @@ class LocalFitter:
     def _compile_summary(self, member: Member, width: int) -> None:
         n = len(member.estimated)
         like = (member.problem, np.zeros(n), member.assessment.states, np.eye(n))
-        summarise = summarise_for(member.problem.model)
-        programs.compiled(summarise, self.device, *programs.stack([like], width))
+        programs.compiled(member.solver.summarise, self.device, *programs.stack([like], width))
 
-    def _summarise(self, fits: Sequence[Fit], device: Any, width: int) -> None:
+    def _summarised(self, fits: Sequence[Fit], device: Any, width: int) -> list[Fit]:
+        """With their estimates and standard errors."""
         if not fits:
-            return
+            return []
         try:
             inputs = programs.stack([_inputs(fit) for fit in fits], width)
-            summarise = summarise_for(fits[0].member.problem.model)
+            summarise = fits[0].member.solver.summarise
             summaries, conditionals = programs.call(summarise, device, *inputs)
         except Exception as error:
             if not out_of_memory(error) or width == 1:
                 raise
-            for first in range(0, len(fits), width // 2):
-                self._summarise(fits[first : first + width // 2], device, width // 2)
-            return
+            half = width // 2
+            halves = [fits[first : first + half] for first in range(0, len(fits), half)]
+            return [fit for some in halves for fit in self._summarised(some, device, half)]
+        summarised = []
         for lane, fit in enumerate(fits):
             if fit.member.run == "base" or fit.member.sampled:
-                fit.conditional = programs.take(conditionals, lane)
+                fit = dataclasses.replace(fit, conditional=programs.take(conditionals, lane))
             if not fit.member.sampled:
                 summary = programs.take(summaries, lane)
-                fit.estimates = from_summary(
-                    fit.member, summary, self.reporting.interval, fit.at_limit | fit.undetermined
-                )
-                if fit.estimates is None:
-                    fit.status = "hessian"
-                    fit.message = "A standard error is not finite. Estimate fewer parameters."
+                held = fit.at_limit | fit.undetermined
+                estimates = from_summary(fit.member, summary, self.reporting.interval, held)
+                fit = dataclasses.replace(fit, estimates=estimates)
+                if estimates is None:
+                    message = "A standard error is not finite. Estimate fewer parameters."
+                    fit = dataclasses.replace(fit, status=Status.HESSIAN, message=message)
+            summarised.append(fit)
+        return summarised
 
 
 def _quantities(problems: Problem, theta: Any, states: Any) -> Quantities:
     return jax.vmap(Problem.quantities)(problems, theta, states)
 
 
-def _add_estimates(fits: Sequence[Fit], device: Any, width: int) -> None:
-    """For fits without standard errors."""
+def _estimated(fits: Sequence[Fit], device: Any, width: int) -> list[Fit]:
+    """With their estimates, but no standard errors."""
     if not fits:
-        return
+        return []
     inputs = programs.stack([(fit.member.problem, fit.theta, fit.states) for fit in fits], width)
-    found = programs.call(_quantities, device, *inputs)
+    quantities = programs.call(_quantities, device, *inputs)
+    estimated = []
     for lane, fit in enumerate(fits):
-        fit.estimates = without_errors(fit.member, programs.take(found, lane))
-        if fit.estimates is None:
-            fit.status, fit.message = "implausible", "An estimate is not finite. Check the data."
+        estimates = without_errors(fit.member, programs.take(quantities, lane))
+        if estimates is None:
+            message = "An estimate is not finite. Check the data."
+            estimated.append(dataclasses.replace(fit, status=Status.IMPLAUSIBLE, message=message))
+        else:
+            estimated.append(dataclasses.replace(fit, estimates=estimates))
+    return estimated
 
 
 def _inputs(fit: Fit) -> tuple[Any, ...]:

@@ -9,7 +9,8 @@ import equinox as eqx
 import numpy as np
 from jaxtyping import Bool, Float
 
-from ...kernels.laplace.fixed_effects import AbstractFixedEffects
+from ...kernels.laplace.solvers import Solver, solver_for
+from ...kernels.laplace.verdict import Marks
 from ...kernels.problem import Problem
 from ...scenarios.assessment import MIN_INDEX_YEARS, Assessment
 
@@ -50,9 +51,27 @@ class Member:
         return wanted or self.sampled or self.run not in _SIMULATED
 
     @property
+    def solver(self) -> Solver:
+        return solver_for(self.problem.model)
+
+    @property
     def fixed_effects(self) -> bool:
-        """Whether Newton's search within bounds fits it."""
-        return isinstance(self.problem.model, AbstractFixedEffects)
+        """Whether the model has no random effects, so that Newton's search fits it."""
+        return self.solver.holds_any_parameter
+
+    @property
+    def marks(self) -> Marks:
+        """What a verdict must know of the parameters and states."""
+        free = self.assessment.free
+        ordinary = np.zeros((2, len(self.estimated)), bool)
+        imposed = np.zeros_like(ordinary)
+        ordinary[:, : len(free)] = np.reshape([each.ordinary for each in free], (-1, 2)).T
+        imposed[:, : len(free)] = np.reshape([each.imposed for each in free], (-1, 2)).T
+        numbers = np.zeros(len(self.assessment.states), bool)
+        if numbers.size:  # without states, the labels are of what the model works out
+            for label in self.assessment.state_labels:
+                numbers[label.row] |= label.quantity == "numbers"
+        return Marks(ordinary, imposed, numbers)
 
     @property
     def years(self) -> range:

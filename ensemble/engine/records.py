@@ -5,18 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from ...kernels.laplace.status import Status
 from .fit import Estimates, Fit, Joint
 from .members import Member
 
 Record = dict[str, Any]
 
-_PLAIN = ("status", "message", "objective", "max_gradient", "evaluations", "attempts", "sampling")
+_PLAIN = ("message", "objective", "max_gradient", "evaluations", "attempts", "sampling")
 
 
 def to_record(fit: Fit) -> Record:
-    n, n_years = len(fit.member.assessment.free), len(fit.member.assessment.years)
-    record = {name: getattr(fit, name) for name in _PLAIN}
-    if fit.theta is not None:
+    n = len(fit.member.assessment.free)
+    n_years = len(fit.member.assessment.years)
+    record = {name: getattr(fit, name) for name in _PLAIN} | {"status": fit.status.value}
+    if fit.has_mode:
         record["mode"] = {"theta": fit.theta[:n], "states": fit.states[:, :n_years]}
         record["hessian"] = fit.hessian[:n, :n]
     if fit.held is not None:
@@ -32,22 +34,24 @@ def to_record(fit: Fit) -> Record:
 
 
 def from_record(member: Member, record: Record) -> Fit:
-    capacity, length = len(member.estimated), member.assessment.states.shape[1]
+    capacity = len(member.estimated)
+    length = member.assessment.states.shape[1]
 
-    def padded(theta: np.ndarray, states: np.ndarray) -> tuple[Any, Any]:
+    def padded(theta: np.ndarray, states: np.ndarray) -> Joint:
         spare = np.zeros((*theta.shape[:-1], capacity - theta.shape[-1]))
         later = np.repeat(states[..., -1:], length - states.shape[-1], -1)
-        return np.concatenate([theta, spare], -1), np.concatenate([states, later], -1)
+        return Joint(np.concatenate([theta, spare], -1), np.concatenate([states, later], -1))
 
-    fit = Fit(member, **{name: record[name] for name in _PLAIN})
+    fields = {name: record[name] for name in _PLAIN}
     if "mode" in record:
-        fit.theta, fit.states = padded(**record["mode"])
-        n, fit.hessian = len(record["hessian"]), np.eye(capacity)
-        fit.hessian[:n, :n] = record["hessian"]
+        fields["theta"], fields["states"] = padded(**record["mode"])
+        n = len(record["hessian"])
+        fields["hessian"] = np.eye(capacity)
+        fields["hessian"][:n, :n] = record["hessian"]
     if "held" in record:
-        fit.held = np.pad(record["held"] > 0, (0, capacity - len(record["held"])))
+        fields["held"] = np.pad(record["held"] > 0, (0, capacity - len(record["held"])))
     if "posterior" in record:
-        fit.posterior = Joint(*padded(**record["posterior"]))
+        fields["posterior"] = padded(**record["posterior"])
     if "estimates" in record:
-        fit.estimates = Estimates(**record["estimates"])
-    return fit
+        fields["estimates"] = Estimates(**record["estimates"])
+    return Fit(member, Status(record["status"]), **fields)

@@ -4,18 +4,18 @@ import dataclasses
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from ...kernels.dynamics import Window
 from ...kernels.evaluation.models import reopened
-from ...kernels.evaluation.refits import Assessor, Estimate, Windows
-from ...kernels.laplace import newton
-from ...kernels.laplace.optimiser import Lane, start, without_hessian
+from ...kernels.evaluation.refits import Assessor, Windows
+from ...kernels.laplace.optimiser import without_hessian
+from ...kernels.laplace.solvers import Optimum
 from ...scenarios.preparation.monitored import CATCH, Monitored
 from ...scenarios.preparation.windows import future_window, reference_window
 from ..appraisal.advice.reference_points import MSY
 from ..engine.members import Member, Start, base_member, observing
-from ..engine.optimising.limits import off_limits, steepest_at_limits
+from ..engine.optimising.limits import off_limits
 from ..hardware import programs
 from .extending import padded_states, with_later_steps
 from .operating_models import Stock
@@ -52,44 +52,51 @@ def members(stock: Stock, reader: Monitored, may_close: bool) -> list[Member]:
 
 
 def assessor(stock: Stock, reader: Monitored, finds_targets: bool, may_close: bool) -> Assessor:
-    one, fits = stock.assessment, members(stock, reader, may_close)
-    search = _bounded if fits[0].fixed_effects else _quasi_newton
-    blank, restart, steepest = search(stock, fits[0])
-    ends: Any = (np.int32(len(one.years)), np.float64(np.nan))
-    windows = [_windows(stock, reader, step) for step in range(len(fits))]
-    arrays: Any = {
-        "restart": restart,
-        "steepest": steepest,
-        "proxy_spr": np.array([one.scenario.settings.reference_points.proxy_spr]),
-        "uses_msy": np.bool_(stock.basis.label == MSY),
-    }
+    assessment = stock.assessment
+    refits = members(stock, reader, may_close)
+    solver = refits[0].solver
+    if solver.holds_any_parameter:
+        start, usual = _with_later_parameters(stock, refits[0])
+    else:
+        start, usual = _with_later_states(stock, refits[0])
+    blank = solver.start(*start)
+    n_years = np.array(len(assessment.years), np.int32)
+    base = Optimum(blank.trial, blank.states, blank.search.curvature, n_years, np.array(np.nan))
+    windows = [_windows(stock, reader, step) for step in range(len(refits))]
     return Assessor(
-        problems=programs.stack([fit.problem for fit in fits], len(fits)),
+        problems=programs.stack([refit.problem for refit in refits], len(refits)),
         windows=programs.stack(windows, len(windows)),
-        base=Estimate(blank.trial, blank.states, blank.search.curvature, *ends),
+        base=base,
         blank=without_hessian(blank),
+        usual=usual,
+        marks=refits[0].marks,
+        proxy_spr=np.array([assessment.scenario.settings.reference_points.proxy_spr]),
+        uses_msy=np.array(stock.basis.label == MSY),
         finds_targets=finds_targets,
-        **arrays,
     )
 
 
-def _quasi_newton(stock: Stock, refit: Member) -> tuple[Lane, np.ndarray, np.ndarray]:
-    """An assessor's `blank`, `restart` and `steepest`. A failed base gives its own start."""
-    base, one = stock.fits.base, stock.assessment
-    begin = base.start if base.converged else Start(one.starts(len(refit.estimated))[0], one.states)
-    blank = start(begin.theta, padded_states(begin.states, one), begin.hessian)
-    return blank, (off_limits(base.member, begin) or begin).theta, steepest_at_limits(base.member)
+def _with_later_states(stock: Stock, refit: Member) -> tuple[Start, Float[np.ndarray, " free"]]:
+    """The first refit's start, and the parameters' usual values. A failed base gives its own."""
+    base = stock.fits.base
+    assessment = stock.assessment
+    start = Start(assessment.starts(len(refit.estimated))[0], assessment.states)
+    if base.converged:
+        start = base.start
+    usual = (off_limits(base.member, start) or start).theta
+    return start._replace(states=padded_states(start.states, assessment)), usual
 
 
-def _bounded(stock: Stock, refit: Member) -> tuple[Lane, np.ndarray, np.ndarray]:
-    """The same for fixed effects. New years start without a step, and every bound is sound."""
-    base, one = stock.fits.base, refit.assessment
-    usual, places = one.starts(len(refit.estimated))[0], [free.name for free in one.free]
+def _with_later_parameters(stock: Stock, refit: Member) -> tuple[Start, Float[np.ndarray, " free"]]:
+    """The same without random effects, where new years start without a step."""
+    base = stock.fits.base
+    usual = refit.assessment.starts(len(refit.estimated))[0]
     theta = usual.copy()
     if base.converged:
-        own = [places.index(free.name) for free in stock.assessment.free]
-        theta[own] = base.start.theta[: len(own)]
-    return newton.start(theta, one.states), usual, np.full((2, len(theta)), np.inf)
+        names = [free.name for free in refit.assessment.free]
+        places = [names.index(free.name) for free in stock.assessment.free]
+        theta[places] = base.theta[: len(places)]
+    return Start(theta, refit.assessment.states), usual
 
 
 def _windows(stock: Stock, reader: Monitored, step: int) -> Windows:

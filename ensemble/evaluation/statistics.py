@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from ...kernels.evaluation.estimators import Status
+from ...kernels.laplace.status import Status
 
 Counts = Float[np.ndarray, "sample replicate"]
 """How often each replicate counts in each sample. A row sums to the number of replicates."""
@@ -66,8 +66,8 @@ def statistics(
     change, earlier = np.abs(np.diff(earlier))[:, steps], earlier[:, steps]
     taken, fished = catch[:, steps].sum(1), earlier > 0
     status = paths["status"][:, steps]
-    decided, failed = (status != Status.NONE).sum(1), (status > Status.DECIDED).sum(1)
-    any_failed = (paths["status"] > Status.DECIDED).any(1)
+    decided, failed = (status != Status.NONE).sum(1), (status > Status.CONVERGED).sum(1)
+    any_failed = (paths["status"] > Status.CONVERGED).any(1)
     recovered = paths["stock"][:, steps] >= paths["b_msy"][:, None]
     with np.errstate(all="ignore"):
         error = np.log(paths["assessed_stock"] / paths["true_stock"])[:, steps]

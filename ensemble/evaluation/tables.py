@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.evaluation.estimators import Status
+from ...kernels.laplace.status import Status
 from ...scenarios.schema.evaluation import Evaluation
 from ..rows import Block
 from .simulation import Paths
 from .statistics import Samples, below_limit, quadrants, resampled, statistics, summary
 
 _COMPARED = ("risk_1", "risk_2", "risk_3", "p_green", "catch", "b_over_bmsy", "f_over_fmsy", "aav")
-_STATUSES = np.array(["", *(status.name.lower() for status in list(Status)[1:])], object)
+_IN_A_LOOP = {Status.NONE: "", Status.CONVERGED: "decided"}
+_STATUSES = np.array([_IN_A_LOOP.get(status, status.label) for status in Status], object)
 _KEPT = "stock f catch reported_catch tac advice perceived_stock assessed_stock assessed_f"
 
 Performance = dict[str, dict[str, Samples]]

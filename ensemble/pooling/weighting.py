@@ -92,7 +92,7 @@ class Weighting:
             name: {
                 "scenario": name,
                 "weight": self.weights.get(name, 0.0),
-                "status": fit.status,
+                "status": fit.status.label,
                 "reason": self._reasons[name],
             }
             for name, fit in self._bases.items()
@@ -126,7 +126,7 @@ class Weighting:
 
     def _left_out(self, one: Appraisal) -> str:
         if not one.fits.base.converged:
-            return f"its base fit failed ({one.fits.base.status})"
+            return f"its base fit failed ({one.fits.base.status.label})"
         checks = [row for row in one.rows["checks"] if row["check"] in self._settings.screen]
         failed = [f"{row['check']} ({row['detail']})" for row in checks if row["verdict"] == "fail"]
         return f"it fails the check of {' and '.join(failed)}" if failed else ""

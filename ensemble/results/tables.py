@@ -56,7 +56,7 @@ def _keys(fit: Fit) -> Block:
 def _fit_row(fit: Fit) -> Block:
     return {
         **_keys(fit),
-        "status": fit.status,
+        "status": fit.status.label,
         "objective": fit.objective,
         "n_parameters": fit.n_parameters,
         "aic": fit.aic,

@@ -1,5 +1,6 @@
 """Fits from random starts, which may find a better optimum than the base fit's."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -29,10 +30,10 @@ def jitter(engine: Engine, scenarios: Sequence[ScenarioFits]) -> None:
         if fit.converged:
             one.notices.append(
                 f"{one.name}: a jittered start found a better optimum, {fit.objective:.3f} against "
-                f"{one.base.objective:.3f} ({one.base.status}). It is now the base fit."
+                f"{one.base.objective:.3f} ({one.base.status.label}). It is now the base fit."
             )
             one.improvement = max(float(np.nan_to_num(one.base.objective - fit.objective)), 1e-9)
-            one.base, fit.member = fit, one.base.member
+            one.base = dataclasses.replace(fit, member=one.base.member)
 
 
 def _jittered(base: Fit) -> list[Member]:

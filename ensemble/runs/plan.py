@@ -42,7 +42,7 @@ def fit_refits(engine: Engine, scenarios: list[ScenarioFits]) -> None:
 
     hindcasts = [member for member in members if member.run == "hindcast"]
     reweighted = reweighted_peels(engine, sound, hindcasts)
-    members = [reweighted.get(member, member) for member in members]
+    members = [reweighted.get(member) or member for member in members]
 
     twins = _retrospective_twins(members)
     distinct = [m for m in members if m not in twins and not m.assessment.tuning]

@@ -1,5 +1,6 @@
 """All the fits of one scenario."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -51,6 +52,12 @@ class ScenarioFits:
     def peels(self) -> list[Fit]:
         """The retrospective's, or else the hindcast's."""
         return self.of("retrospective") or self.of("hindcast")
+
+    def update(self, fits: Iterable[Fit]) -> None:
+        """Puts each fit in the place of that of the same member."""
+        by_member = {fit.member: fit for fit in fits}
+        self.base = by_member.get(self.base.member, self.base)
+        self.refits = [by_member.get(fit.member, fit) for fit in self.refits]
 
     def of(self, *runs: str) -> list[Fit]:
         return [fit for fit in self.refits if fit.member.run in runs]

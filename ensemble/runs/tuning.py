@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from ...kernels.laplace.status import Status
 from ...scenarios.assessment import Tuning
 from ...scenarios.preparation.prepare import FEWEST_YEARS
 from ..engine.engine import Engine
@@ -96,7 +97,7 @@ def _chosen(base: Member, trials: list[list[Fit]]) -> ScenarioFits:
     result = ScenarioFits(untuned(base), [fit for fits in trials for fit in fits], {}, [curve])
     if best is not None:
         value = tuning.values[best]
-        result.base.member = with_tuned_value(base, value)
+        result.base = dataclasses.replace(result.base, member=with_tuned_value(base, value))
         notice = f"{base.name}: {tuning.entry} = {value:g} has the smallest rho, {rho[best]:.3f}."
         if best in (usable[0], usable[-1]):
             notice += " That is at the edge of the values that could be tried, not a minimum."
@@ -113,4 +114,4 @@ def untuned(member: Member) -> Fit:
     tuning = member.assessment.tuning
     assert tuning
     message = f"No value of {tuning.entry} gave a converged fit and peel with a rho. Fix it."
-    return Fit(member, "tuning", message)
+    return Fit(member, Status.TUNING, message)

@@ -61,5 +61,10 @@ def of_kind(distributions: Distributions, *kind: str) -> dict[str, Distribution]
     return {key[-1]: one for key, one in distributions.items() if key[:-1] == kind}
 
 
+def intervals_of(distributions: Distributions, kind: str, coverage: float) -> dict[str, Interval]:
+    named = of_kind(distributions, kind)
+    return {name: distribution.interval(coverage) for name, distribution in named.items()}
+
+
 def common_years(spans: list[range]) -> range:
     return range(max(span.start for span in spans), min(span.stop for span in spans))

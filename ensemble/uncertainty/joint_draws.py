@@ -69,7 +69,7 @@ def with_point(fit: Fit, draws: Joint | None) -> Joint:
 
 
 def _normal_draws(fit: Fit, count: int, fitter: LocalFitter) -> Joint:
-    fitter.condition(fit)
+    fit = fitter.conditioned(fit)
     assert fit.conditional
     member, varied = fit.member, fit.varied
     root = np.linalg.cholesky(fit.covariance[np.ix_(varied, varied)])

@@ -14,19 +14,6 @@ from ..dynamics import Scalar
 from .truth import Past, Truth, ago
 
 
-class Status(enum.IntEnum):
-    """Of a decision. From `NO_MODE` on, the last TAC is kept."""
-
-    NONE = 0
-    DECIDED = 1
-    NO_MODE = 2
-    IMPLAUSIBLE = 3
-    ITERATION_LIMIT = 4
-    BOUNDARY = 5
-    GRADIENT = 6
-    NO_ADVICE = 7
-
-
 class Forecast(enum.IntEnum):
     TAC = 0
     LAST_F = 1

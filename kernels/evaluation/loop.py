@@ -13,9 +13,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from ..dynamics import Scalar
-from .estimators import Forecast, Lags, Shortcut, Status, View
+from ..laplace.solvers import Optimum
+from ..laplace.status import Status
+from .estimators import Forecast, Lags, Shortcut, View
 from .monitoring import Collected, Monitoring
-from .refits import Assessor, Estimate
+from .refits import Assessor
 from .rules import AbstractRule, Constraints, Perceived, solved_advice
 from .truth import Harvest, Past, Replicate, Truth, World
 
@@ -61,7 +63,7 @@ class Outcome(NamedTuple):
 
 class _Managed(NamedTuple):
     tacs: Tacs
-    estimate: Estimate | None
+    estimate: Optimum | None
 
 
 def closed_loop(world: World, management: Management, replicates: Replicate) -> Outcome:
@@ -141,7 +143,7 @@ def _decided(
     """Only a shortcut is handed the truth."""
     estimator, monitoring, lags = management.estimator, management.monitoring, management.lags
     estimate, view, indices = managed.estimate, None, {}
-    status = jnp.full(len(managed.tacs), Status.DECIDED.value, jnp.int32)
+    status = jnp.full(len(managed.tacs), Status.CONVERGED.value, jnp.int32)
     if isinstance(estimator, Shortcut):
         view = jax.vmap(partial(estimator.view, step=step, lags=lags))(truth, past, errors[:, step])
     if monitoring is not None and collected is not None:
@@ -172,7 +174,7 @@ def _set(
     else:
         advice, seen = _advised(management, step, view, tacs, seen)
     advice = jnp.maximum(advice, 0)
-    fitted = status == Status.DECIDED.value
+    fitted = status == Status.CONVERGED.value
     usable = fitted & jnp.isfinite(advice)
     tac = jnp.where(usable, management.constraints.applied(advice, seen), last)
     status = jnp.where(fitted & ~usable, Status.NO_ADVICE.value, status)

@@ -6,36 +6,23 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..advice.future import either
 from ..advice.projection import Target
+from ..arrays import AnyArray
 from ..batching.target import target_for
 from ..dynamics import Window
-from ..laplace.fixed_effects import AbstractFixedEffects
-from ..laplace.newton import AT_BOUND
-from ..laplace.optimiser import Lane, Stage
-from ..laplace.solvers import advance_for
-from ..model import States
+from ..laplace.optimiser import Lane, with_estimated_hessian
+from ..laplace.solvers import Optimum, solver_for
+from ..laplace.status import Status
+from ..laplace.verdict import Marks
 from ..problem import Problem
-from .estimators import Status, View
+from .estimators import View
 from .models import Data, informed
 from .truth import ago
 
-Vector = Float[Array, " free"]
-
-_MAX_GRADIENT = 1e-3
-_NEAR = 0.05  # to a limit, where the likelihood is too flat for a search to leave it
-_RESTART_CURVATURE = 10.0
-
-
-class Estimate(NamedTuple):
-    theta: Vector
-    states: States
-    curvature: Float[Array, "free free"]
-    n_years: Int[Array, ""]
-    objective: Float[Array, ""]
+Vector = Float[AnyArray, " free"]
 
 
 class Windows(NamedTuple):
@@ -50,50 +37,61 @@ class Assessor(eqx.Module):
 
     problems: Problem
     windows: Windows
-    base: Estimate
+    base: Optimum
     blank: Lane  # about to begin, and to end without a Hessian
-    restart: Vector  # for a parameter that was left at a limit; with fixed effects, that is held
-    steepest: Float[Array, "2 free"]  # the slope into each limit up to which a fit there stands
-    proxy_spr: Float[Array, " 1"]
-    uses_msy: Bool[Array, ""]
+    usual: Vector  # the values from which a parameter starts anew
+    marks: Marks
+    proxy_spr: Float[AnyArray, " 1"]
+    uses_msy: Bool[AnyArray, ""]
     finds_targets: bool = eqx.field(static=True)
 
     def problem(self, data: Data, step: Array) -> Problem:
         problem = ago(self.problems, step)
         return dataclasses.replace(problem, model=informed(problem.model, data))
 
-    def refitted(self, problems: Problem, last: Estimate) -> tuple[Estimate, Int[Array, " lane"]]:
+    def refitted(self, problems: Problem, last: Optimum) -> tuple[Optimum, Int[Array, " lane"]]:
         """For a batch. A fit that fails is tried from the base fit, and else keeps `last`."""
-        own = jax.vmap(self._lane)(problems, last)
-        base = jax.vmap(self._lane, (0, None))(problems, self.base)
-        advance = advance_for(problems.model, "gpu" if target_for(1) == "shallow" else "cpu")
+        solver = solver_for(problems.model)
+        advance = solver.advance("gpu" if target_for(1) == "shallow" else "cpu")
+
+        def resumed(problem: Problem, optimum: Optimum) -> Lane:
+            return solver.resumed(problem, self.blank, optimum, self.usual)
+
+        def status_of(problem: Problem, lane: Lane, plausible: Array) -> Int[Array, ""]:
+            verdict = solver.verdict(problem, with_estimated_hessian(lane), plausible, self.marks)
+            return jnp.asarray(verdict.status)
+
+        from_last = jax.vmap(resumed)(problems, last)
+        from_base = jax.vmap(resumed, (0, None))(problems, self.base)
 
         def attempt(carry: tuple[Array, Lane, Array]) -> tuple[Array, Lane, Array]:
             tries, lanes, status = carry
-            lanes = jax.vmap(either)((tries > 0) & (status != Status.DECIDED.value), base, lanes)
+            failed = (tries > 0) & (status != Status.CONVERGED.value)
+            lanes = jax.vmap(either)(failed, from_base, lanes)
             lanes, plausible, _ = advance(problems, lanes, jnp.int32(0))
-            return tries + 1, lanes, jax.vmap(self._status)(problems, lanes, plausible)
+            return tries + 1, lanes, jax.vmap(status_of)(problems, lanes, plausible)
 
         def unfinished(carry: tuple[Array, Lane, Array]) -> Array:
-            return (carry[0] < 2) & (carry[2] != Status.DECIDED.value).any()
+            tries, _, status = carry
+            return (tries < 2) & (status != Status.CONVERGED.value).any()
 
-        initial = (jnp.int32(0), own, jnp.zeros(len(last.theta), jnp.int32))
+        initial = (jnp.int32(0), from_last, jnp.zeros(len(last.theta), jnp.int32))
         _, lanes, status = jax.lax.while_loop(unfinished, attempt, initial)
         search = lanes.search
-        new = Estimate(
+        new = Optimum(
             search.theta, lanes.states, search.curvature, problems.n_years, search.objective
         )
-        return jax.vmap(either)(status == Status.DECIDED.value, new, last), status
+        return jax.vmap(either)(status == Status.CONVERGED.value, new, last), status
 
-    def view(self, problem: Problem, estimate: Estimate, step: Array) -> View:
+    def view(self, problem: Problem, estimate: Optimum, step: Array) -> View:
         model, windows = problem.model, ago(self.windows, step)
-        p, states = problem.parameters(estimate.theta), estimate.states
+        p, states = problem.parameters(jnp.asarray(estimate.theta)), estimate.states
         first: Any = model.dynamics(p, states, windows.first)
         later, series = model.dynamics(p, states, windows.later), model.series(p, states)
         target = jnp.full(3, jnp.nan)
         if self.finds_targets:
             reference: Any = model.dynamics(p, states, windows.reference)
-            points = reference.reference_points(self.proxy_spr)
+            points = reference.reference_points(jnp.asarray(self.proxy_spr))
             target = jnp.stack([points[name] for name in ("f_msy", "b_msy", "msy")])
             if "f_proxy" in points:
                 proxy = jnp.stack([points[name] for name in ("f_proxy", "b_proxy", "yield_proxy")])
@@ -103,43 +101,3 @@ class Assessor(eqx.Module):
             series[first.stock_name][windows.first.last],
         )
         return View(first, later, first.state, f, stock, jnp.ones(()), Target(*target))
-
-    def _lane(self, problem: Problem, start: Estimate) -> Lane:
-        """New years start with the states of the last one that was fitted.
-
-        Without states, new years bring new parameters, so Newton's search takes a new Hessian.
-        """
-        if isinstance(problem.model, AbstractFixedEffects):
-            theta = jnp.where(problem.estimated, start.theta, self.restart)
-            return eqx.tree_at(
-                lambda one: (one.search.theta, one.trial), self.blank, (theta, theta)
-            )
-        years = jnp.minimum(np.arange(start.states.shape[1]), start.n_years - 1)
-        limits = jnp.stack([problem.lower, problem.upper])
-        resting = problem.estimated & (jnp.abs(start.theta[None] - limits) < _NEAR).any(0)
-        theta, states = jnp.where(resting, self.restart, start.theta), start.states[:, years]
-        fresh = _RESTART_CURVATURE * jnp.diag(resting)
-        curvature = jnp.where(resting[:, None] | resting[None], fresh, start.curvature)
-        return eqx.tree_at(
-            lambda one: (one.search.theta, one.trial, one.states, one.trial_states),
-            eqx.tree_at(lambda one: one.search.curvature, self.blank, curvature),
-            (theta, theta, states, states),
-        )
-
-    def _status(self, problem: Problem, lane: Lane, plausible: Array) -> Int[Array, ""]:
-        """As for any refit without standard errors, the first cause of failure that applies."""
-        theta, gradient = lane.search.theta, lane.search.gradient
-        near = AT_BOUND if isinstance(problem.model, AbstractFixedEffects) else 0.0
-        at_limit = jnp.stack([theta <= problem.lower + near, theta >= problem.upper - near])
-        fall = jnp.stack([gradient, -gradient])
-        unsound, pressed = at_limit & (fall > self.steepest), (at_limit & (fall > 0)).any(0)
-        slope = jnp.abs(jnp.where(problem.estimated & ~pressed, gradient, 0.0)).max()
-        causes = {
-            Status.NO_MODE: lane.stage == Stage.NO_MODE.value,
-            Status.IMPLAUSIBLE: ~plausible,
-            Status.ITERATION_LIMIT: lane.stage == Stage.OUT_OF_TICKS.value,
-            Status.BOUNDARY: (unsound.any(0) & problem.estimated).any(),
-            Status.GRADIENT: ~(slope <= _MAX_GRADIENT),
-        }
-        codes = [jnp.int32(status.value) for status in causes]
-        return jnp.select(list(causes.values()), codes, jnp.int32(Status.DECIDED.value))

@@ -24,8 +24,8 @@ from shoal.ensemble.evaluation.simulation import Simulator, Truths
 from shoal.ensemble.hardware import programs
 from shoal.ensemble.hardware.devices import CPU_LANES, core_count
 from shoal.ensemble.runs.plan import fit_bases
-from shoal.kernels.evaluation.estimators import Status
 from shoal.kernels.evaluation.loop import closed_loop
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios.schema.evaluation import Procedure, Robustness
 
 from .common import ROOT, changed, engine_for, study_path
@@ -67,7 +67,7 @@ def evaluation(options: Namespace) -> dict:
         way: _side([peer[i][way] for i in range(len(jobs))], objectives, cores)
         for way in ("plain", "with_curvature")
     }
-    converged = int((status == Status.DECIDED).sum())
+    converged = int((status == Status.CONVERGED).sum())
     rate = converged / statistics.mean(times)
     return {
         "study": study.name,

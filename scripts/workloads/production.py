@@ -43,7 +43,7 @@ def _compare(scenario: str, peels: int, iterations: int, tolerance: float) -> di
     (one,) = fit_bases(engine)
     fit_refits(engine, [one])
     seconds, fits = time.perf_counter() - began, [one.base, *one.refits]
-    if failed := [fit.status for fit in fits if not fit.converged]:
+    if failed := [fit.status.label for fit in fits if not fit.converged]:
         raise SystemExit(f"Shoal's fits of {scenario} failed: {', '.join(failed)}")
     sizes = np.array([fit.sampling["ess_bulk"] for fit in fits])
     rate = 1 / (seconds * np.mean(1 / sizes))

@@ -1,5 +1,6 @@
 """Adds reference points, status and projections to a scenario's draws."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,12 +29,12 @@ class Advised(NamedTuple):
     basis: str
     limits: dict[str, float]
     points: tuple[Found, Basis] | None = None
+    fits: Sequence[Fit] = ()  # the base fit and its peels, with their status among their series
 
 
 def advise(
     one: ScenarioFits, joint: Joint, fitted: Distributions, device: Any, interval: float
 ) -> Advised:
-    """Status joins the series of the base fit and its peels."""
     base, settings = one.base, one.assessment.scenario.settings
     if (found := find_points(base, joint, device)) is None:
         one.notices.append(f"The model `{settings.model}` has no reference points or projections.")
@@ -54,32 +55,38 @@ def advise(
     distributions = status_distributions(base, found, basis)
     if is_split(one.assessment):
         distributions |= series_distributions(base, joint, device)
-    _add_series(base, distributions, interval)
+    base = _with_series(base, distributions, interval)
+    peels = []
     if "b_over_bmsy" not in one.assessment.quantities:
-        for fit in (fit for fit in one.peels if fit.converged):
-            _add_peel_status(fit, basis, device, interval)
+        peels = [
+            _with_status(peel, basis, device, interval) for peel in one.peels if peel.converged
+        ]
     distributions |= point_distributions(base, joint, found, basis, device)
     if is_split(one.assessment):
         distributions |= landed_points(base, joint, found.points, distributions, device)
     if settings.projection:
         distributions |= projection_distributions(base, joint, found, basis, device)
     limits = biomass_limits(base, fitted, next(iter(found.stock)), one.notices)
-    return Advised(distributions, basis.label, limits, (found, basis))
+    return Advised(distributions, basis.label, limits, (found, basis), [base, *peels])
 
 
-def _add_peel_status(fit: Fit, basis: Basis, device: Any, interval: float) -> None:
-    found = find_points(fit, with_point(fit, fit.posterior), device)
-    assert found
-    _add_series(fit, status_distributions(fit, found, basis), interval)
-    assert fit.estimates
+def _with_status(peel: Fit, basis: Basis, device: Any, interval: float) -> Fit:
+    found = find_points(peel, with_point(peel, peel.posterior), device)
+    assert found and peel.estimates
+    points = {}
     for name in ("b_msy", "b0") if basis.label == MSY else ("b_proxy", "b0_proxy"):
-        if np.isfinite(found.points[name][0]):
-            own = Distribution.of(fit, found.points[name])
-            fit.estimates.parameters.setdefault(name, own.interval(interval))
+        if np.isfinite(found.points[name][0]) and name not in peel.estimates.parameters:
+            points[name] = Distribution.of(peel, found.points[name]).interval(interval)
+    peel = peel.with_intervals({}, points)
+    return _with_series(peel, status_distributions(peel, found, basis), interval)
 
 
-def _add_series(fit: Fit, distributions: Distributions, interval: float) -> None:
+def _with_series(fit: Fit, distributions: Distributions, interval: float) -> Fit:
+    """With those that the model itself does not report."""
     assert fit.estimates
-    for (_, name), distribution in distributions.items():
-        if name not in fit.estimates.series:
-            fit.estimates.series[name] = distribution.interval(interval)
+    series = {
+        name: distribution.interval(interval)
+        for (_, name), distribution in distributions.items()
+        if name not in fit.estimates.series
+    }
+    return fit.with_intervals(series, {})

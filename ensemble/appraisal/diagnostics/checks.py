@@ -26,7 +26,7 @@ def check_rows(
     one: ScenarioFits, rows: Mapping[str, list[Block]], hindcast: Hindcast, interval: float
 ) -> Iterator[Block]:
     base, stock = one.base, next(iter(one.assessment.quantities))
-    yield _row("convergence", np.nan, False, not base.converged, base.message or base.status)
+    yield _row("convergence", np.nan, False, not base.converged, base.message or base.status.label)
     if not base.converged:
         return
     assert base.estimates

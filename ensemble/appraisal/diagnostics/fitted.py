@@ -143,7 +143,7 @@ def _from_draws(result: Fitted, fit: Fit, joint: Joint, fitter: LocalFitter) -> 
 
 def _from_mode(result: Fitted, fit: Fit, fitter: LocalFitter) -> None:
     member, n_years = fit.member, len(fit.member.years)
-    fitter.condition(fit)
+    fit = fitter.conditioned(fit)
     assert fit.conditional
     noise = member.generator("process residuals").standard_normal(
         (1, *fit.conditional.whiten.shape[:2])

@@ -52,7 +52,7 @@ def profile_rows(one: ScenarioFits) -> Iterator[Block]:
             "parameter": key,
             "value": value,
             "replicate": fit.member.replicate,
-            "status": fit.status,
+            "status": fit.status.label,
         }
         for name, part in (components(fit) if fit.converged else {"total": np.nan}).items():
             yield {

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Int
 
 from ....kernels.laplace.optimiser import Lane, Stage
-from ....kernels.laplace.solvers import advance_for
+from ....kernels.laplace.solvers import solver_for
 from ....kernels.problem import Problem
 from ...hardware import programs
 
@@ -35,7 +35,7 @@ class Batch:
         arguments = (self._lanes, np.int32(until))
         if not self._advance:
             problems = self._outline.unflatten(self._problems)
-            search = advance_for(problems.model, self._device.platform)
+            search = solver_for(problems.model).advance(self._device.platform)
             self._advance = programs.compiled(search, self._device, problems, *arguments)
         self._lanes, plausible, ticks = self._advance(self._problems, *arguments)
         return np.asarray(self._lanes.stage) < Stage.FINISHED, np.asarray(plausible), int(ticks)

@@ -12,7 +12,7 @@ from ..fit import Fit
 from ..members import Member
 from .attempts import Attempts
 from .batch import Batch, DeviceBatch, Entry
-from .convergence import judge
+from .judging import judge
 
 T = TypeVar("T")
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ....kernels.laplace.status import Status
 from ....kernels.problem import Problem
 from ....kernels.sampling.frame import Frame, Located, locate
 from ....kernels.sampling.nuts import ROUND, Chains, Trace, fresh_averaging
 from ...hardware import programs
 from ..estimates import from_draws, named_parameters, named_series
-from ..fit import CHAINS, CONVERGED, Fit, Joint, Reporting
+from ..fit import CHAINS, Fit, Joint, Reporting
 from ..members import Member
 from .bridge import log_integral
 from .chains import diagnose, plain_size, stationary
@@ -115,7 +116,7 @@ def schedule(mode: Fit, device: Any, reporting: Reporting) -> Schedule:
     sampler = Sampler(mode, device, reporting.n_draws // CHAINS)
     enough = settings.effective_size or (8000 if sampler.jumps else 1000)
     found: dict[str, float] = {}
-    status, message, attempt = CONVERGED, "", 0
+    status, message, attempt = Status.CONVERGED, "", 0
     for attempt, caution in enumerate(_CAUTION, 1):
         yield from sampler.warm_up(
             attempt * settings.warmup, 1 - (1 - settings.target_accept) / caution
@@ -130,21 +131,25 @@ def schedule(mode: Fit, device: Any, reporting: Reporting) -> Schedule:
             if short > 1 and n < usual and not diverges:
                 wanted = min(int(n * min(1.05 * short, 1.5)), usual)
                 continue
-            status, message, found = _verdict(sampler, draws)
-            if status == CONVERGED or diverges or n >= _EXTENSION * usual:
+            status, message, found = _mixing(sampler, draws)
+            if status == Status.CONVERGED or diverges or n >= _EXTENSION * usual:
                 break
             wanted = min(2 * n, _EXTENSION * usual)
-        if status != "divergences":
+        if status != Status.DIVERGENCES:
             break
     found["stationary"] = float(stationary(sampler.draws).mean())
-    changes = {"objective": np.nan, "max_gradient": np.nan, "evaluations": sampler.steps}
+    found["mode_found"] = mode.converged
     fit = dataclasses.replace(
-        mode, status=status, message=message, attempts=attempt, sampling=found, **changes
+        mode,
+        status=status,
+        message=message,
+        objective=np.nan,
+        max_gradient=np.nan,
+        evaluations=sampler.steps,
+        attempts=attempt,
+        sampling=found,
     )
-    fit.sampling["mode_found"] = mode.converged
-    if fit.converged:
-        _summarise(fit, sampler, reporting)
-    return fit
+    return _summarised(fit, sampler, reporting) if fit.converged else fit
 
 
 def _monitored(member: Member, located: Located) -> dict[str, np.ndarray]:
@@ -158,7 +163,7 @@ def _monitored(member: Member, located: Located) -> dict[str, np.ndarray]:
         return {k: v if k in signed else np.log(v) for k, v in values.items()}
 
 
-def _verdict(sampler: Sampler, draws: np.ndarray) -> tuple[str, str, dict[str, float]]:
+def _mixing(sampler: Sampler, draws: np.ndarray) -> tuple[Status, str, dict[str, float]]:
     varies = np.ptp(draws, axis=(0, 1)) != 0
     varies[-1] = True
     names = np.array(sampler.names)[varies]
@@ -172,31 +177,35 @@ def _verdict(sampler: Sampler, draws: np.ndarray) -> tuple[str, str, dict[str, f
     remedy = "Give it a narrower prior or fix it, or raise `nuts.max_draws`."
     if count > MAX_DIVERGENT * total:
         message = f"{count / total:.1%} of the draws diverged, so part of the posterior is missed."
-        return "divergences", f"{message} Use narrower priors, above all on sds.", found
+        return Status.DIVERGENCES, f"{message} Use narrower priors, above all on sds.", found
     if r_hat.max() > MAX_R_HAT:
         message = f"The chains disagree on {names[r_hat.argmax()]}: R-hat is {r_hat.max():.3f}."
-        return "r_hat", f"{message} {remedy}", found
+        return Status.R_HAT, f"{message} {remedy}", found
     if size.min() < MIN_EFFECTIVE:
         message = f"The effective sample size of {names[size.argmin()]} is {size.min():.0f}."
-        return "effective_size", f"{message} {remedy}", found
-    return CONVERGED, f"{count} of {total} draws diverged." if count else "", found
+        return Status.EFFECTIVE_SIZE, f"{message} {remedy}", found
+    return Status.CONVERGED, f"{count} of {total} draws diverged." if count else "", found
 
 
-def _summarise(fit: Fit, sampler: Sampler, reporting: Reporting) -> None:
+def _summarised(fit: Fit, sampler: Sampler, reporting: Reporting) -> Fit:
     _, points, potentials = (np.concatenate(part) for part in zip(*sampler.kept, strict=True))
     points, potentials = points.swapaxes(0, 1), potentials.T
     located = sampler.locate(np.vstack(list(points)))
-    fit.estimates = from_draws(fit.member, located.quantities, reporting.interval)
 
     def potential(proposals: np.ndarray) -> Any:
         return sampler.locate(proposals).potential
 
     head = len(sampler.frame.dense)
     value, error = log_integral(points, potentials, potential, head, sampler.generator)
-    fit.objective, fit.sampling["objective_se"] = -value - log_volume(sampler.frame), error
 
     n = points.shape[1]
     count = sampler.per_chain if fit.member.run == "base" else _REFIT_DRAWS
     rows = (n * np.arange(CHAINS)[:, None] + np.arange(count) * n // count).ravel()
-    fit.posterior = Joint(np.asarray(located.theta)[rows], np.asarray(located.states)[rows])
-    fit.conditional = fit.conditional if fit.member.run == "base" else None
+    return dataclasses.replace(
+        fit,
+        objective=-value - log_volume(sampler.frame),
+        estimates=from_draws(fit.member, located.quantities, reporting.interval),
+        sampling={**fit.sampling, "objective_se": error},
+        posterior=Joint(np.asarray(located.theta)[rows], np.asarray(located.states)[rows]),
+        conditional=fit.conditional if fit.member.run == "base" else None,
+    )

@@ -26,6 +26,7 @@ from shoal.ensemble.engine.fit import Fit
 from shoal.kernels.advice.future import Year
 from shoal.kernels.advice.projection import Options, Rule, Target, project
 from shoal.kernels.advice.stochastic_msy import stochastic_msy
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios.preparation.prepare import prepare
 from shoal.scenarios.preparation.windows import reference_window
 
@@ -144,7 +145,7 @@ def test_an_unsound_msy_gives_way_to_the_proxy(b_msy, reason):
         {"ssb": np.full((101, 40), 100)},
         {},
     )
-    basis = choose_basis(Fit(member_of(sam()), "converged"), found)
+    basis = choose_basis(Fit(member_of(sam()), Status.CONVERGED), found)
     assert basis.label == ("proxy F40%SPR" if reason else "msy")
     assert reason in basis.reason
 

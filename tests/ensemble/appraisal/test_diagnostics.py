@@ -1,5 +1,6 @@
 """The runs under `[runs]`, the tests of residuals, and ensembles across model families."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -100,7 +101,8 @@ def test_a_better_optimum_from_a_jittered_start_is_adopted(linear):
     (one,) = fit_bases(engine)
     best, one.refits = one.base.objective, []
     assert not one.notices
-    one.base.objective += 2  # as if the usual start had led to a local optimum
+    # As if the usual start had led to a local optimum.
+    one.base = dataclasses.replace(one.base, objective=one.base.objective + 2)
     jitter(engine, [one])
     assert one.base.objective == pytest.approx(best) and one.improvement == pytest.approx(2)
     assert one.base.member.run == "base" and "better optimum" in one.notices[0]

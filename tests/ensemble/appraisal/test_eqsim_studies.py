@@ -16,6 +16,7 @@ from shoal.ensemble.appraisal.advice.eqsim.history import history_of
 from shoal.ensemble.engine.fit import Fit, Joint
 from shoal.ensemble.results.columns import where
 from shoal.ensemble.runs.scenario_fits import ScenarioFits
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios.preparation.prepare import prepare
 
 POINTS = ["f_msy_eqsim", "f_msy_lower", "f_msy_upper", "f_p05", "f_lim"]
@@ -168,7 +169,7 @@ def test_the_long_run_has_the_recruits_lag_even_if_the_model_has_no_curve(float6
     member = member_of(with_eqsim(study))
     theta = member.assessment.starts(len(member.estimated))[0]
     joint = Joint(theta[None], member.assessment.states[None])
-    history = history_of(Fit(member, "converged"), joint, jax.devices("cpu")[0], [])
+    history = history_of(Fit(member, Status.CONVERGED), joint, jax.devices("cpu")[0], [])
     assert member.problem.model.recruits_from == "last_year"
     assert history.outline.recruit_age == 2
 
@@ -176,7 +177,7 @@ def test_the_long_run_has_the_recruits_lag_even_if_the_model_has_no_curve(float6
 def test_a_weighted_fbar_has_no_points():
     keys = {"model": "asap", "asap": {"fbar_weighting": "numbers"}}
     study = example("mackerel-sim-comparison", ("grid", "runs", "sam", "vpa"), **keys)
-    one = ScenarioFits(Fit(member_of(with_eqsim(study)), "converged"))
+    one = ScenarioFits(Fit(member_of(with_eqsim(study)), Status.CONVERGED))
     assert eqsim_of(one, None, B_LIM, None, None) is None
     assert "Remove `asap.fbar_weighting`" in one.notices[-1]
 

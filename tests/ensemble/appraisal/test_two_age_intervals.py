@@ -16,6 +16,7 @@ from shoal.ensemble.appraisal.diagnostics.checks import _scale
 from shoal.ensemble.engine.fit import Fit
 from shoal.ensemble.engine.members import base_member
 from shoal.ensemble.uncertainty.joint_draws import joint_draws, with_point
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios.preparation.prepare import build_assessment
 from shoal.scenarios.preparation.simulated import SimulatedLibrary
 
@@ -60,7 +61,7 @@ def stocks(truth, count, seed):
         noise = generator.normal(size=first.shape), generator.normal(size=member.seen.shape)
         states, logs, series = jax.device_get(drawn(member.problem, first, *noise))
         values = np.where(member.seen, np.exp(logs), np.nan)
-        yield values, series, Fit(member, "converged", theta=theta, states=states)
+        yield values, series, Fit(member, Status.CONVERGED, theta=theta, states=states)
 
 
 def assessed(truth, seed, count=200, **table):

@@ -19,6 +19,7 @@ from shoal.ensemble.engine.cluster import Cluster
 from shoal.ensemble.engine.fit import Fit, Reporting
 from shoal.ensemble.engine.ray_session import Session, connect
 from shoal.ensemble.hardware import activity, backends, cache, machine_code
+from shoal.kernels.laplace.status import Status
 
 
 @pytest.fixture
@@ -31,7 +32,7 @@ def fit(linear, monkeypatch):
         def fit_all(members, deliver):
             for member in members:
                 work(member)
-                deliver(Fit(member, "done"))
+                deliver(Fit(member, Status.CONVERGED))
 
         monkeypatch.setattr(ray_worker, "LocalFitter", lambda *_: SimpleNamespace(fit=fit_all))
         cluster, fits = Cluster(Session(ray, {}), kind, cores, timeout, Reporting(0.9, 8), 6), []
@@ -39,7 +40,7 @@ def fit(linear, monkeypatch):
             cluster.fit(members, fits.append)
         assert sorted(one.member.replicate for one in fits) == list(range(6))
         assert not any(actor.alive for actor in ray.actors)
-        return cluster, {one.status for one in fits}
+        return cluster, {one.status.label for one in fits}
 
     return fit
 
@@ -54,7 +55,7 @@ def test_workers_are_counted_from_what_is_free(fit):
 def test_a_worker_that_ray_never_places_holds_up_nothing(fit):
     ray = FakeRay({"CPU": 2}, before=lambda actor, _: actor.number and actor.killed.wait())
     cluster, statuses = fit(ray)
-    assert (len(ray.actors), statuses, cluster.notices) == (2, {"done"}, [])
+    assert (len(ray.actors), statuses, cluster.notices) == (2, {"converged"}, [])
 
 
 def test_queueing_compiling_and_long_work_are_not_silence(fit):
@@ -68,7 +69,7 @@ def test_queueing_compiling_and_long_work_are_not_silence(fit):
 
     ray = FakeRay({"CPU": 1}, before=lambda _, method: method == "identify" and time.sleep(0.7))
     cluster, statuses = fit(ray, work, timeout=0.5)
-    assert (len(ray.actors), statuses, cluster.notices) == (1, {"done"}, [])
+    assert (len(ray.actors), statuses, cluster.notices) == (1, {"converged"}, [])
 
 
 def test_a_worker_that_answers_but_is_stuck_loses_only_its_unfinished_fits(fit):
@@ -81,7 +82,7 @@ def test_a_worker_that_answers_but_is_stuck_loses_only_its_unfinished_fits(fit):
             raise SystemExit
 
     cluster, statuses = fit(ray, work, timeout=0.5)
-    assert (begun, statuses) == ([0, 1, 2, 2, 3, 4, 5], {"done"})
+    assert (begun, statuses) == ([0, 1, 2, 2, 3, 4, 5], {"converged"})
     assert cluster.notices == [
         "A Ray worker gave no answer in 0.5 s. Its fits were given to a new one."
     ]
@@ -120,7 +121,7 @@ def test_a_gpu_that_ray_sees_and_jax_does_not(fit, monkeypatch):
     monkeypatch.setattr(backends, "gpus", tuple)
     monkeypatch.setattr(backends, "_failures", ["the driver is too old"])
     cluster, statuses = fit(FakeRay({"CPU": 4, "GPU": 1}))
-    assert (statuses, cluster.description) == ({"done"}, "2 Ray workers with 2 CPU cores each")
+    assert (statuses, cluster.description) == ({"converged"}, "2 Ray workers with 2 CPU cores each")
     assert "JAX cannot use: the driver is too old" in cluster.notices[0]
     with pytest.raises(InputError, match=r"the driver is too old.*--device cpu"):
         fit(FakeRay({"CPU": 4, "GPU": 1}), kind="gpu")
@@ -137,7 +138,7 @@ def test_one_bad_card_leaves_the_work_to_the_others(fit, monkeypatch):
 
     monkeypatch.setattr(backends, "gpus", lambda: told.set() if bad.card else (backends.cpu(),))
     cluster, statuses = fit(FakeRay({"CPU": 4, "GPU": 2}, before=before), kind="gpu")
-    assert (statuses, cluster.description) == ({"done"}, "1 Ray workers with 1 GPU each")
+    assert (statuses, cluster.description) == ({"converged"}, "1 Ray workers with 1 GPU each")
 
 
 @pytest.fixture

@@ -130,7 +130,7 @@ def test_a_failed_member_has_a_status_and_leaves_the_others_untouched(linear):
     members[5] = with_values(members[5], members[5].values * np.inf)
     members[9] = with_values(members[9], members[9].values * 0)
     fits = engine.fit(members)
-    assert [fits[i].status for i in (5, 9)] == ["no_mode", "boundary"]
+    assert [fits[i].status.label for i in (5, 9)] == ["no_mode", "boundary"]
     assert "sd = 0.001" in fits[9].message and fits[9].estimates is None and fits[9].attempts > 1
     assert np.array_equal(np.delete(outcomes(fits), [5, 9], 0), np.delete(expected, [5, 9], 0))
 
@@ -140,7 +140,7 @@ def test_a_refit_that_fails_from_its_own_start_is_tried_from_others(linear):
     lost = member.but(start=member.start._replace(states=member.start.states * np.nan))
     found, expected, hopeless = engine.fit([lost, member, lost.but(retried=False)])
     assert found.objective == pytest.approx(expected.objective, abs=1e-6)
-    assert (found.attempts, expected.attempts, hopeless.status) == (2, 1, "no_mode")
+    assert (found.attempts, expected.attempts, hopeless.status.label) == (2, 1, "no_mode")
 
 
 def test_a_failed_base_is_left_out_and_said_so(linear):

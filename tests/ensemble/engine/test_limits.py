@@ -103,7 +103,7 @@ def test_a_steep_limit_stands_only_if_the_user_imposed_it(linear, imposed, statu
     }
     bounded = dataclasses.replace(usual, entries=entries)
     (fit,) = engine.fit([base_member(bounded, engine.prepared.capacity(usual))])
-    assert fit.status == status and list(fit.at_limit) == ["index_sd"] * imposed
+    assert fit.status.label == status and list(fit.at_limit) == ["index_sd"] * imposed
 
 
 @pytest.mark.slow
@@ -134,4 +134,7 @@ def test_every_bootstrap_refit_of_cod_gives_estimates(shared):
 def test_first_numbers_that_fit_best_at_zero_are_named(tmp_path):
     blank(copied("mackerel-sim", tmp_path) / "catch_at_age.csv", 1985, "6")
     (one,) = fit_bases(engine_for(sam(tmp_path)))
-    assert one.base.status == "no_mode" and "numbers at age 6 in 1985 is zero" in one.base.message
+    assert (
+        one.base.status.label == "no_mode"
+        and "numbers at age 6 in 1985 is zero" in one.base.message
+    )

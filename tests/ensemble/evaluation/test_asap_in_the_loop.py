@@ -23,9 +23,9 @@ from shoal.ensemble.evaluation.extending import extended, with_later_steps
 from shoal.ensemble.runs.plan import fit_bases
 from shoal.kernels.dynamics import Window
 from shoal.kernels.evaluation.compositions import multinomial
-from shoal.kernels.evaluation.estimators import Status
 from shoal.kernels.evaluation.models import observed
 from shoal.kernels.evaluation.moment import Moment
+from shoal.kernels.laplace.status import Status
 from shoal.kernels.model import COUNT_OFFSET
 from shoal.scenarios.importers.asap import import_dat_file
 from shoal.scenarios.preparation.monitored import Monitored
@@ -111,7 +111,7 @@ def simulator():
 @slow
 def test_a_fit_in_the_loop_is_the_fit_of_the_same_tables(simulator, tmp_path):
     found, lane, step = looped(simulator, *inputs(simulator)), 3, 5
-    assert (found.decision.status[:, :-1] == Status.DECIDED).all()
+    assert (found.decision.status[:, :-1] == Status.CONVERGED).all()
     folder, one = copied("mackerel-sim-comparison", tmp_path), simulator.stocks["base"].assessment
     years = pd.Index(range(one.years.stop, one.years.stop + step), name="year")
     new = np.exp(found.collected.values[lane][:, one.n_caught :][:, :step])
@@ -143,7 +143,7 @@ def test_a_closure_and_the_reopening(simulator):
     closed = dataclasses.replace(own, first_tacs=0 * own.first_tacs)
     found = looped(simulator, world, closed, replicates)
     assert (found.harvest.catch[:, 0] == 0).all() and (found.tac[:, 1:] > 0).all()
-    assert (found.decision.status[:, :-1] == Status.DECIDED).all()
+    assert (found.decision.status[:, :-1] == Status.CONVERGED).all()
     assert (found.decision.assessed_f[:, 1] < 1e-6).all()
     assert abs(np.median(errors_of(found))) < 0.15 and errors_of(found).std() < 0.3
 
@@ -169,7 +169,7 @@ def test_a_model_of_another_kind_takes_the_catch_in_its_own_form(truth, estimato
     simulator = fitted(study)
     world, own, replicates = inputs(simulator, truth=truth)
     found, one = looped(simulator, world, own, replicates), simulator.stocks[estimator].assessment
-    assert (found.decision.status[:, :-1] == Status.DECIDED).all()
+    assert (found.decision.status[:, :-1] == Status.CONVERGED).all()
     assert abs(np.median(errors_of(found))) < 0.3 and errors_of(found).std() < 0.4
 
     errors = replicates.observation.copy()

@@ -7,7 +7,7 @@ from helpers import example, two_age
 from plugins import ADVICE, SEPARABLE, delay_study, written
 
 from shoal.ensemble.evaluation.extending import extended
-from shoal.kernels.evaluation.estimators import Status
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios import register_model
 from shoal.scenarios.preparation.prepare import prepare
 
@@ -26,7 +26,7 @@ def assert_it_follows_its_own_stock(study, lags):
     world, own, replicates = inputs(simulator)
     found, one = looped(simulator, world, own, replicates), simulator.stocks["base"].assessment
     errors, true = errors_of(found), np.log(found.decision.true_stock[:, :-1])
-    assert (found.decision.status[:, :-1] == Status.DECIDED).all()
+    assert (found.decision.status[:, :-1] == Status.CONVERGED).all()
     assert abs(np.median(errors)) < 0.2 and errors.std() < true.std()
     assert_unseen_values_change_nothing(simulator, "one", lags)
 

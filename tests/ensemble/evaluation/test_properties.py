@@ -29,9 +29,9 @@ from shoal.kernels.advice.per_recruit import Recruits
 from shoal.kernels.advice.projection import Options, Rule
 from shoal.kernels.ages.recruitment import Curve
 from shoal.kernels.dynamics import Window
-from shoal.kernels.evaluation.estimators import Status
 from shoal.kernels.evaluation.models import observed
 from shoal.kernels.evaluation.moment import Moment
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios.preparation.future import future_of
 
 pytestmark = pytest.mark.slow
@@ -184,7 +184,9 @@ def test_a_value_that_may_not_yet_be_seen_leaves_the_tac_unchanged(simulator):
 def test_results_are_the_same_alone_among_others_and_in_any_chunks(simulator):
     alone, procedures = paths(simulator), simulator.engine.prepared.procedures
     slow, among = simulator.run([procedures["slow"], procedures["one"]], REFERENCE)
-    assert (alone["tac"] == among["tac"]).all() and (alone["status"][:, 1:] == Status.DECIDED).all()
+    assert (alone["tac"] == among["tac"]).all() and (
+        alone["status"][:, 1:] == Status.CONVERGED
+    ).all()
     assert (slow["stock"][:, :3] == alone["stock"][:, :3]).all()
     assert (slow["tac"][:, 1:4] == slow["tac"][:, 1:2]).all() and (
         slow["tac"] != alone["tac"]
@@ -213,7 +215,7 @@ def test_a_fit_that_fails_from_last_years_estimates_is_tried_from_the_base(simul
         return own.estimator.refitted(problems, last._replace(states=last.states.at[1].set(np.nan)))
 
     estimate, status = programs.call(twice, simulator.engine.local.device, inputs(simulator)[1])
-    assert (status == Status.DECIDED).all()
+    assert (status == Status.CONVERGED).all()
     assert estimate.objective == pytest.approx(simulator.stocks["base"].fits.base.objective)
 
 
@@ -234,7 +236,7 @@ def test_a_closure_and_another_model_as_the_estimator(estimator):
     simulator = fitted(study)
     found = looped(simulator, *inputs(simulator, truth="sam_ar1"))
     assert (found.harvest.catch[:, 0] == 0).all() and (found.tac[:, 1:] > 0).all()
-    assert (found.decision.status[:, :-1] == Status.DECIDED).mean() > 0.9
+    assert (found.decision.status[:, :-1] == Status.CONVERGED).mean() > 0.9
     assert (found.decision.assessed_f[:, 1] < 1e-6).all()
     error = errors_of(found)
     assert np.nanstd(error) < 0.5 and (estimator == "production" or abs(np.nanmedian(error)) < 0.3)

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from shoal.ensemble import InputError
 from shoal.ensemble.evaluation.extending import extended
 from shoal.ensemble.evaluation.procedures import kernel_rule
-from shoal.kernels.evaluation.estimators import Status
 from shoal.kernels.evaluation.rules import Perceived
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios.preparation.monitored import Monitored
 from shoal.scenarios.preparation.prepare import prepare
 from shoal.scenarios.preparation.schedules import Schedule
@@ -134,7 +134,7 @@ def test_a_rule_that_compares_values_always_has_two(float64, gap):
 @pytest.mark.slow
 def test_a_rule_reads_the_latest_survey_until_the_next(tmp_path):
     found = paths(fitted(surveyed_in(tmp_path, range(2001, 2022, 2))))
-    assert (found["status"][:, 1:] == Status.DECIDED).all()
+    assert (found["status"][:, 1:] == Status.CONVERGED).all()
     advice = found["advice"][:, 1:]
     assert (advice[:, ::2] == advice[:, 1::2]).all() and (np.diff(advice[:, ::2]) != 0).all()
 
@@ -149,7 +149,7 @@ def test_a_refit_copes_with_years_without_any_survey(tmp_path, model):
     simulator = fitted({"sam": sam, "vpa": vpa, "asap": asap}[model](folder, **keys))
     world, management, replicates = inputs(simulator)
     found = looped(simulator, world, management, replicates)
-    decided = found.decision.status[:, :-1] == Status.DECIDED
+    decided = found.decision.status[:, :-1] == Status.CONVERGED
     assert decided[:, ::2].mean() > 0.9
     if model == "vpa":  # nothing tells it of the last recruits, so a fit may end at a limit
         assert (np.diff(found.tac)[~decided] == 0).all()

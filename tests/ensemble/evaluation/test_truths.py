@@ -9,7 +9,7 @@ from helpers import blank, sam
 
 from shoal.ensemble import InputError
 from shoal.ensemble.evaluation.operating_models import sources_of_error
-from shoal.kernels.evaluation.estimators import Status
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios.assessment import Channel
 from shoal.scenarios.preparation.prepare import prepare
 from shoal.scenarios.schema.evaluation import Robustness
@@ -40,7 +40,7 @@ def test_an_index_that_is_two_years_late_has_no_gap(tmp_path):
     simulator = fitted(study)
     world, own, replicates = inputs(simulator)
     found = looped(simulator, world, own, replicates)
-    assert (found.decision.status[:, :-1] == Status.DECIDED).all()
+    assert (found.decision.status[:, :-1] == Status.CONVERGED).all()
     of_2020 = replicates.states[:, 0, 20] + 0.1 * replicates.awaited[:, 0, 0]  # its q is 1
     assert np.ptp(found.tac[:, 1]) == 0
     assert found.tac[:, 2] == pytest.approx(0.3 * np.exp(of_2020))

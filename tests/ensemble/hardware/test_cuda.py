@@ -18,7 +18,8 @@ from shoal.kernels.advice.projection import Target
 from shoal.kernels.batching.target import tracing_for
 from shoal.kernels.laplace.layout import Layout
 from shoal.kernels.laplace.optimiser import start
-from shoal.kernels.laplace.solvers import advance_for, summarise_for
+from shoal.kernels.laplace.solvers import solver_for
+from shoal.kernels.laplace.status import Status
 from shoal.kernels.laplace.uncertainty import Conditional
 from shoal.kernels.sampling.nuts import Chains, fresh_averaging, sample
 from shoal.scenarios.preparation.future import future_of
@@ -44,7 +45,8 @@ def each_program(model, visit):
     member = member_of(MODELS[model](projection={"years": 3}))
     assessment, problem, n = member.assessment, member.problem, len(member.estimated)
     theta, states = assessment.starts(n)[0], assessment.states
-    advance, summarise = advance_for(problem.model, "gpu"), summarise_for(problem.model)
+    solver = solver_for(problem.model)
+    advance, summarise = solver.advance("gpu"), solver.summarise
     visit(advance, *programs.stack([(problem, start(theta, states))], 512), np.int32(0))
     visit(summarise, *programs.stack([(problem, theta, states, np.eye(n))], 512))
 
@@ -58,7 +60,9 @@ def each_program(model, visit):
         layout = Layout(problem.model)
         unit = np.tile(np.eye(layout.size), (layout.n_blocks, 1, 1))
         conditional = Conditional(unit, 0 * unit, np.zeros((n, *states.shape)))
-        frame = first_frame(Fit(member, "", theta=theta, states=states, conditional=conditional))
+        frame = first_frame(
+            Fit(member, Status.CONVERGED, theta=theta, states=states, conditional=conditional)
+        )
         position, zero = np.zeros((CHAINS, len(frame.centre))), np.float64(0)
         chains = Chains(
             position,

@@ -14,6 +14,7 @@ from shoal.ensemble.engine.members import base_member
 from shoal.ensemble.runs.hindcast_peels import _what_is_fitted, hindcast_peels
 from shoal.ensemble.runs.plan import fit_bases, fit_refits
 from shoal.ensemble.runs.scenario_fits import ScenarioFits
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios.preparation.prepare import prepare
 
 ONE_PEEL = {"hindcast": 1}
@@ -94,8 +95,8 @@ def planned_peel(study):
     assessment = prepared.assessments[0]
     member = base_member(assessment, prepared.capacity(assessment))
     theta = assessment.starts(len(member.estimated))[0]
-    base = Fit(member, "converged", theta=theta, states=assessment.states)
-    base.estimates = SimpleNamespace(parameters={})
+    estimates = SimpleNamespace(parameters={})
+    base = Fit(member, Status.CONVERGED, theta=theta, states=assessment.states, estimates=estimates)
     return hindcast_peels(prepared, ScenarioFits(base))[0], member
 
 
@@ -128,5 +129,5 @@ def test_a_peel_with_nothing_to_hide_shares_the_retrospectives_fit(study):
 @pytest.mark.slow
 def test_a_peel_too_short_to_tune_fails_alone():
     scenario = fitted(tuned_vpa(data={"first_year": 2016}, runs={"hindcast": 4}))
-    statuses = [peel.status for peel in scenario.of("hindcast")]
+    statuses = [peel.status.label for peel in scenario.of("hindcast")]
     assert statuses[0] == "converged" and statuses[-1] == "tuning"

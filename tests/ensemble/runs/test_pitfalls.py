@@ -1,5 +1,7 @@
 """Situations in which other assessment tools have gone wrong: peels, refits, gaps and units."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,6 +23,7 @@ from shoal.ensemble import InputError
 from shoal.ensemble.engine.members import peel, with_values
 from shoal.ensemble.runs.mohn import mohn_rho
 from shoal.ensemble.runs.plan import fit_bases, fit_refits, planned_refits
+from shoal.kernels.laplace.status import Status
 from shoal.scenarios.preparation.prepare import prepare
 
 pytestmark = pytest.mark.xdist_group("sam")
@@ -109,7 +112,7 @@ def test_failed_peels_are_left_out_of_rho_and_counted():
     engine = engine_for(sam(runs=PEELS))
     (one,) = fit_bases(engine)
     fit_refits(engine, [one])
-    one.peels[1].status = "gradient"
+    one.update([dataclasses.replace(one.peels[1], status=Status.GRADIENT)])
     ratios = [
         fit.series("ssb")[-1] / one.base.series("ssb")[-1 - k]
         for fit, k in zip(one.peels[::2], (1, 3), strict=True)
@@ -124,7 +127,11 @@ def test_a_refit_whose_f_collapses_fails_and_is_tried_again():
     (fit,) = engine.fit(
         [with_values(member, member.values + 2.5 * np.maximum(np.arange(40) - 30, 0))]
     )
-    assert fit.status in ("implausible", "boundary") and fit.attempts > 1 and fit.estimates is None
+    assert (
+        fit.status.label in ("implausible", "boundary")
+        and fit.attempts > 1
+        and fit.estimates is None
+    )
 
 
 @pytest.mark.parametrize("model", [sam, pytest.param(vpa, marks=pytest.mark.slow)])

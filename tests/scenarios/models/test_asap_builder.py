@@ -14,7 +14,7 @@ from scipy import stats
 from shoal.ensemble import InputError, Study
 from shoal.ensemble.appraisal.diagnostics.compositions import quantile_residuals
 from shoal.ensemble.engine.members import base_member
-from shoal.ensemble.engine.optimising.bounded import undetermined
+from shoal.ensemble.engine.optimising.judging import undetermined
 from shoal.ensemble.runs.samples import Sample
 from shoal.kernels.model import COUNT_OFFSET
 from shoal.scenarios.preparation.prepare import build_assessment, prepare

@@ -31,7 +31,7 @@ def summary(runs: list[dict]) -> dict:
         values = [run[key] for run in runs]
         if isinstance(first, dict):
             found[key] = summary(values)
-        elif isinstance(first, float) and len(runs) > 1 and re.search("ratio|second", key):
+        elif isinstance(first, float) and len(runs) > 1 and re.search("ratio|second", str(key)):
             found |= {key: median(values), f"{key}_range": [min(values), max(values)]}
         else:
             found[key] = first

@@ -8,6 +8,7 @@ from pathlib import Path
 import jax
 import numpy as np
 import pandas as pd
+import pytest
 
 from shoal.ensemble import Study, run
 from shoal.ensemble.engine.engine import Engine
@@ -63,6 +64,12 @@ def saury(folder=None, **patch):
 def two_age(folder=None, **patch):
     patch = patched({"two_age": {"natural_mortality": [2.04, 1.57], "spawning_mean": 0.13}}, patch)
     return example("saury-two-age", ("grid", "runs", "ensemble"), folder, **patch)
+
+
+def sampling(cases, *sampled):
+    """The cases of a slow test, of which CI runs those named."""
+    assert set(sampled) <= set(cases)
+    return [pytest.param(case, marks=[pytest.mark.sample] * (case in sampled)) for case in cases]
 
 
 def run_study(study, out=None):

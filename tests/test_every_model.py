@@ -1,8 +1,8 @@
-"""Each model is fitted. CI runs this on the newest Python and JAX, beside the suite's own fits."""
+"""Each model is fitted. CI's sample has real stocks for SAM and ASAP, and these for the rest."""
 
 import numpy as np
 import pytest
-from helpers import asap, engine_for, sam, saury, two_age, vpa
+from helpers import asap, engine_for, sam, sampling, saury, two_age, vpa
 
 from shoal.ensemble.runs.plan import fit_bases
 
@@ -17,7 +17,7 @@ STUDIES = {
 }
 
 
-@pytest.mark.parametrize("model", STUDIES)
+@pytest.mark.parametrize("model", sampling(STUDIES, "vpa", "two_age", "production"))
 def test_it_converges(model):
     (one,) = fit_bases(engine_for(STUDIES[model]()))
     assert one.base.converged, one.base.message

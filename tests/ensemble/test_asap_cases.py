@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import engine_for
+from helpers import engine_for, sampling
 
 from shoal.ensemble import Study
 from shoal.ensemble.appraisal.advice.reference_points import (
@@ -35,7 +35,7 @@ POINTS |= {"Fmsy": "f_msy", "SSBmsy": "b_msy", "MSY": "msy"}
 RATIOS = {"SSB_over_SSBmsy": "b_over_bmsy", "F_over_Fmsy": "f_over_fmsy"}
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", sampling(CASES, "simple"))
 def test_a_case_gives_asaps_results(shared, tmp_path, name):
     folder = shared / "cases" / "asap" / name
     expected = json.loads((folder / "expected.json").read_text(encoding="utf-8"))

@@ -15,6 +15,8 @@ from shoal.kernels.priors import log_density, make_prior, stack_priors
 from shoal.scenarios.preparation.prepare import prepare
 from shoal.scenarios.schema.priors import PriorSetting
 
+pytestmark = pytest.mark.sample  # beside the quick tests, since JAX's functions change
+
 CASES = [
     ({"prior": "uniform", "low": 0.1, "high": 2.0}, stats.uniform(0.1, 1.9)),
     ({"prior": "normal", "mean": 0.5, "cv": 0.4}, stats.norm(0.5, 0.2)),

@@ -76,11 +76,14 @@ def test_terminal_biomass_of_200_simulated_stocks(model):
     statuses = results.fits.query("scenario == 'base' and run != 'base'")["status"]
     print(row[["n", "median_bias", "coverage"]].to_dict(), statuses.value_counts().to_dict())
     assert row["n"] >= 190 and abs(row["median_bias"]) < 0.1
+    if model is vpa:  # its refits have no bootstrap of their own, and so no intervals
+        assert np.isnan(row["coverage"])
+        return
     low, high = (0.85, 0.95) if model is known_two_age else (0.8, 0.97)
-    assert model is vpa or low <= row["coverage"]
+    assert low <= row["coverage"]
     if model is two_age_with_its_states and high < row["coverage"] <= 0.99:
         pytest.xfail("where every stock has the same states, its priors make intervals too wide")
-    assert model is vpa or row["coverage"] <= high
+    assert row["coverage"] <= high
 
 
 def write_stocks(folder, count, true_m, reported):

@@ -34,7 +34,6 @@ from shoal.kernels.evaluation.moment import Moment
 from shoal.kernels.laplace.status import Status
 from shoal.scenarios.preparation.future import future_of
 
-pytestmark = pytest.mark.slow
 ICES = {"kind": "ices", "f": 0.3, "trigger": 300000}
 TABLE = {"years": 8, "replicates": 40, "first_tac": 100000, "implementation_sd": 0.1}
 LAGS = {"catch": 2, "recruit_survey": 0, "acoustic_survey": 1, "egg_survey": 3}
@@ -73,7 +72,7 @@ def test_a_stock_is_observed_as_its_model_expects(float64, make):
     assert np.asarray(ours) == pytest.approx(np.asarray(expected), abs=1e-6)
 
 
-@pytest.mark.parametrize("make", [sam, asap])
+@pytest.mark.parametrize("make", [sam, pytest.param(asap, marks=pytest.mark.slow)])
 def test_without_lag_error_or_constraint_the_loop_is_the_projection(make):
     rule = {"kind": "hockey_stick", "f": 0.8, "trigger": 2, "limit": 0.25, "relative": True}
     table = {"years": 8, "first_tac": 1, "management_lag": 0, "data_lag": 0}
@@ -125,6 +124,7 @@ class Cohort(eqx.Module):
         )
 
 
+@pytest.mark.slow
 def test_equilibria_at_age(shared, tmp_path):
     case = json.loads((shared / "cases/mse/checks/expected.json").read_text())["age_equilibria"]
     for answer in case["rules"]:
@@ -137,6 +137,7 @@ def test_equilibria_at_age(shared, tmp_path):
         assert ours == pytest.approx([answer["f"], answer["ssb"], answer["catch"]])
 
 
+@pytest.mark.slow
 def test_a_shortcut_without_error_is_perfect_and_the_full_loop_tends_to_it(tmp_path):
     rule, gaps = {"kind": "ices", "f": 0.4, "trigger": 50}, []
     kinds = {"perfect": "perfect", "shortcut": {"kind": "shortcut", "sd": 0}, "full": "full"}
@@ -149,6 +150,7 @@ def test_a_shortcut_without_error_is_perfect_and_the_full_loop_tends_to_it(tmp_p
     assert gaps[0] > 5 * gaps[1] > 25 * gaps[2] > 0 and gaps[2] < 0.002
 
 
+@pytest.mark.slow
 def test_a_fit_in_the_loop_is_the_fit_of_the_same_tables(simulator, tmp_path):
     found, lane, step = looped(simulator, *inputs(simulator)), 3, 6
     folder, one = copied("mackerel-sim", tmp_path), simulator.stocks["base"].assessment
@@ -168,6 +170,7 @@ def test_a_fit_in_the_loop_is_the_fit_of_the_same_tables(simulator, tmp_path):
         assert ours[lane, step] == pytest.approx(theirs, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_value_that_may_not_yet_be_seen_leaves_the_tac_unchanged(simulator):
     world, own, replicates, before = assert_unseen_values_change_nothing(simulator, "lagged", LAGS)
     assert np.ptp(before[:, 2]) > 0
@@ -181,6 +184,7 @@ def test_a_value_that_may_not_yet_be_seen_leaves_the_tac_unchanged(simulator):
     assert (looped(simulator, world, own, doubled).tac == before).all()
 
 
+@pytest.mark.slow
 def test_results_are_the_same_alone_among_others_and_in_any_chunks(simulator):
     alone, procedures = paths(simulator), simulator.engine.prepared.procedures
     slow, among = simulator.run([procedures["slow"], procedures["one"]], REFERENCE)
@@ -197,6 +201,7 @@ def test_results_are_the_same_alone_among_others_and_in_any_chunks(simulator):
     assert mixed.tac == pytest.approx(alone["tac"][rows], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_if_every_fit_fails_the_first_tac_stands(simulator):
     world, own, replicates = inputs(simulator)
     values = own.monitoring.real.values * np.nan
@@ -207,6 +212,7 @@ def test_if_every_fit_fails_the_first_tac_stands(simulator):
     assert (found.harvest.catch > 0).all() and np.isfinite(found.harvest.stock).all()
 
 
+@pytest.mark.slow
 def test_a_fit_that_fails_from_last_years_estimates_is_tried_from_the_base(simulator, float64):
     def twice(own):
         data = own.monitoring.visible(own.monitoring.real, 0)
@@ -219,6 +225,7 @@ def test_a_fit_that_fails_from_last_years_estimates_is_tried_from_the_base(simul
     assert estimate.objective == pytest.approx(simulator.stocks["base"].fits.base.objective)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["sam", "vpa", "production"])
 def test_a_closure_and_another_model_as_the_estimator(estimator):
     """The first year has no catch. The truth is a SAM, and each model should roughly track it."""

@@ -98,6 +98,6 @@ def test_they_compile_for_an_a100(model):
     each_program(model, count)
     print(model, counts)
     launches = sum(counts["advance_together" if model == "asap" else "advance"][1:])
-    if model == "asap" and launches > 1200:
+    if model == "asap" and 1200 < launches <= 2900:
         pytest.xfail(f"a pass takes {launches} launches, since it holds a whole Hessian")
     assert 0 < launches <= 1200

@@ -15,7 +15,7 @@ WALK = {"Japan": {"q_walk_years": [1985, 1995]}}
 @pytest.mark.parametrize(
     ("study", "checks"),
     [
-        pytest.param(sam, EVERY, id="sam", marks=pytest.mark.slow),
+        pytest.param(sam, EVERY, id="sam"),
         pytest.param(lambda: sam(sam=RICKER), EVERY, id="sam_ricker", marks=pytest.mark.slow),
         pytest.param(two_age, EVERY, id="two_age", marks=pytest.mark.slow),
         pytest.param(lambda: saury(indices=WALK), EVERY, id="production"),

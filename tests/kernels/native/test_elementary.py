@@ -7,6 +7,8 @@ from helpers import quick
 from shoal.kernels.native import elementary, library
 from shoal.kernels.native.code import Code
 
+pytestmark = pytest.mark.sample  # beside the quick tests, since JAX's functions change
+
 SPECIAL = [0.0, 1.0, -1.0, -2.0, np.inf, -np.inf, np.nan, 709.7, 709.9, -706.0, -800.0, 1.7e308]
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, engine_for, member_of
+from helpers import ROOT, engine_for, member_of, sampling
 
 from shoal.ensemble import Study
 from shoal.ensemble.appraisal.imported import comparison
@@ -68,7 +68,7 @@ def test_a_stock_has_the_years_and_parameters_of_the_package(shared, tmp_path, s
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("stock", STOCKS)
+@pytest.mark.parametrize("stock", sampling(STOCKS, "cod-northsea-extrasd"))
 def test_a_stock_has_the_fit_of_the_package(shared, tmp_path, float64, stock):
     study, expected = study_and_answer(shared, tmp_path, stock)
     engine = engine_for(study)

@@ -15,7 +15,7 @@ from ...library import Library
 from ...schema.fields import suggestion
 from ...tables import AgeTable
 from ...years import on_years, span
-from .keys import Keys, Redirected, SamScenario
+from .keys import Keys, RedirectedOrigin, SamScenario
 
 _TABLES = (
     "catch_at_age",
@@ -43,43 +43,59 @@ class FleetTables:
 
     @property
     def label(self) -> str:
-        return "catch" if self.keys.name is None else f"catch of {self.keys.name}"
+        return f"catch{self.whose}"
+
+    @property
+    def whose(self) -> str:
+        """What follows the name of a quantity, if there are several fleets."""
+        return "" if self.keys.name is None else f" of {self.keys.name}"
 
 
 def read_fleets(
     scenario: SamScenario, library: Library, notices: list[str], length: int
 ) -> tuple[Stock, list[FleetTables], list[FleetTables]]:
     """The stock, the fleets that fish, and the sum fleets."""
-    fleets, plus_group = scenario.settings.fleets, scenario.settings.sam.plus_group
+    fleets = scenario.settings.fleets
+    plus_group = scenario.settings.sam.plus_group
     if not fleets:
         stock = read_stock(scenario, library, notices, length, plus_group)
-        return stock, [_tables(Keys.of_fleet(scenario), stock, stock.catch, library, notices)], []
+        fleet = _read_fleet(Keys.of_fleet(scenario), stock, stock.catch, library, notices)
+        return stock, [fleet], []
     members = _members(scenario)
     scenario = _with_common_ages(scenario, library)
-    catches, files = {}, []
+    catches = {}
+    as_reported = []
     for name in fleets:
-        own, said = _as_data(scenario, name), []
-        ages, years, values = read_catch_at_age(own, library, said, plus_group)
+        of_fleet = _as_data(scenario, name)
+        fleet_notices: list[str] = []
+        ages, years, values = read_catch_at_age(of_fleet, library, fleet_notices, plus_group)
         if plus_group:
-            refuse_changing_plus_group(own, ages, years, values)
-        notices += [f"{name}: {notice}" for notice in said]
+            refuse_changing_plus_group(of_fleet, ages, years, values)
+        notices += [f"{name}: {notice}" for notice in fleet_notices]
         catches[name] = AgeTable(years, tuple(ages), values)
-        files.append(library.reported_catch_at_age(own.origin, fleets[name].catch_at_age))
-    totals = _total(list(catches.values())), _total(files)
+        file = fleets[name].catch_at_age
+        as_reported.append(library.reported_catch_at_age(of_fleet.origin, file))
+    totals = _total(list(catches.values())), _total(as_reported)
     stock = read_stock(scenario, library, notices, length, plus_group, totals=totals)
-    found = []
+    fishing = []
+    sums = []
     for name, table in catches.items():
         catch = on_years(table.values, table.years or (), stock.years, length)
         if members[name] and np.isnan(catch).all():
             notices.append(f"{name}: it has no catch in {span(stock.years)}, and is not used.")
             continue
-        own = _tables(Keys.of_fleet(scenario, name), stock, catch, library, notices)
-        found.append(dataclasses.replace(own, members=members[name]))
-    return stock, [one for one in found if not one.members], [one for one in found if one.members]
+        fleet = _read_fleet(Keys.of_fleet(scenario, name), stock, catch, library, notices)
+        if members[name]:
+            sums.append(dataclasses.replace(fleet, members=members[name]))
+        else:
+            fishing.append(fleet)
+    return stock, fishing, sums
 
 
 def _members(scenario: SamScenario) -> dict[str, tuple[int, ...]]:
-    fleets, origin = scenario.settings.fleets, scenario.origin
+    """The positions of the fleets that each sum holds. A fleet that fishes has none."""
+    fleets = scenario.settings.fleets
+    origin = scenario.origin
     fishing = [name for name, fleet in fleets.items() if not fleet.sum_of]
     if len(fishing) < 2:
         message = "give two or more fleets that fish, or one catch as `data.catch_at_age`."
@@ -91,7 +107,7 @@ def _members(scenario: SamScenario) -> dict[str, tuple[int, ...]]:
                 raise origin.error(
                     ["fleets", name, "sum_of"], f"{message} {suggestion(member, fishing)}"
                 )
-    return {name: tuple(sorted(map(fishing.index, one.sum_of))) for name, one in fleets.items()}
+    return {name: tuple(sorted(map(fishing.index, fleet.sum_of))) for name, fleet in fleets.items()}
 
 
 def _with_data(scenario: SamScenario, **changes: object) -> SamScenario:
@@ -106,9 +122,9 @@ def _as_data(scenario: SamScenario, name: str | None) -> SamScenario:
     if name is None:
         return scenario
     fleet = scenario.settings.fleets[name]
-    own = {key: getattr(fleet, key) for key in _TABLES if getattr(fleet, key) is not None}
-    origin = Redirected.of(scenario.origin, {key: ("fleets", name, key) for key in own})
-    return dataclasses.replace(_with_data(scenario, **own), origin=origin)
+    tables = {key: getattr(fleet, key) for key in _TABLES if getattr(fleet, key) is not None}
+    origin = RedirectedOrigin.of(scenario.origin, {key: ("fleets", name, key) for key in tables})
+    return dataclasses.replace(_with_data(scenario, **tables), origin=origin)
 
 
 def _with_common_ages(scenario: SamScenario, library: Library) -> SamScenario:
@@ -118,35 +134,39 @@ def _with_common_ages(scenario: SamScenario, library: Library) -> SamScenario:
         name: read_catch_at_age(_as_data(scenario, name), library, [], False)[0]
         for name in scenario.settings.fleets
     }
-    oldest = max(own[-1] for own in ages.values())
-    for name, own in ages.items():
-        if own[-1] < oldest:
+    oldest = max(fleet_ages[-1] for fleet_ages in ages.values())
+    for name, fleet_ages in ages.items():
+        if fleet_ages[-1] < oldest:
             raise scenario.origin.error(
                 ["fleets", name, "catch_at_age"],
-                f"it has ages {span(own)}, and another fleet goes on to {oldest}. Set `data.ages` "
-                f"to end at {own[-1]}, or add the older ages as blanks with the F group -1.",
+                f"it has ages {span(fleet_ages)}, and another fleet goes on to {oldest}. Set "
+                f"`data.ages` to end at {fleet_ages[-1]}, or add the older ages as blanks with the "
+                "F group -1.",
             )
-    return _with_data(scenario, ages=[min(own[0] for own in ages.values()), oldest])
+    youngest = min(fleet_ages[0] for fleet_ages in ages.values())
+    return _with_data(scenario, ages=[youngest, oldest])
 
 
 def _total(tables: list[AgeTable]) -> AgeTable:
     """NaN only where no table has a value."""
     years = sorted({year for table in tables for year in table.years or ()})
     ages = sorted({age for table in tables for age in table.ages or ()})
-    each = np.full((len(tables), len(years), len(ages)), np.nan)
-    for own, table in zip(each, tables, strict=True):
+    by_table = np.full((len(tables), len(years), len(ages)), np.nan)
+    for values, table in zip(by_table, tables, strict=True):
         assert table.years and table.ages
         at = np.ix_(np.searchsorted(years, table.years), np.searchsorted(ages, table.ages))
-        own[at] = np.where(table.values < 0, np.nan, table.values)
-    total = np.where(np.isnan(each).all(0), np.nan, np.nansum(each, 0))
+        values[at] = np.where(table.values < 0, np.nan, table.values)
+    total = np.where(np.isnan(by_table).all(0), np.nan, np.nansum(by_table, 0))
     return AgeTable(tuple(years), tuple(ages), total)
 
 
-def _tables(
+def _read_fleet(
     keys: Keys, stock: Stock, catch: AtAge, library: Library, notices: list[str]
 ) -> FleetTables:
-    scenario, n_years = _as_data(keys.scenario, keys.name), len(stock.years)
-    data, common = scenario.settings.data, keys.scenario.settings.data
+    scenario = _as_data(keys.scenario, keys.name)
+    n_years = len(stock.years)
+    data = scenario.settings.data
+    common = keys.scenario.settings.data
     assert data.catch_at_age
     last = stock.years[np.flatnonzero(np.isfinite(stock.catch).any(0))[-1]]
     reported = library.reported_catch_at_age(scenario.origin, data.catch_at_age)
@@ -158,25 +178,40 @@ def _tables(
         table = tables.read(key, None if gaps_from is None else gaps_from[:, :n_years])
         return np.pad(table, ((0, 0), (0, stock.length - n_years)), "edge")
 
-    weight, before, landed = stock.catch_weight, stock.f_before_spawning, None
+    weight = stock.catch_weight
     if data.catch_weight_at_age != common.catch_weight_at_age:
         weight = read("catch_weight_at_age", stock.weight)
+    f_before_spawning = stock.f_before_spawning
     if data.f_before_spawning != common.f_before_spawning:
-        before = read("f_before_spawning")
-    if any(i.measures == "total_landings" for i in scenario.settings.indices.values()):
-        if data.landed_fraction is None and not (keys.name and keys["sum_of"]):
+        f_before_spawning = read("f_before_spawning")
+
+    is_sum = bool(keys.name and keys["sum_of"])
+    landed_weight = None
+    if any(index.measures == "total_landings" for index in scenario.settings.indices.values()):
+        if data.landed_fraction is not None:
+            weight_if_landed = weight
+            if data.landings_weight_at_age is not None:
+                weight_if_landed = read("landings_weight_at_age", weight)
+            landed_weight = read("landed_fraction") * weight_if_landed
+        elif not is_sum:
             message = "an index of `total_landings` needs this table. Add it."
             raise scenario.origin.error("data.landed_fraction", message)
-        if data.landed_fraction is not None:
-            is_own = data.landings_weight_at_age is not None
-            each = read("landings_weight_at_age", weight) if is_own else weight
-            landed = read("landed_fraction") * each
-    own = (one for one in (*tables.measured, *stock.measured) if one.key == "catch_weight_at_age")
-    landings, listed = stock.landings, reported.years or ()
-    if keys.name and not keys["sum_of"]:
-        said: list[str] = []
-        landings = read_landings(dataclasses.replace(tables, notices=said), catch, weight)
-        notices += [f"{keys.name}: {notice}" for notice in said]
+
+    measured_weights = [
+        table for table in (*tables.measured, *stock.measured) if table.key == "catch_weight_at_age"
+    ]
+    landings = stock.landings
+    if keys.name and not is_sum:
+        fleet_notices: list[str] = []
+        landings = read_landings(dataclasses.replace(tables, notices=fleet_notices), catch, weight)
+        notices += [f"{keys.name}: {notice}" for notice in fleet_notices]
     return FleetTables(
-        keys, catch, weight, before, landed, listed, measured=next(own, None), landings=landings
+        keys=keys,
+        catch=catch,
+        weight=weight,
+        f_before_spawning=f_before_spawning,
+        landed_weight=landed_weight,
+        listed=reported.years or (),
+        measured=measured_weights[0] if measured_weights else None,
+        landings=landings,
     )

@@ -18,7 +18,7 @@ from ...study.scenario import Scenario
 from ...years import span
 
 SamScenario = Scenario[SamSettings]
-Path = tuple[str, ...]
+KeyPath = tuple[str, ...]
 Cells = Bool[np.ndarray, "channel year"]
 
 
@@ -27,14 +27,16 @@ class Keys:
     """`tables` are searched in turn. `name` is None for the only catch fleet."""
 
     scenario: SamScenario
-    tables: tuple[tuple[Table, Path], ...]
+    tables: tuple[tuple[Table, KeyPath], ...]
     name: str | None = None
     prefix: str = ""
 
     @classmethod
     def of_fleet(cls, scenario: SamScenario, name: str | None = None) -> "Keys":
-        own = () if name is None else ((scenario.settings.fleets[name], ("fleets", name)),)
-        return cls(scenario, (*own, (scenario.settings.sam, ("sam",))), name)
+        common = (scenario.settings.sam, ("sam",))
+        if name is None:
+            return cls(scenario, (common,))
+        return cls(scenario, ((scenario.settings.fleets[name], ("fleets", name)), common), name)
 
     @classmethod
     def of_index(cls, scenario: SamScenario, name: str) -> "Keys":
@@ -47,9 +49,12 @@ class Keys:
 
     def setting(self, key: str) -> Setting:
         key = self.prefix + key
-        twins = {key, key.removesuffix("sd") + "variance"}
-        given = (one for one in self.tables if twins & one[0].model_fields_set)
-        return Setting.of(*next(given, self.tables[0]), key)
+        spellings = {key, key.removesuffix("sd") + "variance"}
+        for table, path in self.tables:
+            if spellings & table.model_fields_set:
+                return Setting.of(table, path, key)
+        table, path = self.tables[0]
+        return Setting.of(table, path, key)
 
     def __getitem__(self, key: str) -> Any:
         return self.setting(key).value
@@ -61,10 +66,11 @@ class Keys:
         """The name of its own parameter."""
         return self.prefix + key + ("" if self.name is None else f".{self.name}")
 
-    def names(self, key: str, groups: Sequence[int | str], shared: str = "") -> list[str]:
+    def names(self, key: str, groups: Sequence[int | str]) -> list[str]:
         """Parameter names: a numbered group is its owner's, and a named one is shared by fleets."""
-        own = iter(group_names(self.stem(key), [g for g in groups if isinstance(g, int)]))
-        return [f"{shared or key}.{g}" if isinstance(g, str) else next(own) for g in groups]
+        numbers = [group for group in groups if isinstance(group, int)]
+        numbered = iter(group_names(self.stem(key), numbers))
+        return [f"{key}.{group}" if isinstance(group, str) else next(numbered) for group in groups]
 
     def by_age(self, key: str, ages: Sequence[int]) -> list[Any]:
         groups = self[key]
@@ -81,21 +87,23 @@ class Keys:
             if (year not in allowed and not self.is_cut(year)) or years.count(year) > 1:
                 message = f"{year} is repeated or outside {span(allowed)}. Correct or remove it."
                 raise self.error(key, message)
-        every = stock.years.start + np.arange(stock.length)
-        return np.isin(every, [year for year in years if year in allowed])
+        all_years = stock.years.start + np.arange(stock.length)
+        return np.isin(all_years, [year for year in years if year in allowed])
 
     def is_cut(self, year: int) -> bool:
         """Whether the study's own cut removes the year, or the step into it."""
         data = self.scenario.settings.data
-        return (data.first_year or year - 1) >= year or (data.last_year or year) < year
+        if data.first_year and year <= data.first_year:
+            return True
+        return bool(data.last_year and year > data.last_year)
 
     def origin_of(self, key: str) -> Origin:
         """For a reader that takes this key to be in `[data]`."""
-        return Redirected.of(self.scenario.origin, {key: self.setting(key).key})
+        return RedirectedOrigin.of(self.scenario.origin, {key: self.setting(key).key})
 
 
 @dataclass(frozen=True)
-class Source:
+class SeriesChannels:
     """A fleet's catch or an index, with its channels from the youngest age to the oldest."""
 
     keys: Keys
@@ -104,17 +112,17 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Redirected(Origin):
+class RedirectedOrigin(Origin):
     """Errors in some keys of `[data]` point to the places that those keys stand for."""
 
-    places: Mapping[str, Path]
+    places: Mapping[str, KeyPath]
 
     @classmethod
-    def of(cls, origin: Origin, places: Mapping[str, Path]) -> "Redirected":
+    def of(cls, origin: Origin, places: Mapping[str, KeyPath]) -> "RedirectedOrigin":
         return cls(
             origin.label, origin.folder, origin.grid, origin.levels, places, base=origin.base
         )
 
     def error(self, key: str | Sequence[str | int], message: str) -> InputError:
-        own = self.places.get(key.removeprefix("data.")) if isinstance(key, str) else None
-        return super().error(own or key, message)
+        place = self.places.get(key.removeprefix("data.")) if isinstance(key, str) else None
+        return super().error(place or key, message)

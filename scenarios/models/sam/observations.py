@@ -1,156 +1,199 @@
-"""All of a SAM's observations as channels, with the parameters of their errors."""
+"""All of a SAM's observations as channels, with the parameters that predict them."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TypedDict
 
 import numpy as np
 from jaxtyping import Float
 
-from ....kernels.models.sam.covariances import MissingCells
-from ....kernels.models.sam.observations import MEASURES, TOTALS, FisheryIndices
-from ....kernels.parameters import Entry
+from ....kernels.ages.correlation import Chains
+from ....kernels.ages.indices import AgeIndices
+from ....kernels.model import Observations
+from ....kernels.models.sam.covariances import KnownCorrelations, MissingCells, SumFleet
+from ....kernels.models.sam.observations import MEASURES, TOTALS, FisheryIndices, Spread
+from ....kernels.models.sam.stock import TRACE
+from ....kernels.models.sam.tags import TagCounts
+from ....kernels.parameters import Entry, Free
 from ...ages.index_channels import IndexChannel, age_indices, index_channels, index_entries
-from ...ages.stock import AtAge
+from ...ages.stock import AtAge, Stock
 from ...assessment import observed
-from ...entries import Entries, rows_of
+from ...entries import NEAR_ONE, Entries, rows_of
 from ...library import Library
+from ...years import span
 from .biology import EstimatedBiology
-from .correlated_ages import correlated_ages, known_correlations
-from .fishery import Fishery
-from .keys import Cells, Keys, SamScenario, Source
-from .processes import multipliers
-from .spread import Errors
+from .constraints import EntryArray, NamedEntries
+from .fishery import SamFishery
+from .keys import Cells, Keys, SamScenario, SeriesChannels
+from .observation_errors import SpreadEntries, age_correlations, read_known_correlations
 from .tags import read_tags
 
 
-class Observed:
+class ObservationArguments(TypedDict):
+    """Of `SAM`."""
+
+    observations: Observations
+    indices: AgeIndices
+    spread: Spread
+    chains: Chains
+    unstructured: Chains
+    known_correlations: tuple[KnownCorrelations, ...]
+    sums: tuple[SumFleet, ...]
+    fishery: FisheryIndices | None
+    tags: TagCounts | None
+    missing: MissingCells | None
+
+
+class SamObservations:
     """Channels: the catch of each fleet and sum, indices of the stock and of the fishery, tags,
     and tables of biology."""
 
     def __init__(
         self,
         scenario: SamScenario,
-        fishery: Fishery,
+        fishery: SamFishery,
         entries: Entries,
         library: Library,
         biology: EstimatedBiology,
     ) -> None:
-        self._scenario, self._fishery, self._entries = scenario, fishery, entries
-        self._library, self._notices, stock = library, fishery.notices, fishery.stock
-        self._first = len(fishery.observed)
+        stock = fishery.stock
+        self._scenario = scenario
+        self._fishery = fishery
+        self._entries = entries
+        self._library = library
+        self._notices = fishery.notices
+        self._first_index = len(fishery.observed)
         self._indices = index_channels(scenario, stock, entries, self._notices)
-        end = self._first + len(self._indices)
-        self._tags = read_tags(scenario, stock, end, library, self._notices)
-        tags = [self._tags] if self._tags else []
-        self.values = np.vstack(
-            [
-                fishery.observed,
-                *(c.value for c in self._indices),
-                *(t.values for t in tags),
-                biology.values,
-            ]
-        )
-        self.labels = (*fishery.labels, *(c.label for c in self._indices))
-        self.labels += tuple(label for one in tags for label in one.labels)
-        self.labels += tuple(biology.labels)
-        self._seen, self._rows = np.isfinite(self.values), rows_of(self.values.shape)
-        self._errors = Errors(stock, self.values, entries, library, self._notices)
-        self._sources = [*fishery.sources, *map(self._source, stock.indices)]
-        for source in self._sources:
-            self._errors.read(source, self._sd_names(source))
-        self._structure, self._rho = correlated_ages(self._sources, self._seen, entries)
+        first_tag = self._first_index + len(self._indices)
+        self._tags = read_tags(scenario, stock, first_tag, library, self._notices)
 
-    def parameters(self, log_n: AtAge, f: AtAge) -> dict[str, Any]:
+        values = [fishery.observed, *(channel.value for channel in self._indices)]
+        labels = [*fishery.labels, *(channel.label for channel in self._indices)]
+        if self._tags:
+            values.append(self._tags.values)
+            labels += self._tags.labels
+        self.values = np.vstack([*values, biology.values])
+        self.labels = (*labels, *biology.labels)
+        self._seen = np.isfinite(self.values)
+        self._cells_of = rows_of(self.values.shape)
+
+        self._spread = SpreadEntries(stock, self.values, entries, library, self._notices)
+        self._series = [*fishery.series, *map(self._index_series, stock.indices)]
+        for series in self._series:
+            self._spread.read(series, self._sd_names(series))
+        self._correlations = age_correlations(self._series, self._seen, entries)
+
+    def parameters(self, log_n: AtAge, f: AtAge) -> NamedEntries:
         """Their starts suit this first guess at the stock."""
-        stock, n_ages = self._fishery.stock, len(log_n)
-        of_fleets = self._rows[: n_ages * len(self._fishery.fleets)]
-        at_age = [np.any(of_fleets[age::n_ages], 0) for age in range(n_ages)]
-        scaled = multipliers(Keys.of_fleet(self._scenario), stock, self._entries, at_age)
-        abundance = [self._log_abundance(channel, log_n, f) for channel in self._indices]
-        return {
-            "catch_sd": self._catch_sds(),
-            "catch_multiplier": scaled,
-            **index_entries(
-                self._indices, self._first, abundance, self._entries, self._rows, self._errors.sd
-            ),
-            **self._rho,
-            **self._errors.parameters(),
-            **(self._tags.parameters(self._entries, len(self.values), log_n) if self._tags else {}),
-        }
+        stock = self._fishery.stock
+        n_ages = len(stock.ages)
+        of_fleets = self._cells_of[: n_ages * len(self._fishery.fleets)]
+        catch_at_age = [np.any(of_fleets[age::n_ages], 0) for age in range(n_ages)]
+        keys = Keys.of_fleet(self._scenario)
+        multipliers = _catch_multipliers(keys, stock, self._entries, catch_at_age)
+        log_x = [self._log_x(channel, log_n, f) for channel in self._indices]
+        parameters: NamedEntries = {"catch_sd": self._catch_sds(), "catch_multiplier": multipliers}
+        parameters.update(
+            index_entries(
+                self._indices,
+                self._first_index,
+                log_x,
+                self._entries,
+                self._cells_of,
+                self._spread.sd,
+            )
+        )
+        parameters |= self._correlations.parameters
+        parameters |= self._spread.parameters()
+        if self._tags:
+            parameters |= self._tags.parameters(self._entries, len(self.values), log_n)
+        return parameters
 
-    def structure(self, varying_biology: bool) -> dict[str, Any]:
-        """Arguments of the kernel."""
+    def arguments(self, varying_biology: bool) -> ObservationArguments:
         stock = self._fishery.stock
         known = [
-            known_correlations(source, stock.years, self._seen, self._library, self._notices)
-            for source in self._sources
+            read_known_correlations(series, stock.years, self._seen, self._library, self._notices)
+            for series in self._series
+            if series.keys["known_correlations"] is not None
         ]
         of_stock = [channel for channel in self._indices if channel.measures not in MEASURES]
-        return self._structure | {
-            "observations": observed(self.values),
-            "indices": age_indices(of_stock, stock, varying_biology),
-            "spread": self._errors.spread(),
-            "known_correlations": tuple(filter(None, known)),
-            "sums": self._fishery.sum_fleets(),
-            "fishery": self._fishery_indices(),
-            "tags": self._tags and self._tags.kernel,
-            "missing": self._missing_cells(),
-        }
-
-    def _source(self, name: str) -> Source:
-        own = sorted(
-            (c.age or 0, row)
-            for row, c in enumerate(self.labels)
-            if c.series == name and not c.is_table
+        return ObservationArguments(
+            observations=observed(self.values),
+            indices=age_indices(of_stock, stock, varying_biology),
+            spread=self._spread.kernel(),
+            chains=self._correlations.chains,
+            unstructured=self._correlations.unstructured,
+            known_correlations=tuple(known),
+            sums=self._fishery.sum_fleets(),
+            fishery=self._fishery_indices(),
+            tags=self._tags.kernel if self._tags else None,
+            missing=self._missing_cells(),
         )
-        ages = None if self.labels[own[0][1]].age is None else [age for age, _ in own]
-        return Source(Keys.of_index(self._scenario, name), [row for _, row in own], ages)
 
-    def _sd_names(self, source: Source) -> list[str]:
-        if source.rows[0] >= self._first:
-            return [self._indices[row - self._first].parameters["sd"][0] for row in source.rows]
-        return source.keys.names("sd", source.keys.by_age("sd_groups", self._fishery.stock.ages))
+    def _index_series(self, name: str) -> SeriesChannels:
+        age_of_row = {
+            row: label.age or 0
+            for row, label in enumerate(self.labels)
+            if label.series == name and not label.is_table
+        }
+        rows = sorted(age_of_row, key=lambda row: age_of_row[row])
+        has_ages = self.labels[rows[0]].age is not None
+        ages = [age_of_row[row] for row in rows] if has_ages else None
+        return SeriesChannels(Keys.of_index(self._scenario, name), rows, ages)
+
+    def _sd_names(self, series: SeriesChannels) -> list[str]:
+        if series.rows[0] >= self._first_index:
+            channels = [self._indices[row - self._first_index] for row in series.rows]
+            return [channel.parameters["sd"][0] for channel in channels]
+        return series.keys.names("sd", series.keys.by_age("sd_groups", self._fishery.stock.ages))
 
     def _catch_sds(self) -> list[Entry]:
         """A fleet's sd is informed by its own catch, and by any sum that holds it."""
-        fishery, made = self._fishery, []
-        n_ages, n_fleets = len(fishery.stock.ages), len(fishery.fleets)
-        for number, source in enumerate(fishery.sources):
-            groups = source.keys.by_age("sd_groups", fishery.stock.ages)
-            settings = self._entries.by_group(source.keys.setting("sd"), groups)
-            sums = [i for i, one in enumerate(fishery.sums, n_fleets) if number in one.members]
-            for age, (setting, name) in enumerate(
-                zip(settings, self._sd_names(source), strict=True)
-            ):
-                holders = [number, *(sums if fishery.groups[number, age] >= 0 else ())]
-                cells: Cells = np.any([self._rows[i * n_ages + age] for i in holders], 0)
-                made.append(self._errors.sd(setting, name, 0.4, cells))
-        return made
+        fishery = self._fishery
+        sds = []
+        for fleet, series in enumerate(fishery.series):
+            groups = series.keys.by_age("sd_groups", fishery.stock.ages)
+            settings = self._entries.by_group(series.keys.setting("sd"), groups)
+            sums = [
+                table
+                for table, summed in enumerate(fishery.sums, len(fishery.fleets))
+                if fleet in summed.members
+            ]
+            for age, name in enumerate(self._sd_names(series)):
+                tables = [fleet, *sums] if fishery.groups[fleet, age] >= 0 else [fleet]
+                channels = [fishery.channels(table)[age] for table in tables]
+                cells = np.any([self._cells_of[channel] for channel in channels], 0)
+                sds.append(self._spread.sd(settings[age], name, 0.4, cells))
+        return sds
 
-    def _log_abundance(
-        self, channel: IndexChannel, log_n: AtAge, f: AtAge
-    ) -> Float[np.ndarray, " year"]:
+    def _log_x(self, channel: IndexChannel, log_n: AtAge, f: AtAge) -> Float[np.ndarray, " year"]:
+        """What an index measures, near enough for the start of its q."""
         stock = self._fishery.stock
         if channel.measures not in MEASURES:
             return channel.log_abundance(log_n, f)
         if channel.measures == "fbar":
-            return np.log(np.asarray(stock.biology.fbar_share) @ f + 1e-30)
+            return np.log(np.asarray(stock.biology.fbar_share) @ f + TRACE)
         weight = np.mean([fleet.weight for fleet in self._fishery.fleets], 0)
-        caught = (weight * f * np.exp(log_n - (f + stock.natural_mortality) / 2)).sum(0)
-        return np.log(caught / f.sum(0) if channel.measures == "fishable_biomass" else caught)
+        catch = (weight * f * np.exp(log_n - (f + stock.natural_mortality) / 2)).sum(0)
+        return np.log(catch / f.sum(0) if channel.measures == "fishable_biomass" else catch)
 
     def _fishery_indices(self) -> FisheryIndices | None:
-        fishery, closed = self._fishery, self._fishery.closed.all(0)
+        fishery = self._fishery
         channels = [channel for channel in self._indices if channel.measures in MEASURES]
-        for channel in (one for one in channels if one.measures != "fishable_biomass"):
-            for t in np.flatnonzero(closed & np.isfinite(channel.value)):
+        if not channels:
+            return None
+        for channel in channels:
+            if channel.measures == "fishable_biomass":
+                continue
+            for t in np.flatnonzero(fishery.closed.all(0) & np.isfinite(channel.value)):
                 message = f"it is above 0 in {fishery.stock.years[t]}, when the catch at age is 0."
                 raise self._scenario.origin.error(
                     ["indices", channel.label.label], f"{message} Leave one of the two blank."
                 )
-        measures, landed = tuple(channel.measures for channel in channels), None
-        if "total_landings" in measures:
-            landed = fishery.per_fleet(np.array([fleet.landed_weight for fleet in fishery.fleets]))
-        return FisheryIndices(measures, landed) if measures else None
+        measures = tuple(channel.measures for channel in channels)
+        if "total_landings" not in measures:
+            return FisheryIndices(measures)
+        landed_weight = np.array([fleet.landed_weight for fleet in fishery.fleets])
+        return FisheryIndices(measures, fishery.per_fleet(landed_weight))
 
     def _missing_cells(self) -> MissingCells | None:
         """The blanks within the years of a series' table, where their sd depends on the states.
@@ -159,21 +202,60 @@ class Observed:
         """
         if self._scenario.settings.sam.missing_cells == "dropped" or self._scenario.sampled:
             return None
-        fishery, varies = self._fishery, self._errors.linked.copy()
-        n_ages, n_fleets = len(fishery.stock.ages), len(fishery.fleets)
-        sums = [list(range(i, i + n_ages)) for i in range(n_fleets * n_ages, self._first, n_ages)]
-        varies[[row for rows in sums for row in rows]] = True
-        varies[
-            [row for row, c in enumerate(self._indices, self._first) if c.measures in TOTALS]
-        ] = True
-        varies[: self._first] &= ~fishery.shut.repeat(n_ages, 0)
-        cells, series = np.zeros_like(varies), []
-        years = fishery.stock.years.start + np.arange(fishery.stock.length)
-        tables = [*fishery.fleets, *fishery.stock.indices.values(), *fishery.sums]
-        for rows, table in zip([*(one.rows for one in self._sources), *sums], tables, strict=True):
-            inside = (years >= table.listed[0]) & (years <= table.listed[-1])
-            ages = np.asarray(self._seen[rows].any(1))
-            cells[rows] = varies[rows] & ~self._seen[rows] & inside & ages[:, None]
-            series += [tuple(rows)] if cells[rows].any() else []
-        arrays: Any = cells
-        return MissingCells(arrays, tuple(series)) if series else None
+        fishery = self._fishery
+        stock = fishery.stock
+        n_fleets = len(fishery.fleets)
+        rows_of_sums = [fishery.channels(n_fleets + number) for number in range(len(fishery.sums))]
+        sd_varies = self._spread.linked.copy()
+        for rows in rows_of_sums:
+            sd_varies[rows] = True
+        for row, channel in enumerate(self._indices, self._first_index):
+            if channel.measures in TOTALS:
+                sd_varies[row] = True
+        sd_varies[: self._first_index] &= ~fishery.closed_by_table.repeat(len(stock.ages), 0)
+
+        years = stock.years.start + np.arange(stock.length)
+        rows_of_tables = [*(series.rows for series in self._series), *rows_of_sums]
+        tables = [*fishery.fleets, *stock.indices.values(), *fishery.sums]
+        cells = np.zeros_like(sd_varies)
+        with_gaps = []
+        for rows, table in zip(rows_of_tables, tables, strict=True):
+            is_listed = (years >= table.listed[0]) & (years <= table.listed[-1])
+            is_ever_seen = self._seen[rows].any(1, keepdims=True)
+            cells[rows] = sd_varies[rows] & ~self._seen[rows] & is_listed & is_ever_seen
+            if cells[rows].any():
+                with_gaps.append(tuple(rows))
+        return MissingCells(cells, tuple(with_gaps)) if with_gaps else None
+
+
+def _catch_multipliers(
+    keys: Keys, stock: Stock, entries: Entries, catch_at_age: Sequence[Cells]
+) -> EntryArray:
+    """The multiple of each year, or of each age and year if any year's differs by age.
+
+    `catch_at_age` marks the catch of all fleets at each age.
+    """
+    n_ages = len(stock.ages)
+    years = keys["catch_multiplier_years"]
+    is_multiplied = keys.marked_years("catch_multiplier_years", stock, stock.years)
+    given = keys["catch_multiplier_groups"]
+    if given is None:
+        given = years
+    groups = [group if isinstance(group, list) else [group] * n_ages for group in given]
+    if len(groups) != len(years) or any(len(by_age) != n_ages for by_age in groups):
+        raise keys.error(
+            "catch_multiplier_groups",
+            f"give one entry for each of the {len(years)} `catch_multiplier_years`: a number, or "
+            f"a list with one for each of ages {span(stock.ages)}.",
+        )
+    distinct = list(dict.fromkeys(group for by_age in groups for group in by_age if group >= 0))
+    settings = entries.by_group(keys.setting("catch_multiplier"), distinct)
+    table: list[list[Entry]] = [[1.0] * stock.length for _ in stock.ages]
+    for t in np.flatnonzero(is_multiplied):
+        for age, group in enumerate(groups[years.index(stock.years[t])]):
+            if group >= 0:
+                cell = catch_at_age[age] & (np.arange(stock.length) == t)
+                free = Free(f"catch_multiplier.{group}", 1.0, limits=(1e-3, 1e3), informed_by=cell)
+                table[age][t] = entries.make(settings[distinct.index(group)], free, NEAR_ONE)
+    differs_by_age = any(len(set(by_age)) > 1 for by_age in groups)
+    return table if differs_by_age else table[0]

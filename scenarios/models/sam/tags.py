@@ -3,14 +3,13 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from ....kernels.model import COUNT_OFFSET
 from ....kernels.models.sam.tags import TagCounts
-from ....kernels.parameters import Entry, Free
+from ....kernels.parameters import Free
 from ...ages.stock import AtAge, Stock
 from ...assessment import Channel
 from ...entries import Entries
@@ -18,6 +17,7 @@ from ...library import Library
 from ...schema.priors import PriorSetting
 from ...tables.grid import listing
 from ...years import span
+from .constraints import NamedEntries
 from .keys import Keys, SamScenario
 
 _HEADINGS = {
@@ -42,89 +42,127 @@ class Recaptures:
     values: Float[np.ndarray, "channel year"]
     types: list[int]  # all that the file has
 
-    def parameters(self, entries: Entries, n_channels: int, log_n: AtAge) -> dict[str, list[Entry]]:
-        channel, year, *released = np.array(self.kernel.places).T
-        expected = np.exp(self.kernel.log_effort - log_n[tuple(released)])
-        counts, made = self.values[channel, year] - COUNT_OFFSET, {}
-        for key in ("survival", "dispersion"):
-            settings = entries.by_group(self.keys.setting(key), self.types)
-            names, made[f"tag_{key}"] = self.keys.names(f"tag_{key}", self.types), []
-            for own, setting, name in zip(self.kernel.types, settings, names, strict=True):
-                cells = np.zeros((n_channels, self.values.shape[1]), bool)
-                cells[self.kernel.first + channel[own], year[own]] = True
-                share = float(np.clip(counts[own].sum() / (expected[own].sum() or 1), 1e-3, 0.9))
-                free = Free(name, share, (0.0, 1.0), (1e-6, 0.9999), cells, ordinary=(False, True))
-                if key == "dispersion":
-                    limits = (1.0001, 1e4)
-                    free = Free(name, 2.0, (1.0, math.inf), limits, cells, ordinary=(True, False))
-                weak = _NEAR_POISSON if key == "dispersion" else None
-                made[f"tag_{key}"].append(entries.make(setting, free, weak))
-        return made
+    def parameters(self, entries: Entries, n_channels: int, log_n: AtAge) -> NamedEntries:
+        """Survival starts at the ratio of the recaptures to those expected if all tags lived."""
+        kernel = self.kernel
+        channel, year = kernel.observed_at
+        counts = self.values[channel, year] - COUNT_OFFSET
+        if_all_lived = np.exp(kernel.log_effort - log_n[kernel.released_at])
+        cells_of_type = []
+        starts = []
+        for is_of_type in np.asarray(kernel.types):
+            cells = np.zeros((n_channels, self.values.shape[1]), bool)
+            cells[kernel.first + channel[is_of_type], year[is_of_type]] = True
+            cells_of_type.append(cells)
+            share = counts[is_of_type].sum() / (if_all_lived[is_of_type].sum() or 1)
+            starts.append(float(np.clip(share, 1e-3, 0.9)))
+
+        survival = []
+        settings = entries.by_group(self.keys.setting("survival"), self.types)
+        names = self.keys.names("tag_survival", self.types)
+        for setting, name, start, cells in zip(settings, names, starts, cells_of_type, strict=True):
+            free = Free(name, start, (0.0, 1.0), (1e-6, 0.9999), cells, ordinary=(False, True))
+            survival.append(entries.make(setting, free))
+
+        dispersion = []
+        settings = entries.by_group(self.keys.setting("dispersion"), self.types)
+        names = self.keys.names("tag_dispersion", self.types)
+        for setting, name, cells in zip(settings, names, cells_of_type, strict=True):
+            free = Free(name, 2.0, (1.0, math.inf), (1.0001, 1e4), cells, ordinary=(True, False))
+            dispersion.append(entries.make(setting, free, _NEAR_POISSON))
+        return {"tag_survival": survival, "tag_dispersion": dispersion}
 
 
 def read_tags(
     scenario: SamScenario, stock: Stock, first: int, library: Library, notices: list[str]
 ) -> Recaptures | None:
     """`first` is the place of their first channel."""
-    if (settings := scenario.settings.tags) is None or not settings.use:
+    settings = scenario.settings.tags
+    if settings is None or not settings.use:
         return None
     if "tags" in stock.indices:
         message = "this name is taken by `[tags]`. Rename the series."
         raise scenario.origin.error(["indices", "tags"], message)
     keys = Keys(scenario, ((settings, ("tags",)),))
-    table = _checked(keys, stock, library, notices)
-    release, recapture, year_class, kind = (
-        table[name].astype(int) for name in ("release_year", "recapture_year", "year_class", "type")
-    )
-    dated = release if settings.peel_by == "release" else recapture
-    effort, last = table["released"] * table["scanned"], scenario.settings.data.last_year
-    used = np.isin(release, stock.years) & (dated <= (last or dated)) & (effort > 0)
+    table = _read_table(keys, stock, library, notices)
+    release_year = table["release_year"].astype(int)
+    peel_year = table[f"{settings.peel_by}_year"].astype(int)
+    tag_type = table["type"].astype(int)
+    effort = table["released"] * table["scanned"]
+
+    used = np.isin(release_year, stock.years) & (effort > 0)
+    if scenario.settings.data.last_year:
+        used &= peel_year <= scenario.settings.data.last_year
     if not used.any():
         raise keys.error("file", f"no tags were released in {span(stock.years)}. Check the years.")
-    if count := np.count_nonzero(~used):
+    if not used.all():
+        releases = listing(np.unique(release_year[~used]).tolist())
         notices.append(
-            f"tags: {count} rows are outside {span(stock.years)} or have no fish, and are not "
-            f"used. They are of the releases of {listing(np.unique(release[~used]).tolist())}."
+            f"tags: {np.count_nonzero(~used)} rows are outside {span(stock.years)} or have no "
+            f"fish, and are not used. They are of the releases of {releases}."
         )
-    age = np.minimum(release - year_class, stock.ages[-1])[used] - stock.ages.start
-    if count := np.count_nonzero((release - year_class)[used] > stock.ages[-1]):
-        notices.append(f"tags: {count} rows of older fish count as age {stock.ages[-1]}.")
-    year = np.minimum(dated[used], stock.years[-1]) - stock.years.start
-    taken, slots = Counter(), []
-    for cell in zip(age.tolist(), year.tolist(), strict=True):
-        slots.append((cell[0], taken[cell]))
-        taken[cell] += 1
-    channels = {slot: i for i, slot in enumerate(sorted(set(slots)))}
-    channel = np.array([channels[slot] for slot in slots])
-    values = np.full((len(channels), stock.length), np.nan)
+    true_age = (release_year - table["year_class"].astype(int))[used]
+    n_older = np.count_nonzero(true_age > stock.ages[-1])
+    if n_older:
+        notices.append(f"tags: {n_older} rows of older fish count as age {stock.ages[-1]}.")
+
+    # These are positions among the model's ages and years.
+    age = np.minimum(true_age, stock.ages[-1]) - stock.ages.start
+    year = np.minimum(peel_year[used], stock.years[-1]) - stock.years.start
+    released = release_year[used] - stock.years.start
+    channel, channel_ages = _assign_channels(age, year)
+    values = np.full((len(channel_ages), stock.length), np.nan)
     values[channel, year] = table["recaptured"][used] + COUNT_OFFSET
-    places = np.stack([channel, year, age, release[used] - stock.years.start], 1).tolist()
-    types = sorted(set(kind.tolist()))
-    arrays: Any = (np.log(effort[used] / settings.scale), np.equal.outer(types, kind[used]))
-    labels = [Channel("tags", stock.ages[own], is_count=True) for own, _ in channels]
-    return Recaptures(
-        keys, TagCounts(first, tuple(map(tuple, places)), *arrays), labels, values, types
+    types = sorted(set(tag_type.tolist()))
+    kernel = TagCounts(
+        first=first,
+        places=tuple(map(tuple, np.stack([channel, year, age, released], 1).tolist())),
+        log_effort=np.log(effort[used] / settings.scale),
+        types=np.equal.outer(types, tag_type[used]),
     )
+    labels = [Channel("tags", stock.ages[position], is_count=True) for position in channel_ages]
+    return Recaptures(keys, kernel, labels, values, types)
 
 
-def _checked(keys: Keys, stock: Stock, library: Library, notices: list[str]) -> dict[str, Any]:
+def _assign_channels(
+    age: Int[np.ndarray, " count"], year: Int[np.ndarray, " count"]
+) -> tuple[Int[np.ndarray, " count"], list[int]]:
+    """Each count's channel, and each channel's age. An age's nth count of a year is in its nth."""
+    n_earlier: Counter[tuple[int, int]] = Counter()
+    slots = []
+    for count_age, count_year in zip(age.tolist(), year.tolist(), strict=True):
+        slots.append((count_age, n_earlier[count_age, count_year]))
+        n_earlier[count_age, count_year] += 1
+    channels = {slot: channel for channel, slot in enumerate(sorted(set(slots)))}
+    return np.array([channels[slot] for slot in slots]), [slot_age for slot_age, _ in channels]
+
+
+def _read_table(
+    keys: Keys, stock: Stock, library: Library, notices: list[str]
+) -> dict[str, Float[np.ndarray, " row"]]:
     table = library.columns(
         keys.origin_of("file"), "file", keys["file"], _HEADINGS, ("type",), observations="tags"
     )
     notices.extend(table.grid.notices)
-    v = {"type": np.ones(len(table.rows))} | table.values
-    whole = np.stack([v[name] for name in v if name not in ("released", "scanned", "recaptured")])
-    age, fewest = v["release_year"] - v["year_class"], np.minimum(v["released"], v["scanned"])
+    columns = {"type": np.ones(len(table.rows))} | table.values
+    of_fish = ("released", "scanned", "recaptured")
+    whole = np.stack([column for name, column in columns.items() if name not in of_fish])
+    release_year = columns["release_year"]
+    recaptured = columns["recaptured"]
+    fewest = np.minimum(columns["released"], columns["scanned"])
+    age = release_year - columns["year_class"]
+    oldest = math.inf if stock.plus_group else stock.ages[-1]
     faults = {
         "years and types are whole numbers": (whole % 1 != 0).any(0),
-        "a number is negative": (whole < 0).any(0) | (fewest < 0) | (v["recaptured"] < 0),
-        "the recapture is before the release": v["recapture_year"] < v["release_year"],
-        "more fish were recaptured than released or scanned": v["recaptured"] > fewest,
+        "a number is negative": (whole < 0).any(0) | (fewest < 0) | (recaptured < 0),
+        "the recapture is before the release": columns["recapture_year"] < release_year,
+        "more fish were recaptured than released or scanned": recaptured > fewest,
         f"the model has ages {span(stock.ages)}, and these fish had another at release": (
-            (age < stock.ages[0]) | ((age > stock.ages[-1]) & (not stock.plus_group))
+            (age < stock.ages[0]) | (age > oldest)
         ),
     }
-    for fault, wrong in faults.items():
-        if error := table.refuse(wrong, f"{fault}. Correct or delete this row."):
+    for fault, is_wrong in faults.items():
+        error = table.refuse(is_wrong, f"{fault}. Correct or delete this row.")
+        if error:
             raise keys.error("file", str(error))
-    return v
+    return columns

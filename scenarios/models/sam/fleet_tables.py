@@ -15,7 +15,7 @@ from ...library import Library
 from ...schema.fields import suggestion
 from ...tables import AgeTable
 from ...years import on_years, span
-from .keys import Keys, RedirectedOrigin, SamScenario
+from .keys import Keys, Redirected, SamScenario
 
 _TABLES = (
     "catch_at_age",
@@ -123,7 +123,7 @@ def _as_data(scenario: SamScenario, name: str | None) -> SamScenario:
         return scenario
     fleet = scenario.settings.fleets[name]
     tables = {key: getattr(fleet, key) for key in _TABLES if getattr(fleet, key) is not None}
-    origin = RedirectedOrigin.of(scenario.origin, {key: ("fleets", name, key) for key in tables})
+    origin = Redirected.of(scenario.origin, {key: ("fleets", name, key) for key in tables})
     return dataclasses.replace(_with_data(scenario, **tables), origin=origin)
 
 

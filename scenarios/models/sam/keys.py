@@ -99,7 +99,7 @@ class Keys:
 
     def origin_of(self, key: str) -> Origin:
         """For a reader that takes this key to be in `[data]`."""
-        return RedirectedOrigin.of(self.scenario.origin, {key: self.setting(key).key})
+        return Redirected.of(self.scenario.origin, {key: self.setting(key).key})
 
 
 @dataclass(frozen=True)
@@ -112,13 +112,13 @@ class SeriesChannels:
 
 
 @dataclass(frozen=True)
-class RedirectedOrigin(Origin):
+class Redirected(Origin):
     """Errors in some keys of `[data]` point to the places that those keys stand for."""
 
     places: Mapping[str, KeyPath]
 
     @classmethod
-    def of(cls, origin: Origin, places: Mapping[str, KeyPath]) -> "RedirectedOrigin":
+    def of(cls, origin: Origin, places: Mapping[str, KeyPath]) -> "Redirected":
         return cls(
             origin.label, origin.folder, origin.grid, origin.levels, places, base=origin.base
         )

@@ -1,9 +1,13 @@
-"""What a model gives the engine: densities, expected observations and derived series."""
+"""What a model gives the engine: its densities, and each further thing that it can do.
+
+Code outside a model's own folders knows it by these methods alone.
+"""
 
 import abc
+import dataclasses
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax
@@ -11,8 +15,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from .arrays import AnyArray
 from .dynamics import AbstractDynamics, Window
+from .future_years import Extension, NewData, Rows, TrueYear
 from .roots import crossing
+
+if TYPE_CHECKING:
+    from .advice.removals import Removals
+    from .parameters import ParameterMap
 
 Values = dict[str, Array]
 """A model's parameters by name, on their natural scales."""
@@ -68,6 +78,12 @@ class AbstractModel(eqx.Module):
 
     observations: eqx.AbstractVar[Observations]
 
+    kept_as_built: ClassVar[tuple[str, ...]] = ("catch",)
+    """The yearly fields, or `field.part`, that a closed loop neither averages nor resamples."""
+
+    has_known_catch_at_age: ClassVar[bool] = False
+    """Then a closed loop has a row for the catch at each age, after those of the channels."""
+
     @property
     @abc.abstractmethod
     def n_states(self) -> int:
@@ -101,6 +117,29 @@ class AbstractModel(eqx.Module):
     def dynamics(self, p: Values, states: States, window: Window) -> AbstractDynamics | None:
         """The stock for reference points and projections. Without it a model gives no advice."""
         return None
+
+    def removals(self, p: Values, states: States) -> "Removals":
+        """Each fleet's F and catch at age. Without it, advice has no fleets, landings or ages."""
+        raise NotImplementedError(f"{type(self).__name__} does not define `removals`")
+
+    def f_steps(
+        self, p: Values, noise: Float[Array, "fishing_row year"]
+    ) -> Float[Array, "fleet age year"]:
+        """Yearly changes of log F, from standard normal noise. Without it, future F is steady."""
+        raise NotImplementedError(f"{type(self).__name__} does not define `f_steps`")
+
+    def adjust_draws(
+        self,
+        parameters: "ParameterMap",
+        varied: Bool[Array, " free"],
+        estimate: Float[Array, " free"],
+        drawn: Float[Array, " free"],
+    ) -> Float[Array, " free"]:
+        """What stands for a normal draw about the estimate, where the likelihood is curved.
+
+        A draw at the estimate stays there, and only the `varied` parameters may change.
+        """
+        return drawn
 
     def labelled(self, p: Values, states: States) -> Float[Array, "row year"]:
         """The logarithms that `states.csv` reports. Only a model without states overrides this."""
@@ -213,6 +252,75 @@ class AbstractModel(eqx.Module):
         """False in years where the fit has collapsed or run away."""
         return jnp.ones(self.n_years, bool)
 
+    # In a closed loop, the true model gives each year's observations and an estimator takes them.
+
+    def extend(self, extension: Extension) -> Self:
+        """With values in the years to come, for which it was built with room. Runs on the host.
+
+        Each yearly table goes on at its mean over the window of the future's biology.
+        """
+        return extension.with_means(self)
+
+    def reopen(self, first: int, years_after_catch: int, may_close: bool) -> Self:
+        """For fishing in each year from the position `first` on. Runs on the host.
+
+        A fit's indices will run so many years past its catch, and a year may have no catch at all.
+        """
+        return self
+
+    def observe_year(self, p: Values, states: States, year: TrueYear, noise: Rows) -> Rows:
+        """One year's log observations of the true stock, from standard normal noise.
+
+        The counts of a composition get no noise: the loop draws a sample with their shares.
+        Here the first state is the log of the stock, or of a multiple of it, and the others stay.
+        A model of which that is not true gives NaN, so that every decision on its data fails.
+        """
+        model = self
+        if (catch := catch_field(self)) is not None:
+            taken = year.dynamics.catch(year.state, year.f)
+            model = dataclasses.replace(self, catch=jnp.asarray(catch).at[year.position].set(taken))
+        name = year.dynamics.stock_name
+        last = year.window.last
+        stock = year.dynamics.stock(year.state, year.f)
+        shift = jnp.log(stock / model.series(p, states)[name][last])
+        column = states[:, last].at[0].add(shift)
+        placed = model.series(p, jnp.broadcast_to(column[:, None], states.shape))[name]
+        column = jnp.where(jnp.abs(placed[year.position] / stock - 1) < 1e-6, column, jnp.nan)
+        return observe_states(model, p, column, year.position, noise)
+
+    @property
+    def can_observe_year(self) -> bool:
+        """Whether `observe_year` suits this model. If not, `shoal check` refuses it as a truth."""
+        return self.n_states > 0 or defines(self, AbstractModel.observe_year)
+
+    def with_data(self, data: NewData) -> Self:
+        """With the data of a decision, whose years and masks `observing` has already given it.
+
+        The new catches go to the field `catch`, if that has one value for each year.
+        """
+        n_channels = len(self.observations.value)
+        observations = Observations(data.values[:n_channels], data.seen[:n_channels])
+        model = eqx.tree_at(lambda model: model.observations, self, observations)
+        if (catch := catch_field(self)) is None:
+            return model
+        return dataclasses.replace(model, catch=jnp.where(data.new, data.catch, catch))
+
+    def estimates_new_years(self, parameter: str) -> bool:
+        """Whether a refit estimates this parameter in each new year, if it has a value by year."""
+        return False
+
+    @property
+    def most_years_after_catch(self) -> float:
+        """How far the indices of a refit may run past its last catch."""
+        return math.inf
+
+    def composition_units(self) -> Float[AnyArray, "composition age year"] | None:
+        """What one unit of an age's amount adds to its series' total. Also runs on the host.
+
+        With None, the units that its builder gave go on at their means.
+        """
+        return None
+
     @property
     def n_years(self) -> int:
         return self.observations.value.shape[-1]
@@ -221,6 +329,30 @@ class AbstractModel(eqx.Module):
     def cells(self) -> Int[np.ndarray, "state year"]:
         """A label for each state in each year. Slice it as you would slice the states."""
         return np.arange(self.n_states * self.n_years).reshape(self.n_states, self.n_years)
+
+
+def defines(model: AbstractModel, method: Callable[..., object]) -> bool:
+    """Whether the model's class replaces this method of a base class."""
+    return getattr(type(model), method.__name__) is not method
+
+
+def catch_field(model: AbstractModel) -> Float[AnyArray, " year"] | None:
+    """The field `catch`, in which a closed loop by default keeps the yearly catch in weight."""
+    catch = vars(model).get("catch")
+    return catch if catch is not None and np.shape(catch) == (model.n_years,) else None
+
+
+def observe_states(
+    model: AbstractModel,
+    p: Values,
+    column: Float[Array, " state"],
+    position: Int[Array, ""],
+    noise: Rows,
+) -> Rows:
+    """The log observations of the year at this position, had it these states."""
+    states = jnp.broadcast_to(column[:, None], (len(column), model.n_years))
+    noise = jnp.broadcast_to(noise[:, None], (len(noise), model.n_years))
+    return model.observe(p, states, noise)[:, position]
 
 
 def normal(residual: Float[Array, "*shape"], sd: ArrayLike) -> Float[Array, "*shape"]:

@@ -7,7 +7,6 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ...kernels.dynamics import Window
-from ...kernels.evaluation.models import reopened
 from ...kernels.evaluation.refits import Assessor, Windows
 from ...kernels.laplace.optimiser import without_hessian
 from ...kernels.laplace.solvers import Optimum
@@ -17,7 +16,7 @@ from ..appraisal.advice.reference_points import MSY
 from ..engine.members import Member, Start, base_member, observing
 from ..engine.optimising.limits import off_limits
 from ..hardware import programs
-from .extending import padded_states, with_later_steps
+from .extending import padded_states, with_later_parameters
 from .operating_models import Stock
 
 
@@ -36,12 +35,13 @@ def visible(reader: Monitored, is_fitted: bool) -> Bool[np.ndarray, "step row ye
 
 
 def members(stock: Stock, reader: Monitored, may_close: bool) -> list[Member]:
-    one, late = with_later_steps(stock.assessment), reader.lags[CATCH] - reader.stock_lag
+    one = with_later_parameters(stock.fits.assessment, stock.assessment)
+    late = reader.lags[CATCH] - reader.stock_lag
     n_new = len(one.free) - len(stock.assessment.free)
     capacity = len(stock.fits.base.member.estimated) + -(-n_new // 8) * 8
     whole, seen = base_member(one, capacity), visible(reader, True)[:, : len(one.channels)]
     model, estimated = (
-        reopened(one.model, one.n_caught, late, may_close),
+        one.model.reopen(one.n_caught, late, may_close),
         one.estimable(np.asarray(seen.any(0)), capacity),
     )
     whole = whole.but(problem=dataclasses.replace(whole.problem, model=model, estimated=estimated))

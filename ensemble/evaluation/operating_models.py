@@ -11,7 +11,6 @@ from jaxtyping import Float, Int
 
 from ...kernels.advice.projection import Target
 from ...kernels.advice.removals import has_removals
-from ...kernels.evaluation.models import reopened
 from ...kernels.evaluation.monitoring import AWAITED
 from ...kernels.evaluation.resampling import Resampling
 from ...kernels.evaluation.truth import Replicate, World
@@ -26,7 +25,7 @@ from ..engine.engine import Engine
 from ..engine.fit import Joint
 from ..runs.scenario_fits import ScenarioFits
 from ..uncertainty.joint_draws import joint_draws
-from .extending import extended, padded_states, yearly_tables
+from .extending import age_samples, extended, padded_states, yearly_tables
 
 Numbers = Int[np.ndarray, " replicate"]
 
@@ -108,7 +107,7 @@ class Stock:
         return Resampling(
             window.biology if "biology" in wanted else None,
             selectivity if "selectivity" in wanted and selectivity.any() else None,
-            yearly_tables(self.fits.assessment, one),
+            yearly_tables(self.fits.assessment.model, one.model),
         )
 
     @property
@@ -172,7 +171,7 @@ class Stock:
         process_error = (one.scenario.settings.projection or Projection()).process_error
         future = future_of(one, table.n_steps, not self.basis.reason, recruits, process_error)
         problem = one.problem(len(base.member.estimated))
-        model = reopened(problem.model, one.n_caught, len(one.years) - one.n_caught, False)
+        model = problem.model.reopen(one.n_caught, len(one.years) - one.n_caught, False)
 
         year = np.arange(table.n_steps + 1) + 1 - table.management_lag
         first, last = changes.recruitment_years or (1, table.years)
@@ -191,6 +190,7 @@ class Stock:
             "offsets": offsets,
             "first": np.int32(one.n_caught),
             "resampling": self.resampling,
+            "samples": age_samples(one),
         }
         future = dataclasses.replace(future, reporting=None, f_walks=False)
         return World(dataclasses.replace(problem, model=model), future, **numbers)

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Int
 
-from ...kernels.evaluation.asap import units
-from ...kernels.evaluation.compositions import Compositions
+from ...kernels.evaluation.compositions import FittedCompositions
 from ...kernels.evaluation.estimators import Forecast, Lags, Shortcut
 from ...kernels.evaluation.loop import Management
 from ...kernels.evaluation.monitoring import Collected, Monitoring
@@ -29,6 +28,7 @@ from ...scenarios.study import rules
 from ...scenarios.years import interpolated
 from ..hardware.user_code import fingerprint
 from .assessors import assessor, visible
+from .extending import age_samples
 from .operating_models import Stock
 
 _SLOPE_YEARS = 5
@@ -162,18 +162,15 @@ def _latest(reader: Monitored, name: str) -> Int[np.ndarray, " step"]:
     return np.where(last < 0, -1, latest[last])
 
 
-def _compositions(reader: Monitored, truth: Monitored, source: np.ndarray) -> Compositions | None:
-    model: Any = reader.assessment.model
-    if not (series := reader.assessment.compositions):
+def _compositions(
+    reader: Monitored, truth: Monitored, source: Int[np.ndarray, " row"]
+) -> FittedCompositions | None:
+    if (samples := age_samples(reader.assessment)) is None:
         return None
-    totals, rows = (
-        np.array([one.total_row for one in series]),
-        np.array([one.rows for one in series]),
-    )
-    used, counts = reader.continued[rows], np.array([c.is_composition for c, _ in truth.given])
-    kinds = ((counts[source[rows]] & used).any(1), source[totals] == SUMMED)
-    parts: Any = (totals, rows, used, *kinds, units(model), model.sampling.sample_size)
-    return Compositions(*parts)
+    used = reader.continued[samples.rows]
+    is_count = np.array([label.is_composition for label, _ in truth.given])
+    is_counted = (is_count[source[samples.rows]] & used).any(1)
+    return FittedCompositions(samples, used, is_counted, source[samples.total_row] == SUMMED)
 
 
 def _may_close(procedure: Procedure, table: Evaluation) -> bool:

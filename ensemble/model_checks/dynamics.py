@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ...kernels.advice.per_recruit import AbstractPerRecruit
-from ...kernels.advice.removals import Removals, has_removals, removals_of
+from ...kernels.advice.removals import Removals, has_removals
 from ...kernels.dynamics import AbstractDynamics, Points, Scalar, Window
 from ...kernels.model import AbstractModel, Series, States
 from ...kernels.problem import Problem
@@ -95,7 +95,7 @@ def _years(problem: Problem, theta: Array, states: States, windows: list[Window]
     model, p = problem.model, problem.parameters(theta)
     states = model.simulate(p, states, jnp.zeros_like(states), windows[0].last + 1)
     series = model.series(p, states)
-    removals = removals_of(model, p, states) if has_removals(model) else None
+    removals = model.removals(p, states) if has_removals(model) else None
     stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *windows)
     every = jax.vmap(lambda window: model.dynamics(p, states, window))(stacked)
 

@@ -9,7 +9,7 @@ from jaxtyping import Array, Bool, Float
 
 from ...kernels.batching.lanewise import each_draw
 from ...kernels.laplace.uncertainty import Conditional, draw_states
-from ...kernels.model import States
+from ...kernels.model import AbstractModel, States, defines
 from ...kernels.problem import Problem, Quantities
 from ..engine.estimates import named_parameters, named_series
 from ..engine.fit import Fit, Joint
@@ -26,14 +26,15 @@ def drawn_states(
     return draw_states(problem, states, conditional, *drawn)
 
 
-def straightened(
+def adjusted_draws(
     problem: Problem,
     varied: Bool[Array, " free"],
     estimate: Float[Array, " free"],
     drawn: Float[Array, "draw free"],
 ) -> Float[Array, "draw free"]:
-    model: Any = problem.model
-    return jax.vmap(partial(model.straightened, problem.parameters, varied, estimate))(drawn)
+    return jax.vmap(partial(problem.model.adjust_draws, problem.parameters, varied, estimate))(
+        drawn
+    )
 
 
 def quantities(problem: Problem, joint: Joint) -> Quantities:
@@ -82,9 +83,9 @@ def _normal_draws(fit: Fit, count: int, fitter: LocalFitter) -> Joint:
     )
     states: Any = programs.in_blocks(drawn_states, fitter.device, shared, drawn)
     theta: Any = fit.theta + offsets
-    if hasattr(member.problem.model, "straightened"):
+    if defines(member.problem.model, AbstractModel.adjust_draws):
         shared = (member.problem, varied, fit.theta)
-        theta = programs.in_blocks(straightened, fitter.device, shared, theta)
+        theta = programs.in_blocks(adjusted_draws, fitter.device, shared, theta)
     return Joint(theta, states)
 
 

@@ -12,7 +12,7 @@ from ..dynamics import AbstractDynamics, Scalar, Window, mean_over
 from ..model import AbstractModel, States, Values
 from .ages import AgeDynamics
 from .per_recruit import AbstractPerRecruit, Recruits
-from .removals import Fleets, Landings, removals_of
+from .removals import Fleets, Landings
 
 
 class Reporting(NamedTuple):
@@ -111,7 +111,7 @@ def _fleets(
     model: AbstractModel, p: Values, states: States, future: Future, reporting: Reporting
 ) -> tuple[Fleets, Fleets]:
     """Those of the first projected year, and of the later ones."""
-    removals = removals_of(model, p, states)
+    removals = model.removals(p, states)
     later = Fleets.of(removals, future.later, reporting.landings)
     own = 1.0 if removals.multiplier is None else mean_over(reporting.year, removals.multiplier)
     multiplier = jnp.where(jnp.isnan(reporting.multiplier), own, reporting.multiplier)

@@ -14,7 +14,7 @@ from jaxtyping import Array, Float
 
 from ..ages.biology import AtAge, Biology
 from ..dynamics import Scalar, Window, mean_over
-from ..model import States, Values
+from ..model import AbstractModel, defines
 
 ByFleet = Float[Array, "fleet age year"]
 ByAge = Float[Array, " age"]
@@ -146,12 +146,8 @@ class Fleets(NamedTuple):
         return jnp.minimum(self.share * self.weight_landed, self.weight)
 
 
-def removals_of(model: Any, p: Values, states: States) -> Removals:
-    return model.removals(p, states)
-
-
-def has_removals(model: Any) -> bool:
-    return hasattr(model, "removals")
+def has_removals(model: AbstractModel) -> bool:
+    return defines(model, AbstractModel.removals)
 
 
 def stacked(each: list[Landings | None]) -> Landings | None:

@@ -9,9 +9,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ..dynamics import Scalar
-from .compositions import Compositions
-from .models import Data
-from .moment import Rows
+from ..future_years import NewData, Rows
+from .compositions import FittedCompositions
 
 RECENT = 20  # the years of each index that a rule is given
 AWAITED = 2  # the most years before the first step whose values may still be on their way
@@ -36,7 +35,7 @@ class Monitoring(eqx.Module):
     of_fishery: Bool[Array, " row"]  # the rows that have no value in a year without a catch
     catch_lag: Int[Array, ""]
     first: Int[Array, ""]  # the position of the first step
-    compositions: Compositions | None
+    compositions: FittedCompositions | None
     indices: tuple[tuple[str, tuple[int, ...]], ...] = eqx.field(static=True)  # each one's rows
     n_awaited: int = eqx.field(static=True)  # the years before the first step with simulated values
 
@@ -48,19 +47,19 @@ class Monitoring(eqx.Module):
         fresh = self.simulated & now[None] & jnp.broadcast_to(rows, self.lag.shape)[:, None]
         values = values[self.source]
         if self.compositions is not None:
-            values = self.compositions.taken(values, self.first + step)
+            values = self.compositions.convert(values, self.first + step)
         values = jnp.where(fresh, values[:, None], collected.values)
         return Collected(values, jnp.where(now, catch, collected.catch))
 
-    def visible(self, collected: Collected, step: Array) -> Data:
+    def visible(self, collected: Collected, step: Array) -> NewData:
         """The only way from what was collected to a procedure."""
         years, last = np.arange(len(collected.catch)), self.first + step - self.catch_lag
         new: Any = years >= jnp.minimum(self.first, last + 1)
         catch = jnp.where(new, collected.catch[jnp.minimum(years, last)], 0.0)
         seen = self.seen[step] & ~(self.of_fishery[:, None] & (new & (catch <= 0))[None])
-        return Data(jnp.where(seen, collected.values, 0.0), seen, new, catch)
+        return NewData(jnp.where(seen, collected.values, 0.0), seen, new, catch)
 
-    def recent(self, data: Data, step: Array) -> dict[str, Float[Array, " recent"]]:
+    def recent(self, data: NewData, step: Array) -> dict[str, Float[Array, " recent"]]:
         """Each index up to its latest value. One by age is summed, in the years that have all."""
         found = {}
         for i, (name, own) in enumerate(self.indices):

@@ -13,13 +13,13 @@ from ..advice.projection import Target
 from ..arrays import AnyArray
 from ..batching.target import target_for
 from ..dynamics import Window
+from ..future_years import NewData
 from ..laplace.optimiser import Lane, with_estimated_hessian
 from ..laplace.solvers import Optimum, solver_for
 from ..laplace.status import Status
 from ..laplace.verdict import Marks
 from ..problem import Problem
 from .estimators import View
-from .models import Data, informed
 from .truth import ago
 
 Vector = Float[AnyArray, " free"]
@@ -45,9 +45,9 @@ class Assessor(eqx.Module):
     uses_msy: Bool[AnyArray, ""]
     finds_targets: bool = eqx.field(static=True)
 
-    def problem(self, data: Data, step: Array) -> Problem:
+    def problem(self, data: NewData, step: Array) -> Problem:
         problem = ago(self.problems, step)
-        return dataclasses.replace(problem, model=informed(problem.model, data))
+        return dataclasses.replace(problem, model=problem.model.with_data(data))
 
     def refitted(self, problems: Problem, last: Optimum) -> tuple[Optimum, Int[Array, " lane"]]:
         """For a batch. A fit that fails is tried from the base fit, and else keeps `last`."""

@@ -13,10 +13,11 @@ from ..advice.future import Future, either, start
 from ..advice.per_recruit import AbstractPerRecruit
 from ..advice.projection import Target
 from ..dynamics import Scalar, Window
+from ..future_years import Rows, TrueYear
 from ..model import States, Values
 from ..problem import Problem
-from .models import for_any_model, observed
-from .moment import Moment, Rows
+from .compositions import AgeSamples
+from .observing import observe_stock
 from .resampling import Resampling
 
 Steps = Float[Array, " step"]
@@ -38,6 +39,7 @@ class World(eqx.Module):
     recruitment: Float[Array, " step+1"]  # multiples of each step's recruits
     offsets: Float[Array, "step row"]  # added to log observations
     resampling: Resampling | None
+    samples: AgeSamples | None
 
 
 class Replicate(NamedTuple):
@@ -139,20 +141,21 @@ class Truth(eqx.Module):
 
     def observed(self, world: World, past: Past, step: Array) -> Rows:
         model, window, position = world.problem.model, self._window(world, step), world.first + step
+        samples = world.samples
         if world.resampling is not None:
             model = world.resampling.placed(model, window, position)
-        now = Moment(self.dynamics(step), window, ago(past.states, 0), past.f[0], position)
+            samples = world.resampling.with_units(samples, window, position)
+        year = TrueYear(self.dynamics(step), window, ago(past.states, 0), past.f[0], position)
         noise = self.replicate.observation[step]
-        values = observed(model, self.p, self.replicate.states, now, noise) + world.offsets[step]
-        return for_any_model(model, values, position)
+        states = self.replicate.states
+        return observe_stock(model, self.p, states, year, noise, samples, world.offsets[step])
 
     def awaited(self, world: World, past: Past, years: Array) -> Rows:
         """The values of so many years before the first step, for a series that has none yet."""
         model, position, state = world.problem.model, world.first - years, ago(past.states, years)
-        then = Moment(self.later, world.future.later, state, past.f[years], position)
+        then = TrueYear(self.later, world.future.later, state, past.f[years], position)
         noise = self.replicate.awaited[years - 1]
-        values = observed(model, self.p, self.replicate.states, then, noise)
-        return for_any_model(model, values, position)
+        return observe_stock(model, self.p, self.replicate.states, then, noise, world.samples)
 
     def advanced(self, world: World, past: Past, step: Array) -> Past:
         noise, scale = self.noise[step], world.future.process_error

@@ -44,6 +44,9 @@ class AbstractFixedEffects(AbstractModel):
     def n_states(self) -> int:
         return 0
 
+    def estimates_new_years(self, parameter: str) -> bool:
+        return True
+
     def process_terms(self) -> list[Term]:
         """So that it can be a base class beside `AbstractAgeModel`."""
         return []

@@ -7,6 +7,8 @@ Limits: one fishing fleet, which catches every age; M, weights and maturity are 
 """
 
 import abc
+import dataclasses
+from typing import Self
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -17,10 +19,12 @@ from ..advice.ages import AgeDynamics
 from ..advice.per_recruit import Recruits
 from ..advice.removals import Removals
 from ..ages.biology import AtAge, Biology, caught_share
+from ..ages.future_years import F_TRACE, in_every_year, with_future_spawners
 from ..ages.indices import AgeIndices
 from ..ages.recruitment import CURVES, Curve
 from ..dynamics import AbstractDynamics, Window
-from ..model import AbstractModel, Observations, Series, States, Term, Values
+from ..future_years import Extension, Rows, TrueYear
+from ..model import AbstractModel, Observations, Series, States, Term, Values, defines
 
 
 class AbstractAgeModel(AbstractModel):
@@ -66,7 +70,13 @@ class AbstractAgeModel(AbstractModel):
         return [*self.process_terms(), Term("observations", self.cells, observed, True)]
 
     def expected(self, p: Values, states: States) -> tuple[Array, Array]:
-        log_n, log_f = self.log_numbers_and_f(p, states)
+        return self.expected_of_stock(p, *self.log_numbers_and_f(p, states))
+
+    def expected_of_stock(self, p: Values, log_n: AtAge, log_f: AtAge) -> tuple[Array, Array]:
+        """As `expected`, of any stock. A model with other channels replaces this, and not that.
+
+        A closed loop gives it the true stock, which no states or parameters describe.
+        """
         catch = log_n + jnp.log(caught_share(jnp.exp(log_f), self.natural_mortality, False))
         indices = self._indices.expected(p, log_n, log_f, np.ones((self.n_ages, 1)))
         sd = jnp.concatenate([jnp.broadcast_to(p["catch_sd"], self.n_ages), p["index_sd"]])
@@ -102,3 +112,24 @@ class AbstractAgeModel(AbstractModel):
             plus_group=self.plus_group,
             mid_year=False,
         )
+
+    def extend(self, extension: Extension) -> Self:
+        model = super().extend(extension)
+        biology = with_future_spawners(model._biology, model._biology.weight, extension.first)
+        return dataclasses.replace(model, _biology=biology)
+
+    def observe_year(self, p: Values, states: States, year: TrueYear, noise: Rows) -> Rows:
+        assert isinstance(year.dynamics, AgeDynamics)
+        f = year.f * year.dynamics.selectivity + F_TRACE
+        log_n = in_every_year(jnp.log(year.state.numbers), self.n_years)
+        log_f = in_every_year(jnp.log(f), self.n_years)
+        mean, sd = self.expected_of_stock(p, log_n, log_f)
+        return (mean + sd * noise[:, None])[:, year.position]
+
+    @property
+    def can_observe_year(self) -> bool:
+        if defines(self, AbstractAgeModel.observe_year):
+            return True
+        if defines(self, AbstractAgeModel.expected_of_stock):
+            return True
+        return not defines(self, AbstractAgeModel.expected)

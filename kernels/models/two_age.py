@@ -17,6 +17,9 @@ The first year's N and F have a flat prior, but log F at the older age may have 
 the paper lacks. Limits: two ages, and nothing survives the second.
 """
 
+import dataclasses
+from typing import ClassVar, Self
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -29,10 +32,22 @@ from ..advice.two_ages import Season, TwoAgeDynamics, contribution
 from ..ages.recruitment import Curve
 from ..ages.walk import CorrelatedWalk
 from ..dynamics import Window, mean_over
-from ..model import AbstractModel, Observations, Series, States, Term, Values, normal
+from ..future_years import Extension, NewData, Rows, TrueYear
+from ..model import (
+    AbstractModel,
+    Observations,
+    Series,
+    States,
+    Term,
+    Values,
+    normal,
+    observe_states,
+)
 
 Ages = Float[Array, "2 year"]
 Pair = Float[Array, " 2"]
+
+_MOST_CAUGHT = 1 - 1e-12  # to catch every fish would take an endless F
 
 
 class TwoAge(AbstractModel):
@@ -56,6 +71,8 @@ class TwoAge(AbstractModel):
     fished: Bool[Array, " year"] | None = None  # None: every year is
     # The mean of the prior on the first log F, and 1 over its sd; 0 makes it flat.
     first_f: Pair = eqx.field(default_factory=lambda: np.zeros(2))  # pyright: ignore[reportAssignmentType]
+
+    kept_as_built: ClassVar[tuple[str, ...]] = ("sd_multiplier",)
 
     @property
     def n_states(self) -> int:
@@ -217,6 +234,31 @@ class TwoAge(AbstractModel):
         if self.fished is not None:  # F is 0 there already
             catch = jnp.where(self.fished, catch, jnp.nan)
         return super().forecast(p, states, n_years, catch)
+
+    def extend(self, extension: Extension) -> Self:
+        sd_multiplier = extension.with_usual(self.sd_multiplier, self.observations.seen[2:])
+        return dataclasses.replace(super().extend(extension), sd_multiplier=sd_multiplier)
+
+    def reopen(self, first: int, years_after_catch: int, may_close: bool) -> Self:
+        if self.fished is None and not may_close:
+            return self
+        is_future = np.arange(self.n_years) >= first
+        was_fished = True if self.fished is None else self.fished
+        return dataclasses.replace(self, fished=is_future | was_fished)
+
+    def observe_year(self, p: Values, states: States, year: TrueYear, noise: Rows) -> Rows:
+        """No observation reads g, so its state is left at 0."""
+        assert isinstance(year.dynamics, TwoAgeDynamics)
+        caught = jnp.minimum(year.dynamics._caught(year.state, year.f), _MOST_CAUGHT)
+        f = -jnp.log1p(-caught)
+        column = jnp.concatenate([jnp.log(year.state.numbers), jnp.log(f), jnp.zeros(1)])
+        return observe_states(self, p, column, year.position, noise)
+
+    def with_data(self, data: NewData) -> Self:
+        model = super().with_data(data)
+        if self.fished is None:
+            return model
+        return dataclasses.replace(model, fished=self.fished & ~data.closed)
 
     def _f(self, log_f: Array, years: slice) -> Array:
         return self._where_fished(jnp.exp(log_f), years)

@@ -17,6 +17,9 @@ A stock-recruit curve is fitted to the result and has no effect on it.
 Limits: no ageing error, and catch error only in the bootstrap; M, weights and maturity are known.
 """
 
+import dataclasses
+from typing import ClassVar, Self
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -28,8 +31,10 @@ from ..advice.per_recruit import Recruits
 from ..advice.removals import Removals
 from ..ages.biology import AtAge, caught_share
 from ..ages.errors import ErrorSource, errors, resampled_curve
+from ..ages.future_years import F_TRACE, in_every_year, with_future_spawners
 from ..ages.recruitment import Curve, fit_curve
 from ..dynamics import Window
+from ..future_years import Extension, NewData, Rows, TrueYear
 from ..model import Series, States, Term, Values
 from .vpa_cohorts import TRACE, AbstractCohorts
 
@@ -44,6 +49,9 @@ class VPA(AbstractCohorts):
     Where a terminal catch is zero, `terminal_f` is the F that the typical catch would have needed.
     Optional: `oldest_ratio[year]`, a multiple of the typical one; `catch_sd`; `bootstrap_seed`.
     """
+
+    kept_as_built: ClassVar[tuple[str, ...]] = ("catch", "typical_catch")
+    has_known_catch_at_age: ClassVar[bool] = True
 
     @property
     def n_states(self) -> int:
@@ -123,6 +131,52 @@ class VPA(AbstractCohorts):
     def plausible(self, p: Values, states: States) -> Bool[Array, " year"]:
         highest = p["terminal_f"].max()
         return jnp.broadcast_to((highest > _COLLAPSED) & (highest < HIGHEST_F), self.n_years)
+
+    def extend(self, extension: Extension) -> Self:
+        model = super().extend(extension)
+        biology = with_future_spawners(model.biology, model.biology.weight, extension.first)
+        return dataclasses.replace(model, biology=biology)
+
+    def reopen(self, first: int, years_after_catch: int, may_close: bool) -> Self:
+        """The typical catch holds the place of each catch to come."""
+        is_future = np.arange(self.n_years) >= first
+        return dataclasses.replace(
+            self,
+            catch=np.where(is_future, self.typical_catch, self.catch),
+            years_after_catch=years_after_catch,
+            closed_years=np.int32(0) if may_close else self.closed_years,
+        )
+
+    def observe_year(self, p: Values, states: States, year: TrueYear, noise: Rows) -> Rows:
+        """The indices, and then the catch at age. That has an error only if there is `catch_sd`."""
+        dynamics = year.dynamics
+        assert isinstance(dynamics, AgeDynamics)
+        numbers = year.state.numbers
+        f = year.f * dynamics.selectivity + F_TRACE
+        stock = (in_every_year(numbers, self.n_years), in_every_year(f, self.n_years))
+        log_indices = self._expected(p, *stock)[0][:, year.position]
+        share = caught_share(f, dynamics.natural_mortality, mid_year=True)
+        mean = jnp.concatenate([log_indices, jnp.log(numbers) + jnp.log(share)])
+        sd = jnp.concatenate([p["index_sd"], jnp.broadcast_to(p.get("catch_sd", 0.0), f.shape)])
+        return mean + sd * noise
+
+    def with_data(self, data: NewData) -> Self:
+        """A year without a catch has the typical catch of the last one that had."""
+        years = np.arange(self.n_years)
+        ages = slice(len(self.observations.value), None)
+        is_new = data.seen[ages] & data.new[None]
+        catch = jnp.where(is_new, jnp.exp(data.values[ages]), self.catch)
+        typical = jnp.where(is_new, catch, self.typical_catch)
+        last_fished = jnp.maximum.accumulate(jnp.where(is_new.any(0) | ~data.new, years, 0))
+        catch = jnp.where(data.closed[None], 0.0, catch)
+        model = dataclasses.replace(
+            super().with_data(data), catch=catch, typical_catch=typical[:, last_fished]
+        )
+        if self.closed_years is None:
+            return model
+        last = self.terminal + self.closed_years
+        terminal = jnp.where(catch.any(0) & (years <= last), years, 0).max().astype(last.dtype)
+        return dataclasses.replace(model, terminal=terminal, closed_years=last - terminal)
 
     def _series(self, numbers: AtAge, f: AtAge) -> Series:
         return self.biology.series(numbers, *self._fished(numbers, f))

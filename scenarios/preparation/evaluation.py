@@ -10,9 +10,7 @@ import numpy as np
 from ...kernels.advice.removals import has_removals
 from ...kernels.evaluation.monitoring import RECENT
 from ...kernels.evaluation.rules import CustomRule, Perceived
-from ...kernels.model import AbstractModel
-from ...kernels.models.asap import ASAP
-from ...kernels.models.vpa import VPA
+from ...kernels.model import AbstractModel, catch_field, defines
 from ..assessment import Assessment
 from ..schema.fields import suggestion
 from ..schema.harvest_rules import HarvestRule
@@ -126,7 +124,7 @@ def trials(grid: dict[str, list[float]]) -> list[dict[str, float]]:
 
 def _check_scenario(one: Assessment, first: Assessment, origin: Origin) -> None:
     last, problem = one.years[one.n_caught - 1], ""
-    if type(one.model).dynamics is AbstractModel.dynamics:
+    if not defines(one.model, AbstractModel.dynamics):
         problem = "its model has no `dynamics`. Add them, or give it a weight of 0"
     elif len(one.years) > one.n_caught + 1:
         problem = f"its indices run over a year past the catch. Set `data.last_year = {last + 1}`"
@@ -145,11 +143,12 @@ def _check_data(reader: Monitored, truth: Assessment, origin: Origin, place: lis
     procedure, table, model = reader.procedure, reader.evaluation, reader.assessment.model
     assert procedure
     rule, kind = procedure.rule, procedure.estimator.kind
-    for one in (truth, reader.assessment) if kind in ("full", "empirical") else ():
-        if not one.model.n_states and not isinstance(one.model, VPA | ASAP):
-            message = f"the model of `{one.name}` can neither give nor take new data in the loop."
-            remedy = "Use `perfect` or `shortcut`, or give that scenario a weight of 0."
-            raise origin.error([*place, "estimator"], f"{message} {remedy}")
+    if kind in ("full", "empirical") and not truth.model.can_observe_year:
+        raise origin.error(
+            [*place, "estimator"],
+            f"the model of `{truth.name}` cannot give new data in the loop. Define its "
+            "`observe_year`, use `perfect` or `shortcut`, or give that scenario a weight of 0.",
+        )
     going = [name for name in reader.lags if name != CATCH]
     if rule.index is not None and rule.index not in going:
         message = f"`{truth.name}` has no index `{rule.index}` that goes on."
@@ -158,8 +157,12 @@ def _check_data(reader: Monitored, truth: Assessment, origin: Origin, place: lis
         _check_function(rule, list(reader.indices) * (kind in ("full", "empirical")), origin, place)
     if kind != "full":
         return
-    if not reader.assessment.is_catch.any() and not hasattr(model, "catch"):
-        message = "its model has no field `catch` to take the new catches. Name that field so."
+    takes_total = catch_field(model) is not None or defines(model, AbstractModel.with_data)
+    if not (takes_total or reader.assessment.is_catch.any()):
+        message = (
+            "its model has no field `catch` to take the new catches. Name that field so, or define "
+            "`with_data`."
+        )
         raise origin.error([*place, "estimator"], message)
     for row in np.flatnonzero(reader.sources(Monitored(truth, table)) == LACKING):
         label = reader.labels[row]
@@ -169,8 +172,7 @@ def _check_data(reader: Monitored, truth: Assessment, origin: Origin, place: lis
             f"it needs `{what}`, which `{truth.name}` does not have in that form. Choose another "
             "estimator, list an index in `evaluation.ended`, or give that scenario a weight of 0.",
         )
-    ahead = reader.lags[CATCH] - reader.stock_lag + (getattr(model, "timing", None) is not None)
-    if ahead > 1 and getattr(model, "catch_missing", False) is None:
+    if reader.lags[CATCH] - reader.stock_lag > model.most_years_after_catch:
         message = "these indices need a catch that is not yet known. Give them a longer lag."
         raise origin.error([*place, "data_lag"], message)
 

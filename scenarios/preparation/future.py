@@ -6,6 +6,7 @@ import numpy as np
 
 from ...kernels.advice.future import Future, Reporting
 from ...kernels.advice.removals import has_removals
+from ...kernels.model import AbstractModel, defines
 from ..assessment import Assessment
 from ..schema.advice import Projection
 from .windows import future_window, shares
@@ -35,7 +36,7 @@ def future_of(
         given["rho"] = np.float64(np.nan if rho == "estimate" else rho)
     given["own_catch_weight"] = np.bool_(_has_last_catch_weight(assessment))
     given["process_error"] = np.float64(process_error)
-    walks = as_sam and hasattr(assessment.model, "f_steps")
+    walks = as_sam and defines(assessment.model, AbstractModel.f_steps)
     return Future(last_year=last, later=later, n_years=n_years, f_walks=walks, **given)
 
 

@@ -6,11 +6,8 @@ from functools import cached_property
 import numpy as np
 from jaxtyping import Bool, Int
 
-from ...kernels.evaluation.asap import bycatch_rows
 from ...kernels.evaluation.monitoring import AWAITED
-from ...kernels.models.asap import ASAP
 from ...kernels.models.sam.observations import MEASURES, TOTALS
-from ...kernels.models.vpa import VPA
 from ..assessment import Assessment, Channel, Composition
 from ..schema.evaluation import Evaluation, Procedure
 from .schedules import Schedule
@@ -36,10 +33,12 @@ class Monitored:
 
     @cached_property
     def labels(self) -> tuple[Channel, ...]:
-        one = self.assessment
-        numbers = [label for label in one.state_labels if label.quantity == "numbers"]
-        ages = [Channel(None, label.age) for label in numbers] * isinstance(one.model, VPA)
-        return (*one.channels, *ages)
+        channels = self.assessment.channels
+        if not self.assessment.model.has_known_catch_at_age:
+            return channels
+        states = self.assessment.state_labels
+        ages = [state.age for state in states if state.quantity == "numbers"]
+        return (*channels, *(Channel(None, age) for age in ages))
 
     @cached_property
     def given(self) -> list[tuple[Channel, int]]:
@@ -232,10 +231,22 @@ class Monitored:
         return np.flatnonzero(self.real[1][rows].any(0)).tolist()
 
     def _measuring(self, kinds: tuple[str, ...]) -> Bool[np.ndarray, " row"]:
-        indices, model = self.assessment.scenario.settings.indices, self.assessment.model
+        indices = self.assessment.scenario.settings.indices
         own = [getattr(indices.get(label.series), "measures", None) for label in self.labels]
         found = [one.series is None or k in kinds for one, k in zip(self.labels, own, strict=True)]
-        return np.array(found) & (~bycatch_rows(model) if isinstance(model, ASAP) else True)
+        return np.array(found) & ~self._of_bycatch
+
+    @property
+    def _of_bycatch(self) -> Bool[np.ndarray, " row"]:
+        """The rows of the fleets that no TAC binds."""
+        assessment = self.assessment
+        rows = np.array([label.fleet in assessment.bycatch_fleets for label in self.labels])
+        if assessment.directed_totals:
+            rows = assessment.is_catch
+            rows[list(assessment.directed_totals)] = False
+        for composition in assessment.compositions:
+            rows[list(composition.rows)] = rows[composition.total_row]
+        return rows
 
 
 def _gives(truth: Channel, own: Channel, is_composed: bool) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ....kernels.advice.per_recruit import AbstractPerRecruit
-from ....kernels.advice.removals import Fleets, Landings, Split, removals_of
+from ....kernels.advice.removals import Fleets, Landings, Split
 from ....kernels.dynamics import Points, Window
 from ....kernels.problem import Problem
 from ....scenarios.assessment import Assessment
@@ -52,7 +52,7 @@ def meaning_of(assessment: Assessment, part: str) -> str:
 
 def split_series(problem: Problem, landings: Landings | None, joint: Joint) -> Split:
     def one(theta: Array, states: Array) -> Split:
-        return removals_of(problem.model, problem.parameters(theta), states).series(landings)
+        return problem.model.removals(problem.parameters(theta), states).series(landings)
 
     return jax.vmap(one)(*joint)
 
@@ -69,7 +69,7 @@ def split_points(
         p = problem.parameters(joint.theta)
         dynamics = problem.model.dynamics(p, joint.states, window)
         assert isinstance(dynamics, AbstractPerRecruit)
-        weights = Fleets.of(removals_of(problem.model, p, joint.states), window, landings).reported
+        weights = Fleets.of(problem.model.removals(p, joint.states), window, landings).reported
 
         def shares(f: Array) -> Array:
             each = jax.vmap(jax.vmap(lambda w: dynamics.weighing(w).per_recruit(f).catch))(weights)

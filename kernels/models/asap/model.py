@@ -7,7 +7,7 @@ Limits: no ageing error; M, weights and maturity are known.
 """
 
 import dataclasses
-from typing import Any, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -16,12 +16,14 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from ...advice.removals import Removals
+from ...ages.future_years import with_future_spawners
 from ...dynamics import AbstractDynamics, Window
+from ...future_years import Extension, NewData, Rows, TrueYear
 from ...laplace.fixed_effects import AbstractFixedEffects, Parts
 from ...model import HIGHEST_F_MULTIPLE, Observations, Series, States, Values
 from ...parameters import ParameterMap
 from ...roots import crossing
-from . import draws
+from . import closed_loop, draws
 from .advice import Fishery
 from .penalties import Penalties
 from .population import Cohorts, Population
@@ -38,6 +40,12 @@ class ASAP(AbstractFixedEffects):
     fishery: Fishery
     yearly_constant: Float[Array, " year"]  # of the penalties, and of data that say nothing
     has_constants: bool = eqx.field(static=True)  # of the likelihood
+
+    kept_as_built: ClassVar[tuple[str, ...]] = (
+        "population.in_block",
+        "sampling.variance",
+        "sampling.sample_size",
+    )
 
     def parts(self, p: Values) -> Parts:
         stock = self.population(p)
@@ -65,10 +73,9 @@ class ASAP(AbstractFixedEffects):
         stock = self.population(p)
         return jnp.log(jnp.concatenate([stock.numbers, stock.f]))
 
-    def straightened(
+    def adjust_draws(
         self, parameters: ParameterMap, varied: Bool[Array, " free"], estimate: Array, drawn: Array
     ) -> Float[Array, " free"]:
-        """What stands for a normal draw of the parameters."""
         if self.population.constant_recruits:  # then log recruits are linear in them
             return drawn
         return draws.straightened(self.population, parameters, varied, estimate, drawn)
@@ -112,14 +119,47 @@ class ASAP(AbstractFixedEffects):
         """Later years keep the last one's selectivity, so that a forecast knows no later block."""
         blocks = np.asarray(self.population.in_block)
         blocks = blocks[..., np.minimum(np.arange(self.n_years), n_years - 1)]
-        changes: Any = {"in_block": np.ascontiguousarray(blocks), "last": np.int32(n_years - 1)}
-        population = dataclasses.replace(self.population, **changes)
+        population = dataclasses.replace(
+            self.population, in_block=np.ascontiguousarray(blocks), last=np.int32(n_years - 1)
+        )
         return dataclasses.replace(super().observing(seen, n_years), population=population)
 
     def plausible(self, p: Values, states: States) -> Bool[Array, " year"]:
         stock = self.population(p)
         highest = jnp.where(self.population.fitted, stock.f, 0).max()
         return jnp.isfinite(stock.numbers).all(0) & (highest > _COLLAPSED)
+
+    def extend(self, extension: Extension) -> Self:
+        model = super().extend(extension)
+        biology = with_future_spawners(
+            model.population.biology, model.fishery.ssb_weight, extension.first
+        )
+        has_total = self.observations.seen[: len(self.sampling.variance)]
+        sampling = dataclasses.replace(
+            model.sampling,
+            variance=extension.with_usual(self.sampling.variance, has_total),
+            sample_size=extension.sample_sizes,
+        )
+        population = dataclasses.replace(model.population, biology=biology)
+        return dataclasses.replace(model, population=population, sampling=sampling)
+
+    def observe_year(self, p: Values, states: States, year: TrueYear, noise: Rows) -> Rows:
+        return closed_loop.observe_year(
+            self.population, self.sampling, self.fishery, p, year, noise
+        )
+
+    def with_data(self, data: NewData) -> Self:
+        population = closed_loop.close_fishery(self.population, self.fishery, data.closed)
+        return dataclasses.replace(super().with_data(data), population=population)
+
+    def estimates_new_years(self, parameter: str) -> bool:
+        """A q that walks stays where it ended, as the truth's does."""
+        return parameter != "q_step"
+
+    def composition_units(self) -> Float[Array, "composition age year"]:
+        in_total = self.sampling.in_total[np.array(self.sampling.composed, int)]
+        in_sample = self.sampling.in_composition
+        return in_total * (in_sample > 0) / (in_sample + (in_sample <= 0))
 
     def _expected(self, p: Values, stock: Cohorts) -> tuple[Array, Array]:
         return self.sampling.moments(p, *self.sampling.predicted(p, self.population, stock))

@@ -16,7 +16,8 @@ an error u in the first year too, and an sd of 0.01 for the u of early years.
 """
 
 import dataclasses
-from typing import Any, Self
+import math
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -25,6 +26,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ...dynamics import Scalar, Window, mean_over
+from ...future_years import Extension, Rows, TrueYear
 from ...model import AbstractModel, Observations, Series, States, Term, Values, normal
 from .catches import CatchError, true_catch
 from .dynamics import BiomassDynamics
@@ -64,6 +66,13 @@ class Production(AbstractModel):
     status_priors: StatusPriors | None = None
     first_year_error: bool = eqx.field(static=True, default=False)
     rounded: bool = eqx.field(static=True, default=False)  # see `corners.py`
+
+    kept_as_built: ClassVar[tuple[str, ...]] = (
+        "catch",
+        "own_variance",
+        "known_variance",
+        "status_priors",
+    )
 
     @property
     def n_states(self) -> int:
@@ -218,6 +227,35 @@ class Production(AbstractModel):
         taken = jnp.where(given, catch, self.catch)
         model = dataclasses.replace(self, catch=taken, catch_missing=missing)
         return AbstractModel.forecast(model, p, states, n_years, catch)
+
+    def extend(self, extension: Extension) -> Self:
+        seen = self.observations.seen
+        known = self.known_variance
+        return dataclasses.replace(
+            super().extend(extension),
+            own_variance=extension.with_usual(self.own_variance, seen),
+            known_variance=None if known is None else extension.with_usual(known, seen),
+        )
+
+    def reopen(self, first: int, years_after_catch: int, may_close: bool) -> Self:
+        missing = self.catch_missing
+        if missing is not None:
+            missing = missing & (np.arange(self.n_years) < first)
+        return dataclasses.replace(
+            self, catch_missing=missing, years_after_catch=np.int32(years_after_catch)
+        )
+
+    def observe_year(self, p: Values, states: States, year: TrueYear, noise: Rows) -> Rows:
+        if self.catch_error is not None:  # the true catch has none
+            states = jnp.asarray(states).at[-1].set(0.0)
+        return super().observe_year(p, states, year, noise)
+
+    @property
+    def most_years_after_catch(self) -> float:
+        """An index needs the catch of the year before, and its own year's if it has a timing."""
+        if self.catch_missing is not None:
+            return math.inf
+        return 1 if self.timing is None else 0
 
     def _with_catches_to(self, n_years: int) -> Self:
         """As many last years lack a catch as in the base fit, and no later catch fills a gap."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -15,9 +15,11 @@ from ...advice.per_recruit import Recruits
 from ...advice.removals import Fleets, Removals
 from ...ages.biology import AtAge
 from ...ages.correlation import Chains
+from ...ages.future_years import with_future_spawners
 from ...dynamics import Window
-from ...model import Series, States, Term, Values
-from . import processes
+from ...future_years import Extension, NewData, Rows, TrueYear
+from ...model import Series, States, Term, Values, observe_states
+from . import closed_loop, processes
 from .covariances import BetweenAges, KnownCorrelations, MissingCells, SumFleet, SummedCatch
 from .observations import (
     ByChannel,
@@ -52,6 +54,8 @@ class SAM(AbstractStructure):
     fishery: FisheryIndices | None = None
     tags: TagCounts | None = None
     missing: MissingCells | None = None
+
+    kept_as_built: ClassVar[tuple[str, ...]] = ("spread", "known_correlations")
 
     @property
     def n_states(self) -> int:
@@ -204,6 +208,31 @@ class SAM(AbstractStructure):
             closures=None if self.closures is None else self.closures.until(n_years),
             missing=None if self.missing is None else self.missing.within(seen, lost[:, :n_years]),
         )
+
+    def extend(self, extension: Extension) -> Self:
+        model = super().extend(extension)
+        return dataclasses.replace(
+            model,
+            biology=with_future_spawners(model.biology, model.biology.weight, extension.first),
+            spread=closed_loop.extend_spread(self.spread, self.observations.seen, extension),
+        )
+
+    def reopen(self, first: int, years_after_catch: int, may_close: bool) -> Self:
+        if self.closures is None and not may_close:
+            return self
+        closures = closed_loop.reopen_fleets(self, first, years_after_catch)
+        return dataclasses.replace(self, closures=closures)
+
+    def observe_year(self, p: Values, states: States, year: TrueYear, noise: Rows) -> Rows:
+        column = closed_loop.states_of_year(self, p, states, year)
+        return observe_states(self, p, column, year.position, noise)
+
+    def with_data(self, data: NewData) -> Self:
+        model = super().with_data(data)
+        if self.closures is None:
+            return model
+        closures = closed_loop.close_fleets(self.closures, data.closed)
+        return dataclasses.replace(model, closures=closures)
 
     def split(self, states: States) -> tuple[AtAge, Float[Array, "*fleet age year"]]:
         """Log N and log F at age. Where a fleet does not fish, log F has no meaning."""

@@ -19,12 +19,12 @@ from helpers import changed, comparison, copied, engine_for, member_of, quick
 from scipy import stats
 
 from shoal.ensemble import Study
-from shoal.ensemble.evaluation.extending import extended, with_later_steps
+from shoal.ensemble.evaluation.extending import age_samples, extended, with_later_parameters
 from shoal.ensemble.runs.plan import fit_bases
 from shoal.kernels.dynamics import Window
 from shoal.kernels.evaluation.compositions import multinomial
-from shoal.kernels.evaluation.models import observed
-from shoal.kernels.evaluation.moment import Moment
+from shoal.kernels.evaluation.observing import observe_stock
+from shoal.kernels.future_years import TrueYear
 from shoal.kernels.laplace.status import Status
 from shoal.kernels.model import COUNT_OFFSET
 from shoal.scenarios.importers.asap import import_dat_file
@@ -68,6 +68,7 @@ def test_fleets_discards_and_indices_are_observed_as_the_model_expects(tmp_path,
         one.starts(len(member.estimated))[0], random.normal(0, 0.2, len(member.estimated))
     )
     noise, last = random.normal(size=(2000, len(one.channels))), len(one.years) - 1
+    samples = age_samples(one)
 
     @quick
     def both(problem, theta, noise):
@@ -75,9 +76,9 @@ def test_fleets_discards_and_indices_are_observed_as_the_model_expects(tmp_path,
         own = 1.0 * (np.arange(model.n_years) == last)
         window = Window(own, own, own, np.False_, last)
         dynamics = model.dynamics(p, one.states, window)
-        now = Moment(dynamics, window, dynamics.state, dynamics.f, last)
-        drawn = jax.vmap(lambda z: observed(model, p, one.states, now, z))(noise)
-        return drawn, *(x[:, last] for x in model.expected(p, one.states))
+        now = TrueYear(dynamics, window, dynamics.state, dynamics.f, last)
+        drawn = jax.vmap(lambda z: observe_stock(model, p, one.states, now, z, samples))(noise)
+        return drawn[:, : noise.shape[1]], *(x[:, last] for x in model.expected(p, one.states))
 
     drawn, mean, sd = map(np.asarray, both(member.problem, theta, noise))
     assert drawn[:, :n] == pytest.approx((mean + sd * noise)[:, :n], abs=1e-6)
@@ -92,7 +93,7 @@ def test_a_refit_has_steps_in_the_years_to_come_and_the_usual_precision(tmp_path
     table.to_csv(folder / "indices.csv")
     prepared = prepare(asap(folder, indices={"egg_survey": {"cv": 0.2}}))
     (base,) = prepared.assessments
-    one = with_later_steps(extended(base, prepared.library, 3))
+    one = with_later_parameters(base, extended(base, prepared.library, 3))
     new = [free for free in one.free if free.name not in [own.name for own in base.free]]
     stems = ("f_step.fishery", "recruitment_deviation")
     assert [free.name for free in new] == [f"{s}.{y}" for s in stems for y in (2025, 2026, 2027)]

@@ -29,8 +29,8 @@ from shoal.kernels.advice.per_recruit import Recruits
 from shoal.kernels.advice.projection import Options, Rule
 from shoal.kernels.ages.recruitment import Curve
 from shoal.kernels.dynamics import Window
-from shoal.kernels.evaluation.models import observed
-from shoal.kernels.evaluation.moment import Moment
+from shoal.kernels.evaluation.observing import observe_stock
+from shoal.kernels.future_years import TrueYear
 from shoal.kernels.laplace.status import Status
 from shoal.scenarios.preparation.future import future_of
 
@@ -64,9 +64,9 @@ def test_a_stock_is_observed_as_its_model_expects(float64, make):
                 jax.numpy.append(*x)
                 for x in ((mean, jax.numpy.log(model.catch[:, last])), (sd, np.zeros(7)))
             )
-        now = Moment(dynamics, window, dynamics.state, dynamics.f, last)
+        now = TrueYear(dynamics, window, dynamics.state, dynamics.f, last)
         noise = np.linspace(-1, 1, len(sd))
-        return observed(model, p, states, now, noise), mean + sd * noise
+        return observe_stock(model, p, states, now, noise), mean + sd * noise
 
     ours, expected = both(*starting_point(make()))
     assert np.asarray(ours) == pytest.approx(np.asarray(expected), abs=1e-6)

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 from .....kernels.advice.ages import AgeDynamics
 from .....kernels.advice.eqsim_run import Outline, PastBiology, PastFishing
-from .....kernels.advice.removals import Fleets, Landings, Removals, removals_of
+from .....kernels.advice.removals import Fleets, Landings, Removals
 from .....kernels.ages.biology import caught_share
 from .....kernels.dynamics import Window
 from .....kernels.problem import Problem
@@ -44,9 +44,7 @@ def histories(
             return None
         share, weight = jnp.ones_like(dynamics.selectivity), dynamics.catch_weight
         if landings is not None:
-            share, landed = jax.vmap(partial(_landed, removals_of(model, p, states), landings))(
-                windows
-            )
+            share, landed = jax.vmap(partial(_landed, model.removals(p, states), landings))(windows)
             # A year that landed no fish of an age has no weight for those that another lands.
             weight = jnp.where(landed > 0, landed, weight)
         m = jnp.maximum(dynamics.natural_mortality, _LEAST_MORTALITY)

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-from typing import Any
 
 from ..library import path_of
 from ..schema.study import Settings
@@ -17,9 +16,9 @@ def fingerprint(scenario: Scenario) -> str:
     Keys at their defaults are left out, so that a later version's new keys do not change it.
     """
 
-    def resolved(value: Any) -> Any:
+    def with_contents(value: object) -> object:
         if isinstance(value, dict):
-            return {key: resolved(item) for key, item in value.items()}
+            return {key: with_contents(item) for key, item in value.items()}
         if isinstance(value, str) and value.lower().endswith(".csv"):
             path = path_of(scenario.origin, value)
             # Git and editors change line ends between systems.
@@ -27,4 +26,4 @@ def fingerprint(scenario: Scenario) -> str:
         return value
 
     keys = scenario.settings.model_dump(exclude_defaults=True, exclude=set(_NO_PART_IN_THE_FIT))
-    return hashlib.sha256(json.dumps(resolved(keys), sort_keys=True).encode()).hexdigest()[:16]
+    return hashlib.sha256(json.dumps(with_contents(keys), sort_keys=True).encode()).hexdigest()[:16]

@@ -1,15 +1,13 @@
 """Writes an imported study and its tables, and replaces nothing."""
 
-import itertools
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from ..output_folder import OutputFolder
 
-Keys = dict[str, tuple[Any, str]]
+Keys = dict[str, tuple[object, str]]
 """Study keys, each with its value and the setting that it comes from."""
 
 
@@ -17,8 +15,12 @@ def free_folder(out: Path) -> str:
     """A name for the folder of the tables that nothing beside the study has."""
     if os.path.lexists(out):
         raise InputError(f"{out}: this already exists. Choose another --out, or remove it first.")
-    names = (f"{out.stem}-tables{f'-{n}' * (n > 1)}" for n in itertools.count(1))
-    return next(name for name in names if not os.path.lexists(out.parent / name))
+    name = f"{out.stem}-tables"
+    number = 1
+    while os.path.lexists(out.parent / name):
+        number += 1
+        name = f"{out.stem}-tables-{number}"
+    return name
 
 
 def write_tables(folder: Path, files: Mapping[str, str]) -> None:

@@ -35,7 +35,8 @@ def detect_lowestoft(grid: Grid, text: str) -> Lowestoft | None:
     head = list(islice((line for line in lines if line.strip(" \t,;")), _HEADER_LINES))
     leading = [list(takewhile(is_number, re.findall(r'[^\s,;"]+', line))) for line in head]
     for position in range(1, len(head) - 1):
-        years, following = leading[position], leading[position + 1]
+        years = leading[position]
+        following = leading[position + 1]
         if len(years) != 2 or not all(re.fullmatch(r"\d{4}", year) for year in years):
             continue
         codes = [numbers for numbers in leading[max(position - 2, 0) : position] if numbers]
@@ -65,7 +66,10 @@ def _has_year_column(header: str, lines: list[str]) -> bool:
 def read_table(file: Lowestoft, decimal: str | None) -> AgeTable:
     """Read layout 1 (year by age), 2 (one row), 3 (one value) or 5 (one value a year)."""
     grid, start = file.grid, file.start
-    years, ages = _years(grid, start), _ages(grid, start + 1)
+    grid = file.grid
+    start = file.start
+    years = _years(grid, start)
+    ages = _ages(grid, start + 1)
     (layout,) = _integers(grid, start + 2, 1, "the layout code")
     if layout not in (1, 2, 3, 5):
         raise grid.error(
@@ -111,7 +115,8 @@ def read_surveys(file: Lowestoft, source: Source) -> list[Series]:
             raise grid.error(row, f"a second fleet named {quote(name)}. Rename one of them.")
         if len(surveys) == MAX_SERIES:
             raise grid.error(row, f"past the limit of {MAX_SERIES} fleets. Keep those in use.")
-        surveys[fold(name)] = survey = _survey(file, name, position, source)
+        survey = _survey(file, name, position, source)
+        surveys[fold(name)] = survey
         position += 4 + len(survey.years)
     code = grid.rows[max(file.start - 2, 0)]
     if re.fullmatch(r"1\d\d", code.first.text) and int(code.first.text) != 100 + len(surveys):
@@ -174,10 +179,10 @@ def _header(grid: Grid, position: int, count: int, what: str) -> list[Cell]:
 
 def _integers(grid: Grid, position: int, count: int, what: str) -> list[int]:
     cells = _header(grid, position, count, what)
-    found = [re.fullmatch(r"(-?\d{1,9})(?:[.,]0*)?", cell.text) for cell in cells]
-    if not all(found):
+    matches = [re.fullmatch(r"(-?\d{1,9})(?:[.,]0*)?", cell.text) for cell in cells]
+    if not all(matches):
         raise grid.error(grid.rows[position], f"expected {what} here. Write whole numbers.")
-    return [int(match[1]) for match in found if match]
+    return [int(match[1]) for match in matches if match]
 
 
 def _years(grid: Grid, position: int) -> tuple[int, ...]:
@@ -219,7 +224,8 @@ def _block(
                 f"{len(row.cells)} values, where {max(skip + width, longest)} are expected. "
                 "Write -1 for a missing value, or correct the ages in the header.",
             )
-    if surplus := [row for row in rows if len(leading_numbers(row)) > skip + width]:
+    surplus = [row for row in rows if len(leading_numbers(row)) > skip + width]
+    if surplus:
         grid.notify(surplus[0], f"values past the {width} that the header calls for were not read.")
     cells = [cell for row in rows for cell in list(row.cells.values())[skip : skip + width]]
     values = np.array(parse_numbers(grid, cells, decimal)).reshape(len(rows), width)

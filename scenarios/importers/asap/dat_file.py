@@ -1,13 +1,96 @@
 """The fields of an input file of ASAP 3, in their order."""
 
+import contextlib
+import math
 import re
 from pathlib import Path
 
 import numpy as np
 
+from ...errors import InputError
 from ...tables.labels import name_key
 from ...tables.limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_SERIES, MAX_YEARS
-from .stream import Stream
+from ...tables.text import decode, read_bytes
+
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
+_LARGEST = 1e30
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
+
+
+class Stream:
+    """From `#` to the end of a line is a comment. Those that start with `#$` give names."""
+
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
+        self.path = path
+        self._position = 0
+        self._words: list[str] = []
+        self._lines: list[int] = []
+        self._names: list[tuple[int, str]] = []
+        content, self.encoding_notices = _text(path, encoding)
+        for line, text in enumerate(re.split(r"\r\n|\r|\n", content), 1):
+            numbers, _, comment = text.partition("#")
+            words = numbers.replace("\x1a", " ").split()
+            self._words += words
+            self._lines += [line] * len(words)
+            if comment.startswith("$"):
+                self._names.append((line, comment[1:].strip()))
+
+    def numbers(self, field: str, *shape: int) -> np.ndarray:
+        """The next field, row by row."""
+        count = math.prod(shape)
+        first = self._position
+        words = self._words[first : first + count]
+        for i, word in enumerate(words):
+            if len(word) > 400 or not _NUMBER.fullmatch(word) or abs(float(word)) > _LARGEST:
+                message = f"{word[:30]!r} is not a number that can be used. Correct it"
+                raise self._error(first + i, field, f"{message}, or put # before a comment.")
+        if len(words) < count:
+            shortfall = f"has only {len(words)} of the {count} numbers of" if words else "lacks"
+            raise InputError(
+                f"{self.path}: the file ends too soon, and {shortfall} {field}. Check that it is a "
+                "whole input file of ASAP 3."
+            )
+        self._position += count
+        return np.array(words, float).reshape(shape)
+
+    def integers(
+        self, field: str, *shape: int, low: int = -(10**9), high: int = 10**9
+    ) -> np.ndarray:
+        first = self._position
+        values = self.numbers(field, *shape)
+        wrong = np.flatnonzero((values % 1 != 0) | (values < low) | (values > high))
+        if len(wrong):
+            i = wrong[0]
+            within = f" from {low} to {high}" if high < 10**9 else ""
+            raise self._error(
+                first + int(i),
+                field,
+                f"this is {values.flat[i]:g}, where a whole number{within} is needed. Correct it, "
+                "or look for a missing or extra number before it.",
+            )
+        return values.astype(int)
+
+    def names(self) -> list[str]:
+        """Those after the last number that was read."""
+        return [name for line, name in self._names if line >= self._lines[self._position - 1]]
+
+    def refuse_last(self, field: str, message: str) -> InputError:
+        return self._error(self._position - 1, field, message)
+
+    def _error(self, position: int, field: str, message: str) -> InputError:
+        return InputError(f"{self.path}, line {self._lines[position]}, {field}: {message}")
+
+
+def _text(path: Path, encoding: str | None) -> tuple[str, list[str]]:
+    """Only comments and names can be other than ASCII, so a stray byte in them refuses nothing."""
+    data = read_bytes(path)
+    if encoding:
+        return decode(path, data, encoding)
+    for content in (data, _CONTROL.sub(b" ", data)):
+        with contextlib.suppress(InputError):
+            return decode(path, content, None)
+    return data.decode("utf-8-sig", "replace"), []
+
 
 CHECK_VALUE = -23456
 _FURTHEST_YEAR = 99_999
@@ -71,7 +154,10 @@ class DatFile:
         )
 
     def _fleets(self, stream: Stream) -> None:
-        fleets, years, ages, blocks = self.n_fleets, len(self.years), self.n_ages, self.n_blocks
+        fleets = self.n_fleets
+        years = len(self.years)
+        ages = self.n_ages
+        blocks = self.n_blocks
         self.blocks = stream.integers(
             "the selectivity block of each year", fleets, years, low=1, high=blocks
         )
@@ -90,7 +176,8 @@ class DatFile:
 
     def _indices(self, stream: Stream) -> None:
         """Those of an index that is not used may be anything, so they are checked later."""
-        count, ages = self.n_indices, self.n_ages
+        count = self.n_indices
+        ages = self.n_ages
         self.index_units = stream.integers("the units of the indices", count)
         self.composition_units = stream.integers("the units of the indices' compositions", count)
         self.index_weights = stream.integers("the weight matrix of each index", count)
@@ -104,7 +191,9 @@ class DatFile:
         self.index_data = stream.numbers("the index data", count, len(self.years), ages + 4)
 
     def _weights(self, stream: Stream) -> None:
-        fleets, years, indices = self.n_fleets, len(self.years), self.n_indices
+        fleets = self.n_fleets
+        years = len(self.years)
+        indices = self.n_indices
 
         def penalty(key: str, field: str, *shape: int) -> None:
             self.weight[key] = stream.numbers(f"the lambda of {field}", *shape)
@@ -152,10 +241,11 @@ class DatFile:
         self.samples = bool(stream.numbers("the settings of MCMC", 5)[0] == 1)
         stream.numbers("the settings for AgePro", 3)
         stream.numbers("the flag of the R file")
-        if (found := stream.numbers("the check value")) != CHECK_VALUE:
+        check = stream.numbers("the check value")
+        if check != CHECK_VALUE:
             raise stream.refuse_last(
                 "the check value",
-                f"this is {found:g} and not {CHECK_VALUE}, so an earlier field has too many or too "
+                f"this is {check:g} and not {CHECK_VALUE}, so an earlier field has too many or too "
                 "few numbers. Check the file in ASAP 3, which also converts those of ASAP 2.",
             )
 
@@ -164,13 +254,14 @@ class DatFile:
         offset = _year_offset(self.years)
         if not offset:
             return
-        own = self.years
-        self.years = range(own.start + offset, own.stop + offset)
+        in_file = self.years
+        self.years = range(in_file.start + offset, in_file.stop + offset)
         self.index_data[..., 0] += offset
         self.projection[:, 0] += offset
         self.year_notice = (
-            f"The file's years {own[0]} to {own[-1]} are {self.years[0]} to {self.years[-1]} here, "
-            f"since Shoal's years lie within {FIRST_YEAR}-{LAST_YEAR}. That changes no estimate."
+            f"The file's years {in_file[0]} to {in_file[-1]} are {self.years[0]} to "
+            f"{self.years[-1]} here, since Shoal's years lie within {FIRST_YEAR}-{LAST_YEAR}. "
+            "That changes no estimate."
         )
         self.notices.append(self.year_notice)
 

@@ -17,12 +17,15 @@ def refuse_unsupported(dat: DatFile) -> None:
     if (dat.fleet_ages[:, 0] > dat.fleet_ages[:, 1]).any():
         raise refuse("the fleets' ages", "a first age is above the last. Correct it.")
     for i in np.flatnonzero(dat.used):
-        if fault := index_fault(dat, int(i)):
+        fault = index_fault(dat, int(i))
+        if fault:
             raise refuse(f"index {i + 1}", f"{fault}. Correct it.")
 
 
 def index_fault(dat: DatFile, i: int) -> str | None:
-    (low, high), link, month = dat.index_ages[i], dat.links[i], dat.months[i]
+    low, high = dat.index_ages[i]
+    link = dat.links[i]
+    month = dat.months[i]
     years = dat.index_data[i, dat.index_data[i, :, 1] > 0, 0]
     has_unit = not dat.fits_composition[i] or dat.composition_units[i] in (1, 2)
     checks = (
@@ -43,9 +46,15 @@ def index_fault(dat: DatFile, i: int) -> str | None:
 
 def slips(dat: DatFile) -> list[str]:
     """The objective keeps all of these as ASAP has them."""
-    notes, years = [], np.array(dat.years)
+    return [*_index_slips(dat), *_fleet_slips(dat), *_stock_slips(dat)]
+
+
+def _index_slips(dat: DatFile) -> list[str]:
+    notes = []
     for i in np.flatnonzero(dat.used):
-        name, month, rows = dat.index_names[i], dat.months[i], dat.index_data[i]
+        name = dat.index_names[i]
+        month = dat.months[i]
+        rows = dat.index_data[i]
         if -1 < month < 1:
             notes.append(
                 f"{name}: its month is {month:g}, but 1 is 1 January, so ASAP places it before the "
@@ -53,18 +62,28 @@ def slips(dat: DatFile) -> list[str]:
             )
         if dat.weight["indices"][i] == 0 and dat.fits_composition[i]:
             notes.append(f"{name}: its lambda is 0, but its composition is still fitted.")
-        if (unknown := (rows[:, 1] > 0) & (rows[:, 2] <= 0)).any():
-            notes.append(_without_cv(name, rows[unknown, 0].astype(int)))
+        lacks_cv = (rows[:, 1] > 0) & (rows[:, 2] <= 0)
+        if lacks_cv.any():
+            notes.append(_without_cv(name, rows[lacks_cv, 0].astype(int)))
+    return notes
+
+
+def _fleet_slips(dat: DatFile) -> list[str]:
+    notes = []
+    years = np.array(dat.years)
     for f, name in enumerate(dat.fleet_names):
         low, high = dat.fleet_ages[f]
         if (low, high) != (1, dat.n_ages):
             notes.append(
                 f"{name}: it kills fish of all ages, but its catch counts only {low}-{high}."
             )
-        landings, discards = (dat.caught[kind][f] for kind in ("landings", "discards"))
-        if dat.weight["landings"][f] and (unknown := dat.cv["landings"][f] <= 0).any():
-            notes.append(_without_cv(name, years[unknown]))
-        if dat.weight["landings"][f] and (zero := landings[:, -1] == 0).any():
+        landings = dat.caught["landings"][f]
+        discards = dat.caught["discards"][f]
+        lacks_cv = dat.cv["landings"][f] <= 0
+        if dat.weight["landings"][f] and lacks_cv.any():
+            notes.append(_without_cv(name, years[lacks_cv]))
+        zero = landings[:, -1] == 0
+        if dat.weight["landings"][f] and zero.any():
             notes.append(
                 f"{name}: its landings in {listing(years[zero].tolist())} are fitted as zero. If "
                 "they are unknown, make them blank."
@@ -72,12 +91,18 @@ def slips(dat: DatFile) -> list[str]:
         if dat.weight["discards"][f] and discards[:, -1].any() and not dat.released[f].any():
             notes.append(f"{name}: it has discards but releases nothing, so they cannot be fitted.")
         for kind, table in (("landings", landings), ("discards", discards)):
-            flat = (table[:, low - 1 : high] < 0).all(1) & (table[:, -1] > 0)
-            if (flat := flat & (dat.sample_size[kind][f] > 0)).any():
+            is_fitted = (table[:, -1] > 0) & (dat.sample_size[kind][f] > 0)
+            negative = is_fitted & (table[:, low - 1 : high] < 0).all(1)
+            if negative.any():
                 notes.append(
-                    f"{name}: the ages of its {kind} in {listing(years[flat].tolist())} are "
+                    f"{name}: the ages of its {kind} in {listing(years[negative].tolist())} are "
                     "negative, yet ASAP fits them. If they are missing, set that sample size to 0."
                 )
+    return notes
+
+
+def _stock_slips(dat: DatFile) -> list[str]:
+    notes = []
     if dat.constants and dat.estimated["recruitment"] and dat.weight["recruitment"]:
         notes.append(
             "With likelihood constants, ASAP adds the log of the expected recruits, which pulls "

@@ -3,9 +3,9 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from ...errors import InputError
 from ...schema.asap import FORM_KEYS
@@ -15,12 +15,17 @@ from .dat_file import DatFile
 _UNITS = {1: "biomass", 2: "numbers"}
 _NO_CV = 100.0  # what ASAP takes for one that is not above 0
 
+Parameter = float | dict[str, float]
+"""A fixed value, or the guess of an estimated one with its penalty."""
 
-class Translation:
+
+class AsapTranslation:
     """`sections` of the study, and the `files` that they name in `folder`, with these indices."""
 
     def __init__(self, dat: DatFile, folder: str, indices: Sequence[int]) -> None:
-        self._dat, self._folder, self._indices = dat, folder, indices
+        self._dat = dat
+        self._folder = folder
+        self._indices = indices
         self.files: dict[str, str] = {}
         self.sections: dict[tuple[str, ...], Keys] = {}
         self._data()
@@ -80,7 +85,8 @@ class Translation:
             "cv": (self._yearly("recruitment_cv", "cv", _cvs(dat.cv["recruitment"])), ""),
             "weight": (float(dat.weight["recruitment"]), "lambda"),
         }
-        guess, penalty = dat.guess["first_n"].tolist(), self._penalty("first_n")
+        guess = dat.guess["first_n"].tolist()
+        penalty = self._penalty("first_n")
         if guess[0] <= 0 and (dat.starts_at_equilibrium or not penalty):
             guess[0] = guess[1]  # ASAP never reads it
         self.sections["asap", "first_numbers"] = {
@@ -91,10 +97,11 @@ class Translation:
         }
 
     def _fleet(self, f: int) -> None:
-        dat, name = self._dat, self._dat.fleet_names[f]
+        dat = self._dat
+        name = dat.fleet_names[f]
         changes = np.flatnonzero(np.diff(dat.blocks[f], prepend=0))
         blocks = {str(dat.years[t]): f"block_{dat.blocks[f, t]}" for t in changes}
-        self.sections["fleets", name] = self._removed(f, "landings", dat.pointers[2 * f]) | {
+        self.sections["fleets", name] = self._catch_keys(f, "landings", dat.pointers[2 * f]) | {
             "ages": (dat.fleet_ages[f].tolist(), "first and last age"),
             "selectivity": (blocks, "blocks, by their first year"),
             "first_f": (self._parameter("first_f", f), "F in the first year"),
@@ -104,22 +111,30 @@ class Translation:
                 "in reference points and projections",
             ),
         }
-        weighs = dat.weight["discards"][f] or dat.sample_size["discards"][f].any()
-        if weighs or dat.released[f].any():
-            keys = self._removed(f, "discards", dat.pointers[2 * f + 1])
+        discards_are_fitted = dat.weight["discards"][f] or dat.sample_size["discards"][f].any()
+        if discards_are_fitted or dat.released[f].any():
+            keys = self._catch_keys(f, "discards", dat.pointers[2 * f + 1])
             self.sections["fleets", name, "discards"] = keys | {
                 "released": (self._at_age(f"released_{f + 1}", dat.released[f]), ""),
                 "mortality": (float(dat.release_mortality[f]), "release mortality"),
             }
 
-    def _removed(self, f: int, kind: str, matrix: int) -> Keys:
-        dat, stem = self._dat, f"{kind}_{f + 1}"
-        table, sizes = dat.caught[kind][f], np.maximum(dat.sample_size[kind][f], 0)
-        total, weight = table[:, -1], float(dat.weight[kind][f])
-        for t in np.flatnonzero((total < 0) & (weight != 0)):
-            message = f"the total of {dat.years[t]} is negative, and has no logarithm. Correct it."
-            raise InputError(f"{dat.path}, the {kind} of fleet {f + 1}: {message}")
-        field, fitted = f"the {kind} of fleet {f + 1}", (sizes > 0) & (total > 0)
+    def _catch_keys(self, f: int, kind: str, matrix: int) -> Keys:
+        """Of a fleet's landings or its discards."""
+        dat = self._dat
+        stem = f"{kind}_{f + 1}"
+        field = f"the {kind} of fleet {f + 1}"
+        table = dat.caught[kind][f]
+        total = table[:, -1]
+        sizes = np.maximum(dat.sample_size[kind][f], 0)
+        weight = float(dat.weight[kind][f])
+        negative_years = np.array(dat.years)[total < 0]
+        if weight != 0 and len(negative_years):
+            raise InputError(
+                f"{dat.path}, {field}: the total of {negative_years[0]} is negative, and has no "
+                "logarithm. Correct it."
+            )
+        fitted = (sizes > 0) & (total > 0)
         amounts = self._amounts(field, table[:, :-1], dat.fleet_ages[f], dat.years, fitted)
         dies = dat.released[f] > 0 if kind == "discards" else np.ones_like(dat.released[f], bool)
         read = dies & self._covered(dat.fleet_ages[f])
@@ -134,9 +149,12 @@ class Translation:
         }
 
     def _index(self, i: int) -> None:
-        dat, name, stem = self._dat, self._dat.index_names[i], f"index_{i + 1}"
+        dat = self._dat
+        name = dat.index_names[i]
+        stem = f"index_{i + 1}"
         rows = dat.index_data[i, dat.index_data[i, :, 1] > 0]
-        years, month = rows[:, 0].astype(int).tolist(), float(dat.months[i])
+        years = rows[:, 0].astype(int).tolist()
+        month = float(dat.months[i])
         covered = self._covered(dat.index_ages[i])
         keys: Keys = {} if dat.used[i] else {"use": (False, "")}
         keys |= {
@@ -150,9 +168,12 @@ class Translation:
         if dat.estimated["q_steps"]:
             keys["q_steps"] = (self._steps("q_steps", i), "deviations of q")
         if dat.fits_composition[i]:
-            (low, high), sizes = dat.index_ages[i], np.maximum(rows[:, -1], 0)
-            amounts = rows[:, 3:-1] * (rows[:, 3:-1][:, low - 1 : high].sum(1, keepdims=True) > 0)
-            amounts = self._amounts(f"index {i + 1}", amounts, (low, high), years, sizes > 0)
+            low, high = dat.index_ages[i]
+            sizes = np.maximum(rows[:, -1], 0)
+            at_age = rows[:, 3:-1]
+            has_sample = at_age[:, low - 1 : high].sum(1, keepdims=True) > 0
+            amounts = np.where(has_sample, at_age, 0.0)
+            amounts = self._amounts(f"index {i + 1}", amounts, dat.index_ages[i], years, sizes > 0)
             keys |= {
                 "composition": (self._by_year(f"{stem}_at_age", amounts, years), ""),
                 "composition_measures": (_UNITS[dat.composition_units[i]], "unit"),
@@ -165,8 +186,11 @@ class Translation:
             read = np.outer(np.isin(dat.years, years), covered)
             keys["weight_at_age"] = (self._weights(dat.index_weights[i], stem, read), "")
         is_linked = dat.links[i] > 0
-        own = {"fleet": dat.fleet_names[dat.links[i] - 1]} if is_linked else {"selectivity": stem}
-        self.sections["indices", name] = keys | {key: (value, "") for key, value in own.items()}
+        if is_linked:
+            keys["fleet"] = (dat.fleet_names[dat.links[i] - 1], "")
+        else:
+            keys["selectivity"] = (stem, "")
+        self.sections["indices", name] = keys
         _, phases, weights, _ = _of_form(dat.index_rows[i], dat.index_forms[i]).T
         penalised = dat.used[i] and ((phases > 0) & (weights != 0)).any()
         if not is_linked or penalised:  # ASAP counts even the penalties of what it does not use
@@ -176,48 +200,67 @@ class Translation:
 
     def _selectivity(self, name: str, number: int, rows: np.ndarray) -> None:
         form = list(FORM_KEYS)[number - 1]
-        values = [_setting(g, phase > 0, w, cv) for g, phase, w, cv in _of_form(rows, number)]
-        own = zip(FORM_KEYS[form], [values] if number == 1 else values, strict=True)
-        self.sections["selectivity", name] = {"form": (form, "")} | {k: (v, "") for k, v in own}
+        values = [
+            _setting(guess, phase > 0, weight, cv)
+            for guess, phase, weight, cv in _of_form(rows, number)
+        ]
+        keys: Keys = {"form": (form, "")}
+        is_by_age = number == 1
+        for key, value in zip(FORM_KEYS[form], [values] if is_by_age else values, strict=True):
+            keys[key] = (value, "")
+        self.sections["selectivity", name] = keys
 
     def _amounts(
-        self, field: str, amounts: np.ndarray, ages: Any, years: Sequence[int], fitted: np.ndarray
-    ) -> np.ndarray:
+        self,
+        field: str,
+        amounts: Float[np.ndarray, "year age"],
+        ages: Int[np.ndarray, " 2"],
+        years: Sequence[int],
+        fitted: Bool[np.ndarray, " year"],
+    ) -> Float[np.ndarray, "year age"]:
         """With ASAP's proportions, and none negative. It divides negative ones by their sum too."""
         inside = amounts[:, ages[0] - 1 : ages[1]]
-        for t in np.flatnonzero(fitted & (inside < 0).any(1) & (inside > 0).any(1)).tolist():
+        has_negative = fitted & (inside < 0).any(1)
+        mixed_years = np.array(years)[has_negative & (inside > 0).any(1)]
+        if len(mixed_years):
             raise InputError(
-                f"{self._dat.path}, {field}: some amounts at age in {years[t]} are negative, and "
-                "ASAP fits them as negative shares. Correct them, or set that sample size to 0."
+                f"{self._dat.path}, {field}: some amounts at age in {mixed_years[0]} are negative, "
+                "and ASAP fits them as negative shares. Correct them, or set that sample size to 0."
             )
-        flipped = (fitted & (inside < 0).any(1))[:, None]
-        return np.maximum(np.where(flipped, -amounts, amounts), 0) + 0.0
+        amounts = np.where(has_negative[:, None], -amounts, amounts)
+        return np.maximum(amounts, 0) + 0.0  # adding 0 turns -0.0 into 0.0
 
-    def _parameter(self, key: Any, row: Any = ()) -> Any:
+    def _parameter(self, key: str, row: int | tuple[()] = ()) -> Parameter:
         dat = self._dat
         return _setting(
             dat.guess[key][row], dat.estimated[key], dat.weight[key][row], dat.cv[key][row]
         )
 
-    def _penalty(self, key: Any, row: Any = ()) -> dict[str, float]:
+    def _penalty(self, key: str, row: int | tuple[()] = ()) -> dict[str, float]:
         return _penalty(
             self._dat.weight[key][row] * self._dat.estimated[key], self._dat.cv[key][row]
         )
 
-    def _steps(self, key: Any, row: int) -> dict[str, Any]:
+    def _steps(self, key: str, row: int) -> dict[str, bool | float]:
         return {"estimate": bool(self._dat.estimated[key]), **self._penalty(key, row)}
 
     def _covered(self, ages: np.ndarray) -> np.ndarray:
         return np.isin(np.arange(self._dat.n_ages), range(ages[0] - 1, ages[1]))
 
-    def _weights(self, matrix: int, series: str = "", read: Any = np.True_) -> Any:
+    def _weights(
+        self,
+        matrix: int,
+        series: str = "",
+        read: Bool[np.ndarray, "year age"] | np.bool_ = np.True_,
+    ) -> str | list[float] | float:
         """A negative weight marks a gap, which does no harm where a series does not `read` it."""
         table = self._dat.weights[matrix - 1]
-        if (gaps := (table < 0) & ~read).any():
+        gaps = (table < 0) & ~read
+        if gaps.any():
             return self._at_age(f"{series}_weights", np.where(gaps, 0.0, table))
         return self._at_age(f"weights_{matrix}", table)
 
-    def _at_age(self, stem: str, table: np.ndarray) -> Any:
+    def _at_age(self, stem: str, table: Float[np.ndarray, "year age"]) -> str | list[float] | float:
         if (table != table[0]).any():
             return self._by_year(stem, table, self._dat.years)
         return table[0].tolist() if (table != table[0, 0]).any() else float(table[0, 0])
@@ -226,14 +269,17 @@ class Translation:
         rows = ((year, *row) for year, row in zip(years, table.tolist(), strict=True))
         return self._file(stem, ("year", *range(1, self._dat.n_ages + 1)), rows)
 
-    def _yearly(self, stem: str, key: str, values: np.ndarray, years: Any = None) -> Any:
+    def _yearly(
+        self, stem: str, key: str, values: Float[np.ndarray, " year"], years: Sequence[int] = ()
+    ) -> str | float:
         if (values == values[0]).all():
             return float(values[0])
         rows = zip(years or self._dat.years, values.tolist(), strict=True)
         return self._file(stem, ("year", key), rows)
 
-    def _file(self, stem: str, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> str:
-        csv.writer(text := io.StringIO(), lineterminator="\n").writerows([header, *rows])
+    def _file(self, stem: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows([header, *rows])
         self.files[f"{stem}.csv"] = text.getvalue()
         return f"{self._folder}/{stem}.csv"
 
@@ -246,9 +292,15 @@ def _cvs(values: np.ndarray) -> np.ndarray:
     return np.where(values > 0, values, _NO_CV)
 
 
-def _penalty(weight: Any, cv: Any) -> dict[str, float]:
-    return {"cv": float(_cvs(cv)), "weight": float(weight)} if weight else {}
+def _penalty(weight: float | np.ndarray, cv: float | np.ndarray) -> dict[str, float]:
+    if not weight:
+        return {}
+    return {"cv": float(_cvs(np.asarray(cv))), "weight": float(weight)}
 
 
-def _setting(guess: Any, estimated: Any, weight: Any, cv: Any) -> Any:
-    return {"guess": float(guess), **_penalty(weight, cv)} if estimated else float(guess)
+def _setting(
+    guess: float | np.ndarray, estimated: bool, weight: float | np.ndarray, cv: float | np.ndarray
+) -> Parameter:
+    if not estimated:
+        return float(guess)
+    return {"guess": float(guess), **_penalty(weight, cv)}

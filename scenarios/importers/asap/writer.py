@@ -12,7 +12,7 @@ from ..encodings import require_known, with_option
 from ..writing import Keys, free_folder, study_text, write_study, write_tables
 from .dat_file import DatFile
 from .slips import index_fault, refuse_unsupported, slips
-from .translation import Translation
+from .translation import AsapTranslation
 
 _HEADER = (
     "Imported from ASAP 3 by `shoal import-asap`. Paths are relative to this file.",
@@ -30,22 +30,22 @@ def import_dat_file(path: Path, out: Path, encoding: str | None = None) -> list[
     except InputError as error:
         raise InputError(with_option(str(error))) from None
     try:
-        return _written(dat, out, folder)
+        return _write(dat, out, folder)
     except InputError as error:  # its years are the study's
         raise InputError(f"{error} {dat.year_notice}".rstrip()) from None
 
 
-def _written(dat: DatFile, out: Path, folder: str) -> list[str]:
+def _write(dat: DatFile, out: Path, folder: str) -> list[str]:
     refuse_unsupported(dat)
     notes = [*map(with_option, dat.notices), *slips(dat)]
-    sound = [i for i in range(dat.n_indices) if not index_fault(dat, i)]
+    carried = [i for i in range(dat.n_indices) if not index_fault(dat, i)]
     try:
-        sections, files, notices = _checked(dat, folder, carried := sound)
+        sections, files, notices = _checked_study(dat, folder, carried)
     except InputError:  # perhaps only because of an index that is not used
-        sections, files, notices = _checked(
-            dat, folder, carried := [i for i in sound if dat.used[i]]
-        )
-    if left := [name for i, name in enumerate(dat.index_names) if i not in carried]:
+        carried = [i for i in carried if dat.used[i]]
+        sections, files, notices = _checked_study(dat, folder, carried)
+    left = [name for i, name in enumerate(dat.index_names) if i not in carried]
+    if left:
         notes.append(
             f"The unused indices {', '.join(left)} are left out: not all their fields are valid."
         )
@@ -53,11 +53,11 @@ def _written(dat: DatFile, out: Path, folder: str) -> list[str]:
     return [*notes, *notices]
 
 
-def _checked(
+def _checked_study(
     dat: DatFile, folder: str, indices: list[int]
 ) -> tuple[dict[tuple[str, ...], Keys], dict[str, str], list[str]]:
     """The study's sections, its files, and the notices that a run of it gives."""
-    translation = Translation(dat, folder, indices)
+    translation = AsapTranslation(dat, folder, indices)
     sections = {(): {"name": (dat.path.stem, ""), "model": ("asap", "")}, **translation.sections}
     with tempfile.TemporaryDirectory() as place:
         Path(place, folder).mkdir()

@@ -9,10 +9,11 @@ from ...tables.grid import quote
 from ...tables.text import read_text
 
 UNUSED = -1
+_REAL = re.compile(r"[+-]?([0-9]{1,20}\.?|\.[0-9])[0-9]{0,20}(e[+-]?[0-9]{1,2})?")
 
 
 @dataclass
-class Block:
+class Setting:
     """One setting: the line of its name, and the words of each row by line. A fit's has line 0."""
 
     line: int
@@ -28,7 +29,7 @@ class Config:
     """A getter returns None for a setting that is left out, which then takes its default."""
 
     path: Path
-    blocks: dict[str, Block]
+    blocks: dict[str, Setting]
     is_saved: bool = False  # it has the first line that `saveConf` writes
 
     def error(self, name: str, message: str, line: int | None = None) -> InputError:
@@ -45,9 +46,7 @@ class Config:
         """The values that are not `NA`."""
         words = [word for word in self.words(name) if word != "NA"]
         for word in words:
-            if not re.fullmatch(
-                r"[+-]?([0-9]{1,20}\.?|\.[0-9])[0-9]{0,20}(e[+-]?[0-9]{1,2})?", word
-            ):
+            if not _REAL.fullmatch(word):
                 raise self.error(name, f"{quote(word)} is not a number. Correct it.")
         return list(map(float, words))
 
@@ -74,21 +73,24 @@ class Config:
             if len(row) != shape[1]:
                 message = f"{len(row)} values, where {shape[1]} are needed. Give {wanted}."
                 raise self.error(name, message, line)
-        return [
-            [UNUSED if w == "NA" else max(self._integer(name, w, line), UNUSED) for w in row]
-            for line, row in rows.items()
-        ]
+        return [[self._key(name, word, line) for word in row] for line, row in rows.items()]
+
+    def _key(self, name: str, word: str, line: int) -> int:
+        if word == "NA":
+            return UNUSED
+        return max(self._integer(name, word, line), UNUSED)
 
     def _integer(self, name: str, word: str, line: int) -> int:
-        if not (found := re.fullmatch(r"([+-]?[0-9]{1,9})(?:\.0*)?", word)):
+        match = re.fullmatch(r"([+-]?[0-9]{1,9})(?:\.0*)?", word)
+        if not match:
             raise self.error(name, f"{quote(word)} is not a whole number. Correct it.", line)
-        return int(found[1])
+        return int(match[1])
 
 
 def read_config(path: Path) -> Config:
     # Only comments hold anything but ASCII, so the code page does not matter.
     text = read_text(path, lenient=True)
-    blocks: dict[str, Block] = {}
+    blocks: dict[str, Setting] = {}
     block = None
     for number, line in enumerate(text.split("\n"), 1):
         words = line.partition("#")[0].replace("\N{MINUS SIGN}", "-").split()
@@ -99,7 +101,8 @@ def read_config(path: Path) -> Config:
                     f"{path}, line {number}: {name} is also set on line {blocks[name].line}. "
                     "Keep one of them."
                 )
-            block = blocks[name] = Block(number)
+            block = Setting(number)
+            blocks[name] = block
         if words and block is None:
             raise InputError(
                 f"{path}, line {number}: values come before any setting such as $minAge. Put # "

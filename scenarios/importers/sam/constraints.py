@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..writing import Keys
 
 Slot = tuple[str, int]
 """One of the package's parameters: the name of its vector, and its place from 0."""
-Scale = Callable[[Any], Any]
+Scale = Callable[[float], float]
 """From the package's scale to Shoal's. It is monotonic."""
 
 # The package makes these for reference points and splines, and holds them in an ordinary fit.
@@ -24,12 +23,12 @@ _SPARE = ("logQpow", "transfIRARdist", "predVarObs", "logXtraSd", "itrans_rho", 
 _USUAL_BOUNDS = {"sigmaObsParUS": (-10, 10)}
 
 
-def logistic(x: Any) -> Any:
+def logistic(x: float) -> float:
     return 1 / (1 + np.exp(-x))
 
 
 @dataclass(frozen=True)
-class Constraints:
+class ScriptConstraints:
     """All on the package's scales. Only a saved fit has `estimates`, of those that are not held."""
 
     source: Path | None = None
@@ -39,7 +38,7 @@ class Constraints:
     estimates: dict[Slot, float] | None = None
 
 
-class Parameters:
+class ParameterMap:
     """Where each of the package's parameters went in the study."""
 
     def __init__(self) -> None:
@@ -53,23 +52,17 @@ class Parameters:
     ) -> None:
         for key, name in zip(keys, names, strict=True):
             if key >= 0:
-                self.names[vector, key], self._scales[vector, key] = name, scale
+                self.names[vector, key] = name
+                self._scales[vector, key] = scale
 
     def natural(self, slot: Slot, value: float) -> float:
         with np.errstate(all="ignore"):
             return float(self._scales[slot](np.float64(value)))
 
-    def settings(self, given: Constraints, free: Collection[str], notes: list[str]) -> Keys:
+    def settings(self, given: ScriptConstraints, free: Collection[str], notes: list[str]) -> Keys:
         """The table `[sam.parameters]`. A parameter that is not among `free` has no effect."""
         self._check(given, notes)
-        # Those of a fleet with an empty age, say, are numbered in another way here.
-        unplaced = sorted(set(free) - set(self.names.values()))
-        for slot in (*given.held, *given.tied) if unplaced else ():
-            if slot in self.names and self.names[slot] not in free:
-                message = f"{_label(slot)} is held or tied, and cannot be told from {unplaced[0]}."
-                raise InputError(
-                    f"{given.source}: {message} Refit without the empty ages or years."
-                )
+        self._refuse_unplaced(given, free)
         keys: Keys = {}
         leaders: dict[Slot, Slot] = {}
         for slot, name in self.names.items():
@@ -77,8 +70,9 @@ class Parameters:
                 continue
             first = given.tied.get(slot, slot)
             leader = leaders.setdefault(first, slot)
+            setting: dict[str, float] | dict[str, str]
             if slot in given.held:
-                setting: dict[str, Any] = {"value": self.natural(slot, given.held[slot])}
+                setting = {"value": self.natural(slot, given.held[slot])}
             elif leader == slot:
                 setting = self.ranges.get(slot, {}) | self._limits(slot, given.bounds.get(first))
             elif self._scales[leader] is self._scales[slot]:
@@ -91,6 +85,18 @@ class Parameters:
             if setting:
                 keys[name] = (setting, _label(slot))
         return keys
+
+    def _refuse_unplaced(self, given: ScriptConstraints, free: Collection[str]) -> None:
+        """The parameters of a fleet with an empty age, say, are numbered in another way here."""
+        unplaced = sorted(set(free) - set(self.names.values()))
+        if not unplaced:
+            return
+        for slot in (*given.held, *given.tied):
+            if slot in self.names and self.names[slot] not in free:
+                raise InputError(
+                    f"{given.source}: {_label(slot)} is held or tied, and cannot be told from "
+                    f"{unplaced[0]}. Refit without the empty ages or years."
+                )
 
     def _limits(self, slot: Slot, bounds: tuple[float, float] | None) -> dict[str, float]:
         if bounds is None or bounds == _USUAL_BOUNDS.get(slot[0]):
@@ -106,22 +112,26 @@ class Parameters:
             if self.natural(slot, end) != self.natural(slot, math.copysign(math.inf, end))
         }
 
-    def _check(self, given: Constraints, notes: list[str]) -> None:
+    def _check(self, given: ScriptConstraints, notes: list[str]) -> None:
         vectors = {vector for vector, _ in self.names}
         if given.estimates is None:
-            for vector, index in given.held.keys() - self.names.keys():
-                places = sorted(key + 1 for own, key in self.names if own == vector)
+            absent = [slot for slot in given.held if slot not in self.names]
+            if absent:
+                vector, index = absent[0]
+                places = sorted(key + 1 for name, key in self.names if name == vector)
                 remedy = f"Its indices are {places}." if places else suggestion(vector, vectors)
                 message = f"this model has no {_label((vector, index))}. {remedy}"
                 raise InputError(f"{given.source}: {message}")
             return
-        if unknown := sorted({vector for vector, _ in given.estimates} - {*vectors, *_SPARE}):
+        unknown = sorted({vector for vector, _ in given.estimates} - {*vectors, *_SPARE})
+        if unknown:
             raise InputError(
                 f"{given.source}: the fit estimates {', '.join(unknown)}, for which its settings "
                 "have no place in Shoal. Refit without, if that model will do."
             )
-        others = {vector for (vector, _), value in given.held.items() if value != 0} - vectors
-        if others := sorted(v for v in others if not v.startswith((*_IDLE, *_SPARE))):
+        held = {vector for (vector, _), value in given.held.items() if value != 0}
+        others = sorted(name for name in held - vectors if not name.startswith((*_IDLE, *_SPARE)))
+        if others:
             notes.append(
                 f"The fit holds {', '.join(others)}, which Shoal lacks. Its settings give them no "
                 "part, and the first run shows whether the objective is the same."

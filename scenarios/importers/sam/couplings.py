@@ -1,7 +1,6 @@
 """The matrices that couple parameters between fleets and ages, and the package's defaults."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,14 +11,18 @@ from .original import Original
 Group = int | str | None
 
 
-class Layout:
+class KeyLayout:
     """The rows and columns of those matrices. An index without ages uses the first column."""
 
     def __init__(self, original: Original) -> None:
-        self.original, self.config, self.fleets = original, original.config, original.fleets
-        self.ages = ages = _ages(original)
+        self.original = original
+        self.config = original.config
+        self.fleets = original.fleets
+        self.ages = _ages(original)
         self.catches = original.rows("catch")
-        self.columns = [[age - ages.start for age in f.ages or ages[:1]] for f in self.fleets]
+        self.columns = [
+            [age - self.ages.start for age in fleet.ages or self.ages[:1]] for fleet in self.fleets
+        ]
         self.f_states = self._f_states()
         # The package drops the catch at an age that is not fished.
         for row, states in self.f_states.items():
@@ -51,12 +54,14 @@ class Layout:
         self, name: str, kinds: Sequence[str], default: Callable[[int], list[int]] | None = None
     ) -> list[list[int]]:
         """Only fleets of these kinds have keys. By default those of each follow the one before."""
-        ages, count = self.ages, self.original.n_rows
+        ages = self.ages
+        count = self.original.n_rows
         wanted = (
             f"a row for each of the {count} fleets, the catch first, and a column for each of "
             f"ages {ages[0]}-{ages[-1]}"
         )
-        if (matrix := self.config.matrix(name, (count, len(ages)), wanted)) is not None:
+        matrix = self.config.matrix(name, (count, len(ages)), wanted)
+        if matrix is not None:
             return matrix
         table = np.full((count, len(ages)), UNUSED)
         for row, fleet in enumerate(self.fleets):
@@ -71,35 +76,42 @@ class Layout:
         self, name: str, kinds: Sequence[str], default: Callable[[int], list[int]] | None = None
     ) -> list[list[int]]:
         """The keys at each fleet's own ages."""
-        rows = zip(self.matrix(name, kinds, default), self.fleets, self.columns, strict=False)
-        return [[row[c] for c in columns if fleet.kind in kinds] for row, fleet, columns in rows]
+        matrix = self.matrix(name, kinds, default)
+        return [
+            [row[column] for column in columns] if fleet.kind in kinds else []
+            for row, fleet, columns in zip(matrix, self.fleets, self.columns, strict=False)
+        ]
 
     def _f_states(self) -> dict[int, list[int]]:
         """For each catch fleet, the F state of each of the model's ages."""
-        matrix, following = self.matrix("keyLogFsta", ["catch"], last_two_share), 0
+        matrix = self.matrix("keyLogFsta", ["catch"], last_two_share)
+        next_state = 0
         for row, states in enumerate(matrix):
-            own = sorted(set(states) - {UNUSED})
-            if own and row not in self.catches:
+            distinct = sorted(set(states) - {UNUSED})
+            if distinct and row not in self.catches:
                 message = f"row {row + 1} is not a catch fleet, so it has no F. Give -1."
                 raise self.config.error("keyLogFsta", message)
-            if own != list(range(following, following + len(own))):
+            if distinct != list(range(next_state, next_state + len(distinct))):
                 raise self.config.error(
                     "keyLogFsta",
                     "number the F states 0, 1, 2 and so on, without a gap, and those of each "
                     "fleet on from the fleet before. Shoal lacks F that fleets share.",
                 )
-            following += len(own)
+            next_state += len(distinct)
         return {row: matrix[row] for row in self.catches}
 
 
 def _ages(original: Original) -> range:
     """A catch may have lost the ages that are not fished, but the biology has them all."""
-    config, known = original.config, original.biology["natural_mortality"][0].ages or ()
+    config = original.config
+    biology_ages = original.biology["natural_mortality"][0].ages or ()
     observed = [age for fleet in original.fleets for age in fleet.ages or ()]
     ends = []
     for name, pick in (("minAge", min), ("maxAge", max)):
-        ends.append(given := config.number(name, pick(observed)))
-        if given != pick(observed) and (given not in known or given != pick(given, *observed)):
+        given = config.number(name, pick(observed))
+        ends.append(given)
+        widens_the_range = given in biology_ages and given == pick(given, *observed)
+        if given != pick(observed) and not widens_the_range:
             raise config.error(
                 name,
                 f"{given}, but the catch and surveys have ages {min(observed)}-{max(observed)}. "
@@ -123,23 +135,29 @@ def groups_of(rows: Sequence[list[int]]) -> list[list[Group]]:
     groups = []
     for place, row in enumerate(rows):
         elsewhere = {key for i, other in enumerate(rows) if i != place for key in other}
-        own = list(dict.fromkeys(key for key in row if key not in {*elsewhere, UNUSED}))
-        groups.append(
-            [None if k == UNUSED else own.index(k) if k in own else f"shared_{k}" for k in row]
-        )
+        unshared = list(dict.fromkeys(key for key in row if key not in {*elsewhere, UNUSED}))
+        group_of_key: dict[int, Group] = {key: f"shared_{key}" for key in elsewhere}
+        group_of_key.update({key: number for number, key in enumerate(unshared)})
+        group_of_key[UNUSED] = None
+        groups.append([group_of_key[key] for key in row])
     return groups
 
 
 def names_of(stem: str, shared_stem: str, groups: Sequence[Group]) -> list[str]:
     """What the model calls the parameter of each of these groups."""
     several = len({group for group in groups if isinstance(group, int)}) > 1
-    return [
-        f"{shared_stem}.{g}" if isinstance(g, str) else f"{stem}.{g}" if several else stem
-        for g in groups
-    ]
+    names = []
+    for group in groups:
+        if isinstance(group, str):
+            names.append(f"{shared_stem}.{group}")
+        elif several:
+            names.append(f"{stem}.{group}")
+        else:
+            names.append(stem)
+    return names
 
 
-def spread(values: Sequence[Any], columns: Sequence[int], count: int) -> list[Any]:
+def spread(values: Sequence[Group], columns: Sequence[int], count: int) -> list[Group]:
     """Study keys cover every age, so those that a fleet lacks take a neighbour's value."""
-    nearest = [min(columns, key=lambda own: abs(own - c)) for c in range(count)]
+    nearest = [min(columns, key=lambda column: abs(column - place)) for place in range(count)]
     return [values[columns.index(column)] for column in nearest]

@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from ...tables import AgeTable
 from .config import Config
-from .constraints import Constraints
+from .constraints import ScriptConstraints
 
 TAG_COLUMNS = ("ReleaseY", "RecaptureY", "Yearclass", "Nscan", "R", "r", "Type")
 
@@ -50,7 +50,7 @@ def left_out(cause: str) -> str:
 
 
 @dataclass(frozen=True)
-class Fleet:
+class OriginalFleet:
     """A catch fleet, a survey or a sum of catch fleets. An index without ages has one column."""
 
     kind: Literal["catch", "survey", "sum"]
@@ -89,10 +89,10 @@ class Original:
 
     source: Path
     config: Config
-    fleets: list[Fleet]
+    fleets: list[OriginalFleet]
     biology: dict[str, list[AgeTable]]
     tags: dict[str, Float[np.ndarray, " row"]] = field(default_factory=dict)
-    constraints: Constraints = field(default_factory=Constraints)
+    constraints: ScriptConstraints = field(default_factory=ScriptConstraints)
     answer: Answer | None = None
 
     @property
@@ -106,7 +106,7 @@ class Original:
     @property
     def discards(self) -> bool:
         """The package needs the tables of landings even where all is landed."""
-        return any((one.values < 1).any() for one in self.biology.get("landed_fraction", ()))
+        return any((table.values < 1).any() for table in self.biology.get("landed_fraction", ()))
 
     def rows(self, kind: str) -> list[int]:
         return [row for row, fleet in enumerate(self.fleets) if fleet.kind == kind]

@@ -1,18 +1,17 @@
 """The processes of the model: F, survival, recruitment and biology."""
 
-from typing import Any
-
 import numpy as np
 
 from ..writing import Keys
 from .config import UNUSED
-from .constraints import Parameters, Scale, logistic
-from .couplings import Layout, all_share, groups_of, names_of
+from .constraints import ParameterMap, Scale, logistic
+from .couplings import KeyLayout, all_share, groups_of, names_of
 
 _F_CORRELATION = ("independent", "equal", "ar1")
 _CENTRES = ("median", "mean", "mode")
 
-_A, _B = ("recruitment_a", np.exp), ("recruitment_b", np.exp)
+_A = ("recruitment_a", np.exp)
+_B = ("recruitment_b", np.exp)
 _SHAPE = ("recruitment_shape", np.exp)
 # Each code's curve, and the parameter that each entry of `rec_pars` becomes.
 RECRUITMENT: dict[int, tuple[str, list[tuple[str, Scale]]]] = {
@@ -44,16 +43,18 @@ _FIELDS = {
 }
 
 
-def fishing(layout: Layout, parameters: Parameters, notes: list[str]) -> dict[int, Keys]:
+def fishing(layout: KeyLayout, parameters: ParameterMap, notes: list[str]) -> dict[int, Keys]:
     """The walk of each catch fleet's F."""
-    config, catches = layout.config, layout.catches
+    config = layout.config
+    catches = layout.catches
     lengths = (1, len(catches), layout.original.n_rows)
     flags = config.vector("corFlag", lengths, "one for each catch fleet") or [2]
     flags = (flags * len(catches))[: len(catches)]
     sd_keys = [_f_sd_keys(layout, row, notes) for row in catches]
     walks = {}
     for place, (row, groups) in enumerate(zip(catches, groups_of(sd_keys), strict=True)):
-        states, suffix = layout.f_states[row], layout.suffix(row)
+        states = layout.f_states[row]
+        suffix = layout.suffix(row)
         first = min(set(states) - {UNUSED})
         groups = groups if suffix else sd_keys[place]
         parameters.add("logSdLogFsta", sd_keys[place], names_of(f"f_sd{suffix}", "f_sd", groups))
@@ -68,34 +69,36 @@ def fishing(layout: Layout, parameters: Parameters, notes: list[str]) -> dict[in
     return walks
 
 
-def _f_sd_keys(layout: Layout, row: int, notes: list[str]) -> list[int]:
+def _f_sd_keys(layout: KeyLayout, row: int, notes: list[str]) -> list[int]:
     """An F state takes the key of its youngest age."""
-    states, ages = layout.f_states[row], layout.ages
+    states = layout.f_states[row]
+    ages = layout.ages
     keys = layout.matrix("keyVarF", ["catch"], all_share)[row]
     if "keyVarF" not in layout.config.blocks:
         return [max(keys)] * len(ages)
     taken = []
-    for age, state, own in zip(ages, states, keys, strict=True):
+    for age, state, key in zip(ages, states, keys, strict=True):
         youngest = states.index(min(set(states) - {UNUSED}) if state == UNUSED else state)
         if keys[youngest] == UNUSED:
             message = f"age {ages[youngest]} is fished but has no variance. Give it a key."
             raise layout.config.error("keyVarF", message)
-        if state != UNUSED and own not in (keys[youngest], UNUSED):
+        if state != UNUSED and key not in (keys[youngest], UNUSED):
             notes.append(f"keyVarF: age {age} shares a younger age's F, so its key has no effect.")
         taken.append(keys[youngest])
     return taken
 
 
-def numbers(layout: Layout, parameters: Parameters) -> Keys:
+def numbers(layout: KeyLayout, parameters: ParameterMap) -> Keys:
     """Survival, and the first year."""
-    config, ages = layout.config, layout.ages
+    config = layout.config
+    ages = layout.ages
     wanted = f"one for each of ages {ages[0]}-{ages[-1]}"
     usual = [0] + [1] * (len(ages) - 1)
     recruits, *older = config.vector("keyVarLogN", (len(ages),), wanted) or usual
     if min(recruits, *older) < 0:
         raise config.error("keyVarLogN", "every age needs a variance. Give keys from 0 up.")
-    own = sorted(set(older) - {recruits})
-    groups = ["recruitment" if key == recruits else own.index(key) for key in older]
+    survival_keys = sorted(set(older) - {recruits})
+    groups = ["recruitment" if key == recruits else survival_keys.index(key) for key in older]
     parameters.add("logSdLogN", older, names_of("survival_sd", "", groups))
     parameters.add("logSdLogN", [recruits], ["recruitment_sd"])
     keys: Keys = {
@@ -104,18 +107,19 @@ def numbers(layout: Layout, parameters: Parameters) -> Keys:
     }
     centres = config.vector("logNMeanAssumption", (2,), "one for recruits and one for older ages")
     for key, centre in zip(("recruitment_centre", "survival_centre"), centres or (), strict=False):
-        keys |= {key: (_CENTRES[centre], "logNMeanAssumption")} if centre else {}
+        if centre:
+            keys[key] = (_CENTRES[centre], "logNMeanAssumption")
     if config.number("initState", 0):
         keys["initial_state"] = ("estimated", "initState")
         parameters.add("initN", range(len(ages)), [f"initial_numbers.{age}" for age in ages])
         for row, states in layout.f_states.items():
-            own = sorted(set(states) - {UNUSED})
-            names = [f"initial_f{layout.suffix(row)}.{state - own[0]}" for state in own]
-            parameters.add("initF", own, names)
+            distinct = sorted(set(states) - {UNUSED})
+            names = [f"initial_f{layout.suffix(row)}.{state - distinct[0]}" for state in distinct]
+            parameters.add("initF", distinct, names)
     return keys
 
 
-def recruitment(layout: Layout, years: range, parameters: Parameters) -> Keys:
+def recruitment(layout: KeyLayout, years: range, parameters: ParameterMap) -> Keys:
     config = layout.config
     code = config.number("stockRecruitmentModelCode", 0)
     curve, entries = RECRUITMENT[code]
@@ -125,32 +129,38 @@ def recruitment(layout: Layout, years: range, parameters: Parameters) -> Keys:
     if code in _POWER_RANGES:
         parameters.ranges["rec_pars", 1] = _POWER_RANGES[code]
     if code == 63:
-        constraints, given = layout.original.constraints, config.reals("hockeyStickCurve")
+        constraints = layout.original.constraints
+        given = config.reals("hockeyStickCurve")
         is_given = (
             given and constraints.estimates is None and ("rec_pars", 2) not in constraints.held
         )
         keys["recruitment_smoothing"] = (given[0] if is_given else "estimate", "hockeyStickCurve")
-    if code == 3 and (breaks := config.reals("constRecBreaks")):
+    breaks = config.reals("constRecBreaks") if code == 3 else []
+    if breaks:
         # A break year ends its period. The first year's recruits have no density.
         periods = [sum(end < year for end in breaks) for year in years[1:]]
         used = sorted(set(periods))
         del parameters.names["rec_pars", 0]
         parameters.add("rec_pars", used, names_of("recruitment_a", "", range(len(used))))
         starts = [years[1 + periods.index(period)] for period in used[1:]]
-        keys |= {"recruitment_break_years": (starts, "constRecBreaks")} if starts else {}
+        if starts:
+            keys["recruitment_break_years"] = (starts, "constRecBreaks")
     return keys
 
 
-def biology_processes(layout: Layout, parameters: Parameters) -> dict[str, Keys]:
+def biology_processes(layout: KeyLayout, parameters: ParameterMap) -> dict[str, Keys]:
     """The tables `[sam.weight_process]` and the like."""
     tables = {}
     for name, (setting, stem, letters) in _FIELDS.items():
-        if not (code := layout.config.number(setting, 0)):
+        code = layout.config.number(setting, 0)
+        if not code:
             continue
         keys: Keys = {"use": (True, setting)}
         links = ["year_link", "cohort_link", "plus_group_link"][: code + 1]
-        keys |= {"plus_group_link": ("estimate", setting)} if code == 2 else {}
-        is_share, is_caught = name == "maturity", name == "catch_weight"
+        if code == 2:
+            keys["plus_group_link"] = ("estimate", setting)
+        is_share = name == "maturity"
+        is_caught = name == "catch_weight"
         scale = "Logit" if is_share else "Log"
         owners = [layout.suffix(row) for row in layout.catches] if is_caught else [""]
         names = [f"{name}.{link}{owner}" for owner in owners for link in links]
@@ -166,16 +176,19 @@ def biology_processes(layout: Layout, parameters: Parameters) -> dict[str, Keys]
             by_age.append(("observation_sd", f"{stem}ObsVar", f"logSdLog{letters}", np.exp))
         for key, source, vector, natural in by_age:
             rows = _field_keys(layout, source, setting, len(owners))
-            flat: Any = np.ravel(rows).tolist()
+            flat = [group for row in rows for group in row]
             parameters.add(vector, flat, names_of(f"{name}.{key}", "", flat), natural)
             keys[f"{key}_groups"] = (rows if len(rows) > 1 else rows[0], source)
         tables[f"{name}_process"] = keys
     return tables
 
 
-def _field_keys(layout: Layout, name: str, setting: str, count: int) -> list[list[int]]:
-    config, n_ages = layout.config, len(layout.ages)
-    wanted = f"a key from 0 up for each of the {n_ages} ages{' of each catch fleet' * (count > 1)}"
+def _field_keys(layout: KeyLayout, name: str, setting: str, count: int) -> list[list[int]]:
+    config = layout.config
+    n_ages = len(layout.ages)
+    wanted = f"a key from 0 up for each of the {n_ages} ages"
+    if count > 1:
+        wanted += " of each catch fleet"
     keys = config.vector(name, (count * n_ages,), wanted)
     if not keys or min(keys) < 0:
         raise config.error(name, f"{setting} needs {wanted}. Give them.")

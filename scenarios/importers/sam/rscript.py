@@ -89,7 +89,8 @@ def read_saved(path: Path, name: str | None, notes: list[str], encoding: str | N
                 capture_output=True,
                 timeout=_SECONDS,
             )
-            if done.returncode == 0 and (answer := Path(place, "fit.json")).exists():
+            answer = Path(place, "fit.json")
+            if done.returncode == 0 and answer.exists():
                 return _decoded(path, answer.read_bytes(), notes, encoding)
     except OSError as error:
         message = f"{error.filename or path}: cannot be used ({error.strerror}). Check the path."
@@ -106,13 +107,16 @@ def read_saved(path: Path, name: str | None, notes: list[str], encoding: str | N
 
 
 def find_rscript(path: Path) -> str:
-    if chosen := os.environ.get("SHOAL_RSCRIPT"):
-        if found := shutil.which(chosen):
-            return os.path.abspath(found)
+    chosen = os.environ.get("SHOAL_RSCRIPT")
+    if chosen:
+        program = shutil.which(chosen)
+        if program:
+            return os.path.abspath(program)
         raise InputError(f"SHOAL_RSCRIPT: there is no program {chosen}. Give the path of Rscript.")
     for candidate in ("Rscript", *_installed()):
-        if found := shutil.which(candidate):
-            return os.path.abspath(found)
+        program = shutil.which(candidate)
+        if program:
+            return os.path.abspath(program)
     raise InputError(
         f"{path}: a saved fit is read with R, and Rscript was not found. Install R from "
         "https://cran.r-project.org (no package is needed), or set SHOAL_RSCRIPT to the path of "
@@ -122,7 +126,8 @@ def find_rscript(path: Path) -> str:
 
 def _installed() -> Iterator[str]:
     """Where R's installers put Rscript, since on Windows they leave it off the PATH."""
-    homes = [Path(home)] if (home := os.environ.get("R_HOME")) else []
+    r_home = os.environ.get("R_HOME")
+    homes = [Path(r_home)] if r_home else []
     if sys.platform == "darwin":
         homes += map(Path, ("/Library/Frameworks/R.framework/Resources", "/opt/homebrew"))
     roots = (("ProgramFiles", "R"), ("ProgramW6432", "R"), ("LOCALAPPDATA", "Programs/R"))

@@ -2,7 +2,6 @@
 
 import contextlib
 import difflib
-from collections.abc import Callable
 
 from ...errors import InputError
 from ...tables.grid import quote
@@ -68,9 +67,10 @@ def refuse_unsupported(config: Config) -> None:
             faults.append(config.error(name, f"Shoal does not know this setting. {remedy}"))
         elif name in _CHOICES:
             allowed, feature = _CHOICES[name]
-            if (word := next(filter(_outside(allowed), config.words(name)), None)) is not None:
+            refused = [word for word in config.words(name) if not _is_among(word, allowed)]
+            if refused:
                 remedy = f"Use {' or '.join(allowed.split())}" if allowed else "Empty it"
-                message = f"{quote(word)} asks for {feature}, which Shoal lacks. {remedy}"
+                message = f"{quote(refused[0])} asks for {feature}, which Shoal lacks. {remedy}"
                 faults.append(config.error(name, f"{message}, if that model will do."))
         if len(faults) == len(_CHOICES):
             break
@@ -78,10 +78,8 @@ def refuse_unsupported(config: Config) -> None:
         raise InputError("\n".join(map(str, faults)))
 
 
-def _outside(allowed: str) -> Callable[[str], bool]:
-    def is_outside(word: str) -> bool:
-        with contextlib.suppress(ValueError):
-            word = repr(float(word) + 0.0).removesuffix(".0")
-        return word not in allowed.split()
-
-    return is_outside
+def _is_among(word: str, allowed: str) -> bool:
+    """A number counts by its value, so that 1.0 is 1 and -0 is 0."""
+    with contextlib.suppress(ValueError):
+        word = repr(float(word) + 0.0).removesuffix(".0")
+    return word in allowed.split()

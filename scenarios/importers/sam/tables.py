@@ -6,7 +6,6 @@ import io
 import math
 from collections.abc import Iterable, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -16,8 +15,8 @@ from ...tables import AgeTable
 from ...tables.grid import trim
 from ...tables.labels import name_key
 from ...tables.numbers import is_missing, is_number
-from .couplings import Layout
-from .original import Fleet
+from .couplings import KeyLayout
+from .original import OriginalFleet
 
 _TAKEN = ("catch", "tags")
 _TAG_HEADINGS = {
@@ -31,9 +30,9 @@ _TAG_HEADINGS = {
 }
 
 
-def with_plain_names(fleets: Sequence[Fleet]) -> list[Fleet]:
+def with_plain_names(fleets: Sequence[OriginalFleet]) -> list[OriginalFleet]:
     """Distinct names, which neither a reader of tables nor a spreadsheet takes for other things."""
-    named: dict[str, Fleet] = {}
+    named: dict[str, OriginalFleet] = {}
     for number, fleet in enumerate(fleets, 1):
         name = trim("".join(c if c.isprintable() else " " for c in fleet.name))
         if not name[:1].isalnum() or is_number(name) or is_missing(name) or name.lower() in _TAKEN:
@@ -44,23 +43,28 @@ def with_plain_names(fleets: Sequence[Fleet]) -> list[Fleet]:
     return list(named.values())
 
 
-class Tables:
+class TableFiles:
     """Each method adds a file to `texts`, and returns its path in the study."""
 
-    def __init__(self, layout: Layout, years: range, folder: str, notes: list[str]) -> None:
-        self._layout, self._years, self._folder, self._notes = layout, years, folder, notes
+    def __init__(self, layout: KeyLayout, years: range, folder: str, notes: list[str]) -> None:
+        self._layout = layout
+        self._years = years
+        self._folder = folder
+        self._notes = notes
         self.texts: dict[str, str] = {}
 
     def catch(self, row: int) -> str:
         """It has all the model's ages, blank where the fleet has none."""
-        fleet, layout = self._layout.fleets[row], self._layout
+        layout = self._layout
+        fleet = layout.fleets[row]
         values = self._on_ages(fleet.values, fleet.ages)
         values[:, [c for c in range(len(layout.ages)) if c not in layout.columns[row]]] = np.nan
         # Blanks that start or end the oldest age look like another plus group. A 0 is missing too.
-        if len(known := np.flatnonzero(np.isfinite(values[:, -1]))):
+        known = np.flatnonzero(np.isfinite(values[:, -1]))
+        if len(known):
             outside = np.r_[: known[0], known[-1] + 1 : len(values)]
             values[outside[np.isfinite(values[outside]).any(1)], -1] = 0
-        return self._wide(self._own("catch_at_age", row), fleet.years, layout.ages, values)
+        return self._wide(self._file_name("catch_at_age", row), fleet.years, layout.ages, values)
 
     def indices(self) -> str:
         rows = [
@@ -73,8 +77,10 @@ class Tables:
         return self._add("indices", [("year", "index", "age", "value"), *rows])
 
     def biology(self, key: str, table: AgeTable, row: int | None = None) -> str:
-        ages, years = self._layout.ages, self._years
-        if unused := sorted(set(table.ages or ()) - set(ages)):
+        ages = self._layout.ages
+        years = self._years
+        unused = sorted(set(table.ages or ()) - set(ages))
+        if unused:
             self._notes.append(f"{key}: the model has no ages {unused}, so those are left out.")
         labels = table.years or years
         values = self._on_ages(table.values, table.ages)
@@ -82,7 +88,9 @@ class Tables:
         if not np.isfinite(values).any():
             message = f"the table for {key} has no values at the model's ages and years."
             raise InputError(f"{self._layout.original.source}: {message} Correct its header.")
-        return self._wide(self._own(key, row), [y for y in labels if y in years], ages, values)
+        return self._wide(
+            self._file_name(key, row), [y for y in labels if y in years], ages, values
+        )
 
     def weights(self, key: str, row: int) -> str | None:
         """A weight on a missing cell has no effect, so it is left out."""
@@ -91,7 +99,7 @@ class Tables:
         if fleet.weights is None or not np.isfinite(fleet.weights[used]).any():
             return None
         values = np.where(used, fleet.weights, np.nan)
-        return self._wide(self._own(key, row), fleet.years, fleet.ages or ["value"], values)
+        return self._wide(self._file_name(key, row), fleet.years, fleet.ages or ["value"], values)
 
     def correlations(self, key: str, row: int) -> str:
         fleet = self._layout.fleets[row]
@@ -101,7 +109,9 @@ class Tables:
             for year, matrix in fleet.correlations.items()
             for i, j in combinations(range(len(ages)), 2)
         ]
-        return self._add(self._own(key, row), [("year", "age", "other_age", "correlation"), *rows])
+        return self._add(
+            self._file_name(key, row), [("year", "age", "other_age", "correlation"), *rows]
+        )
 
     def tags(self) -> str:
         columns = (self._layout.original.tags[name] for name in _TAG_HEADINGS)
@@ -112,14 +122,15 @@ class Tables:
         columns = np.array(layout.fleets[row].ages or layout.ages[:1]) - layout.ages.start
         return np.isin(columns, layout.columns[row])
 
-    def _own(self, key: str, row: int | None) -> str:
+    def _file_name(self, key: str, row: int | None) -> str:
         """Files are named by the fleet's number in the package, which any file system can hold."""
         return key if row is None or self._layout.catches == [row] else f"{key}_{row + 1}"
 
     def _on_ages(
-        self, values: Float[np.ndarray, "year own"], labels: Sequence[int] | None
+        self, values: Float[np.ndarray, "year label"], labels: Sequence[int] | None
     ) -> Float[np.ndarray, "year age"]:
-        blank, ages = np.full(len(values), np.nan), self._layout.ages
+        ages = self._layout.ages
+        blank = np.full(len(values), np.nan)
         columns = dict(zip(labels, values.T, strict=True)) if labels else {}
         return np.column_stack([columns.get(age, blank if labels else values) for age in ages])
 
@@ -129,14 +140,14 @@ class Tables:
         rows = [(year, *row) for year, row in zip(years, values, strict=True)]
         return self._add(name, [("year", *ages), *rows])
 
-    def _add(self, name: str, rows: Iterable[Iterable[Any]]) -> str:
+    def _add(self, name: str, rows: Iterable[Iterable[object]]) -> str:
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
         self.texts[f"{name}.csv"] = text.getvalue()
         return f"{self._folder}/{name}.csv"
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     """Thirteen digits drop what the package's logarithms added to a number."""
     if isinstance(value, float):
         return "NA" if math.isnan(value) else f"{value:.13g}"

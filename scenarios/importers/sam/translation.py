@@ -9,65 +9,67 @@ from ...errors import InputError
 from ...tables.grid import quote
 from ..writing import Keys
 from .config import UNUSED
-from .constraints import Parameters, logistic
-from .couplings import Layout, names_of
+from .constraints import ParameterMap, logistic
+from .couplings import KeyLayout, names_of
+from .observations import TOTALS, SurveyKeys, VarianceKeys, measures_of
 from .original import BIOLOGY, Original
 from .processes import biology_processes, fishing, numbers, recruitment
 from .support import refuse_unsupported
-from .surveys import TOTALS, Surveys, measures_of
-from .tables import Tables, with_plain_names
-from .variances import Variances
+from .tables import TableFiles, with_plain_names
 
 
 @dataclass(frozen=True)
-class Translation:
+class SamTranslation:
     sections: dict[tuple[str, ...], Keys]  # the study's tables, by their headings
     files: dict[str, str]  # the text of each table of data
-    parameters: Parameters
+    parameters: ParameterMap
     years: range  # of the package's model
 
 
-def translate(original: Original, folder: str, notes: list[str]) -> Translation:
+def translate(original: Original, folder: str, notes: list[str]) -> SamTranslation:
     """`folder` is where the study will find its tables."""
     refuse_unsupported(original.config)
     original = dataclasses.replace(original, fleets=with_plain_names(original.fleets))
-    layout, parameters = Layout(original), Parameters()
-    observed = [*(y for f in original.fleets for y in f.years), *original.tags.get("ReleaseY", ())]
+    layout = KeyLayout(original)
+    parameters = ParameterMap()
+    observed = [year for fleet in original.fleets for year in fleet.years]
+    observed.extend(original.tags.get("ReleaseY", ()))
     years = range(int(min(observed)), int(max(observed)) + 1)
-    tables, measures = Tables(layout, years, folder, notes), measures_of(layout)
-    surveys, variances = Surveys(layout, parameters), Variances(layout, parameters, notes)
+    tables = TableFiles(layout, years, folder, notes)
+    measures = measures_of(layout)
+    surveys = SurveyKeys(layout, parameters)
+    variances = VarianceKeys(layout, parameters, notes)
 
     data: Keys = {}
     sam = recruitment(layout, years, parameters) | numbers(layout, parameters)
     sections: dict[tuple[str, ...], Keys] = {("data",): data, ("sam",): sam}
     for name, keys in biology_processes(layout, parameters).items():
         sections["sam", name] = keys
-    walks, is_single = (
-        fishing(layout, parameters, notes),
-        len(original.rows("survey")) + 1 == len(original.fleets),
-    )
+    walks = fishing(layout, parameters, notes)
+    is_single = len(original.rows("survey")) + 1 == len(original.fleets)
     for row, fleet in enumerate(original.fleets):
-        own = variances.keys(row) | _given_errors(layout, tables, row, variances.prefix(row), notes)
+        errors = variances.keys(row)
+        errors |= _given_errors(layout, tables, row, variances.prefix(row), notes)
         if fleet.kind == "survey":
-            sections["indices", fleet.name] = surveys.keys(row) | own
+            sections["indices", fleet.name] = surveys.keys(row) | errors
             continue
         catch: Keys = {"catch_at_age": (tables.catch(row), "")}
         if is_single:
             data |= catch
-            sam |= walks[row] | own
+            sam |= walks[row] | errors
         elif fleet.kind == "catch":
-            sections["fleets", fleet.name] = catch | walks[row] | own
+            sections["fleets", fleet.name] = catch | walks[row] | errors
         else:
             parts = [original.fleets[part].name for part in fleet.parts]
             sections["fleets", fleet.name] = catch | {"sum_of": (parts, "sumof")}
 
     for key, given in original.biology.items():
-        if all(np.array_equal(one.values, given[0].values, equal_nan=True) for one in given):
+        if all(np.array_equal(table.values, given[0].values, equal_nan=True) for table in given):
             data[key] = (tables.biology(key, given[0]), BIOLOGY[key].stem)
             continue
-        for row, one in zip(layout.catches, given, strict=True):
+        for row, table in zip(layout.catches, given, strict=True):
             keys = sections["fleets", original.fleets[row].name]
-            keys[key] = (tables.biology(key, one, row), BIOLOGY[key].stem)
+            keys[key] = (tables.biology(key, table, row), BIOLOGY[key].stem)
     if original.rows("survey"):
         data["indices"] = (tables.indices(), "")
     data["fbar_ages"] = (_fbar_ages(layout), "fbarRange")
@@ -90,12 +92,15 @@ def translate(original: Original, folder: str, notes: list[str]) -> Translation:
         if fleet.timing and measure == "biomass"
     )
     sections["runs",] = {"peel": ("by_series", "as the package's retro() cuts")}
-    return Translation(sections, tables.texts, parameters, years)
+    return SamTranslation(sections, tables.texts, parameters, years)
 
 
-def _given_errors(layout: Layout, tables: Tables, row: int, prefix: str, notes: list[str]) -> Keys:
+def _given_errors(
+    layout: KeyLayout, tables: TableFiles, row: int, prefix: str, notes: list[str]
+) -> Keys:
     """The weights and yearly correlations that a script gave a fleet."""
-    fleet, keys = layout.fleets[row], {}
+    fleet = layout.fleets[row]
+    keys: Keys = {}
     has_weights = fleet.weights is not None and np.isfinite(fleet.weights).any()
     if fleet.kind == "sum" and (has_weights or fleet.correlations):
         raise InputError(
@@ -107,7 +112,8 @@ def _given_errors(layout: Layout, tables: Tables, row: int, prefix: str, notes: 
             notes.append(f"The package gives the weights of {layout.label(row)} no effect.")
         return {}
     key = prefix + ("known_variance" if layout.flags("fixVarToWeight", 0)[row] else "precision")
-    if path := tables.weights(key, row):
+    path = tables.weights(key, row)
+    if path:
         keys[key] = (path, "weight, fixVarToWeight")
     if fleet.correlations and len(layout.columns[row]) > 1:
         key = f"{prefix}known_correlations"
@@ -115,7 +121,7 @@ def _given_errors(layout: Layout, tables: Tables, row: int, prefix: str, notes: 
     return keys
 
 
-def _empty_ages(layout: Layout, row: int) -> list[str]:
+def _empty_ages(layout: KeyLayout, row: int) -> list[str]:
     fleet = layout.fleets[row]
     ages = np.array(fleet.ages or layout.ages[:1])[(fleet.values > 0).any(0)] - layout.ages.start
     if set(layout.columns[row]) <= set(ages):
@@ -134,7 +140,7 @@ def _has_early_surveys(original: Original) -> bool:
     return any(year < min(starts["catch"] + starts["sum"]) for year in starts["survey"])
 
 
-def _tags(original: Original, tables: Tables, parameters: Parameters) -> Keys:
+def _tags(original: Original, tables: TableFiles, parameters: ParameterMap) -> Keys:
     types = sorted({int(kind) for kind in original.tags["Type"]})
     if types != list(range(1, len(types) + 1)):
         message = f"the tags have the types {types}. Number them 1, 2 and so on, without a gap."
@@ -150,7 +156,7 @@ def _tags(original: Original, tables: Tables, parameters: Parameters) -> Keys:
     }
 
 
-def _scaled_years(layout: Layout, parameters: Parameters) -> Keys:
+def _scaled_years(layout: KeyLayout, parameters: ParameterMap) -> Keys:
     config = layout.config
     count = config.number("noScaledYears", 0)
     if not count and layout.original.constraints.estimates is not None:
@@ -175,16 +181,19 @@ def _scaled_years(layout: Layout, parameters: Parameters) -> Keys:
     return keys
 
 
-def _fbar_ages(layout: Layout) -> list[int]:
-    ages, given = layout.ages, layout.config.vector("fbarRange", (2,), "the lowest and highest age")
+def _fbar_ages(layout: KeyLayout) -> list[int]:
+    ages = layout.ages
+    given = layout.config.vector("fbarRange", (2,), "the lowest and highest age")
     if given and not ages[0] <= given[0] <= given[1] <= ages[-1]:
         raise layout.config.error("fbarRange", f"give two of ages {ages[0]}-{ages[-1]}, in order.")
     return given or _middle_ages(layout)
 
 
-def _middle_ages(layout: Layout) -> list[int]:
+def _middle_ages(layout: KeyLayout) -> list[int]:
     """The package's default: the middle half of summed log catch times summed catch weight."""
-    ages, catch, biology = layout.ages, layout.fleets[0], layout.original.biology
+    ages = layout.ages
+    catch = layout.fleets[0]
+    biology = layout.original.biology
     weight = biology.get("catch_weight_at_age", biology["weight_at_age"])[0]
     assert catch.ages
     with np.errstate(all="ignore"):

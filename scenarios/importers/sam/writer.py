@@ -16,7 +16,7 @@ from ..writing import Keys, free_folder, study_text, write_study, write_tables
 from .folder import read_folder
 from .original import LANDINGS, Answer, Original, fits_landings, left_out
 from .saved_fit import read_fit
-from .translation import Translation, translate
+from .translation import SamTranslation, translate
 
 _HEADER = (
     "Imported from the stockassessment package by `shoal import-sam`.",
@@ -49,18 +49,19 @@ def import_assessment(
 
     `name` chooses among the fits of a saved file.
     """
-    folder, notes = free_folder(out), []
+    folder = free_folder(out)
+    notes: list[str] = []
     original = read_original(path, name, notes, encoding)
     if fits_landings(original.config):
-        return _written(original, out, folder, notes)
+        return _write(original, out, folder, notes)
     if original.discards:
         try:
-            return _written(original, out, folder, notes.copy())
+            return _write(original, out, folder, notes.copy())
         except InputError as error:  # a fault of any other table comes again below
             notes.append(left_out(str(error).rpartition("because of ")[2]))
     elif original.biology.keys() & set(LANDINGS):
         notes.append("No table shows a share that is discarded, so the catch is not split.")
-    return _written(original.unsplit(), out, folder, notes)
+    return _write(original.unsplit(), out, folder, notes)
 
 
 def _with_original_tag_row(cause: str, original: Original) -> str:
@@ -75,7 +76,7 @@ def _with_original_tag_row(cause: str, original: Original) -> str:
     return re.sub(r"tags\.csv, line (\d+)", place, cause)
 
 
-def _written(original: Original, out: Path, folder: str, notes: list[str]) -> list[str]:
+def _write(original: Original, out: Path, folder: str, notes: list[str]) -> list[str]:
     path = original.source
     translation = translate(original, folder, notes)
     title = path.resolve().name if path.is_dir() else path.stem
@@ -85,7 +86,7 @@ def _written(original: Original, out: Path, folder: str, notes: list[str]) -> li
         Path(place, folder).mkdir()
         write_tables(Path(place, folder), translation.files)
 
-        def checked() -> Prepared:
+        def prepare_study() -> Prepared:
             try:
                 return prepare(Study(tomllib.loads(study_text([], sections)), place))
             except InputError as error:
@@ -94,11 +95,12 @@ def _written(original: Original, out: Path, folder: str, notes: list[str]) -> li
                 cause = _with_original_tag_row(cause, original)
                 raise InputError(_with_source(path, cause, sections)) from None
 
-        prepared = checked()
-        free = [one.name for one in prepared.assessments[0].free]
-        if keys := translation.parameters.settings(original.constraints, free, notes):
+        prepared = prepare_study()
+        free = [parameter.name for parameter in prepared.assessments[0].free]
+        keys = translation.parameters.settings(original.constraints, free, notes)
+        if keys:
             sections["sam", "parameters"] = keys
-            prepared = checked()
+            prepared = prepare_study()
         notes += _other_years(translation, prepared)
         if original.answer:
             sections["imported",] = _answer(original.answer, prepared)
@@ -118,12 +120,15 @@ def _with_source(path: Path, cause: str, sections: dict[tuple[str, ...], Keys]) 
         for heading, keys in sections.items()
         for key, (_, source) in keys.items()
     }
-    source = next((s for key, s in sources.items() if s and cause.startswith(f"{key}: ")), None)
-    return f"{path}{f' ({source})' if source else ''}: cannot be imported, because of {cause}"
+    for key, source in sources.items():
+        if source and cause.startswith(f"{key}: "):
+            return f"{path} ({source}): cannot be imported, because of {cause}"
+    return f"{path}: cannot be imported, because of {cause}"
 
 
-def _other_years(translation: Translation, prepared: Prepared) -> list[str]:
-    theirs, ours = translation.years, prepared.assessments[0].years
+def _other_years(translation: SamTranslation, prepared: Prepared) -> list[str]:
+    theirs = translation.years
+    ours = prepared.assessments[0].years
     message = (
         f"The package's model covers {span(theirs)}, and this one {span(ours)}, since the other "
         "years have no catch or survey."

@@ -13,8 +13,7 @@ from sam_package import (
 
 from shoal.scenarios.errors import InputError
 from shoal.scenarios.importers.sam.config import read_config
-from shoal.scenarios.importers.sam.folder import read_folder
-from shoal.scenarios.importers.sam.incomplete import check_settings
+from shoal.scenarios.importers.sam.folder import check_settings, read_folder
 
 OLDEST = DEFAULTS | {"obsLikelihoodFlag": ["LN"] * 4, "fixVarToWeight": 0}
 LATER = {"fracMixF": 0, "fracMixN": 0, "fracMixObs": [0] * 4, "constRecBreaks": []}

@@ -16,6 +16,20 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _LARGEST = 1e30
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x1f]")
 
+CHECK_VALUE = -23456
+_FURTHEST_YEAR = 99_999
+_MISSING = ("na", "n/a", "nan", "null")
+PHASES = (
+    "first_f",
+    "f_steps",
+    "recruitment",
+    "first_n",
+    "first_q",
+    "q_steps",
+    "scale",
+    "steepness",
+)
+
 
 class Stream:
     """From `#` to the end of a line is a comment. Those that start with `#$` give names."""
@@ -90,21 +104,6 @@ def _text(path: Path, encoding: str | None) -> tuple[str, list[str]]:
         with contextlib.suppress(InputError):
             return decode(path, content, None)
     return data.decode("utf-8-sig", "replace"), []
-
-
-CHECK_VALUE = -23456
-_FURTHEST_YEAR = 99_999
-_MISSING = ("na", "n/a", "nan", "null")
-PHASES = (
-    "first_f",
-    "f_steps",
-    "recruitment",
-    "first_n",
-    "first_q",
-    "q_steps",
-    "scale",
-    "steepness",
-)
 
 
 class DatFile:
@@ -199,7 +198,8 @@ class DatFile:
             self.weight[key] = stream.numbers(f"the lambda of {field}", *shape)
             self.cv[key] = stream.numbers(f"the CV of {field}", *shape)
 
-        self.estimated = dict(zip(PHASES, stream.integers("the phases", 8) > 0, strict=True))
+        phases = stream.integers("the phases", len(PHASES))
+        self.estimated: dict[str, bool] = dict(zip(PHASES, phases > 0, strict=True))
         self.cv["recruitment"] = stream.numbers("the CV of recruitment", years)
         self.weight["indices"] = stream.numbers("the lambda of each index", indices)
         for kind in self.caught:

@@ -33,6 +33,22 @@ _IF_ABSENT = {
     "pm": "no M comes before spawning",
 }
 
+_BLOCK = re.compile(r"^[ \t]*#+'[ \t]*(?:@(\S*))?(.*)$", re.MULTILINE)
+_RUN = r"(\d{1,3})L?(?::(\d{1,3})L?)?"
+# In the order of `saveConf`. A setting that acts only through one of these is not among them.
+_IN_EVERY_VERSION = (
+    "minAge maxAge maxAgePlusGroup keyLogFsta corFlag keyLogFpar keyQpow keyVarF keyVarLogN "
+    "keyVarObs obsCorStruct keyCorObs stockRecruitmentModelCode noScaledYears fbarRange "
+    "keyBiomassTreat"
+)
+_IN_LATER_VERSIONS = (
+    "obsLikelihoodFlag fixVarToWeight fracMixF fracMixN fracMixObs constRecBreaks predVarObsLink "
+    "stockWeightModel catchWeightModel matureModel mortalityModel keyXtraSd logNMeanAssumption "
+    "initState"
+)
+_MAY_BE_EMPTY = ("constRecBreaks", "keyXtraSd")
+_ROWS_COMPARED = 3
+
 
 def read_folder(folder: Path, notes: list[str], encoding: str | None = None) -> Original:
     files = _Files(folder, notes, encoding)
@@ -193,10 +209,6 @@ def _list(folder: Path) -> list[Path]:
     return [path for path in files if path not in (*inner, *hidden)]
 
 
-_BLOCK = re.compile(r"^[ \t]*#+'[ \t]*(?:@(\S*))?(.*)$", re.MULTILINE)
-_RUN = r"(\d{1,3})L?(?::(\d{1,3})L?)?"
-
-
 def summed_fleets(path: Path, is_sum: bool) -> list[int] | None:
     """The fleets of a `#' @sumof` block. The package runs any block as R, so others are refused."""
     text = read_text(path, lenient=True)
@@ -327,21 +339,6 @@ class _Columns:
             cell = self.rows[fractions[0]].at(self.places[name])
             raise self.grid.error(cell, f"{name} is not a whole number. Correct it.")
         return [int(value) for value in values]
-
-
-# In the order of `saveConf`. A setting that acts only through one of these is not among them.
-_IN_EVERY_VERSION = (
-    "minAge maxAge maxAgePlusGroup keyLogFsta corFlag keyLogFpar keyQpow keyVarF keyVarLogN "
-    "keyVarObs obsCorStruct keyCorObs stockRecruitmentModelCode noScaledYears fbarRange "
-    "keyBiomassTreat"
-)
-_IN_LATER_VERSIONS = (
-    "obsLikelihoodFlag fixVarToWeight fracMixF fracMixN fracMixObs constRecBreaks predVarObsLink "
-    "stockWeightModel catchWeightModel matureModel mortalityModel keyXtraSd logNMeanAssumption "
-    "initState"
-)
-_MAY_BE_EMPTY = ("constRecBreaks", "keyXtraSd")
-_ROWS_COMPARED = 3
 
 
 def check_settings(config: Config) -> list[str]:

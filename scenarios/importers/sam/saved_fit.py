@@ -20,6 +20,15 @@ _LACKING = {1: "a fleet with effort", 6: "an index of a spawning component"}
 _YEARS_BEYOND = 10
 _TAG_EXTRAS = ("RecaptureY", "Yearclass", "Nscan", "R", "Type")
 
+_STATES = ["logN", "logF", "missing", "logSW", "logCW", "logitMO", "logNM", "logP", "logitFseason"]
+_PROCESSES = {
+    "stockWeightModel": "logSW",
+    "catchWeightModel": "logCW",
+    "matureModel": "logitMO",
+    "mortalityModel": "logNM",
+}
+_EARLIER = {"rec_loga": ("rec_pars", 0), "rec_logb": ("rec_pars", 1)}
+
 
 def read_fit(
     path: Path, name: str | None, notes: list[str], encoding: str | None = None
@@ -232,16 +241,6 @@ class _Data:
 
     def _lacks(self, what: str) -> InputError:
         return self._error(f"{what}, which Shoal lacks. Refit without, if that model will do.")
-
-
-_STATES = ["logN", "logF", "missing", "logSW", "logCW", "logitMO", "logNM", "logP", "logitFseason"]
-_PROCESSES = {
-    "stockWeightModel": "logSW",
-    "catchWeightModel": "logCW",
-    "matureModel": "logitMO",
-    "mortalityModel": "logNM",
-}
-_EARLIER = {"rec_loga": ("rec_pars", 0), "rec_logb": ("rec_pars", 1)}
 
 
 def saved_config(path: Path, fit: RValue, notes: list[str]) -> Config:

@@ -1,21 +1,19 @@
 """Small tables that show how a model fits, however many rows it has."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri
 
-from .design import compressed
+from .design import Block, compressed
 from .intervals import Z
 from .parts import Part
-from .rows import Rows, is_factor
+from .rows import CatchRows, combinations_in, is_factor
 
 _POINTS = 60
 _QUANTILES = {"q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
 
 
-def nominal(rows: Rows) -> Any:
+def nominal(rows: CatchRows) -> pd.DataFrame:
     counts = rows.by_year()
     return pd.DataFrame(
         {
@@ -30,13 +28,15 @@ def nominal(rows: Rows) -> Any:
     )
 
 
-def effects(part: Part) -> list[Any]:
+def effects(part: Part) -> list[pd.DataFrame]:
     """On the link scale, about their mean over the rows. A number's powers are taken together."""
-    grouped: dict[tuple[str, ...], list[Any]] = {}
+    grouped: dict[tuple[str, ...], list[tuple[Block, slice]]] = {}
     for block, columns in list(part.design)[1:]:
         grouped.setdefault(tuple(block.term.names), []).append((block, columns))
-    frame, fit, tables = part.rows.variables, part.fit, []
+    frame = part.rows.variables
+    fit = part.fit
     mean = part.matrix.columns.sum(axis=1) / len(frame)
+    tables = []
     for names, blocks in grouped.items():
         names = sorted(names, key=lambda name: (is_factor(frame, name), name != "year"))
         points = _points(frame, names)
@@ -49,16 +49,26 @@ def effects(part: Part) -> list[Any]:
             centre[columns] = mean[columns]
         effect = x @ fit.coefficients - centre @ fit.coefficients
         error = np.sqrt(np.abs(fit.covariance.variances(x, centre)))
-        first, others = points[names[0]], [_text(points, name) for name in names[1:]]
-        table = {"term": " + ".join(block.term.label for block, _ in blocks), "variable": names[0]}
-        table |= {"level": first.astype(str)} if is_factor(frame, names[0]) else {"x": first}
-        table |= {"within": [", ".join(own) for own in zip(*others, strict=True)] or ""}
-        limits = {"lower": effect - Z * error, "upper": effect + Z * error}
-        tables.append(pd.DataFrame(table | {"effect": effect} | limits))
+
+        variable, *others = names
+        table: dict[str, object] = {
+            "term": " + ".join(block.term.label for block, _ in blocks),
+            "variable": variable,
+        }
+        if is_factor(frame, variable):
+            table["level"] = points[variable].astype(str)
+        else:
+            table["x"] = points[variable]
+        labels = [_text(points, name) for name in others]
+        table["within"] = [", ".join(of_point) for of_point in zip(*labels, strict=True)] or ""
+        table["effect"] = effect
+        table["lower"] = effect - Z * error
+        table["upper"] = effect + Z * error
+        tables.append(pd.DataFrame(table))
     return tables
 
 
-def residuals(part: Part) -> tuple[Any, Any]:
+def residuals(part: Part) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Of log CPUE, over their sd: quantiles in each year, and overall against the normal's."""
     scaled = part.response - part.matrix.rows @ part.fit.coefficients
     scaled /= np.sqrt(part.fit.variance)
@@ -70,25 +80,31 @@ def residuals(part: Part) -> tuple[Any, Any]:
     return by_year.rename_axis("year").reset_index(), quantiles
 
 
-def presence(part: Part) -> Any:
+def presence(part: Part) -> pd.DataFrame:
     """The share of rows with a catch, in ten classes of the fitted chance."""
     fitted = expit(part.matrix.rows @ part.fit.limit).round(10)
     classes = np.searchsorted(np.quantile(fitted, np.arange(1, 10) / 10), fitted)
-    groups: Any = pd.DataFrame({"fitted": fitted, "observed": part.response}).groupby(classes)
-    return groups.mean().assign(rows=groups.size())
+    groups = pd.DataFrame({"fitted": fitted, "observed": part.response}).groupby(classes)
+    return pd.DataFrame(groups.mean()).assign(rows=groups.size())
 
 
-def _points(frame: Any, names: list[str]) -> Any:
+def _points(frame: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """The combinations of factors that occur, along the first number and at others' deciles."""
     factors = [name for name in names if is_factor(frame, name)]
-    points = frame[factors].drop_duplicates().sort_values(factors) if factors else None
-    for i, name in enumerate(name for name in names if name not in factors):
-        count = _POINTS if points is None or len(points) <= 50 else 3
-        along = np.linspace(frame[name].min(), frame[name].max(), count)
-        own = pd.DataFrame({name: along if i == 0 else frame[name].quantile([0.1, 0.9]).to_numpy()})
-        points = own if points is None else points.merge(own, how="cross")
-    return points.reset_index(drop=True)  # type: ignore
+    numbers = [name for name in names if name not in factors]
+    axes = [combinations_in(frame, factors)] if factors else []
+    for name in numbers:
+        if name == numbers[0]:
+            count = 3 if factors and len(axes[0]) > 50 else _POINTS
+            values = np.linspace(frame[name].min(), frame[name].max(), count)
+        else:
+            values = pd.Series(frame[name]).quantile([0.1, 0.9]).to_numpy()
+        axes.append(pd.DataFrame({name: values}))
+    points = axes[0]
+    for axis in axes[1:]:
+        points = points.merge(axis, how="cross")
+    return points
 
 
-def _text(points: Any, name: str) -> list[str]:
+def _text(points: pd.DataFrame, name: str) -> list[str]:
     return [f"{name} {v:.4g}" if isinstance(v, float) else f"{name} {v}" for v in points[name]]

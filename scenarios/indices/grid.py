@@ -1,8 +1,8 @@
 """The cells on which each year is predicted: every combination of the rows of some small tables."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,17 @@ from ..tables.grid import listing, quote
 from ..tables.long_columns import read_long_columns
 from ..tables.long_values import positions
 from .design import DesignError, describe
-from .doubts import doubt_placeholders
 from .gram import Vector
 from .recipe import Recipe, variables_of
-from .rows import Rows, codes_of, is_factor
+from .rows import (
+    CatchRows,
+    codes_of,
+    column_of,
+    combinations_in,
+    doubt_placeholders,
+    is_factor,
+    names_of,
+)
 from .schema import ModelTable
 from .terms import names_in
 from .variables import Strata, Variables, refuse, sources_of
@@ -26,14 +33,14 @@ MOST_CELLS = 20_000_000  # in one year
 class Axis:
     """`weights` are areas, or add up to 1."""
 
-    frame: Any
+    frame: pd.DataFrame
     weights: Vector
     words: str
     is_observed: bool = False  # its cells are those that the rows have
 
 
 @dataclass(frozen=True)
-class Grid:
+class PredictionGrid:
     """The first axis is the years that have a catch. Each variable is on one axis."""
 
     axes: list[Axis]
@@ -51,72 +58,90 @@ class Grid:
     def words(self) -> str:
         return "; ".join(axis.words for axis in self.axes[1:])
 
-    def cells(self, names: list[str]) -> tuple[Any, tuple[int, ...]]:
+    def cells(self, names: list[str]) -> tuple[pd.DataFrame, tuple[int, ...]]:
         """The combinations of the axes that hold these variables, and their shape in the grid."""
-        held = [[name for name in axis.frame if name in names] for axis in self.axes]
-        shape = tuple(len(a.frame) if own else 1 for a, own in zip(self.axes, held, strict=True))
+        held = [[name for name in names_of(axis.frame) if name in names] for axis in self.axes]
+        shape = tuple(
+            len(axis.frame) if on_axis else 1 for axis, on_axis in zip(self.axes, held, strict=True)
+        )
         places = np.indices(shape, sparse=True)
         columns = {
             name: axis.frame[name].array.take(np.broadcast_to(place, shape).ravel())
-            for axis, own, place in zip(self.axes, held, places, strict=True)
-            for name in own
+            for axis, on_axis, place in zip(self.axes, held, places, strict=True)
+            for name in on_axis
         }
         return pd.DataFrame(columns, index=pd.RangeIndex(math.prod(shape))), shape
 
 
-def make_grid(recipe: Recipe, model: ModelTable, rows: Rows, strata: Strata | None) -> Grid:
+def make_grid(
+    recipe: Recipe, model: ModelTable, rows: CatchRows, strata: Strata | None
+) -> PredictionGrid:
     """Factors are crossed with equal weights, and numbers held, unless the model says otherwise."""
-    names, notices = variables_of(model), []
+    names = variables_of(model)
     in_positive = names_in(model.parts["positive"])
+    notices: list[str] = []
 
-    def fitted(*own: str) -> Any:
+    def fitted_rows(variables: list[str]) -> pd.DataFrame:
         """The rows that bear on these variables."""
-        return (rows.positive if set(own) & set(in_positive) else rows).variables
+        return (rows.positive if set(variables) & set(in_positive) else rows).variables
 
-    def occurring(*own: str) -> Axis:
-        """Gives notice of the cells that have rows, but none that the positive part fits."""
-        axis = _observed(fitted(*own), list(own))
-        every: Any = pd.concat([axis.frame, rows.variables[list(own)].drop_duplicates()])
-        if len(empty := every[~every.duplicated(keep=False)].sort_values(list(own))):
-            cells = [f"({describe(cell)})" for cell in empty.to_dict("records")]
-            named = listing(cells) if own[1:] else f"`{own[0]}` {listing(list(empty[own[0]]))}"
-            them = "them" if cells[1:] else "it"
-            notices.append(f"{named} had no catch, so the grid lacks {them}.")
+    def axis_from_rows(variables: list[str]) -> Axis:
+        axis = _observed_axis(fitted_rows(variables), variables)
+        notices.extend(_cells_without_catch(axis, rows, variables))
         return axis
 
-    axes = [_observed(rows.positive.variables, ["year"])]
+    axes = [_observed_axis(rows.positive.variables, ["year"])]
     if model.grid.file:
         axes.append(_from_file(recipe, model, rows, strata, notices))
-    if observed := model.grid.observed:
-        axes.append(occurring(*observed))
-    placed = [name for axis in axes for name in axis.frame]
+    if model.grid.observed:
+        axes.append(axis_from_rows(list(model.grid.observed)))
+    placed = [name for axis in axes for name in names_of(axis.frame)]
     held = _held(recipe, model, names)
-    for name in (name for name in [*placed, *held] if [*placed, *held].count(name) > 1):
-        raise DesignError(f"`{name}` is set twice, by `grid` or `at`. Keep one.")
-    for name in (name for name in names if name not in placed):
+    settled = [*placed, *held]
+    for name in settled:
+        if settled.count(name) > 1:
+            raise DesignError(f"`{name}` is set twice, by `grid` or `at`. Keep one.")
+    for name in names:
+        if name in placed:
+            continue
         if name in held:
             axes.append(_single(rows, name, held[name]))
         elif is_factor(rows.variables, name):
-            axes.append(occurring(name))
+            axes.append(axis_from_rows([name]))
         else:
-            mean = float(rows.variables[name].mean())
+            mean = float(column_of(rows.variables, name).mean())
             axes.append(_single(rows, name, mean, ", its mean"))
             notices.append(
                 f"`{name}` is a number, and is held at its mean, {mean:.4g}. "
                 "Choose another value with `at`, or list a category in `rows.factors`."
             )
-    if (size := math.prod(len(axis.frame) for axis in axes[1:])) > MOST_CELLS:
+    size = math.prod(len(axis.frame) for axis in axes[1:])
+    if size > MOST_CELLS:
         raise DesignError(
             f"the grid has {size:,} cells a year, over the limit of {MOST_CELLS:,}. Hold a factor "
             "at one level with `at`, or keep the combinations that occur, with `grid.observed`."
         )
     if model.grid.area and model.scale == "link":
         notices.append("on the link scale, areas are only weights, and the index is relative.")
-    return Grid(axes, notices + _extrapolations(axes, fitted))
+    return PredictionGrid(axes, notices + _extrapolations(axes, fitted_rows))
 
 
-def _observed(frame: Any, names: list[str]) -> Axis:
-    cells = frame[names].drop_duplicates().sort_values(names, ignore_index=True)
+def _cells_without_catch(axis: Axis, rows: CatchRows, names: list[str]) -> list[str]:
+    """A notice of the cells that have rows, but none that the positive part fits."""
+    both = pd.concat([axis.frame, combinations_in(rows.variables, names)])
+    empty = both.drop_duplicates(keep=False).sort_values(names)
+    if not len(empty):
+        return []
+    if len(names) > 1:
+        cells = listing([f"({describe(cell)})" for cell in empty.to_dict("records")])
+    else:
+        cells = f"`{names[0]}` {listing(list(empty[names[0]]))}"
+    them = "them" if len(empty) > 1 else "it"
+    return [f"{cells} had no catch, so the grid lacks {them}."]
+
+
+def _observed_axis(frame: pd.DataFrame, names: list[str]) -> Axis:
+    cells = combinations_in(frame, names)
     words = (
         f"{len(cells):,} {'levels' if len(names) == 1 else 'combinations'} of {', '.join(names)}"
     )
@@ -134,12 +159,13 @@ def _held(recipe: Recipe, model: ModelTable, names: list[str]) -> dict[str, floa
     return held
 
 
-def _single(rows: Rows, name: str, value: float | str, remark: str = "") -> Axis:
-    column: Any = [value]
+def _single(rows: CatchRows, name: str, value: float | str, remark: str = "") -> Axis:
+    column: list[float | str] | pd.Categorical = [value]
     if is_factor(rows.variables, name):
         levels = rows.variables[name].cat.categories
         text = value if isinstance(value, str) else np.format_float_positional(value, trim="-")
-        if (codes := positions([text], levels))[0] < 0:
+        codes = positions([text], levels)
+        if codes[0] < 0:
             raise DesignError(f"`{name}` has no level {quote(text)}. Use {listing(list(levels))}.")
         alike = [level for level in levels if positions([text], [level])[0] == 0]
         if alike[1:] and not isinstance(value, str):
@@ -149,9 +175,10 @@ def _single(rows: Rows, name: str, value: float | str, remark: str = "") -> Axis
 
 
 def _from_file(
-    recipe: Recipe, model: ModelTable, rows: Rows, strata: Strata | None, notices: list[str]
+    recipe: Recipe, model: ModelTable, rows: CatchRows, strata: Strata | None, notices: list[str]
 ) -> Axis:
-    keys, names = model.grid, [name for name in variables_of(model) if name != "year"]
+    keys = model.grid
+    names = [name for name in variables_of(model) if name != "year"]
     area = [keys.area] if keys.area else []
     wanted = ["year", *names, *(column for name in names for column in sources_of(recipe, name))]
     source = recipe.source(str(keys.file), keys)
@@ -159,13 +186,15 @@ def _from_file(
     if "year" in table.columns:
         message = "the grid is the same in every year. Keep one year's cells, without that column."
         raise table.grid.error(table.header, message)
-    has = table.columns.keys()
-    found = [name for name in names if name in has or has >= set(sources_of(recipe, name))]
+    headings = table.columns.keys()
+    in_file = [
+        name for name in names if name in headings or headings >= set(sources_of(recipe, name))
+    ]
     reader = Variables(recipe, strata, table, prefers_columns=True)
-    frame = reader.read(found, area, keys.decimal)
-    for name in found:
+    frame = reader.read(in_file, area, keys.decimal)
+    for name in in_file:
         message = f"this cell has no usable `{name}`. Correct the row, or delete it."
-        refuse(table, frame[name].isna(), message)
+        refuse(table, frame[name].isna().to_numpy(), message)
         if is_factor(frame, name):
             levels = rows.variables[name].cat.categories
             codes = positions(frame[name].cat.categories, levels)[codes_of(frame, name)]
@@ -178,22 +207,31 @@ def _from_file(
     )
     doubt_placeholders(table, {n: values for n, values in reader.numbers.items() if n not in area})
     notices += table.grid.notices
-    if absent := [
-        f"`{n}`" for n in names if n not in (*found, *keys.observed, *_held(recipe, model, names))
-    ]:
+    settled = (*in_file, *keys.observed, *_held(recipe, model, names))
+    absent = [f"`{name}`" for name in names if name not in settled]
+    if absent:
         notices.append(f"{keys.file} has no {listing(absent)}, so all its cells are alike in that.")
-    words = f"{len(frame):,} cells of {keys.file}" + f", weighted by {keys.area}" * bool(area)
-    return Axis(frame[weights > 0].reset_index(drop=True), weights[weights > 0], words)
+    words = f"{len(frame):,} cells of {keys.file}"
+    if area:
+        words += f", weighted by {keys.area}"
+    return Axis(frame.loc[weights > 0].reset_index(drop=True), weights[weights > 0], words)
 
 
-def _extrapolations(axes: list[Axis], fitted: Any) -> list[str]:
+def _extrapolations(
+    axes: list[Axis], fitted_rows: Callable[[list[str]], pd.DataFrame]
+) -> list[str]:
     """A grid in other units than the rows would give a wild index that looks like any other."""
     notices = []
-    for frame in (axis.frame for axis in axes):
-        for name in (name for name in frame if not is_factor(frame, name)):
-            low, high = fitted(name)[name].agg(["min", "max"])
+    for axis in axes:
+        frame = axis.frame
+        for name in names_of(frame):
+            if is_factor(frame, name):
+                continue
+            in_rows = fitted_rows([name])[name].to_numpy()
+            low = in_rows.min()
+            high = in_rows.max()
             margin = 0.1 * (high - low)
-            if not frame[name].between(low - margin, high + margin).all():
+            if not column_of(frame, name).between(low - margin, high + margin).all():
                 notices.append(
                     f"on the grid `{name}` is {frame[name].min():.4g} to {frame[name].max():.4g}, "
                     f"and in the rows {low:.4g} to {high:.4g}. The index is an extrapolation."

@@ -1,7 +1,6 @@
 """An index's columns from its logs, with errors by formula or from replicates."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,9 +19,11 @@ def by_formula(logs: Vector, covariance: Float[np.ndarray, "year year"]) -> dict
     centring = np.eye(len(logs)) - 1 / len(logs)
     columns = {}
     for name, matrix in (("absolute", np.eye(len(logs))), ("relative", centring)):
-        own, error = matrix @ logs, np.sqrt(np.abs(np.diag(matrix @ covariance @ matrix.T)))
+        values = matrix @ logs
+        error = np.sqrt(np.abs(np.diag(matrix @ covariance @ matrix.T)))
         with np.errstate(over="ignore"):
-            columns |= _columns(name, own, error, np.exp([own - Z * error, own + Z * error]))
+            limits = np.exp([values - Z * error, values + Z * error])
+            columns |= _columns(name, values, error, limits)
     return columns
 
 
@@ -37,7 +38,7 @@ def by_bootstrap(
     return columns
 
 
-def index_table(years: np.ndarray, columns: dict[str, Vector], is_biomass: bool) -> Any:
+def index_table(years: np.ndarray, columns: dict[str, Vector], is_biomass: bool) -> pd.DataFrame:
     name = "absolute" if is_biomass else "relative"
     with np.errstate(over="ignore"):
         cv = np.sqrt(np.expm1(columns[f"{name}_se_log"] ** 2))

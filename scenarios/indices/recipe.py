@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..schema.fields import suggestion
-from ..study.depth import check_depth
-from ..study.file import read_study_file
+from ..study.file import check_depth, read_study_file
 from ..study.origin import Origin, validated
 from ..tables import Source
 from ..tables.labels import name_key
@@ -51,7 +50,7 @@ class Recipe:
     @property
     def variables(self) -> list[str]:
         """All that any model needs of a row."""
-        names = ["year", *["stratum"] * bool(self.settings.strata)]
+        names = ["year", "stratum"] if self.settings.strata else ["year"]
         for model in self.settings.models.values():
             names += [*variables_of(model), *model.grid.observed]
         return list(dict.fromkeys(names))
@@ -88,12 +87,11 @@ def read_recipe(given: str | os.PathLike[str] | Mapping[str, Any]) -> Recipe:
     """From a file, or from its keys, whose paths then start at the working folder."""
     if isinstance(given, Mapping):
         check_depth(given, "recipe")
-        values, origin = dict(given), Origin("recipe", Path(), {}, {})
+        values = dict(given)
+        origin = Origin("recipe", Path(), {}, {})
     else:
-        values, origin = (
-            read_study_file(Path(given)),
-            Origin(str(given), Path(given).parent, {}, {}),
-        )
+        values = read_study_file(Path(given))
+        origin = Origin(str(given), Path(given).parent, {}, {})
     recipe = Recipe(validated(RecipeTable, values, origin), origin)
     _check_names(recipe)
     _check_variables(recipe)
@@ -104,12 +102,13 @@ def read_recipe(given: str | os.PathLike[str] | Mapping[str, Any]) -> Recipe:
 
 def _check_names(recipe: Recipe) -> None:
     """A study must find each index again under its name."""
-    settings, error = recipe.settings, recipe.origin.error
+    settings = recipe.settings
+    error = recipe.origin.error
     if not settings.models:
         raise error("models", "there is none. Add one, such as [models.main].")
     if settings.choice.by and not any(model.parts for model in settings.models.values()):
         raise error("choice.by", "there is no regression to choose. Remove this key.")
-    taken = {"cv", *[CHOSEN] * bool(settings.choice.by)}
+    taken = {"cv", CHOSEN} if settings.choice.by else {"cv"}
     for name in settings.models:
         if not re.fullmatch(r"[^\W\d_][\w.-]*( [\w.-]+)*", name) or is_missing(name):
             message = "start the name with a letter, and go on with letters, digits, _ or -."
@@ -120,14 +119,17 @@ def _check_names(recipe: Recipe) -> None:
 
 
 def _check_variables(recipe: Recipe) -> None:
-    rows, error = recipe.settings.rows, recipe.origin.error
+    rows = recipe.settings.rows
+    error = recipe.origin.error
     # Headings match in any case, so `Month` would be the factor `month` read as a number.
     spellings: dict[str, str] = {}
     for name in [*sorted(recipe.factors), *rows.logged, *recipe.variables]:
-        if (first := spellings.setdefault(name_key(name), name)) != name:
+        first = spellings.setdefault(name_key(name), name)
+        if first != name:
             raise error("models", f"`{name}` is also spelt `{first}`. Spell it one way.")
-    for name in sorted(rows.logged.keys() & recipe.factors):
-        raise error(["rows", "logged", name], "this name is a factor's. Choose another.")
+    taken = rows.logged.keys() & recipe.factors
+    if taken:
+        raise error(["rows", "logged", min(taken)], "this name is a factor's. Choose another.")
     for name, source in rows.logged.items():
         if source in ("year", rows.year, rows.catch, *rows.logged, *rows.crossed):
             raise error(["rows", "logged", name], f"`{source}` cannot be logged. Name a covariate.")
@@ -156,11 +158,11 @@ def _check_model(recipe: Recipe, name: str, model: ModelTable) -> None:
                     raise error(
                         key, f"`{term.label}` needs a number, and `{variable}` is a factor."
                     )
-    own = [variable for variable in variables_of(model) if variable != "year"]
-    sources = [source for new, source in recipe.settings.rows.logged.items() if new in own]
+    covariates = [variable for variable in variables_of(model) if variable != "year"]
+    sources = [source for new, source in recipe.settings.rows.logged.items() if new in covariates]
     for variable, value in model.at.items():
-        if variable not in [*own, *sources]:
-            hint = suggestion(variable, [*own, *sources]) if own else "Remove it."
+        if variable not in [*covariates, *sources]:
+            hint = suggestion(variable, [*covariates, *sources]) if covariates else "Remove it."
             raise error(f"at.{variable}", f"this is not a covariate of the model. {hint}")
         if isinstance(value, str) and variable not in recipe.factors:
             raise error(f"at.{variable}", "this is not a factor. Give a number.")

@@ -14,9 +14,8 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.special import expit
 
-from .aliasing import find_aliasing
-from .gram import Covariance, Gram, Inverse, Shift, Square, Vector
-from .matrix import Matrix
+from .design import Matrix
+from .gram import Covariance, Gram, Inverse, Shift, Square, Vector, find_aliasing
 
 _MOST_STEPS = 40
 _SETTLED = 1e-7  # the largest change in a row's logit
@@ -48,12 +47,18 @@ class Regression:
         start: Vector | None = None,
         lambdas: Vector | None = None,
     ) -> None:
-        self.matrix, self.response, self.weights = matrix, response, weights
-        self.is_logistic, self.count = is_logistic, float(weights.sum())
+        self.matrix = matrix
+        self.response = response
+        self.weights = weights
+        self.is_logistic = is_logistic
+        self.count = float(weights.sum())
         self._penalties = list(matrix.design.penalties.values())
         self._gram = matrix.gram(weights)
         self._usual = np.array(
-            [(np.trace(self._gram.square[c, c]) or 1.0) / np.trace(s) for c, s in self._penalties]
+            [
+                (np.trace(self._gram.square[columns, columns]) or 1.0) / np.trace(penalty)
+                for columns, penalty in self._penalties
+            ]
         )
         self.aliasing = find_aliasing(self._gram.plus(self._penalty(self._usual)))
         # A refit is only to predict with, which it can without a variance.
@@ -125,7 +130,9 @@ class Regression:
         return pull
 
     def _penalty_traces(self, inverse: Inverse) -> Vector:
-        return np.array([np.sum(inverse.block(c) * s) for c, s in self._penalties])
+        return np.array(
+            [np.sum(inverse.block(columns) * penalty) for columns, penalty in self._penalties]
+        )
 
     def _invert(self, information: Gram) -> Inverse:
         return self.aliasing.invert(information)
@@ -140,17 +147,27 @@ class Regression:
         return float(self.weights @ (self.response - linear) ** 2)
 
     def _solve(self, lambdas: Vector) -> Solution:
-        x, penalty, weights = self.matrix, self._penalty(lambdas), self.weights
-        if not self.is_logistic:
-            inverse = self._invert(self._gram.plus(penalty))
-            b = self._divide(inverse, x.columns @ (weights * self.response))
-            deviance = self._deviance(x.rows @ b)
-            if self._needs_variance and not deviance > 1e-18 * self.count:
-                raise FitError("the terms fit every row exactly, which leaves no variance")
-            return Solution(b, deviance, inverse)
-        b, linear = self._start, x.rows @ self._start
+        return self._solve_logistic(lambdas) if self.is_logistic else self._solve_normal(lambdas)
+
+    def _solve_normal(self, lambdas: Vector) -> Solution:
+        """b = (H + S)^-1 X'Wy."""
+        x = self.matrix
+        inverse = self._invert(self._gram.plus(self._penalty(lambdas)))
+        b = self._divide(inverse, x.columns @ (self.weights * self.response))
+        deviance = self._deviance(x.rows @ b)
+        if self._needs_variance and not deviance > 1e-18 * self.count:
+            raise FitError("the terms fit every row exactly, which leaves no variance")
+        return Solution(b, deviance, inverse)
+
+    def _solve_logistic(self, lambdas: Vector) -> Solution:
+        """By Newton's steps, each halved until it is no worse."""
+        x = self.matrix
+        weights = self.weights
+        penalty = self._penalty(lambdas)
+        b = self._start
+        linear = x.rows @ b
         deviance = self._deviance(linear)
-        for _ in range(_MOST_STEPS):  # Newton's, each halved until it is no worse
+        for _ in range(_MOST_STEPS):
             chance = expit(linear)
             spread = weights * chance * expit(-linear)
             inverse = self._invert(x.gram(spread).plus(penalty))
@@ -160,9 +177,11 @@ class Regression:
             worst = (deviance + b @ pull) * (1 + 1e-9) + 1e-6
             is_settled = np.abs(change[weights > 0]).max(initial=0) < _SETTLED
             for share in 0.5 ** np.arange(30):
-                trial, deviance = b + share * step, self._deviance(linear + share * change)
+                trial = b + share * step
+                deviance = self._deviance(linear + share * change)
                 if deviance + trial @ self._pull(lambdas, trial) <= worst:
-                    b, linear = trial, linear + share * change
+                    b = trial
+                    linear = linear + share * change
                     break
             else:
                 break
@@ -181,10 +200,11 @@ class Regression:
     def _reml(self, logs: Vector) -> tuple[float, Vector]:
         """The criterion and its gradient, in logs of the lambdas over their usual sizes."""
         lambdas = self._usual * np.exp(logs)
-        solution, x = self._solve(lambdas), self.matrix
+        solution = self._solve(lambdas)
+        x = self.matrix
         b = solution.coefficients
         inverse = solution.inverse
-        ranks = np.array([len(s) - 2 for _, s in self._penalties])
+        ranks = np.array([len(penalty) - 2 for _, penalty in self._penalties])
         pulls = [self._pull(lambdas * unit, b) for unit in np.eye(len(logs))]
         roughness = np.array([b @ pull for pull in pulls])
         value = inverse.log_determinant - ranks @ logs
@@ -202,7 +222,8 @@ class Regression:
     def _choose_lambdas(self) -> Vector:
         if not self._penalties:
             return np.zeros(0)
-        count, options = len(self._usual), {"ftol": 1e-15, "gtol": 1e-6, "maxls": 8}
+        count = len(self._usual)
+        options = {"ftol": 1e-15, "gtol": 1e-6, "maxls": 8}
         bounds = [(-_LOG_RANGE, _LOG_RANGE)] * count
         best = optimize.minimize(
             self._reml, np.full(count, -2.0), jac=True, bounds=bounds, options=options

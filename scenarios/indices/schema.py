@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ..schema.fields import LIST, NUMBER, TEXT, Count, Positive, Table, by_shape, fault
 from ..tables.dates import DateOrder
-from .terms import YEAR, Term, parse_term
+from .terms import YEAR, RegressionTerm, parse_term
 
 
 def _term(text: str) -> str:
@@ -72,8 +72,9 @@ class GridTable(FileKeys):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for key in sorted(self.model_fields_set - {"observed"}) if self.file is None else ():
-            raise fault(key, "this needs the grid's `file`. Add it.")
+        file_keys = self.model_fields_set - {"observed"}
+        if file_keys and self.file is None:
+            raise fault(min(file_keys), "this needs the grid's `file`. Add it.")
         if "year" in self.observed:
             raise fault("observed", "the grid is the same in every year. Remove `year`.")
         return self
@@ -92,14 +93,14 @@ class ModelTable(Table):
     efficiency: Positive = 1.0
 
     @property
-    def parts(self) -> dict[str, tuple[Term, ...]]:
+    def parts(self) -> dict[str, tuple[RegressionTerm, ...]]:
         """The terms of each regression, with the year first."""
         texts = {"positive": self.terms} if self.family != "swept_area" else {}
         if self.family == "delta_lognormal":
             texts["presence"] = self.terms if self.presence_terms is None else self.presence_terms
         return {
-            part: tuple(sorted(map(parse_term, own), key=lambda term: term != YEAR))
-            for part, own in texts.items()
+            part: tuple(sorted(map(parse_term, part_texts), key=lambda term: term != YEAR))
+            for part, part_texts in texts.items()
         }
 
     @property
@@ -110,15 +111,18 @@ class ModelTable(Table):
     def _consistent(self) -> Self:
         given = self.model_fields_set
         if self.family == "swept_area":
-            for key in sorted(given - {"family", "efficiency"}):
-                raise fault(key, "a swept-area index has no regression. Remove this key.")
+            regression_keys = given - {"family", "efficiency"}
+            if regression_keys:
+                message = "a swept-area index has no regression. Remove this key."
+                raise fault(min(regression_keys), message)
             return self
         if YEAR not in self.parts["positive"]:
             raise fault("terms", 'an index needs the term "year". Add it.')
         for part, terms in self.parts.items():
-            for term in (term for term in terms if terms.count(term) > 1):
-                is_own = part == "presence" and "presence_terms" in given
-                raise fault("presence_" * is_own + "terms", f"`{term.label}` is there twice.")
+            key = "presence_terms" if part == "presence" and "presence_terms" in given else "terms"
+            for term in terms:
+                if terms.count(term) > 1:
+                    raise fault(key, f"`{term.label}` is there twice.")
         if self.family == "lognormal" and "presence_terms" in given:
             raise fault("presence_terms", 'these need family = "delta_lognormal".')
         if self.family == "delta_lognormal" and self.scale == "link":
@@ -127,7 +131,9 @@ class ModelTable(Table):
             message = "this scales only a biomass, which needs `grid.area` and the response scale."
             raise fault("efficiency", message)
         smoothed = [t.names[0] for terms in self.parts.values() for t in terms if t.is_smooth]
-        for name in sorted(self.knots.keys() - smoothed):
+        unsmoothed = self.knots.keys() - smoothed
+        if unsmoothed:
+            name = min(unsmoothed)
             raise fault("knots", f"there is no term `s({name})`. Add it, or remove its knots.")
         return self
 

@@ -20,10 +20,8 @@ from jaxtyping import Int
 from scipy.special import expit
 
 from ..tables.grid import listing
-from .aliasing import Aliasing, find_aliasing
-from .design import Block
-from .gram import Columns, Covariance, Gram, Inverse, Shift, Vector
-from .matrix import Matrix
+from .design import Block, Matrix
+from .gram import Aliasing, Columns, Covariance, Gram, Inverse, Shift, Vector, find_aliasing
 from .regression import Regression
 
 _CERTAIN = 1e4  # a logit whose chance is exactly 1 in floating point
@@ -66,28 +64,33 @@ def find_separation(
 
     Where two such levels meet in a cell of a grid, the one found first decides.
     """
-    left, extra, leap, levels = weights.copy(), np.zeros(len(weights)), np.zeros(width), []
+    left = weights.copy()
+    extra = np.zeros(len(weights))
+    leap = np.zeros(width)
+    levels = []
     for turn, outcome in enumerate(cycle((0, 1))):
-        found, against = np.zeros(width), left * (response != outcome)
+        separated = np.zeros(width)
+        against = left * (response != outcome)
         for block, columns, codes in factors:
             counts = np.bincount(codes, left, block.width)
             is_alike = (counts > 0) & (np.bincount(codes, against, block.width) == 0)
             if is_alike.any():
-                rows, found[columns] = is_alike[codes], is_alike
+                separated[columns] = is_alike
+                rows = is_alike[codes]
                 extra[rows] += left[rows] / counts[codes[rows]]
                 left[rows] = 0
                 levels += [
                     _Level(block, column, bool(outcome), counts[column])
                     for column in np.flatnonzero(is_alike).tolist()
                 ]
-        if found.any():
-            leap = leap * (len(factors) + 1) + (2 * outcome - 1) * _CERTAIN * found
+        if separated.any():
+            leap = leap * (len(factors) + 1) + (2 * outcome - 1) * _CERTAIN * separated
         elif turn:
             break
     return Separation(levels, extra, leap) if levels else None
 
 
-class Separated(Regression):
+class SeparatedRegression(Regression):
     """`coefficients` and `covariance` are with the half rows; `limit` and `deviance` without.
 
     B has a column for each absorbed level that only separated rows have, and those of `free` of the
@@ -102,8 +105,10 @@ class Separated(Regression):
         separation: Separation,
         start: Vector | None = None,
     ) -> None:
-        extra, self._leap = separation.extra, separation.leap
-        self._others = others = Regression(matrix, response, weights * (extra == 0), True, start)
+        extra = separation.extra
+        others = Regression(matrix, response, weights * (extra == 0), True, start)
+        self._others = others
+        self._leap = separation.leap
         total = weights + extra
         shares = (weights * response + extra / 2) / np.where(total > 0, total, 1)
         super().__init__(matrix, shares, total, True, others.coefficients, others.lambdas)
@@ -121,7 +126,7 @@ class Separated(Regression):
         return self._others.shrinkage
 
     @cached_property
-    def own_covariance(self) -> Covariance:
+    def half_row_covariance(self) -> Covariance:
         """A: the part of the covariance that the half rows stand for."""
         inverse = self.solution.inverse
         diagonal = np.zeros(self.matrix.design.width)
@@ -133,12 +138,12 @@ class Separated(Regression):
         linear = self.matrix.rows @ self.coefficients
         information = self.matrix.gram(self.weights * expit(linear) * expit(-linear))
         others = self._others.solution.inverse
-        own = self.own_covariance
-        passed_root = others.root - own.times(information.times(others.root))
+        half_rows = self.half_row_covariance
+        passed_root = others.root - half_rows.times(information.times(others.root))
         # No row has two absorbed levels, so on those columns I - AH needs only the root of A.
-        passing = Shift(own.root, information.times(own.root).T)
+        passing = Shift(half_rows.root, information.times(half_rows.root).T)
         whole = Covariance(
-            others.diagonal + own.diagonal, np.hstack([passed_root, own.root]), passing
+            others.diagonal + half_rows.diagonal, np.hstack([passed_root, half_rows.root]), passing
         )
         return whole.after(self._balancing)
 

@@ -15,16 +15,20 @@ def place_knots(values: Float[np.ndarray, " row"], count: int) -> Knots:
 
 def basis(knots: Knots, values: Float[np.ndarray, " row"]) -> Float[np.ndarray, "row knot"]:
     """Beyond the outer knots, a spline goes on straight."""
-    splines, inside = _cardinal(knots), np.clip(values, knots[0], knots[-1])
-    columns, is_beyond = splines(inside), inside != values
+    splines = _cardinal(knots)
+    inside = np.clip(values, knots[0], knots[-1])
+    columns = splines(inside)
+    is_beyond = inside != values
     columns[is_beyond] += (values - inside)[is_beyond, None] * splines(inside[is_beyond], 1)
     return columns
 
 
 def roughness(knots: Knots) -> Float[np.ndarray, "knot knot"]:
     """S, such that b'Sb is the integral of f''(x)^2. Between knots, f'' is linear."""
-    second, widths = _cardinal(knots)(knots, 2), np.diff(knots)[:, None]
-    middle, change = (second[1:] + second[:-1]) / 2, np.diff(second, axis=0)
+    second = _cardinal(knots)(knots, 2)
+    widths = np.diff(knots)[:, None]
+    middle = (second[1:] + second[:-1]) / 2
+    change = np.diff(second, axis=0)
     return middle.T @ (widths * middle) + change.T @ (widths * change) / 12
 
 

@@ -1,15 +1,12 @@
 """What a recipe gives: tables with fixed columns, and notices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..tables.grid import listing
-
-Frame = Any  # pandas'
 
 _ERRORS = ("", "_se_log", "_lower", "_upper")
 _INDEX = ("value", "cv", "lower", "upper")
@@ -52,20 +49,20 @@ class IndexResults:
 
     name: str
     notices: list[str]
-    indices: Frame
-    estimates: Frame
-    methods: Frame
-    models: Frame
-    smooths: Frame
-    nominal: Frame
-    by_fleet: Frame
-    by_stratum: Frame
-    steps: Frame
-    effects: Frame
-    residuals: Frame
-    quantiles: Frame
-    presence: Frame
-    dropped: Frame
+    indices: pd.DataFrame
+    estimates: pd.DataFrame
+    methods: pd.DataFrame
+    models: pd.DataFrame
+    smooths: pd.DataFrame
+    nominal: pd.DataFrame
+    by_fleet: pd.DataFrame
+    by_stratum: pd.DataFrame
+    steps: pd.DataFrame
+    effects: pd.DataFrame
+    residuals: pd.DataFrame
+    quantiles: pd.DataFrame
+    presence: pd.DataFrame
+    dropped: pd.DataFrame
 
     @property
     def failed(self) -> list[str]:
@@ -81,16 +78,23 @@ class Ledger:
     """Gathers the pieces of each table."""
 
     notices: list[str] = field(default_factory=list)
-    pieces: dict[str, list[Any]] = field(default_factory=lambda: {name: [] for name in COLUMNS})
+    pieces: dict[str, list[pd.DataFrame]] = field(
+        default_factory=lambda: {name: [] for name in COLUMNS}
+    )
 
-    def add(self, table: str, piece: Any, **labels: Any) -> None:
+    def add(
+        self,
+        table: str,
+        piece: pd.DataFrame | Mapping[str, object] | Sequence[Mapping[str, object]],
+        **labels: object,
+    ) -> None:
         self.pieces[table].append(pd.DataFrame(piece).assign(**labels))
 
     def note(self, model: str, notices: list[str]) -> None:
         self.notices += [f"{model}: {notice}" for notice in notices]
 
-    def table(self, name: str) -> Any:
-        pieces = [own.dropna(axis=1, how="all") for own in self.pieces[name] if len(own)]
+    def table(self, name: str) -> pd.DataFrame:
+        pieces = [piece.dropna(axis=1, how="all") for piece in self.pieces[name] if len(piece)]
         whole = pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
         return whole.reindex(columns=list(COLUMNS[name]))
 
@@ -100,10 +104,12 @@ class Ledger:
         return IndexResults(name, list(dict.fromkeys(self.notices)), **tables)
 
 
-def with_gaps(index: Frame, years: Any, lost: Sequence[int] = ()) -> tuple[Frame, list[str]]:
+def with_gaps(
+    index: pd.DataFrame, years: np.ndarray, lost: Sequence[int] = ()
+) -> tuple[pd.DataFrame, list[str]]:
     """An index with a row for each of the years and the `lost` ones, and notices of its gaps."""
     table = pd.DataFrame({"year": np.union1d(years, lost).astype(int)}).merge(index, how="left")
     table["reason"] = table["reason"].fillna("no index: no row has a catch")
     table.loc[table["year"].isin(lost), "reason"] = "no index: every row was left out"
     gaps = table[table["reason"] != ""].groupby("reason", sort=False)["year"]
-    return table, [f"in {listing(own.tolist())}, {why}." for why, own in gaps]
+    return table, [f"in {listing(gap_years.tolist())}, {why}." for why, gap_years in gaps]

@@ -12,7 +12,7 @@ _GRAMMAR = (
 )
 
 
-class Term(NamedTuple):
+class RegressionTerm(NamedTuple):
     """A product of variables, each to a power, or a smooth of one. With none, the intercept."""
 
     powers: tuple[tuple[str, int], ...] = ()  # sorted by name
@@ -25,42 +25,45 @@ class Term(NamedTuple):
     @property
     def label(self) -> str:
         ordered = sorted(self.powers, key=lambda pair: pair[0] != "year")
-        text = ":".join(name + f"^{power}" * (power > 1) for name, power in ordered)
+        text = ":".join(f"{name}^{power}" if power > 1 else name for name, power in ordered)
         return f"s({text})" if self.is_smooth else text or "1"
 
 
-def product(*names: str) -> Term:
-    return Term(tuple((name, 1) for name in sorted(names)))
+def product(*names: str) -> RegressionTerm:
+    return RegressionTerm(tuple((name, 1) for name in sorted(names)))
 
 
 YEAR = product("year")
 
 
-def parse_term(text: str) -> Term:
-    if smooth := _SMOOTH.fullmatch(text.strip()):
-        return Term(((smooth[1].strip(), 1),), is_smooth=True)
+def parse_term(text: str) -> RegressionTerm:
+    smooth = _SMOOTH.fullmatch(text.strip())
+    if smooth:
+        return RegressionTerm(((smooth[1].strip(), 1),), is_smooth=True)
     powers: dict[str, int] = {}
     for piece in text.split(":"):
-        found = _POWER.fullmatch(piece.strip())
-        if not found or re.match(r"[A-Za-z_.]+\(", found[1]) or found[1].strip() in powers:
+        match = _POWER.fullmatch(piece.strip())
+        if not match or re.match(r"[A-Za-z_.]+\(", match[1]) or match[1].strip() in powers:
             raise ValueError(_remedy(text))
-        powers[found[1].strip()] = int(found[2] or 1)
-    return Term(tuple(sorted(powers.items())))
+        powers[match[1].strip()] = int(match[2] or 1)
+    return RegressionTerm(tuple(sorted(powers.items())))
 
 
 def _remedy(text: str) -> str:
-    if found := re.search(r"\b(?:log(?:10|2)?|ln)\(\s*([^()+,]+?)\s*[)+,]", text, re.IGNORECASE):
-        name = found[1]
+    logarithm = re.search(r"\b(?:log(?:10|2)?|ln)\(\s*([^()+,]+?)\s*[)+,]", text, re.IGNORECASE)
+    if logarithm:
+        name = logarithm[1]
         return f'put `logged = {{ "log_{name}" = "{name}" }}` in [rows], and use `log_{name}`'
-    if found := re.search(r"\bs\(\s*([^(),]+?)\s*,.*\bk\s*=\s*(\d+)", text):
-        name, count = found.groups()
+    smooth = re.search(r"\bs\(\s*([^(),]+?)\s*,.*\bk\s*=\s*(\d+)", text)
+    if smooth:
+        name, count = smooth.groups()
         return f'write `s({name})`, and put `knots = {{ "{name}" = {count} }}` in the model'
     return _GRAMMAR
 
 
-def formula(terms: tuple[Term, ...]) -> str:
+def formula(terms: tuple[RegressionTerm, ...]) -> str:
     return " + ".join(term.label for term in terms) or "1"
 
 
-def names_in(terms: tuple[Term, ...]) -> list[str]:
+def names_in(terms: tuple[RegressionTerm, ...]) -> list[str]:
     return list(dict.fromkeys(name for term in terms for name in term.names))

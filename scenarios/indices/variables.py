@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from ..errors import InputError
 from ..tables.grid import listing, quote
@@ -29,17 +28,19 @@ class Strata:
 
     def locate(self, numbers: Numbers) -> Int[np.ndarray, " row"]:
         """Each row's stratum, or -1."""
-        found = np.full(len(numbers[next(iter(self.bounds))]), -1)
+        strata = np.full(len(numbers[next(iter(self.bounds))]), -1)
         for i in range(len(self.names)):
             within = [
-                (b[0, i] <= numbers[n]) & (numbers[n] < b[1, i]) for n, b in self.bounds.items()
+                (lower[i] <= numbers[name]) & (numbers[name] < upper[i])
+                for name, (lower, upper) in self.bounds.items()
             ]
-            found[reduce(np.logical_and, within)] = i
-        return found
+            strata[reduce(np.logical_and, within)] = i
+        return strata
 
 
 def read_strata(recipe: Recipe, notices: list[str]) -> Strata | None:
-    if (keys := recipe.settings.strata) is None:
+    keys = recipe.settings.strata
+    if keys is None:
         return None
     columns = [keys.area, *(name for pair in keys.bounds.values() for name in pair)]
     roles = dict.fromkeys(columns, "strata.bounds") | {keys.area: "strata.area"}
@@ -59,7 +60,8 @@ def read_strata(recipe: Recipe, notices: list[str]) -> Strata | None:
         refuse(table, ~(numbers[low] < numbers[high]), f"`{low}` must be below `{high}`.")
         starts_before_end = numbers[low][:, None] < numbers[high][None, :]
         overlaps &= starts_before_end & starts_before_end.T
-    for _, other in np.argwhere(overlaps)[:1]:
+    if overlaps.any():
+        _, other = np.argwhere(overlaps)[0]
         message = f"this stratum overlaps {quote(levels[codes[other]])}. Correct their bounds."
         refuse(table, overlaps.any(axis=1), message)
     notices += table.grid.notices
@@ -67,14 +69,15 @@ def read_strata(recipe: Recipe, notices: list[str]) -> Strata | None:
     return Strata([levels[code] for code in codes], numbers[keys.area], bounds)
 
 
-def refuse(table: LongColumns, wrong: Any, message: str) -> None:
+def refuse(table: LongColumns, wrong: Bool[np.ndarray, " row"], message: str) -> None:
     if np.any(wrong):
         raise table.grid.error(table.place(int(np.argmax(wrong))), message)
 
 
 def sources_of(recipe: Recipe, name: str) -> list[str]:
     """The columns from which a variable is made."""
-    rows, strata = recipe.settings.rows, recipe.settings.strata
+    rows = recipe.settings.rows
+    strata = recipe.settings.strata
     if name == "stratum" and strata and strata.bounds:
         return list(strata.bounds)
     if name in rows.crossed:
@@ -88,11 +91,15 @@ class Variables:
     def __init__(
         self, recipe: Recipe, strata: Strata | None, table: LongColumns, prefers_columns: bool
     ) -> None:
-        self.recipe, self.strata, self.table = recipe, strata, table
-        self.own = set(table.columns) if prefers_columns else set()
+        self.recipe = recipe
+        self.strata = strata
+        self.table = table
+        self.ready_made = set(table.columns) if prefers_columns else set()
         self.numbers: Numbers = {}
 
-    def read(self, names: Sequence[str], amounts: Sequence[str], decimal: str | None) -> Any:
+    def read(
+        self, names: Sequence[str], amounts: Sequence[str], decimal: str | None
+    ) -> pd.DataFrame:
         """A frame of the variables. `numbers` then has the columns `amounts`, and covariates."""
         columns = list(dict.fromkeys([*amounts, *(c for n in names for c in self._numeric(n))]))
         try:
@@ -106,20 +113,22 @@ class Variables:
         made = {n: self.factor(n) if n in self.recipe.factors else self._number(n) for n in names}
         return pd.DataFrame(made, index=pd.RangeIndex(len(self.table.lines)))
 
-    def factor(self, name: str) -> Any:
+    def factor(self, name: str) -> pd.Categorical:
         crossed = self.recipe.settings.rows.crossed
-        if name in crossed and name not in self.own:
+        if name in crossed and name not in self.ready_made:
             parts = [self.factor(part) for part in crossed[name]]
             codes = np.column_stack([part.codes for part in parts])
             is_whole = (codes >= 0).all(axis=1)
-            groups: Any = pd.DataFrame(codes[is_whole]).groupby(list(range(len(parts))))
-            found = np.full(len(codes), -1)
-            found[is_whole] = groups.ngroup()
+            groups = pd.DataFrame(codes[is_whole]).groupby(list(range(len(parts))))
+            crossed_codes = np.full(len(codes), -1)
+            crossed_codes[is_whole] = groups.ngroup()
             levels = [
-                " / ".join(part.categories[code] for part, code in zip(parts, key, strict=True))
+                " / ".join(
+                    str(part.categories[code]) for part, code in zip(parts, key, strict=True)
+                )
                 for key in groups.size().index
             ]
-            return pd.Categorical.from_codes(found, pd.Index(levels))
+            return pd.Categorical.from_codes(crossed_codes, pd.Index(levels))
         if name == "stratum" and self.strata:
             return pd.Categorical.from_codes(
                 self._stratum(self.strata), pd.Index(self.strata.names)
@@ -128,26 +137,28 @@ class Variables:
         return pd.Categorical.from_codes(codes, pd.Index(levels))
 
     def _stratum(self, strata: Strata) -> Int[np.ndarray, " row"]:
-        if strata.bounds and "stratum" not in self.own:
+        if strata.bounds and "stratum" not in self.ready_made:
             return strata.locate(self.numbers)
         codes, levels = read_levels(self.table, "stratum", self.recipe.settings.rows.missing_levels)
-        found = np.append(positions(levels, strata.names), -1)[codes]
-        if unknown := [quote(levels[c]) for c in np.unique(codes[(found < 0) & (codes >= 0)])]:
+        places = np.append(positions(levels, strata.names), -1)[codes]
+        unknown = [quote(levels[code]) for code in np.unique(codes[(places < 0) & (codes >= 0)])]
+        if unknown:
             self.table.grid.notify(None, f"the table of strata lacks {listing(unknown)}.")
-        return found
+        return places
 
     def _number(self, name: str) -> Float[np.ndarray, " row"]:
         logged = self.recipe.settings.rows.logged
-        if name in logged and name not in self.own:
+        if name in logged and name not in self.ready_made:
             values = self.numbers[logged[name]]
             return np.log(np.where(values > 0, values, np.nan))
         return self.numbers[name]
 
     def _numeric(self, name: str) -> list[str]:
         """The columns that must be read as numbers for a variable."""
-        if name in self.own:
+        if name in self.ready_made:
             return [] if name in self.recipe.factors else [name]
-        if name in (crossed := self.recipe.settings.rows.crossed):
+        crossed = self.recipe.settings.rows.crossed
+        if name in crossed:
             return self._numeric("stratum") if "stratum" in crossed[name] else []
         if name == "stratum" and self.strata:
             return list(self.strata.bounds)

@@ -2,12 +2,20 @@
 
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..tables import read_text
-from .depth import MAX_DEPTH, TOO_DEEP, check_depth
+
+MAX_DEPTH = 50
+TOO_DEEP = (
+    f"keys or lists are nested too deeply, past the limit of {MAX_DEPTH} levels. "
+    "Look for repeated dots or brackets."
+)
+_NAMED_LEVELS = 3
+
 
 # Spaces that come with pasted text or an East Asian keyboard, and look like any other.
 _ODD_SPACES = "\xa0\u2009\u202f\u3000"
@@ -64,3 +72,18 @@ def _with_slashes(token: str) -> str:
     except tomllib.TOMLDecodeError:
         meant = False
     return token if meant else token.replace("\\", "/")
+
+
+def check_depth(settings: Mapping[str, object], label: str) -> None:
+    """Refuse deep nesting, and a table that holds itself. A dot in a key counts as a level."""
+    waiting: list[tuple[object, int, tuple[str, ...]]] = [(settings, 0, ())]
+    while waiting:
+        value, depth, path = waiting.pop()
+        if depth > MAX_DEPTH:
+            raise InputError(f"{label}: {'.'.join(path[:_NAMED_LEVELS])}: {TOO_DEEP}")
+        if isinstance(value, Mapping):
+            for key, inner in value.items():
+                parts = str(key).split(".")
+                waiting.append((inner, depth + len(parts), (*path, *parts)))
+        elif isinstance(value, list | tuple | set | frozenset):
+            waiting.extend((inner, depth + 1, path) for inner in value)

@@ -43,8 +43,9 @@ def assign_columns(grid: Grid, header: Row, rows: list[Row], kind: Kind) -> Colu
     )
     has_value = "value" in roles.values()
     for column in used:
-        heading, name = header.at(column), roles[column]
-        cells = [cell for row in rows if not is_missing((cell := row.at(column)).text)]
+        heading = header.at(column)
+        name = roles[column]
+        cells = [row.at(column) for row in rows if not is_missing(row.at(column).text)]
         is_text = bool(cells) and not any(is_number(cell.text) for cell in cells)
         if name in ("year", "age", "label") and name != columns.across:
             if getattr(columns, name) is not None:

@@ -30,19 +30,21 @@ def years_of_date(text: str, order: DateOrder | None) -> dict[DateOrder, DatedYe
         if order not in (None, tried):
             continue
         parts = _split(text, tried)
-        if parts and (year := _year(dict(zip(tried, parts, strict=True)))):
+        year = _year(dict(zip(tried, parts, strict=True))) if parts else None
+        if year:
             readings[tried] = year
     return readings
 
 
 def _split(text: str, order: DateOrder) -> tuple[str, ...]:
-    if packed := _PACKED.fullmatch(text):
+    packed = _PACKED.fullmatch(text)
+    if packed:
         digits = packed[1]
         if order == "ymd":
             return digits[:4], digits[4:6], digits[6:]
         return digits[:2], digits[2:4], digits[4:]
-    found = _DATE.fullmatch(text)
-    return found.groups() if found else ()
+    match = _DATE.fullmatch(text)
+    return match.groups() if match else ()
 
 
 def _year(parts: dict[str, str]) -> DatedYear | None:

@@ -21,7 +21,8 @@ def split_text(grid: Grid, text: str) -> None:
 def split_lines(grid: Grid, text: str) -> Iterator[tuple[int, list[str]]]:
     """The untrimmed fields of each row, with the number of its first line."""
     present = [option for option in _DELIMITERS if option in text] or [","]
-    grid.delimiter = delimiter = max(present, key=lambda option: _score(text, option))
+    delimiter = max(present, key=lambda option: _score(text, option))
+    grid.delimiter = delimiter
     start = 1
     width = 0
     try:
@@ -48,11 +49,8 @@ def _holds_a_row(field: str, delimiter: str, width: int) -> bool:
 
 
 def row_of(number: int, fields: list[str]) -> Row:
-    cells = {
-        column: Cell(trimmed, number, column)
-        for column, field in enumerate(fields, 1)
-        if (trimmed := trim(field))
-    }
+    texts = enumerate(map(trim, fields), 1)
+    cells = {column: Cell(text, number, column) for column, text in texts if text}
     return Row(number, cells, len(fields))
 
 

@@ -80,7 +80,8 @@ def _named_total(grid: Grid, groups: dict[str, list[Record]]) -> str | None:
                 f"both {quote(names[0])} and {quote(names[1])} could be the total catch. "
                 "Keep one, or name the fleets and leave out the totals.",
             )
-        if names and wanted == "catch" and (others := _other_catches(groups, names[0])):
+        others = _other_catches(groups, names[0]) if names and wanted == "catch" else []
+        if others:
             raise grid.error(
                 groups[others[0]][0].cell,
                 f"{quote(names[0])} may or may not include {quote(others[0])}. "
@@ -161,12 +162,14 @@ def _check_addable(
         # A subtotal stands directly before or after its parts.
         runs = [names[start:position] for start in range(max(position - 12, 0), position - 1)]
         runs += [names[position + 1 : stop] for stop in range(position + 3, len(names) + 1)][:12]
-        runs += [names[:1]] if len(names) == 2 and position == 1 else []
+        if len(names) == 2 and position == 1:
+            runs.append(names[:1])
+        negative = [record for record in records if record.value < 0]
         if is_not_catch(name):
             cause = "does not look like a fleet's catch"
         elif is_subtotal(name) or any(_is_sum(name, run, fleets) for run in runs):
             cause = "looks like a sum of other fleets"
-        elif negative := [record for record in records if record.value < 0]:
+        elif negative:
             raise grid.error(
                 negative[0].cell, "a negative catch cannot be added. Write NA if it is missing."
             )

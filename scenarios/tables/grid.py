@@ -71,8 +71,9 @@ class Grid:
         """Refuse text that is plainly past the limits, before it is split into cells."""
         if text.rstrip(" \t\n,;").count("\n") >= MAX_ROWS:
             raise self.error(None, _TOO_LARGE)
-        if found := re.search(rf"^.{{{_MAX_LINE_LENGTH}}}", text, re.MULTILINE):
-            raise self.error(Row(text.count("\n", 0, found.start()) + 1, {}), _TOO_LARGE)
+        long_line = re.search(rf"^.{{{_MAX_LINE_LENGTH}}}", text, re.MULTILINE)
+        if long_line:
+            raise self.error(Row(text.count("\n", 0, long_line.start()) + 1, {}), _TOO_LARGE)
 
     def place(self, at: Cell | Row) -> str:
         """A place as the user's editor or spreadsheet shows it."""

@@ -51,7 +51,8 @@ def _without_first(row: Row) -> dict[int, Cell]:
 
 
 def _table_at(grid: Grid, position: int) -> tuple[Row, list[Row]]:
-    header, below = grid.rows[position], grid.rows[position + 1 :]
+    header = grid.rows[position]
+    below = grid.rows[position + 1 :]
     check_titles(grid, header, grid.rows[:position])
     rows: list[Row] = []
     notes: list[Row] = []
@@ -96,7 +97,8 @@ def ages_across(row: Row) -> bool:
 
 def _report_notes(grid: Grid, notes: list[Row], *, is_inside: bool) -> None:
     """Say which skipped rows could have been meant as data."""
-    if is_inside and (headers := [note for note in notes if _is_marked_header(note)]):
+    headers = [note for note in notes if is_inside and _is_marked_header(note)]
+    if headers:
         raise grid.error(headers[0], "a second header. Keep one table in the file.")
     doubtful = [note for note in notes if is_inside or len(note.cells) > 1]
     for note in doubtful[:5]:
@@ -165,7 +167,8 @@ def _is_unmarked_header(row: Row, following: Row) -> bool:
 
 
 def _ages(cells: list[Cell]) -> list[int | None]:
-    return [label.age if (label := parse_age(cell.text)) else None for cell in cells]
+    labels = [parse_age(cell.text) for cell in cells]
+    return [label.age if label else None for label in labels]
 
 
 def _counts_up(labels: list[int | None]) -> bool:
@@ -190,7 +193,8 @@ def is_note(row: Row) -> bool:
         return False
     if text == UNCALCULATED and len(row.cells) > 1:
         return False
-    if numbers := [cell.text for cell in row.cells.values() if is_number(cell.text)]:
+    numbers = [cell.text for cell in row.cells.values() if is_number(cell.text)]
+    if numbers:
         is_sentence = len(text.split()) > 3 and row.at(len(row.cells)).text == numbers[0]
         is_prose = is_sentence or ":" in text or text[0] in "*※†" or role(text) == "note"
         return is_prose and len(numbers) == 1 and parse_year(numbers[0]) is not None

@@ -21,7 +21,8 @@ def nines_notices(label: str, table: AgeTable | Series) -> tuple[str, ...]:
     """One notice if such a value is far from those of the years on either side of it."""
     if table.years is None:
         return ()
-    nines, suspects = is_all_nines(table.values), []
+    nines = is_all_nines(table.values)
+    suspects = []
     for row, column in np.argwhere(nines):
         values = table.values[:, column]
         others = np.flatnonzero((values > 0) & ~nines[:, column])

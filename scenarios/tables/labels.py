@@ -96,14 +96,14 @@ def parse_year(text: str) -> int | None:
     """The year in a label such as `1970`, `X1970` or `1970*`."""
     # A number format with thousands separators is often applied to the years as well.
     text = re.sub(r"^([12])[,. '](\d{3})$", r"\1\2", fold(text).lstrip("'"))
-    found = _YEAR.fullmatch(text)
-    return int(found[1]) if found and FIRST_YEAR <= int(found[1]) <= LAST_YEAR else None
+    match = _YEAR.fullmatch(text)
+    return int(match[1]) if match and FIRST_YEAR <= int(match[1]) <= LAST_YEAR else None
 
 
 @lru_cache(maxsize=4096)
 def parse_age(text: str) -> Age | None:
     """The age in a label such as `3`, `age 3` or `6+`."""
-    found = _AGE.fullmatch(fold(text).lstrip("'"))
-    if not found or int(found[2]) > MAX_AGE:
+    match = _AGE.fullmatch(fold(text).lstrip("'"))
+    if not match or int(match[2]) > MAX_AGE:
         return None
-    return Age(int(found[2]), bool(found[1] or found[3]))
+    return Age(int(match[2]), bool(match[1] or match[3]))

@@ -68,11 +68,11 @@ def _years_of_dates(grid: Grid, name: str, cells: list[Cell], order: DateOrder |
                 )
             has_centuries = False
             readings = years_of_date(cell.text, order)
-        found = {reading.year for reading in readings.values()}
-        if len(found) != 1:
+        possible_years = {reading.year for reading in readings.values()}
+        if len(possible_years) != 1:
             message = f"{quote(cell.text)} is no date in the order of `rows.date_order`."
             raise grid.error(cell, f"{message} Correct the cell or the key.")
-        years.append(found.pop())
+        years.append(possible_years.pop())
     message = f"`{name}` has dates, which were read as the years {min(years)} to {max(years)}."
     if not has_centuries:
         message += " If the century is wrong, write the years in full."
@@ -129,8 +129,9 @@ def level_key(text: str) -> str:
 
     The month `08` is `8.0`, but the subarea `1.10` is not `1.1`. The rectangle `37E5` is a name.
     """
-    if found := _DECIMAL.fullmatch(plain(text)):
-        sign, whole, fraction = found.groups("")
+    match = _DECIMAL.fullmatch(plain(text))
+    if match:
+        sign, whole, fraction = match.groups("")
         number = f"{whole}.{fraction}" if fraction.strip("0") else whole
         return number if number == "0" else sign + number
     return name_key(text) or text
@@ -168,22 +169,27 @@ def _parse(
     table: LongColumns, names: Sequence[str], decimal: str | None, shortcut: bool
 ) -> dict[str, Float[np.ndarray, " text"]]:
     """The value of each distinct text; nothing if the shortcut does not hold for this table."""
-    values, asked, cells = {}, [], list[Cell]()
+    values = {}
+    cells: list[Cell] = []  # those that are parsed in full
+    places: list[tuple[str, int]] = []  # the column and code of each
     for name in names:
-        texts, speakers, others = table.columns[name].texts, {}, []
-        values[name] = own = np.empty(len(texts))
+        texts = table.columns[name].texts
+        values[name] = np.full(len(texts), np.nan)
+        first_of_kind = {}
+        others = []
         for code, text in enumerate(texts):
-            if shortcut and isinstance(text, str) and (found := _SIMPLE.fullmatch(text)):
-                own[code] = float(text)
-                speakers.setdefault(found.lastindex, code)
+            simple = _SIMPLE.fullmatch(text) if shortcut and isinstance(text, str) else None
+            if simple:
+                values[name][code] = float(text)
+                first_of_kind.setdefault(simple.lastindex, code)
             else:
-                own[code] = np.nan
                 others.append(code)
-        codes = sorted([*speakers.values(), *others])
-        asked += [(own, code) for code in codes]
+        codes = sorted([*first_of_kind.values(), *others])
+        places += [(name, code) for code in codes]
         cells += table.cells(name, codes)
-    for (own, code), value in zip(asked, parse_numbers(table.grid, cells, decimal), strict=True):
-        if not np.isnan(own[code]) and own[code] != value:
+    for (name, code), value in zip(places, parse_numbers(table.grid, cells, decimal), strict=True):
+        by_shortcut = values[name][code]
+        if not np.isnan(by_shortcut) and by_shortcut != value:
             return {}  # the points separate thousands
-        own[code] = value
+        values[name][code] = value
     return values

@@ -36,25 +36,29 @@ def read_named_columns(
     if lowestoft or len(grid.rows) < 2:
         raise grid.error(None, f"this needs a header and rows of numbers. {wanted}")
     header, rows = find_named_table(grid, [*headings, *headings.values()])
-    columns, unread = {}, dict(header.cells)
+    columns = {}
+    unread = dict(header.cells)
     for name, other in headings.items():
         cells = header.cells.values()
-        found = [c.column for c in cells if c.text == other or name_key(c.text) == name_key(name)]
-        if not found and name in optional:
+        places = [c.column for c in cells if c.text == other or name_key(c.text) == name_key(name)]
+        if not places and name in optional:
             continue
-        if len(found) != 1:
-            raise grid.error(header, f"{len(found)} columns are headed {name}. {wanted}")
-        del unread[found[0]]
-        columns[name] = [row.at(found[0]) for row in rows]
+        if len(places) != 1:
+            raise grid.error(header, f"{len(places)} columns are headed {name}. {wanted}")
+        del unread[places[0]]
+        columns[name] = [row.at(places[0]) for row in rows]
     # All at once, since any column may be the one that settles the decimal mark.
     numbers = parse_numbers(grid, list(chain(*columns.values())), source.decimal)
     values = dict(zip(columns, np.reshape(numbers, (len(columns), len(rows))), strict=True))
     for name, column in columns.items():
-        for row in np.flatnonzero(np.isnan(values[name])):
-            raise grid.error(column[row], f"{name} is blank. Fill it in, or delete the row.")
+        blank = np.flatnonzero(np.isnan(values[name]))
+        if len(blank):
+            raise grid.error(column[blank[0]], f"{name} is blank. Fill it in, or delete the row.")
     for row in rows:
-        for column in row.cells.keys() - header.cells.keys():
-            raise grid.error(row.at(column), "this column has no heading. Add one, or delete it.")
+        unheaded = row.cells.keys() - header.cells.keys()
+        if unheaded:
+            message = "this column has no heading. Add one, or delete it."
+            raise grid.error(row.at(min(unheaded)), message)
     if unread:
         grid.notify(header, f"{listing([quote(c.text) for c in unread.values()])} was not read.")
     return NamedColumns(values, grid, rows)

@@ -59,8 +59,9 @@ def _readings(text: str) -> dict[str, float]:
     text = plain(text)
     readings = {}
     for mark, pattern in _PATTERNS.items():
-        if found := pattern.fullmatch(text):
-            digits = text.replace(found["gap"], "") if found["gap"] else text
+        match = pattern.fullmatch(text)
+        if match:
+            digits = text.replace(match["gap"], "") if match["gap"] else text
             readings[mark] = float(digits.replace(",", ".").lower().replace("d", "e"))
     return readings
 
@@ -86,8 +87,11 @@ def _refuse_merged(grid: Grid, cells: Sequence[Cell]) -> None:
     """One value over several ages or years could be each one's, or their sum."""
     if not grid.merged:
         return
-    rows, columns = (sorted({getattr(cell, axis) for cell in cells}) for axis in ("row", "column"))
-    for cell in (cell for cell in cells if not is_missing(cell.text)):
+    rows = sorted({cell.row for cell in cells})
+    columns = sorted({cell.column for cell in cells})
+    for cell in cells:
+        if is_missing(cell.text):
+            continue
         last_row, last_column = grid.merged.get((cell.row, cell.column), (0, 0))
         reaches_down = bisect(rows, last_row) > bisect(rows, cell.row)
         if reaches_down or bisect(columns, last_column) > bisect(columns, cell.column):

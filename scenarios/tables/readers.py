@@ -49,11 +49,11 @@ def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
     """
     grid, lowestoft = open_table(source)
     if lowestoft and lowestoft.kind == "surveys":
-        found = read_surveys(lowestoft, source)
+        in_file = read_surveys(lowestoft, source)
     elif lowestoft:
-        found = [_series(grid, source.path.stem, read_table(lowestoft, source.decimal))]
+        in_file = [_series(grid, source.path.stem, read_table(lowestoft, source.decimal))]
     else:
-        found = [
+        in_file = [
             replace(
                 _series(grid, name or source.path.stem, tabulate(records)),
                 cvs=tuple((r.year, r.cv) for r in records if r.year and r.cv is not None),
@@ -61,7 +61,7 @@ def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
             for name, records in read_records(grid, source, "indices", "index").items()
         ]
     indices = []
-    for series in found:
+    for series in in_file:
         observed = ~np.isnan(series.values).all(axis=1)
         if observed.any():
             _check_values(grid, series)
@@ -76,13 +76,12 @@ def read_indices(source: Source, *, every: bool = False) -> dict[str, Series]:
         else:
             grid.notify(None, f"{quote(series.name)} has no values and was left out.")
     if not indices:
-        _check_values(grid, found[0])
-    return {
-        one.name: replace(
-            one, notices=(*grid.notices, *slip_notices(f"{source.path}, {quote(one.name)}", one))
-        )
-        for one in indices
-    }
+        _check_values(grid, in_file[0])
+    by_name = {}
+    for series in indices:
+        slips = slip_notices(f"{source.path}, {quote(series.name)}", series)
+        by_name[series.name] = replace(series, notices=(*grid.notices, *slips))
+    return by_name
 
 
 def read_catch(source: Source) -> Series:

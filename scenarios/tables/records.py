@@ -101,7 +101,8 @@ def _select(
     grid: Grid, header: Row, rows: list[Row], columns: Columns, label: str | None, usual: str | None
 ) -> list[Row]:
     """The rows with the wanted label. With no label column, the label may pick a value column."""
-    if (column := columns.label) is None:
+    column = columns.label
+    if column is None:
         chosen = [
             c for c in columns.values if label and name_key(header.at(c).text) == name_key(label)
         ]
@@ -116,14 +117,14 @@ def _select(
     for row in rows:
         if not row.at(column).text:
             raise grid.error(row.at(column), "the label is blank. Fill it in on every row.")
-    found = {name_key(row.at(column).text): quote(row.at(column).text) for row in rows}
-    if label is None and len(found) == 1:
+    labels = {name_key(row.at(column).text): quote(row.at(column).text) for row in rows}
+    if label is None and len(labels) == 1:
         return rows
     wanted = name_key(label or usual or "")
-    if wanted not in found:
+    if wanted not in labels:
         cause = f"no row has the label {quote(label)}" if label else "the rows have several labels"
         raise grid.error(
-            header.at(column), f"{cause}. Set label to one of {listing(list(found.values()))}."
+            header.at(column), f"{cause}. Set label to one of {listing(list(labels.values()))}."
         )
     return [row for row in rows if name_key(row.at(column).text) == wanted]
 
@@ -163,7 +164,8 @@ def _labels(
     grid: Grid, header: Row, row: Row, columns: Columns, n_rows: int
 ) -> Iterable[tuple[str, int | None, Age | None]]:
     """The name, year and age of each value in a row."""
-    year = age = None
+    year = None
+    age = None
     # One row across the ages may be headed "M" or "all years"; likewise one across the years.
     is_lone = n_rows == 1 and columns.across != "name"
     if columns.year and _has_label(row.at(columns.year), is_lone):
@@ -192,7 +194,8 @@ def _has_label(cell: Cell, is_lone: bool) -> bool:
 
 
 def read_year(grid: Grid, cell: Cell) -> int:
-    if year := parse_year(cell.text):
+    year = parse_year(cell.text)
+    if year:
         return year
     if cell.text == UNCALCULATED:
         parse_numbers(grid, [cell], None)  # refuses it, with the cause
@@ -204,7 +207,8 @@ def read_year(grid: Grid, cell: Cell) -> int:
 
 
 def _age(grid: Grid, cell: Cell) -> Age:
-    if age := parse_age(cell.text):
+    age = parse_age(cell.text)
+    if age:
         return age
     raise grid.error(
         cell,

@@ -2,10 +2,10 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError
-from .code_pages import likeliest_page
 from .labels import is_known_word
 from .limits import MAX_FILE_BYTES
 
@@ -20,6 +20,20 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "cp950")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+
+# Each double-byte standard keeps its everyday characters in one block of codes.
+_EVERYDAY_CODES = {
+    "cp932": rb"[\x81-\x83\x88-\x98].",  # punctuation, kana and the first level of kanji
+    "cp949": rb"[\xb0-\xc8][\xa1-\xfe]",  # the syllables of KS X 1001
+    "gbk": rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]",  # punctuation and the first level of GB 2312
+    "cp950": rb"[\xa1\xa4-\xc6].",  # punctuation and the first level of Big5
+}
+_EVERYDAY_WORDS = {
+    "cp1252": r"(?=.*[a-z])[a-zß-ÿœšž]+",
+    "cp1251": r"[\u0430-\u044f\u0451\u0454\u0456\u0457]+",
+}
+# Text of a page often passes for text of a later one, and seldom the other way.
+_PRECEDENCE = ("cp1252", "cp932", "cp1251", "cp949", "gbk", "cp950")
 
 
 def read_text(path: Path, *, lenient: bool = False) -> str:
@@ -86,7 +100,8 @@ def _unicode_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    even, odd = data[0::2].count(0), data[1::2].count(0)
+    even = data[0::2].count(0)
+    odd = data[1::2].count(0)
     if max(even, odd) > len(data) / 4 and min(even, odd) < len(data) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8" if _decodes(data, "utf-8") else None
@@ -131,7 +146,8 @@ def infer_code_page(data: bytes) -> str | None:
     # Western text has its accents and symbols one or two at a time, where other scripts have runs.
     if "cp1252" in pages and not re.search(rb"[\x80-\xff]{3}|(?:[\x80-\xff].){3}", sample):
         return "cp1252"
-    if page := likeliest_page(sample, pages):
+    page = likeliest_page(sample, pages)
+    if page:
         return page
     best = from_bytes(sample, cp_isolation=pages).best()
     return best.encoding if best else pages[0]
@@ -158,8 +174,9 @@ def _decode_as(path: Path, data: bytes, encoding: str, remedy: str) -> str:
 
 
 def _refuse_binary(path: Path, text: str) -> None:
-    if found := _CONTROL.search(text.rstrip("\x1a\r\n")):
-        line = text.count("\n", 0, found.start()) + 1
+    control = _CONTROL.search(text.rstrip("\x1a\r\n"))
+    if control:
+        line = text.count("\n", 0, control.start()) + 1
         raise InputError(
             f"{path}, line {line}: binary data where text was expected. "
             "Check the path, or save the file again as UTF-8 text."
@@ -168,3 +185,28 @@ def _refuse_binary(path: Path, text: str) -> None:
 
 def _empty(path: Path) -> InputError:
     return InputError(f"{path}: the file is empty. Check the path, or save the file again.")
+
+
+def likeliest_page(sample: bytes, pages: Sequence[str]) -> str | None:
+    """The page in which the largest share of the text is everyday writing, if that is most."""
+    shares = {page: _everyday_share(sample, page) for page in _PRECEDENCE if page in pages}
+    best = max(shares, key=lambda page: shares[page])
+    return best if shares[best] > 0.5 else None
+
+
+def _everyday_share(sample: bytes, page: str) -> float:
+    """Of the characters that are not ASCII."""
+    text = sample.decode(page)[:20_000]
+    characters = [character for character in text if not character.isascii()]
+    if page in _EVERYDAY_CODES:
+        codes = [character.encode(page, "replace") for character in characters]
+        everyday = sum(bool(re.fullmatch(_EVERYDAY_CODES[page], code)) for code in codes)
+    else:
+        words = [word for word in re.findall(r"[^\W\d_]+", text) if _is_word(word, page)]
+        everyday = sum(not letter.isascii() for letter in "".join(words))
+    return everyday / max(len(characters), 1)
+
+
+def _is_word(word: str, page: str) -> bool:
+    has_usual_case = word.islower() or word.istitle() or word.isupper()
+    return has_usual_case and bool(re.fullmatch(_EVERYDAY_WORDS[page], word.lower()))

@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 from ..errors import InputError
 from .containers import Source
@@ -14,6 +14,10 @@ from .grid import UNCALCULATED, Cell, Grid, Row, listing, quote, trim
 from .labels import fold
 from .limits import MAX_UNPACKED_BYTES
 from .numbers import is_number
+
+if TYPE_CHECKING:  # openpyxl is imported only when a workbook is read
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -33,7 +37,7 @@ class _Walk:
         self._path = source.path
         self._steps = 0
 
-    def rows(self, sheet: Any) -> Iterator[tuple[int, list[Any]]]:
+    def rows(self, sheet: "ReadOnlyWorksheet") -> Iterator[tuple[int, list["ReadOnlyCell"]]]:
         """The number and the stored cells of each row that has any."""
         from openpyxl.cell.read_only import EMPTY_CELL
 
@@ -46,9 +50,10 @@ class _Walk:
             if self._steps > _MOST_STEPS:
                 raise self._error(sheet, "its cells are spread over too many rows and columns")
             if row:
-                yield number, [cell for cell in row if cell is not EMPTY_CELL]
+                stored = [cell for cell in row if cell is not EMPTY_CELL]
+                yield number, cast("list[ReadOnlyCell]", stored)
 
-    def _error(self, sheet: Any, cause: str) -> InputError:
+    def _error(self, sheet: "ReadOnlyWorksheet", cause: str) -> InputError:
         return InputError(
             f'{self._path}, sheet "{sheet.title}": {cause}. Copy the table to a new workbook, '
             "or save it as CSV."
@@ -125,7 +130,7 @@ def _doubt_zeros(grid: Grid, calculated: list[Cell], is_stale: bool) -> None:
         grid.notify(zeros[0], f"every formula here gives 0. {remedy}")
 
 
-def _read_markup(data: bytes, sheet: Any, grid: Grid) -> bool:
+def _read_markup(data: bytes, sheet: "ReadOnlyWorksheet", grid: Grid) -> bool:
     """Note the merged cells, and say whether the workbook is still to be calculated.
 
     openpyxl shows neither when it streams a sheet.
@@ -134,14 +139,15 @@ def _read_markup(data: bytes, sheet: Any, grid: Grid) -> bool:
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for cells in _MERGED.findall(archive.read(sheet._worksheet_path)):
-            bounds: Any = range_boundaries(cells.decode())
+            # The pattern has both corners, so no bound is None.
+            bounds = cast(tuple[int, int, int, int], range_boundaries(cells.decode()))
             left, top, right, bottom = bounds
             grid.merged[top, left] = bottom, right
         books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
         return any(_TO_CALCULATE.search(archive.read(name)) for name in books)
 
 
-def _cell(result: Any, row: int, column: int) -> Cell:
+def _cell(result: "ReadOnlyCell", row: int, column: int) -> Cell:
     value = result.value
     if value is None:
         # A formula that was never calculated must not pass for an empty cell.
@@ -151,7 +157,7 @@ def _cell(result: Any, row: int, column: int) -> Cell:
     return Cell(trim(str(value)), row, column)
 
 
-def _choose_sheet(source: Source, sheets: list[Any]) -> str:
+def _choose_sheet(source: Source, sheets: list["ReadOnlyWorksheet"]) -> str:
     titles = [sheet.title for sheet in sheets]
     if source.sheet is not None:
         for title in sorted(titles, key=lambda title: title != source.sheet):

@@ -13,10 +13,9 @@ from scipy import sparse
 from scipy.special import expit
 
 from shoal.ensemble import make_indices
-from shoal.scenarios.indices.design import Design
-from shoal.scenarios.indices.matrix import Matrix
+from shoal.scenarios.indices.design import Design, Matrix
 from shoal.scenarios.indices.regression import Regression
-from shoal.scenarios.indices.separation import Separated, find_separation
+from shoal.scenarios.indices.separation import SeparatedRegression, find_separation
 from shoal.scenarios.indices.terms import parse_term
 
 TERMS = ["year", "area", "vessel", "fleet", "year:area", "area:sst", "sst", "vessel:area"]
@@ -79,7 +78,7 @@ def test_the_covariance_with_separated_vessels_and_a_separated_year(seed):
     )
     factors = [(block, place, block.entries(frame)[0][:, 0]) for block, place in matrix.design]
     separation = find_separation(factors, matrix.design.width, caught, np.ones(400))
-    fit = Separated(matrix, caught, np.ones(400), separation)
+    fit = SeparatedRegression(matrix, caught, np.ones(400), separation)
 
     x = matrix.rows.toarray()
     is_other = separation.extra == 0

@@ -11,8 +11,7 @@ from scipy import optimize
 from scipy.special import expit
 
 from shoal.ensemble import make_indices
-from shoal.scenarios.indices.design import Design
-from shoal.scenarios.indices.matrix import Matrix
+from shoal.scenarios.indices.design import Design, Matrix
 from shoal.scenarios.indices.splines import basis, roughness
 from shoal.scenarios.indices.terms import parse_term
 

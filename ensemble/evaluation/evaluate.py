@@ -11,7 +11,7 @@ import numpy as np
 from ...scenarios.preparation.evaluation import NO_FISHING, PERFECT
 from ...scenarios.preparation.monitored import CATCH, Monitored
 from ...scenarios.schema.evaluation import Estimator, Procedure, Robustness
-from ...scenarios.schema.harvest_rules import HarvestRule, Tuning
+from ...scenarios.schema.harvest_rules import HarvestRule, RuleTuning
 from ..engine.engine import Engine
 from ..rows import Block
 from ..runs.scenario_fits import ScenarioFits
@@ -83,7 +83,7 @@ def _scores(
     simulator: Simulator,
     tables: Tables,
     truths: Truths,
-    tuning: Tuning,
+    tuning: RuleTuning,
     procedures: Sequence[Procedure],
     anew: bool,
 ) -> list[Score]:

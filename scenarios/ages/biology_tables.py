@@ -7,7 +7,6 @@ import numpy as np
 from jaxtyping import Bool
 
 from ..library import Library, path_of
-from ..schema.biology import is_process
 from ..schema.fields import File
 from ..study.scenario import Scenario
 from ..tables import AgeTable
@@ -58,7 +57,7 @@ class BiologyTables:
                 f"{key}: the value {place(ages, years, far)} is over {OUTLYING} times that age's "
                 "usual one, and is used as it stands. Check its units, or that it is not a code."
             )
-        fitted = is_process(self.scenario.settings, key)
+        fitted = self.scenario.settings.is_process(key)
         if getattr(data, "zeros_in_biology", "missing") == "missing":
             young = np.zeros(len(ages), bool)
             young[: n_ages - 1] = False if may_be_weightless is None else may_be_weightless[:-1]

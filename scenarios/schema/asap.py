@@ -1,6 +1,6 @@
 """The `[asap]`, `[fleets]` and `[selectivity]` tables, and ASAP's `[data]` and `[indices]`."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -19,6 +19,7 @@ from .fields import (
     Table,
     by_shape,
     fault,
+    refuse_keys,
 )
 from .priors import PriorSetting
 from .study import Index, Settings
@@ -55,7 +56,7 @@ class Guess(Penalty):
         return self
 
 
-def _kind(value: Any) -> str | None:
+def _kind(value: object) -> str | None:
     if isinstance(value, dict | Table):
         is_prior = isinstance(value, PriorSetting) or (isinstance(value, dict) and "prior" in value)
         return "<prior>" if is_prior else "<table>"
@@ -107,8 +108,8 @@ class Selectivity(Table):
 
     @model_validator(mode="after")
     def _of_form(self) -> Self:
-        for key in sorted(self.model_fields_set - {"form", *FORM_KEYS[self.form]}):
-            raise fault(key, f"the form `{self.form}` has no such parameter. Remove it.")
+        foreign = self.model_fields_set - {"form", *FORM_KEYS[self.form]}
+        refuse_keys(foreign, f"the form `{self.form}` has no such parameter. Remove it.")
         return self
 
 
@@ -223,7 +224,7 @@ class AsapData(AgeData):
     """Weight of a spawner. Default: `weight_at_age`."""
 
 
-class Recruitment(Table):
+class AsapRecruitment(Table):
     """The deviations of log recruits from the Beverton-Holt curve, which add up to zero."""
 
     estimate: bool = True
@@ -256,7 +257,7 @@ class AsapTable(Table):
     """In place of `r0`: unfished SSB, with the last year's biology."""
     recruit_age: Annotated[int, Field(ge=0, le=20)] | None = None
     """Years from spawning to the youngest age. Default: that age. ASAP itself always has 1."""
-    recruitment: Recruitment = Field(default_factory=Recruitment)
+    recruitment: AsapRecruitment = Field(default_factory=AsapRecruitment)
     first_numbers: FirstNumbers = Field(default_factory=FirstNumbers)
     highest_f: NonNegative = 5.0
     """A fleet's F above this is penalised."""

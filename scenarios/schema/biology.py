@@ -104,9 +104,3 @@ class BiologyKeys(Table):
                 "`natural_mortality_process`. Keep one of them.",
             )
         return self
-
-
-def is_process(settings: Table, key: str) -> bool:
-    """Whether a scenario of any model fits this table of `[data]` as a process."""
-    sam = getattr(settings, "sam", None)
-    return isinstance(sam, BiologyKeys) and key in map(PROCESSES.get, sam.processes)

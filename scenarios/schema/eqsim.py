@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .fields import NUMBER, TEXT, NonNegative, Positive, Range, Table, by_shape, fault
+from .fields import NUMBER, TEXT, NonNegative, Positive, Range, Table, by_shape, fault, refuse_keys
 
 CurveName = Literal["segmented", "ricker", "beverton_holt"]
 Correlation = Annotated[float, Field(gt=-1, lt=1)]
@@ -79,9 +79,9 @@ class EqSim(Table):
         if self.replicates * self.kept_years * self.f_steps > 5e7:
             message = "replicates x kept_years x f_steps is over 50 million. Lower one of them."
             raise fault("replicates", message)
-        for key in sorted(self.model_fields_set & {"curves", "break_point"}):
-            if self.given_curve:
-                raise fault(key, "`given_curve` is set too. Keep one of them.")
+        if self.given_curve:
+            given = self.model_fields_set & {"curves", "break_point"}
+            refuse_keys(given, "`given_curve` is set too. Keep one of them.")
         if self.break_point and "segmented" not in self.curves:
             raise fault(
                 "break_point", 'only a segmented curve has one. Add "segmented" to `curves`.'

@@ -1,7 +1,7 @@
 """The `[evaluation]` and `[procedures]` tables."""
 
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
@@ -15,9 +15,10 @@ from .fields import (
     Table,
     by_shape,
     fault,
+    refuse_keys,
     suggestion,
 )
-from .harvest_rules import HarvestRule, Tuning
+from .harvest_rules import HarvestRule, RuleTuning
 
 MOST_LAG = 6
 Lag = Annotated[int, Field(ge=0, le=MOST_LAG)]
@@ -48,9 +49,9 @@ class Estimator(Table):
 
     @model_validator(mode="after")
     def _own_keys(self) -> Self:
-        own = {"shortcut": {"sd", "autocorrelation", "bias"}, "full": {"scenario"}}
-        for key in sorted(self.model_fields_set - {"kind", *own.get(self.kind, ())}):
-            raise fault(key, f"the estimator `{self.kind}` does not use it. Remove it.")
+        keys_of_kind = {"shortcut": {"sd", "autocorrelation", "bias"}, "full": {"scenario"}}
+        unused = self.model_fields_set - {"kind", *keys_of_kind.get(self.kind, ())}
+        refuse_keys(unused, f"the estimator `{self.kind}` does not use it. Remove it.")
         if self.kind == "shortcut" and "sd" not in self.model_fields_set:
             raise fault("sd", "a shortcut needs the sd of its error, such as 0.2. Add it.")
         return self
@@ -83,16 +84,17 @@ class Procedure(Table):
     """Nor above this."""
     reopening_tac: Positive | None = None
     """The most that may follow a TAC of zero, to which no `tac_change` applies. Default: any."""
-    tuning: Tuning | None = None
+    tuning: RuleTuning | None = None
 
     @field_validator("estimator", mode="before")
     @classmethod
-    def _named(cls, value: Any) -> Any:
+    def _named(cls, value: object) -> object:
         return {"kind": value} if isinstance(value, str) else value
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        kind, rule = self.estimator.kind, self.rule
+        kind = self.estimator.kind
+        rule = self.rule
         if self.tac_change and not -1 <= self.tac_change[0] <= 0 <= self.tac_change[1]:
             raise fault("tac_change", "give a fall and a rise as shares, as in [-0.2, 0.25].")
         if self.tac_change_above and (not self.tac_change or kind == "empirical"):
@@ -110,7 +112,8 @@ class Procedure(Table):
         if rule.relative and kind not in ("perfect", "full"):
             message = "only `perfect` and `full` have reference points. Give the rule in numbers."
             raise fault("estimator", message)
-        for key, values in self.tuning.searched.items() if self.tuning else ():
+        searched = self.tuning.searched if self.tuning else {}
+        for key, values in searched.items():
             if key not in rule.tunable:
                 message = f"the rule has no number `{key}`. {suggestion(key, rule.tunable)}"
                 raise fault("tuning", message)
@@ -192,8 +195,8 @@ class Evaluation(Table):
             if name == "all" or first < 1 or last > self.years:
                 message = f"`{name}` must lie within years 1 to {self.years}, and not be `all`."
                 raise fault("periods", message)
-        for name, one in self.robustness.items():
-            first, last = one.recruitment_years or (1, 1)
+        for name, robustness in self.robustness.items():
+            first, last = robustness.recruitment_years or (1, 1)
             if name == "reference" or first < 1 or last > self.years:
                 message = f"`{name}` must keep to years 1 to {self.years}, and not be `reference`."
                 raise fault("robustness", message)
@@ -210,9 +213,11 @@ class Evaluation(Table):
 
     def most_refits(self, procedures: Iterable[Procedure]) -> int:
         """In the loops of all sets and trials. A search may end early."""
-        return self.replicates * sum(
-            (1 + len(self.robustness) + (one.tuning.most_trials if one.tuning else 0))
-            * len(range(0, self.years, one.interval))
-            for one in procedures
-            if one.estimator.kind == "full"
-        )
+        count = 0
+        for procedure in procedures:
+            if procedure.estimator.kind == "full":
+                n_trials = procedure.tuning.most_trials if procedure.tuning else 0
+                n_loops = 1 + len(self.robustness) + n_trials
+                n_decisions = len(range(0, self.years, procedure.interval))
+                count += self.replicates * n_loops * n_decisions
+        return count

@@ -1,7 +1,7 @@
 """The kinds of value that a study file holds, each with one plain message for a wrong one."""
 
 import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -19,7 +19,8 @@ from pydantic_core import PydanticCustomError
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The nearest known word as a question, or else the list of them."""
     by_lower = {name.lower(): name for name in known}
-    if close := difflib.get_close_matches(word.lower(), by_lower, 1):
+    close = difflib.get_close_matches(word.lower(), by_lower, 1)
+    if close:
         return f"Did you mean `{by_lower[close[0]]}`?"
     return f"Use one of: {', '.join(by_lower.values())}."
 
@@ -27,6 +28,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 def fault(key: str, message: str) -> PydanticCustomError:
     """An error in one key of the table that is being checked."""
     return PydanticCustomError("key", "{message}", {"key": key, "message": message})
+
+
+def refuse_keys(keys: Collection[str], message: str) -> None:
+    """If there are any, the error names the first of them in the alphabet."""
+    if keys:
+        raise fault(min(keys), message)
 
 
 def flattened(table: Mapping[str, Any]) -> dict[tuple[str, ...], Any]:
@@ -53,16 +60,19 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
-        for key in data if isinstance(data, dict) else ():
+    def _known_keys(cls, data: object) -> object:
+        if not isinstance(data, dict):
+            return data
+        for key in data:
             if key not in cls.model_fields:
                 raise fault(key, f"unknown key. {suggestion(key, cls.model_fields)}")
-            if key.endswith("variance") and (sd := key.removesuffix("variance") + "sd") in data:
-                raise fault(key, f"`{sd}` is set too. Keep one of them.")
+            sd_key = key.removesuffix("variance") + "sd"
+            if key.endswith("variance") and sd_key in data:
+                raise fault(key, f"`{sd_key}` is set too. Keep one of them.")
         return data
 
 
-def _shape(value: Any) -> str | None:
+def _shape(value: object) -> str | None:
     kinds = {"number": int | float, "text": str, "list": list, "table": dict | Table}
     matches = (f"<{name}>" for name, kind in kinds.items() if isinstance(value, kind))
     return None if isinstance(value, bool) else next(matches, None)
@@ -73,7 +83,10 @@ def by_shape(expected: str) -> Discriminator:
     return Discriminator(_shape, custom_error_type="shape", custom_error_message=f"give {expected}")
 
 
-NUMBER, TEXT, LIST, TABLE = Tag("<number>"), Tag("<text>"), Tag("<list>"), Tag("<table>")
+NUMBER = Tag("<number>")
+TEXT = Tag("<text>")
+LIST = Tag("<list>")
+TABLE = Tag("<table>")
 
 
 class File(Table):

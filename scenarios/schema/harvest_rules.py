@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .fields import NonNegative, Positive, Table, fault
+from .fields import NonNegative, Positive, Table, fault, refuse_keys
 
 RECENT_YEARS = 20  # of each index, that a rule may read
 OUTPUTS = ("catch", "f", "harvest_rate")
@@ -79,10 +79,11 @@ class HarvestRule(Table):
     @model_validator(mode="after")
     def _own_keys(self) -> Self:
         needed, optional = _KEYS[self.kind]
-        for key in sorted(self.model_fields_set - {"kind", *needed, *optional}):
-            raise fault(key, f"the rule `{self.kind}` does not use it. Remove it.")
-        for key in (key for key in needed if getattr(self, key) is None):
-            raise fault(key, f"the rule `{self.kind}` needs it. Add it.")
+        unused = self.model_fields_set - {"kind", *needed, *optional}
+        refuse_keys(unused, f"the rule `{self.kind}` does not use it. Remove it.")
+        for key in needed:
+            if getattr(self, key) is None:
+                raise fault(key, f"the rule `{self.kind}` needs it. Add it.")
         if "catch" in optional and sum(getattr(self, key) is not None for key in OUTPUTS) != 1:
             raise fault("kind", "give exactly one of `catch`, `f` and `harvest_rate` beside it.")
         if self.trigger is not None and self.limit >= self.trigger:
@@ -106,19 +107,18 @@ class HarvestRule(Table):
     @property
     def tunable(self) -> list[str]:
         keys = [key for part in _KEYS[self.kind] for key in part if key not in _NOT_TUNED]
-        return [key for key in keys if key not in OUTPUTS or key == self.output] + [
-            *self.parameters
-        ]
+        keys = [key for key in keys if key not in OUTPUTS or key == self.output]
+        return [*keys, *self.parameters]
 
     def values_with(self, numbers: Mapping[str, float]) -> dict[str, Any]:
         """The table with some of its `tunable` numbers changed."""
-        own = self.model_dump(exclude_unset=True)
+        values = self.model_dump(exclude_unset=True)
         if self.kind == "custom":
-            return own | {"parameters": self.parameters | dict(numbers)}
-        return own | dict(numbers)
+            return values | {"parameters": self.parameters | dict(numbers)}
+        return values | dict(numbers)
 
 
-class Tuning(Table):
+class RuleTuning(Table):
     """A search of a rule's numbers, by `grid` or within a `range`, on the same random numbers."""
 
     grid: dict[str, list[float]] = Field(default_factory=dict)

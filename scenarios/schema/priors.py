@@ -71,7 +71,9 @@ class PriorSetting(Table):
     @property
     def constants(self) -> tuple[float, float]:
         """The two constants of the family's usual form."""
-        mean, cv, sd = self.mean or 0.0, self.cv or 0.0, self.sd or 0.0
+        mean = self.mean or 0.0
+        cv = self.cv or 0.0
+        sd = self.sd or 0.0
         if self.prior == "uniform":
             return self.low or 0.0, self.high or 0.0
         if self.prior == "normal":

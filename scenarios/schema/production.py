@@ -16,6 +16,7 @@ from .fields import (
     Table,
     by_shape,
     fault,
+    refuse_keys,
 )
 from .priors import Parameter
 from .series import SeriesIndex
@@ -59,9 +60,9 @@ class ProductionIndex(SeriesIndex):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        given = self.model_fields_set & {"q_walk_sd", "q_walk_variance"}
-        for key in sorted(given) if not self.q_walk_years else ():
-            raise fault(key, "give the walk's first and last years in `q_walk_years`.")
+        if not self.q_walk_years:
+            given = self.model_fields_set & {"q_walk_sd", "q_walk_variance"}
+            refuse_keys(given, "give the walk's first and last years in `q_walk_years`.")
         return self
 
 
@@ -159,8 +160,10 @@ class ProductionTable(Table):
         if self.under_reported and not self.catch_sd:
             raise fault("under_reported", "give the size of the error in `catch_sd`.")
         given = [(prior.quantity, prior.year) for prior in self.status_priors]
-        for quantity, year in (one for one in given if given.count(one) > 1):
-            raise fault("status_priors", f"{quantity} of {year} has two priors. Keep one of them.")
+        for quantity, year in given:
+            if given.count((quantity, year)) > 1:
+                message = f"{quantity} of {year} has two priors. Keep one of them."
+                raise fault("status_priors", message)
         return self
 
 

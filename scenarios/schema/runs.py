@@ -1,6 +1,6 @@
 """The `[runs]` and `[nuts]` tables."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -49,7 +49,7 @@ class Runs(Table):
 
     @field_validator("profile", mode="before")
     @classmethod
-    def _dotted(cls, value: Any) -> Any:
+    def _dotted(cls, value: object) -> object:
         if not isinstance(value, dict):
             return value
         return {".".join(path): entry for path, entry in flattened(value).items()}

@@ -1,14 +1,15 @@
 """The `[sam]` table, and the settings of a study that uses it."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from .ages import AgeData, check_smoothing
-from .biology import BiologyKeys
-from .fields import LIST, NUMBER, TEXT, Location, Table, by_shape, fault
+from .biology import PROCESSES, BiologyKeys
+from .fields import LIST, NUMBER, TEXT, Location, Table, by_shape, fault, refuse_keys
 from .priors import Parameter, Parameters
-from .sam_fleets import Fleet, FleetKeys, GroupOrNone, SamIndex, Tags, require_partners
+from .sam_first_imports import upgrade_first_import
+from .sam_fleets import FleetKeys, GroupOrNone, SamFleet, SamIndex, TagsTable, require_partners
 from .study import Settings
 
 _Centre = Literal["median", "mean", "mode"]
@@ -38,9 +39,9 @@ class Constraint(Table):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        for key in sorted(self.model_fields_set & {"value", "same_as"}):
-            if len(self.model_fields_set) > 1:
-                raise fault(key, "this leaves nothing to estimate. Remove the keys beside it.")
+        if len(self.model_fields_set) > 1:
+            fixing = self.model_fields_set & {"value", "same_as"}
+            refuse_keys(fixing, "this leaves nothing to estimate. Remove the keys beside it.")
         return self
 
 
@@ -132,8 +133,15 @@ class SamSettings(Settings):
     data: SamData
     indices: dict[str, SamIndex] = Field(default_factory=dict)
     sam: SamTable = Field(default_factory=SamTable)
-    fleets: dict[str, Fleet] = Field(default_factory=dict)
-    tags: Tags | None = None
+    fleets: dict[str, SamFleet] = Field(default_factory=dict)
+    tags: TagsTable | None = None
+
+    @classmethod
+    def upgrade_study(cls, study: dict[str, Any], text: str) -> list[str]:
+        return upgrade_first_import(study, text)
+
+    def is_process(self, key: str) -> bool:
+        return any(PROCESSES[name] == key for name in self.sam.processes)
 
     @model_validator(mode="after")
     def _one_catch(self) -> Self:

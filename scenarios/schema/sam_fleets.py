@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from .ages import AgeIndex
-from .fields import AtAge, Location, NamedGroups, Positive, Table, fault
+from .fields import AtAge, Location, NamedGroups, Positive, Table, fault, refuse_keys
 from .priors import Parameter, Parameters
 
 GroupOrNone = Annotated[int, Field(ge=-1)]
@@ -67,7 +67,7 @@ class FleetKeys(Table):
     """As an index's `variance_power_groups`."""
 
 
-class Fleet(FleetKeys):
+class SamFleet(FleetKeys):
     """One of several catch fleets. A key that it leaves out has its value in `[data]` or `[sam]`.
     Each `*_groups` list has one entry for each of the model's ages."""
 
@@ -88,10 +88,9 @@ class Fleet(FleetKeys):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        for key in (
-            sorted(self.model_fields_set - {"catch_at_age", "sum_of"}) if self.sum_of else ()
-        ):
-            raise fault(key, "a sum takes this from the fleets in `sum_of`. Remove it.")
+        if self.sum_of:
+            others = self.model_fields_set - {"catch_at_age", "sum_of"}
+            refuse_keys(others, "a sum takes this from the fleets in `sum_of`. Remove it.")
         return self
 
 
@@ -149,7 +148,7 @@ class SamIndex(AgeIndex):
         return self
 
 
-class Tags(Table):
+class TagsTable(Table):
     """Recaptures of tagged fish, which inform the numbers at age in the year of release."""
 
     file: Location

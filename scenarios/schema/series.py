@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from .fields import Positive, Range, fault
+from .fields import Positive, Range, fault, refuse_keys
 from .priors import Parameter
 from .study import Index
 
@@ -43,8 +43,9 @@ class SeriesIndex(Index):
     @model_validator(mode="after")
     def _one_variance(self) -> Self:
         given = self.model_fields_set
-        for key in sorted(given & {"sd", "variance", "sd_group"}) if self.variance_of else ():
-            raise fault(key, "`variance_of` already sets the variance. Keep one of them.")
+        if self.variance_of:
+            rivals = given & {"sd", "variance", "sd_group"}
+            refuse_keys(rivals, "`variance_of` already sets the variance. Keep one of them.")
         if "variance_ratio" in given and not self.variance_of:
             raise fault("variance_ratio", "name the other index in `variance_of`.")
         return self

@@ -1,6 +1,6 @@
 """The top level of a study file, and the tables that all models share."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -46,6 +46,9 @@ class Index(Table):
 class Settings(Table):
     """What defines one scenario. A grid level may patch any of it."""
 
+    for_aic: ClassVar[dict[str, Any]] = {}
+    """The model's defaults under Akaike weights, as a patch."""
+
     model: str
     """The model. Its settings are in the table of that name."""
     method: Literal["laplace", "nuts"] = "laplace"
@@ -66,6 +69,18 @@ class Settings(Table):
     def n_tuning_fits(self) -> int:
         """The fits that choose a setting before the base fit."""
         return 0
+
+    @classmethod
+    def upgrade_study(cls, study: dict[str, Any], text: str) -> list[str]:
+        """Add to a whole study the keys that keep an earlier release's fit, and return notices.
+
+        `text` is the study's file, or empty.
+        """
+        return []
+
+    def is_process(self, key: str) -> bool:
+        """Whether the model fits this table of `[data]` as a process."""
+        return False
 
 
 class Ensemble(Table):

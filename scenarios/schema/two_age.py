@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
-from .fields import AtAge, Location, Positive, Range, Table, fault
+from .fields import AtAge, Location, Positive, Range, Table, fault, refuse_keys
 from .priors import Parameter, Parameters
 from .series import SeriesIndex
 from .study import Data, Settings
@@ -111,10 +111,12 @@ class TwoAgeTable(Table):
 
     @model_validator(mode="after")
     def _prior_is_used(self) -> Self:
-        for key in sorted(self.model_fields_set & {"first_f", "first_f_log_sd"}):
-            if self.priors == "none":
-                message = 'a fit with priors = "none", as under Akaike weights, has no such prior.'
-                raise fault(key, f"{message} Remove this key, or use priors and other weights.")
+        if self.priors == "none":
+            refuse_keys(
+                self.model_fields_set & {"first_f", "first_f_log_sd"},
+                'a fit with priors = "none", as under Akaike weights, has no such prior. '
+                "Remove this key, or use priors and other weights.",
+            )
         return self
 
 

@@ -56,8 +56,10 @@ class VpaSettings(Settings):
 
     @property
     def n_tuning_fits(self) -> int:
+        if self.vpa.ridge != "retrospective":
+            return 0
         n_cuts = 1 + self.vpa.ridge_peels + self.runs.hindcast
-        return len(PENALTIES) * n_cuts * (self.vpa.ridge == "retrospective")
+        return len(PENALTIES) * n_cuts
 
     @model_validator(mode="after")
     def _not_sampled(self) -> Self:

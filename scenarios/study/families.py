@@ -18,7 +18,8 @@ from ..schema.study import Outline, Settings
 from .plugin_files import blamed_on, load_file
 from .rules import register_rule
 
-_BUILT_IN, _GROUP = "shoal.scenarios.models", "shoal.models"
+_BUILT_IN = "shoal.scenarios.models"
+_GROUP = "shoal.models"
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,14 @@ def register_model(model: Family | str | os.PathLike[str], name: str | None = No
     replaces the model. The file may define `RULES` too, or alone: harvest rules by name.
     """
     path = Path(model) if isinstance(model, str | os.PathLike) else None
-    name, label = name or (path.stem if path else None), str(path or "register_model")
+    if not name:
+        name = path.stem if path else None
+    label = str(path or "register_model")
     if name is None:
         raise InputError('register_model: give a name, as in register_model(FAMILY, "mine").')
     _check_name(name, label)
-    if points := _installed().get(name):
+    points = _installed().get(name)
+    if points:
         raise InputError(
             f"{label}: the package {_package(points[0])} already has a model `{name}`. Rename this "
             "one, or uninstall that."
@@ -65,11 +69,11 @@ def register_model(model: Family | str | os.PathLike[str], name: str | None = No
         _register_rules(vars(loaded)["RULES"], label)
         if not hasattr(loaded, "FAMILY"):
             return
-    found = _registered[name] = _family_of(loaded, name, label)
-    plugin_packages.add(_author(found))
+    _registered[name] = _family_of(loaded, name, label)
+    plugin_packages.add(_author(_registered[name]))
 
 
-def _register_rules(rules: Any, label: str) -> None:
+def _register_rules(rules: object, label: str) -> None:
     if not isinstance(rules, dict) or not all(map(callable, rules.values())):
         raise InputError(f'{label}: give `RULES` as functions by name, as in {{"mine": my_rule}}.')
     for name, function in rules.items():
@@ -86,7 +90,8 @@ def is_built_in(name: str) -> bool:
 
 def family(name: str) -> Family:
     """An installed model is imported only now, so a broken one harms no other."""
-    if points := _installed().get(name):
+    points = _installed().get(name)
+    if points:
         return _from_package(*points)
     if name in _registered:
         return _registered[name]
@@ -106,10 +111,10 @@ def _installed() -> dict[str, list[EntryPoint]]:
 
 @lru_cache(maxsize=1)
 def _entry_points(_: object) -> dict[str, list[EntryPoint]]:
-    found: dict[str, list[EntryPoint]] = {}
+    by_name: dict[str, list[EntryPoint]] = {}
     for point in entry_points(group=_GROUP):
-        found.setdefault(point.name, []).append(point)
-    return found
+        by_name.setdefault(point.name, []).append(point)
+    return by_name
 
 
 @cache
@@ -122,17 +127,17 @@ def _from_package(point: EntryPoint, *rivals: EntryPoint) -> Family:
     _check_name(point.name, label)
     with blamed_on(label):
         loaded = point.load()
-    found = _family_of(loaded, point.name, label)
-    plugin_packages.update({point.module.partition(".")[0], _author(found)})
-    return found
+    model = _family_of(loaded, point.name, label)
+    plugin_packages.update({point.module.partition(".")[0], _author(model)})
+    return model
 
 
 def _package(point: EntryPoint) -> str:
     return point.dist.name if point.dist else point.module
 
 
-def _author(found: Family) -> str:
-    build = getattr(found.build, "author", found.build)
+def _author(model: Family) -> str:
+    build = getattr(model.build, "author", model.build)
     return str(getattr(build, "__module__", "")).partition(".")[0]
 
 
@@ -146,16 +151,19 @@ def _check_name(name: str, label: str) -> None:
         raise InputError(f"{label}: `{name}` cannot be a model's name. {remedy}")
 
 
-def _family_of(found: Any, name: str, label: str) -> Family:
+def _family_of(loaded: object, name: str, label: str) -> Family:
     remedy = "Make it with `FAMILY = biomass_family(build)` or `age_family`; see docs/new-model.md."
-    if isinstance(found, ModuleType):
-        if not hasattr(found, "FAMILY"):
+    if isinstance(loaded, ModuleType):
+        if not hasattr(loaded, "FAMILY"):
             raise InputError(f"{label}: it defines no `FAMILY`. {remedy}")
-        found = found.FAMILY
-    if not isinstance(found, Family):
-        raise InputError(f"{label}: its `FAMILY` is of type {type(found).__name__}. {remedy}")
-    found = found.named(name)
-    for table in found.settings.model_fields.keys() - {name, *Settings.model_fields}:
-        message = f"its settings are in the table `{table}`, but the model's name is `{name}`."
-        raise InputError(f"{label}: {message} Give both one name.")
-    return found
+        loaded = loaded.FAMILY
+    if not isinstance(loaded, Family):
+        raise InputError(f"{label}: its `FAMILY` is of type {type(loaded).__name__}. {remedy}")
+    model = loaded.named(name)
+    other_tables = model.settings.model_fields.keys() - {name, *Settings.model_fields}
+    if other_tables:
+        raise InputError(
+            f"{label}: its settings are in the table `{min(other_tables)}`, but the model's name "
+            f"is `{name}`. Give both one name."
+        )
+    return model

@@ -23,7 +23,7 @@ def patched(base: Patch, patch: Patch) -> dict[str, Any]:
     return merged
 
 
-def patch_at(path: Sequence[str], value: Any) -> dict[str, Any]:
+def patch_at(path: Sequence[str], value: object) -> dict[str, Any]:
     """The patch that sets one key."""
     return {path[0]: patch_at(path[1:], value) if path[1:] else value}
 

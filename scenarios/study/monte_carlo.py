@@ -22,7 +22,8 @@ def drawn_levels(table: MonteCarlo, seed: int, origin: Origin) -> dict[str, Mapp
         raise origin.error([AXIS, "inputs"], "name a study key, and give it a distribution.")
     levels: dict[str, Mapping[str, Any]] = {f"{i:03}": {} for i in range(1, table.members + 1)}
     for parts, given in flattened(table.inputs).items():
-        place, path = [AXIS, "inputs", *parts], parts[0].split(".") if len(parts) == 1 else parts
+        place = [AXIS, "inputs", *parts]
+        path = parts[0].split(".") if len(parts) == 1 else parts
         setting = validated(PriorSetting, given, origin, place)
         prior = make_prior(setting.prior, *setting.constants, setting.limits)
         if prior is None:

@@ -39,7 +39,7 @@ class Origin:
         return InputError(f"{self.label}: {place[1:]}: {message}")
 
 
-def validated(table: type[T], values: Any, origin: Origin, within: Sequence[str] = ()) -> T:
+def validated(table: type[T], values: object, origin: Origin, within: Sequence[str] = ()) -> T:
     """Check values against a schema, and turn the first fault into one message."""
     try:
         return table.model_validate(values)
@@ -59,7 +59,7 @@ def validated(table: type[T], values: Any, origin: Origin, within: Sequence[str]
     raise origin.error(path, f"{first['input']!r} is not valid here; {wanted}.")
 
 
-def _holds(table: Any, path: Sequence[str]) -> bool:
+def _holds(table: object, path: Sequence[str]) -> bool:
     if not path:
         return True
     return isinstance(table, dict) and path[0] in table and _holds(table[path[0]], path[1:])

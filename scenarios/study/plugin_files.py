@@ -25,16 +25,18 @@ def blamed_on(label: str, doing: str = "could not be loaded") -> Iterator[None]:
     except InputError:
         raise
     except (Exception, SystemExit) as error:
-        places = [(one.filename, one.lineno) for one in traceback.extract_tb(error.__traceback__)]
-        places += [(error.filename or "", error.lineno)] if isinstance(error, SyntaxError) else []
+        frames = traceback.extract_tb(error.__traceback__)
+        places = [(frame.filename, frame.lineno) for frame in frames]
+        if isinstance(error, SyntaxError):
+            places.append((error.filename or "", error.lineno))
         others = (str(Path(__file__).parents[1]), str(Path(contextlib.__file__).parent), "<frozen")
-        own = [
+        in_plugin = [
             f" at line {line} of {file}"
             for file, line in places
             if not file.startswith(others) and "-packages" not in file
         ]
         cause = " ".join([f"{type(error).__name__}:", *str(error).splitlines()[:1]]).rstrip(".:")
-        where = own[-1] if own else ""
+        where = in_plugin[-1] if in_plugin else ""
         raise InputError(f"{label}: {doing}. {cause}{where}. Correct the plug-in.") from error
 
 
@@ -66,11 +68,13 @@ def _importing_from(folder: Path) -> Iterator[None]:
         sys.path.append(str(folder))
     importlib.invalidate_caches()
     # Python takes stored bytecode as current after an edit of equal size within the second.
-    before, written, sys.dont_write_bytecode = set(sys.modules), sys.dont_write_bytecode, True
+    before = set(sys.modules)
+    bytecode_setting = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
     try:
         yield
     finally:
-        sys.dont_write_bytecode = written
+        sys.dont_write_bytecode = bytecode_setting
         new = set(sys.modules) - before
         _helpers[folder] = {name for name in new if _lies_in(name.partition(".")[0], folder)}
 
@@ -87,7 +91,8 @@ def _lies_in(name: str, folder: Path) -> bool:
 
 def _check_imports(tree: ast.AST, path: Path) -> None:
     """Two plug-ins may each have a `helpers.py`, and Python would give both the first."""
-    folder, names = path.resolve().parent, set()
+    folder = path.resolve().parent
+    names = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             names |= {alias.name for alias in node.names}

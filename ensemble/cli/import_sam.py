@@ -1,9 +1,15 @@
 """`shoal import-sam`."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+
+class FollowsYear(StrEnum):
+    EFFORT = "effort"
+    FIRST_AGE = "first_age"
 
 
 def import_sam(
@@ -24,6 +30,10 @@ def import_sam(
             metavar="CODE_PAGE", help="That of the names, such as cp932, if they look wrong."
         ),
     ] = None,
+    after_year: Annotated[
+        FollowsYear | None,
+        typer.Option(help="What follows the year, if the rows of survey.dat begin with it."),
+    ] = None,
 ) -> None:
     """Write a study for an assessment made with the stockassessment package (SAM).
 
@@ -32,5 +42,6 @@ def import_sam(
     from ...scenarios.importers.sam import import_assessment
     from .terminal import console, show_notices
 
-    show_notices(console(), import_assessment(path, out, name, encoding))
+    notes = import_assessment(path, out, name, encoding, after_year.value if after_year else None)
+    show_notices(console(), notes)
     typer.echo(f"Wrote {out}, and its tables beside it. Next: shoal check {out}")

@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Float
 
+AfterYear = Literal["effort", "first_age"]
+
 Fleets = tuple[tuple[str, Float[np.ndarray, "year age"]], ...]
 """The parts of a catch by name, where its file has several."""
 
@@ -24,7 +26,7 @@ class Source:
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     label: str | None = None
-    after_year: Literal["effort", "first_age"] | None = None
+    after_year: AfterYear | None = None
 
 
 @dataclass(frozen=True)

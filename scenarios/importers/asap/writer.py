@@ -8,7 +8,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...preparation.prepare import prepare
 from ...study.study import Study
-from ..encodings import require_known, with_option
+from ..file_options import require_known, with_option
 from ..writing import Keys, free_folder, study_text, write_study, write_tables
 from .dat_file import DatFile
 from .slips import index_fault, refuse_unsupported, slips

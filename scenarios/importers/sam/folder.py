@@ -10,6 +10,7 @@ from jaxtyping import Float
 
 from ...errors import InputError
 from ...tables import AgeTable, Source, read_age_table, read_indices
+from ...tables.containers import AfterYear
 from ...tables.delimited import split_text
 from ...tables.grid import Grid, Row, listing, quote
 from ...tables.numbers import is_number, parse_numbers
@@ -50,7 +51,9 @@ _MAY_BE_EMPTY = ("constRecBreaks", "keyXtraSd")
 _ROWS_COMPARED = 3
 
 
-def read_folder(folder: Path, notes: list[str], encoding: str | None = None) -> Original:
+def read_folder(
+    folder: Path, notes: list[str], encoding: str | None = None, after_year: AfterYear | None = None
+) -> Original:
     files = _Files(folder, notes, encoding)
     catches = files.tables("cn", numbered=True)
     fleets = [files.catch(path, f"fleet_{n}") for n, path in enumerate(catches, 1)]
@@ -65,7 +68,8 @@ def read_folder(folder: Path, notes: list[str], encoding: str | None = None) -> 
 
     (path,) = files.tables("survey")
     summed_fleets(path, is_sum=False)
-    for survey in read_indices(files.source(path), every=True).values():
+    source = dataclasses.replace(files.source(path), after_year=after_year)
+    for survey in read_indices(source, every=True).values():
         notes.extend(survey.notices)
         fleets.append(
             OriginalFleet(

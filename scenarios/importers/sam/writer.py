@@ -9,8 +9,9 @@ from pathlib import Path
 from ...errors import InputError
 from ...preparation.prepare import Prepared, prepare
 from ...study.study import Study
+from ...tables.containers import AfterYear
 from ...years import span
-from ..encodings import require_known, with_option
+from ..file_options import require_known, with_option
 from ..fingerprint import fingerprint
 from ..writing import Keys, free_folder, study_text, write_study, write_tables
 from .folder import read_folder
@@ -26,32 +27,43 @@ _HEADER = (
 
 
 def read_original(
-    path: Path, name: str | None, notes: list[str], encoding: str | None = None
+    path: Path,
+    name: str | None,
+    notes: list[str],
+    encoding: str | None = None,
+    after_year: AfterYear | None = None,
 ) -> Original:
     if not path.exists():
         message = "no such file or folder. Give a saved fit, or the folder that holds cn.dat."
         raise InputError(f"{path}: {message}")
     if path.is_dir() and name:
         raise InputError(f"{path}: --object is for a saved fit, and this is a folder. Remove it.")
+    if after_year and not path.is_dir():
+        message = "--after-year is for a folder's survey.dat, and this is a saved fit. Remove it."
+        raise InputError(f"{path}: {message}")
     require_known(encoding)
     try:
         if path.is_dir():
-            return read_folder(path, notes, encoding)
+            return read_folder(path, notes, encoding, after_year)
         return read_fit(path, name, notes, encoding)
     except InputError as error:
         raise InputError(with_option(str(error))) from None
 
 
 def import_assessment(
-    path: Path, out: Path, name: str | None = None, encoding: str | None = None
+    path: Path,
+    out: Path,
+    name: str | None = None,
+    encoding: str | None = None,
+    after_year: AfterYear | None = None,
 ) -> list[str]:
     """Create the study file `out` and its tables, and return what their user should know.
 
-    `name` chooses among the fits of a saved file.
+    `name` chooses among the fits of a saved file. `after_year` is the file key for survey.dat.
     """
     folder = free_folder(out)
     notes: list[str] = []
-    original = read_original(path, name, notes, encoding)
+    original = read_original(path, name, notes, encoding, after_year)
     if fits_landings(original.config):
         return _write(original, out, folder, notes)
     if original.discards:

@@ -15,7 +15,7 @@ def add_fleets(
     ledger: Ledger, name: str, joint: StandardisedIndex, fleet: str, strata: Strata | None
 ) -> None:
     """Each fleet's index, and a notice if the fleets disagree."""
-    if joint.rows.positive.variables[fleet].nunique() < 2:
+    if len(combinations_in(joint.rows.positive.variables, [fleet])) < 2:
         return
     _add_separate_indices(ledger, name, joint, fleet, strata)
     _compare_trends(ledger, name, joint, fleet)

@@ -90,7 +90,7 @@ class _Maker:
         for name in ("aic", "bic"):
             table[f"delta_{name}"] = table[name] - table.groupby("part")[name].transform("min")
         best = winners(table, by) if by else {}
-        table["chosen"] = table["part"].map(best) == table["model"]
+        table["chosen"] = table["part"].map(best.get) == table["model"]
         self.ledger.pieces["models"] = [table]
         if by and best.keys() == set(table["part"]):
             model = combined(self.recipe, best)

@@ -63,7 +63,7 @@ def read_strata(recipe: Recipe, notices: list[str]) -> Strata | None:
     if overlaps.any():
         _, other = np.argwhere(overlaps)[0]
         message = f"this stratum overlaps {quote(levels[codes[other]])}. Correct their bounds."
-        refuse(table, overlaps.any(axis=1), message)
+        refuse(table, overlaps.sum(axis=1) > 0, message)
     notices += table.grid.notices
     bounds = {name: np.array([numbers[c] for c in pair]) for name, pair in keys.bounds.items()}
     return Strata([levels[code] for code in codes], numbers[keys.area], bounds)
@@ -126,7 +126,7 @@ class Variables:
                 " / ".join(
                     str(part.categories[code]) for part, code in zip(parts, key, strict=True)
                 )
-                for key in groups.size().index
+                for key in groups.size().index.tolist()
             ]
             return pd.Categorical.from_codes(crossed_codes, pd.Index(levels))
         if name == "stratum" and self.strata:

@@ -94,7 +94,7 @@ def _read(source: Source, data: bytes) -> Grid:
         closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as results,
         closing(load_workbook(io.BytesIO(data), read_only=True)) as formulas,
     ):
-        title = _choose_sheet(source, formulas.worksheets)
+        title = _choose_sheet(source, cast("list[ReadOnlyWorksheet]", formulas.worksheets))
         grid = Grid(f'{source.path}, sheet "{title}"', is_workbook=True)
         is_stale = _read_markup(data, formulas[title], grid)
         calculated: list[Cell] = []
@@ -138,7 +138,8 @@ def _read_markup(data: bytes, sheet: "ReadOnlyWorksheet", grid: Grid) -> bool:
     from openpyxl.utils import range_boundaries
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for cells in _MERGED.findall(archive.read(sheet._worksheet_path)):
+        markup = archive.read(sheet._worksheet_path)  # pyright: ignore[reportAttributeAccessIssue]
+        for cells in _MERGED.findall(markup):
             # The pattern has both corners, so no bound is None.
             bounds = cast(tuple[int, int, int, int], range_boundaries(cells.decode()))
             left, top, right, bottom = bounds

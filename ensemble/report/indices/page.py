@@ -4,6 +4,7 @@ import io
 from html import escape
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from ....scenarios.indices.tables import IndexResults
@@ -67,7 +68,8 @@ def _indices(made: IndexResults) -> str:
         "Each index beside nominal CPUE, which is the year's catch over its effort, scaled to the "
         "index's geometric mean."
     )
-    values = made.estimates[["index", "year", "value", "cv", "lower", "upper", "median", "reason"]]
+    shown = ["index", "year", "value", "cv", "lower", "upper", "median", "reason"]
+    values = made.estimates.reindex(columns=shown)
     return (
         _picture("standardised", figures.standardised(made), caption)
         + _whole(made.methods, "How each index and its CV were made.")
@@ -91,7 +93,7 @@ def _models(made: IndexResults) -> str:
     table = models[["part", "model", "terms"]].copy()
     for column, (heading, form) in ({"n": ("rows", ",.0f")} | formats).items():
         table[heading] = models[column].map(f"{{:{form}}}".format, na_action="ignore")
-    table["chosen"] = models["chosen"].map({True: "yes", False: ""})
+    table["chosen"] = ["yes" if is_chosen else "" for is_chosen in models["chosen"]]
     table["status"] = models["status"].replace("ok", "")
     caption = "Smooths. One with an edf (effective degrees of freedom) of 1 is a straight line."
     words = _MODELS + _DELTA * ("presence" in set(models["part"]))
@@ -100,7 +102,7 @@ def _models(made: IndexResults) -> str:
 
 def _fleets(made: IndexResults) -> str:
     caption = "Each fleet's own index, scaled to the joint one over the fleet's years."
-    if made.by_fleet["fleet"].nunique() > figures.MOST_FLEETS:
+    if len(set(made.by_fleet["fleet"])) > figures.MOST_FLEETS:
         caption += f" The first {figures.MOST_FLEETS} are drawn, and by_fleet.csv has all."
     return _picture("fleets", figures.fleets(made), caption)
 
@@ -130,7 +132,8 @@ def _caption(made: IndexResults, key: str, model: str) -> str:
 
 
 def _rows(made: IndexResults) -> str:
-    dropped = made.dropped.groupby("reason", sort=False).size().reset_index(name="rows")
+    counts = pd.Series(made.dropped.groupby("reason", sort=False).size())
+    dropped = counts.reset_index(name="rows")
     return (
         _whole(made.nominal, "The rows that were used, and two kinds of nominal CPUE.")
         + _whole(dropped, "Rows that were left out of every model. dropped.csv has their lines.")

@@ -13,7 +13,7 @@ _REAL = re.compile(r"[+-]?([0-9]{1,20}\.?|\.[0-9])[0-9]{0,20}(e[+-]?[0-9]{1,2})?
 
 
 @dataclass
-class Setting:
+class ConfigEntry:
     """One setting: the line of its name, and the words of each row by line. A fit's has line 0."""
 
     line: int
@@ -29,7 +29,7 @@ class Config:
     """A getter returns None for a setting that is left out, which then takes its default."""
 
     path: Path
-    blocks: dict[str, Setting]
+    blocks: dict[str, ConfigEntry]
     is_saved: bool = False  # it has the first line that `saveConf` writes
 
     def error(self, name: str, message: str, line: int | None = None) -> InputError:
@@ -90,7 +90,7 @@ class Config:
 def read_config(path: Path) -> Config:
     # Only comments hold anything but ASCII, so the code page does not matter.
     text = read_text(path, lenient=True)
-    blocks: dict[str, Setting] = {}
+    blocks: dict[str, ConfigEntry] = {}
     block = None
     for number, line in enumerate(text.split("\n"), 1):
         words = line.partition("#")[0].replace("\N{MINUS SIGN}", "-").split()
@@ -101,7 +101,7 @@ def read_config(path: Path) -> Config:
                     f"{path}, line {number}: {name} is also set on line {blocks[name].line}. "
                     "Keep one of them."
                 )
-            block = Setting(number)
+            block = ConfigEntry(number)
             blocks[name] = block
         if words and block is None:
             raise InputError(

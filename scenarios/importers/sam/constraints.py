@@ -38,7 +38,7 @@ class ScriptConstraints:
     estimates: dict[Slot, float] | None = None
 
 
-class ParameterMap:
+class ParameterNames:
     """Where each of the package's parameters went in the study."""
 
     def __init__(self) -> None:

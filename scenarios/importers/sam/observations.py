@@ -7,7 +7,7 @@ import numpy as np
 
 from ..writing import Keys
 from .config import UNUSED
-from .constraints import ParameterMap, Scale
+from .constraints import ParameterNames, Scale
 from .couplings import KeyLayout, all_share, groups_of, last_two_share, names_of, spread
 
 _MEASURES = {
@@ -48,7 +48,7 @@ def measures_of(layout: KeyLayout) -> list[str | None]:
 class SurveyKeys:
     """What each survey measures, with its q and power."""
 
-    def __init__(self, layout: KeyLayout, parameters: ParameterMap) -> None:
+    def __init__(self, layout: KeyLayout, parameters: ParameterNames) -> None:
         self._layout = layout
         self._parameters = parameters
         self._measures = measures_of(layout)
@@ -111,7 +111,7 @@ class _ExtraSd(TypedDict):
 class VarianceKeys:
     """The variances and correlations of each fleet's observations."""
 
-    def __init__(self, layout: KeyLayout, parameters: ParameterMap, notes: list[str]) -> None:
+    def __init__(self, layout: KeyLayout, parameters: ParameterNames, notes: list[str]) -> None:
         self._layout = layout
         self._config = layout.config
         self._parameters = parameters

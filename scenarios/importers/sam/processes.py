@@ -4,7 +4,7 @@ import numpy as np
 
 from ..writing import Keys
 from .config import UNUSED
-from .constraints import ParameterMap, Scale, logistic
+from .constraints import ParameterNames, Scale, logistic
 from .couplings import KeyLayout, all_share, groups_of, names_of
 
 _F_CORRELATION = ("independent", "equal", "ar1")
@@ -43,7 +43,7 @@ _FIELDS = {
 }
 
 
-def fishing(layout: KeyLayout, parameters: ParameterMap, notes: list[str]) -> dict[int, Keys]:
+def fishing(layout: KeyLayout, parameters: ParameterNames, notes: list[str]) -> dict[int, Keys]:
     """The walk of each catch fleet's F."""
     config = layout.config
     catches = layout.catches
@@ -88,7 +88,7 @@ def _f_sd_keys(layout: KeyLayout, row: int, notes: list[str]) -> list[int]:
     return taken
 
 
-def numbers(layout: KeyLayout, parameters: ParameterMap) -> Keys:
+def numbers(layout: KeyLayout, parameters: ParameterNames) -> Keys:
     """Survival, and the first year."""
     config = layout.config
     ages = layout.ages
@@ -119,7 +119,7 @@ def numbers(layout: KeyLayout, parameters: ParameterMap) -> Keys:
     return keys
 
 
-def recruitment(layout: KeyLayout, years: range, parameters: ParameterMap) -> Keys:
+def recruitment(layout: KeyLayout, years: range, parameters: ParameterNames) -> Keys:
     config = layout.config
     code = config.number("stockRecruitmentModelCode", 0)
     curve, entries = RECRUITMENT[code]
@@ -148,7 +148,7 @@ def recruitment(layout: KeyLayout, years: range, parameters: ParameterMap) -> Ke
     return keys
 
 
-def biology_processes(layout: KeyLayout, parameters: ParameterMap) -> dict[str, Keys]:
+def biology_processes(layout: KeyLayout, parameters: ParameterNames) -> dict[str, Keys]:
     """The tables `[sam.weight_process]` and the like."""
     tables = {}
     for name, (setting, stem, letters) in _FIELDS.items():

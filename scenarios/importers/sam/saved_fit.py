@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...tables import AgeTable
 from ...tables.grid import listing, quote
 from ...tables.limits import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_YEARS
-from .config import Config, Setting
+from .config import Config, ConfigEntry
 from .constraints import ScriptConstraints, Slot
 from .original import BIOLOGY, LANDINGS, TAG_COLUMNS, Answer, Original, OriginalFleet
 from .rscript import RValue, read_saved
@@ -250,7 +250,7 @@ def saved_config(path: Path, fit: RValue, notes: list[str]) -> Config:
     fitted = {name: _block(used[name]) for name in blocks if name in used}
     for name, field in _PROCESSES.items():
         if name in blocks and fit["pl"]["logN"] and not fit["pl"][field]:
-            fitted[name] = Setting(0, {1: ["0"]})
+            fitted[name] = ConfigEntry(0, {1: ["0"]})
     for name, block in fitted.items():
         if block.words != blocks[name].words:
             blocks[name] = block
@@ -258,7 +258,7 @@ def saved_config(path: Path, fit: RValue, notes: list[str]) -> Config:
     return Config(path, blocks)
 
 
-def _block(value: RValue) -> Setting:
+def _block(value: RValue) -> ConfigEntry:
     levels = value.attribute("levels").text
     first = 1 if value.attribute("class") else 0  # TMB counts a factor's levels from 0
 
@@ -268,12 +268,12 @@ def _block(value: RValue) -> Setting:
         return levels[int(number) - first] if levels else repr(number).removesuffix(".0")
 
     if value.text:
-        return Setting(0, {1: list(value.text)})
+        return ConfigEntry(0, {1: list(value.text)})
     if value.items and not value.attribute("class"):
-        return Setting(0, {1: [w for item in value.items for w in _block(item).words]})
+        return ConfigEntry(0, {1: [w for item in value.items for w in _block(item).words]})
     rows = np.atleast_2d(value.array)
     rows = rows.reshape(len(rows), -1).tolist() if rows.size else []
-    return Setting(0, {number: list(map(word, row)) for number, row in enumerate(rows, 1)})
+    return ConfigEntry(0, {number: list(map(word, row)) for number, row in enumerate(rows, 1)})
 
 
 def saved_constraints(path: Path, fit: RValue) -> ScriptConstraints:

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...tables.grid import quote
 from ..writing import Keys
 from .config import UNUSED
-from .constraints import ParameterMap, logistic
+from .constraints import ParameterNames, logistic
 from .couplings import KeyLayout, names_of
 from .observations import TOTALS, SurveyKeys, VarianceKeys, measures_of
 from .original import BIOLOGY, Original
@@ -22,7 +22,7 @@ from .tables import TableFiles, with_plain_names
 class SamTranslation:
     sections: dict[tuple[str, ...], Keys]  # the study's tables, by their headings
     files: dict[str, str]  # the text of each table of data
-    parameters: ParameterMap
+    parameters: ParameterNames
     years: range  # of the package's model
 
 
@@ -31,7 +31,7 @@ def translate(original: Original, folder: str, notes: list[str]) -> SamTranslati
     refuse_unsupported(original.config)
     original = dataclasses.replace(original, fleets=with_plain_names(original.fleets))
     layout = KeyLayout(original)
-    parameters = ParameterMap()
+    parameters = ParameterNames()
     observed = [year for fleet in original.fleets for year in fleet.years]
     observed.extend(original.tags.get("ReleaseY", ()))
     years = range(int(min(observed)), int(max(observed)) + 1)
@@ -140,7 +140,7 @@ def _has_early_surveys(original: Original) -> bool:
     return any(year < min(starts["catch"] + starts["sum"]) for year in starts["survey"])
 
 
-def _tags(original: Original, tables: TableFiles, parameters: ParameterMap) -> Keys:
+def _tags(original: Original, tables: TableFiles, parameters: ParameterNames) -> Keys:
     types = sorted({int(kind) for kind in original.tags["Type"]})
     if types != list(range(1, len(types) + 1)):
         message = f"the tags have the types {types}. Number them 1, 2 and so on, without a gap."
@@ -156,7 +156,7 @@ def _tags(original: Original, tables: TableFiles, parameters: ParameterMap) -> K
     }
 
 
-def _scaled_years(layout: KeyLayout, parameters: ParameterMap) -> Keys:
+def _scaled_years(layout: KeyLayout, parameters: ParameterNames) -> Keys:
     config = layout.config
     count = config.number("noScaledYears", 0)
     if not count and layout.original.constraints.estimates is not None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .model import AbstractModel, Observations, Term, normal
     from .models.age_structured import AbstractAgeModel
     from .models.asap import ASAP
+    from .models.fleets import AbstractFleetModel
     from .models.production import Production
     from .models.sam import SAM
     from .models.two_age import TwoAge
@@ -27,6 +28,7 @@ __all__ = [
     "AbstractAgeModel",
     "AbstractDynamics",
     "AbstractFixedEffects",
+    "AbstractFleetModel",
     "AbstractModel",
     "Observations",
     "Parts",
@@ -44,6 +46,7 @@ _HOMES = {
     "AbstractAgeModel": ".models.age_structured",
     "AbstractDynamics": ".dynamics",
     "AbstractFixedEffects": ".laplace.fixed_effects",
+    "AbstractFleetModel": ".models.fleets",
     "AbstractModel": ".model",
     "Observations": ".model",
     "Parts": ".laplace.fixed_effects",

@@ -11,6 +11,7 @@ from ..kernels import lazy, sources
 if TYPE_CHECKING:
     from .kit.ages import AgeInputs, age_family
     from .kit.biomass import BiomassInputs, biomass_family
+    from .kit.fleets import FleetInputs, fleet_family
     from .study.families import register_model
     from .study.rules import register_rule
 
@@ -19,8 +20,10 @@ sources.note(__file__)
 __all__ = [
     "AgeInputs",
     "BiomassInputs",
+    "FleetInputs",
     "age_family",
     "biomass_family",
+    "fleet_family",
     "register_model",
     "register_rule",
 ]
@@ -30,6 +33,8 @@ _HOMES = {
     "BiomassInputs": ".kit.biomass",
     "age_family": ".kit.ages",
     "biomass_family": ".kit.biomass",
+    "FleetInputs": ".kit.fleets",
+    "fleet_family": ".kit.fleets",
     "register_model": ".study.families",
     "register_rule": ".study.rules",
 }

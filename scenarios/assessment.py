@@ -1,54 +1,33 @@
 """A scenario made ready for the engine: its model, parameters, starts and labels."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from ..kernels.advice.removals import Landings
-from ..kernels.model import AbstractModel, Observations
+from ..kernels.model import AbstractModel
 from ..kernels.parameters import Free, free_parameters, parameter_map, to_theta
 from ..kernels.priors import stack_priors
 from ..kernels.problem import Problem
+from .observation_set import (
+    ByYear,
+    Channel,
+    Composition,
+    KnownTables,
+    ObservationSet,
+    ReportedCatch,
+)
+from .observation_set import observed as observed  # plug-ins import these two from here
+from .observation_set import positive as positive
 from .study.scenario import Scenario
-from .years import years_of
 
 MIN_INDEX_YEARS = 3
-
-
-@dataclass(frozen=True)
-class Channel:
-    """One row of the observations. `series` is None for the catch."""
-
-    series: str | None
-    age: int | None = None
-    ages: tuple[int, int] | None = None
-    source: str | None = None  # its name in the file, if an index renames or splits it
-    is_table: bool = False  # of biology, which the model takes as measured with error
-    fleet: str | None = None  # whose catch it is, if there are several
-    is_count: bool = False  # its values are `log(count + COUNT_OFFSET)`, and are not normal
-    is_composition: bool = False  # a count at one age, in a sample of its series
-
-    @property
-    def label(self) -> str:
-        return self.series or ("catch" if self.fleet is None else f"catch of {self.fleet}")
-
-
-@dataclass(frozen=True, eq=False)
-class Composition:
-    """A series whose total is one channel, and whose ages are multinomial counts in others."""
-
-    label: str
-    total_row: int
-    rows: tuple[int, ...]
-    sample_size: Float[np.ndarray, " year"]
-    scale_key: tuple[str, ...]  # of the study, which multiplies the sample sizes
-    scale: float
-    unit: Float[np.ndarray, "age year"]  # what one unit of an age's amount adds to the total
 
 
 @dataclass(frozen=True)
@@ -124,63 +103,110 @@ class LogMass:
     by_year: Float[np.ndarray, " year"]
 
 
-def positive(name: str, values: np.ndarray, years: range, notices: list[str]) -> np.ndarray:
-    """Values with NaN for those that have no logarithm."""
-    if count := np.count_nonzero(values <= 0):
-        notices.append(
-            f"{name}: {count} zero or negative values count as missing. They are of "
-            f"{years_of(values <= 0, years)}."
-        )
-    return np.where(values > 0, values, np.nan)
+@dataclass(frozen=True, eq=False)
+class ObjectiveTerms:
+    """What the objective holds besides a likelihood, for those who compare it with another's."""
 
-
-def observed(values: Float[np.ndarray, "channel year"]) -> Observations:
-    """Observations from positive values, with NaN where there is none."""
-    arrays: Any = (np.log(np.nan_to_num(values, nan=1.0)), np.isfinite(values))
-    return Observations(*arrays)
+    n_diffuse: int = 0  # states with a flat prior
+    has_penalty: bool = False
+    scale_prior: ScalePrior | None = None
+    conventions: tuple[Convention, ...] = ()
+    log_mass: LogMass | None = None
 
 
 @dataclass(frozen=True, eq=False)
+class FittingPlan:
+    """What a fit needs besides one search from the usual start."""
+
+    other_starts: tuple[dict[str, float], ...] = ()
+    bootstrapped: bool = False  # intervals and draws come from refits, not from the Hessian
+    bootstrap_seed: str | None = None  # a held parameter from which each refit draws further errors
+    tuning: Tuning | None = None
+    reweighted: bool = False  # whether sample sizes are to be scaled by Francis's method
+    keeps_short_indices: bool = False
+
+
+_Part = TypeVar("_Part", ObservationSet, ReportedCatch, ObjectiveTerms, FittingPlan)
+_CATCH_FIELDS = {"catch": "total", "catch_weight": "weight", "blank_catch": "blank"}
+
+
+@dataclass(frozen=True, eq=False, init=False)
 class Assessment:
-    """All arrays are in host memory, so building one does not start JAX's back end."""
+    """All arrays are in host memory, so building one does not start JAX's back end.
+
+    Each field of `observation_set` and its catch, of `objective_terms` and of `plan` can also be
+    given as a keyword, and read as a property. So `years`, `channels` and `catch` may stand in
+    the place of an `observation_set`.
+    """
 
     scenario: Scenario
     model: AbstractModel
-    entries: dict[str, Any]
+    entries: dict[str, Any]  # an `Entry` for each of the model's parameters, or lists of them
     states: Float[np.ndarray, "state year"]
-    years: range
-    channels: tuple[Channel, ...]
+    observation_set: ObservationSet
     quantities: dict[str, Quantity]
-    catch: Float[np.ndarray, " year"]  # as reported, in weight; NaN where there is none
-    notices: tuple[str, ...] = ()
-    inputs: dict[str, tuple[np.ndarray, list[int]]] = field(default_factory=dict)  # known tables
-    state_labels: tuple[StateLabel, ...] = ()
-    processes: dict[int, str] = field(default_factory=dict)  # rows of the model's `innovations`
-    process_years: dict[int, range] = field(default_factory=dict)  # of those that are not yearly
-    catch_weight: Float[np.ndarray, "catch year"] | None = None  # of each channel of the catch
-    spawning_lag: int | None = None  # years from `ssb` to `recruitment`
-    pooled: tuple[str, ...] = ()  # parameters that mean the same in every scenario
-    n_diffuse: int = 0  # states with a flat prior
-    other_starts: tuple[dict[str, float], ...] = ()
-    has_penalty: bool = False
-    bootstrapped: bool = False  # intervals and draws come from refits, not from the Hessian
-    tuning: Tuning | None = None
-    scale_prior: ScalePrior | None = None
-    bootstrap_seed: str | None = None  # a held parameter from which each refit draws further errors
-    blank_catch: Bool[np.ndarray, "catch year"] | None = None  # the cells that `catch` lacks
-    # The last year in the table of each ("index", name) and ("fleet", name), even if it is blank.
-    listed_until: dict[tuple[str, str | None], int] = field(default_factory=dict)
-    landings: Landings | None = None  # apart from the model, since no likelihood reads them
-    fleets: tuple[str, ...] = ()  # those that fish, if there are several
-    compositions: tuple[Composition, ...] = ()
-    reweighted: bool = False  # whether their sample sizes are to be scaled by Francis's method
-    keeps_short_indices: bool = False
-    bycatch_fleets: tuple[str, ...] = ()  # those of `fleets` whose F no option changes
-    # If the catch is a sum of channels that are totals in weight: the reported values of those of
-    # the directed fleets, by channel.
-    directed_totals: dict[int, Float[np.ndarray, " year"]] = field(default_factory=dict)
-    conventions: tuple[Convention, ...] = ()
-    log_mass: LogMass | None = None
+    notices: tuple[str, ...]
+    inputs: KnownTables
+    state_labels: tuple[StateLabel, ...]
+    processes: dict[int, str]  # rows of the model's `innovations`
+    process_years: dict[int, range]  # of those that are not yearly
+    spawning_lag: int | None  # years from `ssb` to `recruitment`
+    pooled: tuple[str, ...]  # parameters that mean the same in every scenario
+    objective_terms: ObjectiveTerms
+    plan: FittingPlan
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        model: AbstractModel,
+        entries: dict[str, Any],
+        states: Float[np.ndarray, "state year"],
+        years: range | None = None,
+        channels: tuple[Channel, ...] | None = None,
+        quantities: dict[str, Quantity] | None = None,
+        catch: ByYear | None = None,
+        notices: tuple[str, ...] = (),
+        inputs: KnownTables | None = None,
+        state_labels: tuple[StateLabel, ...] = (),
+        processes: dict[int, str] | None = None,
+        process_years: dict[int, range] | None = None,
+        *,
+        observation_set: ObservationSet | None = None,
+        spawning_lag: int | None = None,
+        pooled: tuple[str, ...] = (),
+        objective_terms: ObjectiveTerms | None = None,
+        plan: FittingPlan | None = None,
+        **of_parts: object,
+    ) -> None:
+        if observation_set is None:
+            if years is None or channels is None or catch is None:
+                raise TypeError("give an `observation_set`, or `years`, `channels` and `catch`")
+            reported = ReportedCatch(catch)
+            observation_set = ObservationSet(years, channels, model.observations, reported)
+        for keyword, value in (("years", years), ("channels", channels), ("catch", catch)):
+            if value is not None:
+                of_parts[keyword] = value
+        changes = {_CATCH_FIELDS.get(keyword, keyword): of_parts[keyword] for keyword in of_parts}
+        changes["catch"] = _taking(observation_set.catch, changes)
+        vars(self).update(
+            scenario=scenario,
+            model=model,
+            entries=entries,
+            states=states,
+            observation_set=_taking(observation_set, changes),
+            quantities=quantities or {},
+            notices=notices,
+            inputs=inputs or {},
+            state_labels=state_labels,
+            processes=processes or {},
+            process_years=process_years or {},
+            spawning_lag=spawning_lag,
+            pooled=pooled,
+            objective_terms=_taking(objective_terms or ObjectiveTerms(), changes),
+            plan=_taking(plan or FittingPlan(), changes),
+        )
+        if changes:
+            raise TypeError(f"an `Assessment` has no field `{next(iter(changes))}`")
 
     @property
     def name(self) -> str:
@@ -196,63 +222,27 @@ class Assessment:
         return self.has_penalty or any(free.prior for free in self.free)
 
     @property
-    def is_catch(self) -> np.ndarray:
+    def is_catch(self) -> Bool[np.ndarray, " channel"]:
         return np.array([channel.series is None for channel in self.channels])
 
     @property
-    def is_count(self) -> np.ndarray:
+    def is_count(self) -> Bool[np.ndarray, " channel"]:
         return np.array([channel.is_count for channel in self.channels], bool)
 
     @property
-    def is_table(self) -> np.ndarray:
+    def is_table(self) -> Bool[np.ndarray, " channel"]:
         return np.array([channel.is_table for channel in self.channels], bool)
-
-    @property
-    def n_caught(self) -> int:
-        """The number of years up to the last catch."""
-        return int(np.flatnonzero(np.isfinite(self.catch))[-1]) + 1
-
-    @property
-    def catch_has_blanks(self) -> Bool[np.ndarray, " year"]:
-        """The years of which `catch` holds only a part, or nothing."""
-        missing = np.isnan(self.catch)
-        if self.blank_catch is None:
-            return missing
-        return missing | self.blank_catch[:, : len(missing)].any(0)
-
-    @property
-    def directed_catch(self) -> Float[np.ndarray, " year"]:
-        """As `catch`, of the fleets that a catch option or a TAC binds."""
-        if not self.directed_totals:
-            return self.catch
-        totals = np.array(list(self.directed_totals.values()))
-        return np.where(np.isnan(totals).all(0), np.nan, np.nansum(totals, 0))
-
-    @property
-    def directed_catch_has_blanks(self) -> Bool[np.ndarray, " year"]:
-        if not self.directed_totals:
-            return self.catch_has_blanks
-        return np.isnan(list(self.directed_totals.values())).any(0)
-
-    @property
-    def index_rows(self) -> dict[str, list[int]]:
-        """The channels of each index."""
-        rows: dict[str, list[int]] = {}
-        for row, channel in enumerate(self.channels):
-            if channel.series is not None and not channel.is_table:
-                rows.setdefault(channel.series, []).append(row)
-        return rows
 
     def short_indices(self, seen: Bool[np.ndarray, "channel year"]) -> dict[str, list[str]]:
         """The indices with too few years to be fitted, and the parameters that lack them.
 
         A parameter without a prior needs `MIN_INDEX_YEARS`, counted over all series that share it.
         """
-        if self.keeps_short_indices:
+        if self.plan.keeps_short_indices:
             return {}
         series = [*self.index_rows.values(), np.flatnonzero(self.is_catch)]
 
-        def n_years(cells: np.ndarray) -> int:
+        def n_years(cells: Bool[np.ndarray, "channel year"]) -> int:
             return sum(int((cells & seen)[rows].any(0).sum()) for rows in series)
 
         short = {}
@@ -266,8 +256,9 @@ class Assessment:
                     and (free.informed_by & seen)[rows].any()
                     and n_years(free.informed_by) < MIN_INDEX_YEARS
                 ]
-                # Without a `q`, it is not known which parameters are the index's.
-                if lacking or not hasattr(self.scenario.settings.indices.get(name), "q"):
+                # Without a catchability, it is not known which parameters are the index's.
+                index = self.scenario.settings.indices.get(name)
+                if lacking or index is None or not index.has_catchability:
                     short[name] = lacking
         return short
 
@@ -287,12 +278,130 @@ class Assessment:
 
     def problem(self, capacity: int) -> Problem:
         """The base fit, with its free parameters padded to `capacity`."""
-        limits: Any = np.tile([[-math.inf], [math.inf]], capacity)
+        lower = np.full(capacity, -math.inf)
+        upper = np.full(capacity, math.inf)
         for i, free in enumerate(self.free):
             if free.limits:
-                limits[:, i] = [free.unconstrain(limit) for limit in free.limits]
-        n_years: Any = np.int32(len(self.years))
-        estimated: Any = self.estimable(np.asarray(self.model.observations.seen), capacity)
+                lower[i] = free.unconstrain(free.limits[0])
+                upper[i] = free.unconstrain(free.limits[1])
+        n_years = np.int32(len(self.years))
+        estimated = self.estimable(np.asarray(self.model.observations.seen), capacity)
         parameters = parameter_map(self.entries, capacity)
         priors = stack_priors([free.prior for free in self.free], capacity)
-        return Problem(self.model, parameters, n_years, estimated, limits[0], limits[1], priors)
+        return Problem(self.model, parameters, n_years, estimated, lower, upper, priors)
+
+    # The fields of its parts, which say what each one means.
+
+    @property
+    def years(self) -> range:
+        return self.observation_set.years
+
+    @property
+    def channels(self) -> tuple[Channel, ...]:
+        return self.observation_set.channels
+
+    @property
+    def index_rows(self) -> dict[str, list[int]]:
+        return self.observation_set.index_rows
+
+    @property
+    def compositions(self) -> tuple[Composition, ...]:
+        return self.observation_set.compositions
+
+    @property
+    def listed_until(self) -> dict[tuple[str, str | None], int]:
+        return self.observation_set.listed_until
+
+    @property
+    def catch(self) -> ByYear:
+        return self.observation_set.catch.total
+
+    @property
+    def catch_weight(self) -> Float[np.ndarray, "catch year"] | None:
+        return self.observation_set.catch.weight
+
+    @property
+    def blank_catch(self) -> Bool[np.ndarray, "catch year"] | None:
+        return self.observation_set.catch.blank
+
+    @property
+    def landings(self) -> Landings | None:
+        return self.observation_set.catch.landings
+
+    @property
+    def fleets(self) -> tuple[str, ...]:
+        return self.observation_set.catch.fleets
+
+    @property
+    def bycatch_fleets(self) -> tuple[str, ...]:
+        return self.observation_set.catch.bycatch_fleets
+
+    @property
+    def directed_totals(self) -> dict[int, ByYear]:
+        return self.observation_set.catch.directed_totals
+
+    @property
+    def n_caught(self) -> int:
+        return self.observation_set.catch.n_years
+
+    @property
+    def catch_has_blanks(self) -> Bool[np.ndarray, " year"]:
+        return self.observation_set.catch.has_blanks
+
+    @property
+    def directed_catch(self) -> ByYear:
+        return self.observation_set.catch.directed
+
+    @property
+    def directed_catch_has_blanks(self) -> Bool[np.ndarray, " year"]:
+        return self.observation_set.catch.directed_has_blanks
+
+    @property
+    def n_diffuse(self) -> int:
+        return self.objective_terms.n_diffuse
+
+    @property
+    def has_penalty(self) -> bool:
+        return self.objective_terms.has_penalty
+
+    @property
+    def scale_prior(self) -> ScalePrior | None:
+        return self.objective_terms.scale_prior
+
+    @property
+    def conventions(self) -> tuple[Convention, ...]:
+        return self.objective_terms.conventions
+
+    @property
+    def log_mass(self) -> LogMass | None:
+        return self.objective_terms.log_mass
+
+    @property
+    def other_starts(self) -> tuple[dict[str, float], ...]:
+        return self.plan.other_starts
+
+    @property
+    def bootstrapped(self) -> bool:
+        return self.plan.bootstrapped
+
+    @property
+    def bootstrap_seed(self) -> str | None:
+        return self.plan.bootstrap_seed
+
+    @property
+    def tuning(self) -> Tuning | None:
+        return self.plan.tuning
+
+    @property
+    def reweighted(self) -> bool:
+        return self.plan.reweighted
+
+    @property
+    def keeps_short_indices(self) -> bool:
+        return self.plan.keeps_short_indices
+
+
+def _taking(part: _Part, changes: dict[str, object]) -> _Part:
+    """The part with those of the `changes` that name its fields, which leave `changes`."""
+    names = [field.name for field in dataclasses.fields(part) if field.name in changes]
+    return dataclasses.replace(part, **{name: changes.pop(name) for name in names})

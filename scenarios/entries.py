@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from jaxtyping import Bool
+from jaxtyping import Bool, Float
 
 from ..kernels.parameters import Entry, Free, Scaled
 from ..kernels.priors import make_prior
@@ -18,6 +18,9 @@ from .study.scenario import Scenario
 
 SD_LIMITS = (1e-3, 20.0)
 RHO_LIMIT = 0.9999
+POWER_LIMITS = (0.01, 20.0)
+LONGEST_STEP = 15.0  # of a deviation in a logarithm
+TRACE = 1e-10  # stands for a lower bound of zero
 NEAR_ONE = PriorSetting(prior="lognormal", median=1.0, log_sd=1.0)
 
 
@@ -32,8 +35,9 @@ class Setting:
     @classmethod
     def of(cls, table: Table, path: Sequence[str], key: str) -> "Setting":
         as_variance = key.removesuffix("sd") + "variance"
-        if key.endswith("sd") and getattr(table, as_variance, None) is not None:
-            return cls((*path, as_variance), getattr(table, as_variance), True)
+        variance = dict(table).get(as_variance) if key.endswith("sd") else None
+        if variance is not None:
+            return cls((*path, as_variance), variance, True)
         return cls((*path, key), getattr(table, key))
 
 
@@ -72,6 +76,30 @@ class Entries:
             raise self._origin.error(setting.key, message)
         return math.sqrt(setting.value) if setting.is_variance else float(setting.value)
 
+    def bounded(self, setting: Setting, free: Free, weak: PriorSetting | None = None) -> Entry:
+        """An estimate that may rest on its `limits`, in a model without random effects.
+
+        With a prior, or if sampled, it stays inside them.
+        """
+        assert free.limits
+        low, high = free.limits
+        # Just above zero, the data that a selectivity explains would hardly pull on it.
+        lowest = max(low, min(1e-3, high / 1e3)) if free.linear and low > 0 else low
+        free = dataclasses.replace(free, start=float(np.clip(free.start, lowest, high)))
+        if not (self._bayesian or isinstance(setting.value, PriorSetting)):
+            return self.make(setting, dataclasses.replace(free, imposed=(True, True)))
+        margin = 0.01 * (high - low) if free.linear and free.support[1] < math.inf else 0.0
+        start = float(np.clip(free.start, low + margin, high - margin))
+        support = free.limits if free.linear else free.support
+        free = dataclasses.replace(free, start=start, linear=False, support=support)
+        return self.make(setting, free, weak)
+
+    def deviation(self, name: str, informed_by: Bool[np.ndarray, "channel year"]) -> Entry:
+        """A step or a deviation in a logarithm, in a model without random effects."""
+        bounds = (-LONGEST_STEP, LONGEST_STEP)
+        free = Free(name, 0.0, bounds, bounds, informed_by, linear=True)
+        return self.bounded(Setting((name,), "estimate"), free)
+
     def by_group(self, setting: Setting, groups: Sequence[Hashable]) -> list[Setting]:
         """The setting of each member of `groups`. A list has the groups as they first appear."""
         if not isinstance(setting.value, list):
@@ -101,7 +129,8 @@ class Entries:
 
     def _with_prior(self, setting: Setting, free: Free) -> Free:
         """The prior's range becomes the support, and a start far out in a tail is moved in."""
-        given, exponent = setting.value, 2 if setting.is_variance else 1
+        given = setting.value
+        exponent = 2 if setting.is_variance else 1
         low = max(free.support[0] ** exponent, given.limits[0])
         high = min(free.support[1] ** exponent, given.limits[1])
         a, b = given.constants
@@ -153,6 +182,28 @@ def sd(
 def correlation(name: str, start: float, lowest: float = -1.0) -> Free:
     limits = (RHO_LIMIT * lowest, RHO_LIMIT)
     return Free(name, start, support=(lowest, 1.0), limits=limits, ordinary=(True, True))
+
+
+def catchability(
+    name: str,
+    values: Float[np.ndarray, " year"],
+    log_x: Float[np.ndarray, " year"],
+    power: Entry,
+    informed_by: Bool[np.ndarray, "channel year"],
+) -> Free:
+    """The q of `values = q X^power`, which starts where it fits this guess at X."""
+    seen = np.isfinite(values)
+    centre = float(log_x[seen].mean()) if seen.any() else 0.0
+    level = float(np.log(values[seen]).mean()) if seen.any() else 0.0
+    start = math.exp(level - centre * starting_value(power))
+    pivot = (power.name, centre) if isinstance(power, Free) else None
+    return Free(name, start, informed_by=informed_by, pivot=pivot)
+
+
+def starting_value(entry: Entry) -> float:
+    if isinstance(entry, Scaled):
+        return entry.factor * entry.free.start
+    return entry.start if isinstance(entry, Free) else entry
 
 
 def scaled(entry: Entry, factor: float) -> Entry:

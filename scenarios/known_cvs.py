@@ -1,17 +1,16 @@
 """The known CVs of indices that have one value a year."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
 
 from .errors import InputError
+from .index_tables import reading_notices
 from .library import Library, path_of
 from .schema.fields import File
 from .study.scenario import Scenario
 from .tables import Series
-from .tables.columns import CV_NOTICE
 from .tables.grid import listing
 from .tables.labels import name_key
 from .years import on_years
@@ -23,16 +22,10 @@ _HIGH = 1.5
 _PERCENT = 3
 
 
-def takes_own_cvs(index: Any) -> bool:
-    return OWN_COLUMN in (
-        getattr(index, key, None) for key in ("cv", "precision", "known_variance")
-    )
-
-
 def cv_column(series: Series) -> Series:
     """The column `cv` beside an index's values, as a series of its own."""
     years, cvs = zip(*sorted(series.cvs), strict=True)
-    notices = tuple(notice for notice in series.notices if not notice.endswith(CV_NOTICE))
+    notices = tuple(reading_notices(series, has_used_cvs=True))
     return Series(OWN_COLUMN, years, None, np.array(cvs)[:, None], notices=notices)
 
 
@@ -107,7 +100,8 @@ def own_log_variances(
     notices: list[str],
 ) -> Float[np.ndarray, " year"]:
     """`log(1 + cv^2)` from an index's own column, with NaN where the index is not `seen`."""
-    place, variances = ["indices", name, key], np.full(len(seen), np.nan)
+    place = ["indices", name, key]
+    variances = np.full(len(seen), np.nan)
     if not series.cvs:
         message = "the file of this index has no column `cv` beside `year` and `value`."
         raise scenario.origin.error(place, f"{message} Add it, or name a file of its own.")
@@ -156,7 +150,8 @@ def fill_cvs(
     key: str = "cv",
 ) -> Float[np.ndarray, " year"]:
     """A gap in the column `cv`, as a stratum with one tow leaves, takes the largest of the rest."""
-    gaps, place = np.isnan(cvs), ["indices", name, key]
+    gaps = np.isnan(cvs)
+    place = ["indices", name, key]
     if not gaps.any():
         return cvs
     if gaps.all():
@@ -183,12 +178,15 @@ def check_cvs(
     if len(cvs) and np.median(cvs) > _PERCENT:
         message = f"CVs of {cvs.min():g} to {cvs.max():g} are far above 1. {remedy}"
         raise scenario.origin.error(place, message)
-    where, notices = ".".join(place), []
-    if high := np.array(years)[cvs > _HIGH].tolist():
+    where = ".".join(place)
+    notices = []
+    high = np.array(years)[cvs > _HIGH].tolist()
+    if high:
         notices.append(
             f"{where}: the CV is far above 1 in {listing(high)}, up to {cvs.max():g}. {remedy}"
         )
-    if cvs.any() and (zero := np.array(years)[cvs == 0].tolist()):
+    zero = np.array(years)[cvs == 0].tolist()
+    if cvs.any() and zero:
         notices.append(
             f"{where}: the CV is 0 in {listing(zero)}, which gives those values the most weight. "
             "If it is unknown, give a typical one."

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .errors import InputError
 from .schema.fields import File
@@ -13,6 +13,8 @@ from .tables import AgeTable, Series, Source, read_age_table, read_catch, read_i
 from .tables.named_columns import NamedColumns, read_named_columns
 
 _MOST_GAPS_NAMED = 20
+
+_Table = TypeVar("_Table")
 
 
 class Library:
@@ -95,9 +97,9 @@ class Library:
         origin: Origin,
         key: str,
         location: str | File,
-        reader: Callable[[Source], Any],
+        reader: Callable[[Source], _Table],
         place: Sequence[str] = (),
-    ) -> Any:
+    ) -> _Table:
         file = File(file=location) if isinstance(location, str) else location
         path = path_of(origin, location)
         source = Source(path, file.sheet, file.encoding, file.decimal, file.label, file.after_year)

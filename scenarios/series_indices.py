@@ -3,20 +3,19 @@
 import math
 import os
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
 from ..kernels.parameters import Entry, Free
-from .assessment import positive
-from .entries import NEAR_ONE, Entries, Setting, rows_of, scaled, sd
-from .known_cvs import check_cvs, cv_column, fill_cvs, read_cv_file, refuse_missing_cvs
+from .entries import NEAR_ONE, POWER_LIMITS, Entries, Setting, catchability, rows_of, scaled, sd
+from .index_tables import find_series, fitted_values, index_file, reading_notices
+from .known_cvs import OWN_COLUMN, check_cvs, cv_column, fill_cvs, read_cv_file, refuse_missing_cvs
 from .library import Library, path_of
 from .schema.fields import File, suggestion
+from .schema.study import Index
 from .study.scenario import Scenario
 from .tables import Series
-from .tables.columns import CV_NOTICE
 from .tables.grid import listing
 from .tables.labels import name_key
 from .years import on_years, span
@@ -34,23 +33,17 @@ class SeriesIndices:
     library: Library
 
     def series(self, name: str, key: str, wanted: str, age: int | None = None) -> Series:
-        origin, location = self.scenario.origin, self.scenario.settings.data.indices
-        if location is None:
-            raise origin.error("data.indices", "`[indices]` needs this file. Add its path.")
-        found, path = self.library.indices(origin, location), path_of(origin, location)
-        like = (
-            [wanted] if wanted in found else [n for n in found if name_key(n) == name_key(wanted)]
-        )
+        """The series `wanted`, which the index `name` gives in its `key`."""
+        origin = self.scenario.origin
         place = ["indices", name] if key == "series" and wanted == name else ["indices", name, key]
-        if len(like) != 1:
-            remedy = suggestion(wanted, found)
-            if key == "cv":
-                remedy = (
-                    f"Its series are {listing(list(found))}. Name a column of CVs in that file, "
-                    "or give the path of a file of CVs, or a number."
-                )
-            raise origin.error(place, f"{path} has no series `{wanted}`. {remedy}")
-        series = found[like[0]]
+        remedy = ""
+        if key == "cv":
+            remedy = (
+                f"Its series are {listing(list(index_file(self.scenario, self.library)))}. Name a "
+                "column of CVs in that file, or give the path of a file of CVs, or a number."
+            )
+        series = find_series(self.scenario, self.library, wanted, place, remedy)
+        path = path_of(origin, self.scenario.settings.data.indices)
         if series.ages and age in series.ages:
             return replace(series, ages=(age,), values=series.values[:, [series.ages.index(age)]])
         if series.ages and age is not None:
@@ -63,21 +56,23 @@ class SeriesIndices:
 
     def used(self, notices: list[str]) -> dict[str, Series]:
         """Each index's own years of its series."""
-        used, taken = {}, {}
+        used: dict[str, Series] = {}
+        taken: dict[tuple[str, tuple[int, ...] | None, int], str] = {}
         for name, index in self.scenario.settings.indices.items():
             series = self.series(name, "series", index.series or name, index.age)
             has_cvs = not index.use or _uses_cv_column(index, series)
-            notices.extend(n for n in series.notices if not (has_cvs and n.endswith(CV_NOTICE)))
+            notices.extend(reading_notices(series, has_cvs))
             if series.timing and index.use and "timing" not in index.model_fields_set:
-                settable = " Set `timing` to use it." * hasattr(index, "timing")
-                notices.append(
-                    f"{name}: the file's timing of {series.timing:g} is not used.{settable}"
-                )
+                notice = f"{name}: the file's timing of {series.timing:g} is not used."
+                if "timing" in type(index).model_fields:
+                    notice += " Set `timing` to use it."
+                notices.append(notice)
             first, last = index.years or (series.years[0], series.years[-1])
             rows = [i for i, year in enumerate(series.years) if first <= year <= last]
             years = tuple(series.years[i] for i in rows)
             for year in years if index.use else ():
-                if (other := taken.setdefault((series.name, series.ages, year), name)) != name:
+                other = taken.setdefault((series.name, series.ages, year), name)
+                if other != name:
                     message = f"`{other}` already uses {year} of this series. Set `years` apart."
                     raise self.scenario.origin.error(["indices", name], message)
             used[name] = Series(
@@ -96,32 +91,24 @@ class SeriesIndices:
         rows = []
         for name, series in used.items():
             (row,) = on_years(series.values, series.years, years, length)
-            if not self.scenario.settings.indices[name].use:
-                row[:] = np.nan
-            elif not (row > 0).any():
-                message = f"it has no values in {span(years)}. Remove it, or set use = false."
-                raise self.scenario.origin.error(["indices", name], message)
-            rows.append(positive(name, row, years, notices))
+            rows.append(fitted_values(self.scenario, name, row, years, notices))
         return np.array(rows)
 
     def entries(
         self, entries: Entries, values: Table, log_x: Table, first_row: int = 0
     ) -> dict[str, list[Entry]]:
         """q, power and sd of each index, given a guess at the log of what each one measures."""
-        indices, seen = self.scenario.settings.indices, np.isfinite(values)
+        indices = self.scenario.settings.indices
         masks = rows_of((first_row + len(values), values.shape[1]))[first_row:]
         made: dict[str, list[Entry]] = {"q": [], "power": [], "index_sd": []}
         for row, (name, index) in enumerate(indices.items()):
-            path, own, cells = ("indices", name), seen[row], masks[row]
+            path = ("indices", name)
+            cells = masks[row]
             label = f"power.{index.power_group or name}"
-            free = Free(label, 1.0, limits=(0.01, 20.0), informed_by=cells)
+            free = Free(label, 1.0, limits=POWER_LIMITS, informed_by=cells)
             power = entries.make(Setting.of(index, path, "power"), free, NEAR_ONE)
-            centre = float(log_x[row, own].mean()) if own.any() else 0.0
-            level = float(np.log(values[row, own]).mean()) if own.any() else 0.0
-            slope: Any = power.start if isinstance(power, Free) else power
-            start = math.exp(level - centre * slope)
-            pivot = (power.name, centre) if isinstance(power, Free) else None
-            free = Free(f"q.{index.q_group or name}", start, informed_by=cells, pivot=pivot)
+            label = f"q.{index.q_group or name}"
+            free = catchability(label, values[row], log_x[row], power, cells)
             made["q"].append(entries.make(Setting.of(index, path, "q"), free))
             made["power"].append(power)
 
@@ -145,17 +132,18 @@ class SeriesIndices:
     ) -> Float[np.ndarray, " year"]:
         """An index's known CVs, with NaN where there is none."""
         index = self.scenario.settings.indices[name]
-        if not isinstance(index.cv, str | File):
-            return np.full(length, index.cv or 0.0)
+        cv = index.known_cv
+        if not isinstance(cv, str | File):
+            return np.full(length, cv or 0.0)
         own = self.series(name, "series", index.series or name)
         if _uses_cv_column(index, own):
             series = cv_column(own)
-        elif isinstance(index.cv, File) or self._is_file(index.cv):
-            series = read_cv_file(self.scenario, self.library, name, own.name, index.cv)
+        elif isinstance(cv, File) or self._is_file(cv):
+            series = read_cv_file(self.scenario, self.library, name, own.name, cv)
             if notices is not None:
                 notices.extend(series.notices)
         else:
-            series = self._series_of_cvs(name, index.cv)
+            series = self._series_of_cvs(name, cv)
         (cvs,) = on_years(series.values, series.years, years, length)
         return np.where(cvs >= 0, cvs, np.nan)
 
@@ -183,7 +171,8 @@ class SeriesIndices:
         self, values: Table, years: range, notices: list[str] | None = None
     ) -> Table:
         """The squared CV of each observation."""
-        known, calendar = np.zeros_like(values), years.start + np.arange(values.shape[1])
+        known = np.zeros_like(values)
+        calendar = years.start + np.arange(values.shape[1])
         for row, (name, index) in enumerate(self.scenario.settings.indices.items()):
             seen = np.isfinite(values[row])
             fitted = calendar[seen].tolist()
@@ -206,9 +195,9 @@ class SeriesIndices:
         return known
 
 
-def _uses_cv_column(index: Any, series: Series) -> bool:
-    return bool(series.cvs) and name_key(str(getattr(index, "cv", None))) == "cv"
+def _uses_cv_column(index: Index, series: Series) -> bool:
+    return bool(series.cvs) and name_key(str(index.known_cv)) == OWN_COLUMN
 
 
-def _has_cv_alone(index: Any) -> bool:
-    return bool(getattr(index, "cv", None)) and Setting.of(index, (), "sd").value == 0
+def _has_cv_alone(index: Index) -> bool:
+    return bool(index.known_cv) and Setting.of(index, (), "sd").value == 0

@@ -34,29 +34,40 @@ def on_years(
 
 def interpolated(values: Float[np.ndarray, "row year"]) -> Float[np.ndarray, "row year"]:
     """Each row's gaps on a line between their neighbours. A row without any value stays so."""
-    years, filled = np.arange(values.shape[1]), values.copy()
+    years = np.arange(values.shape[1])
+    filled = values.copy()
     for row in filled:
-        if (known := np.isfinite(row)).any():
+        known = np.isfinite(row)
+        if known.any():
             row[~known] = np.interp(years[~known], years[known], row[known])
     return filled
 
 
 def model_years(
-    scenario: Scenario, caught: Sequence[int], indices: dict[str, Series], notices: list[str]
+    scenario: Scenario,
+    caught: Sequence[int],
+    indices: dict[str, Series],
+    notices: list[str],
+    early_surveys: bool = False,
 ) -> range:
-    """From the first catch to the last observation of any kind, within the study's cut."""
+    """From the first catch to the last observation of any kind, within the study's cut.
+
+    With `early_surveys` they start with the first index, if that is before the first catch.
+    """
     data = scenario.settings.data
 
     def kept(years: Sequence[int]) -> list[int]:
         return [y for y in years if (data.first_year or y) <= y <= (data.last_year or y)]
 
-    if len(catch_years := kept(caught)) < 5:
+    catch_years = kept(caught)
+    if len(catch_years) < 5:
         raise scenario.origin.error(
             "data",
             f"a fit needs at least 5 years of catch, and there are {len(catch_years)}. "
             "Check the catch table, `first_year` and `last_year`.",
         )
-    first, last = catch_years[0], catch_years[-1]
+    first = catch_years[0]
+    last = catch_years[-1]
     for name, series in indices.items():
         if scenario.settings.indices[name].use:
             years = kept(np.array(series.years)[(series.values > 0).any(1)].tolist())
@@ -67,8 +78,9 @@ def model_years(
                     f"it has a value for {last}, but the catch ends in {catch_years[-1]}. Correct "
                     "that year, or set `data.last_year`.",
                 )
-            if getattr(data, "early_surveys", False):
+            early = [year for year in years if year < first]
+            if early_surveys:
                 first = min([first, *years])
-            elif early := [year for year in years if year < first]:
+            elif early:
                 notices.append(f"{name}: {span(early)} is before the first catch and is not used.")
     return range(first, last + 1)

@@ -16,7 +16,7 @@ def _blocks(page, language):
 
 
 (DELAY,), (STUDY,) = (_blocks("new-model.md", language) for language in ("python", "toml"))
-ADVICE, SEPARABLE, PENALISED = _blocks("model-kit.md", "python")
+ADVICE, SEPARABLE, PENALISED, WARM_YEARS = _blocks("model-kit.md", "python")
 FIRST = (ROOT / "tests/models/first_release.py.txt").read_text(encoding="utf-8")
 """The model that the first release printed in its manual."""
 

@@ -157,13 +157,13 @@ def peel(member: Member, cut: int) -> Member:
     assessment, seen = member.assessment, member.seen.copy()
     n_years = len(member.years) - cut
     seen[:, n_years:] = False
-    if not cuts_by_series(member):
+    if cuts_by_series(member):
+        for series in assessment.observation_set.series:
+            if series.kind != "biology" and series.last_year is not None:
+                stop = series.last_year + 1 - assessment.years.start
+                seen[list(series.rows), max(stop - cut, 0) :] = False
+    else:
         seen[assessment.is_catch, assessment.n_caught - cut :] = False
-    for key, rows in _series_rows(assessment).items() if cuts_by_series(member) else ():
-        stop = np.flatnonzero(member.seen[rows].any(0)).max(initial=-1) + 1
-        stop = assessment.n_caught if key == ("fleet", None) else stop
-        stop = max(stop, assessment.listed_until.get(key, -1) + 1 - assessment.years.start)
-        seen[rows, max(stop - cut, 0) :] = False
 
     while short := assessment.short_indices(seen):  # dropping one may leave another short
         seen[[row for name in short for row in assessment.index_rows[name]]] = False
@@ -180,15 +180,6 @@ def peel(member: Member, cut: int) -> Member:
 def cuts_by_series(member: Member) -> bool:
     """Whether a peel cuts each series from its own last year."""
     return member.assessment.scenario.settings.runs.peel == "by_series"
-
-
-def _series_rows(assessment: Assessment) -> dict[tuple[str, str | None], list[int]]:
-    """The channels of each series that has a last year of its own."""
-    series: dict[tuple[str, str | None], list[int]] = {}
-    series |= {("index", name): rows for name, rows in assessment.index_rows.items()}
-    for row in np.flatnonzero(assessment.is_catch).tolist():
-        series.setdefault(("fleet", assessment.channels[row].fleet), []).append(row)
-    return series
 
 
 def with_values(member: Member, values: Float[np.ndarray, "channel year"]) -> Member:

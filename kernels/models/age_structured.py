@@ -13,7 +13,7 @@ from typing import Self
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from ..advice.ages import AgeDynamics
 from ..advice.per_recruit import Recruits
@@ -22,20 +22,15 @@ from ..ages.biology import AtAge, Biology, caught_share
 from ..ages.future_years import F_TRACE, in_every_year, with_future_spawners
 from ..ages.indices import AgeIndices
 from ..ages.recruitment import CURVES, Curve
-from ..dynamics import AbstractDynamics, Window
+from ..dynamics import Window
 from ..future_years import Extension, Rows, TrueYear
 from ..model import AbstractModel, Observations, Series, States, Term, Values, defines
 
 
-class AbstractAgeModel(AbstractModel):
-    """An author gives `n_states`, `log_numbers_and_f`, `process_terms` and `simulate`.
-
-    Channels: catch at age, then indices. Parameters: `catch_sd`, and `q`, `power` and `index_sd`
-    for each index channel. `AgeInputs.model` fills the fields. Those with `_` are not public.
-    """
+class AbstractAgeStock(AbstractModel):
+    """The series and advice that follow from numbers and F at age, however they are observed."""
 
     observations: Observations
-    _indices: AgeIndices
     _biology: Biology
     plus_group: bool = eqx.field(static=True)
     recruit_age: int = eqx.field(static=True)
@@ -65,22 +60,9 @@ class AbstractAgeModel(AbstractModel):
 
     def terms(self) -> list[Term]:
         def observed(p: Values, x: Array) -> Array:
-            return self.observations.density(slice(None), *self.expected(p, x)).sum(0)
+            return self._observed_density(p, x).sum(0)
 
         return [*self.process_terms(), Term("observations", self.cells, observed, True)]
-
-    def expected(self, p: Values, states: States) -> tuple[Array, Array]:
-        return self.expected_of_stock(p, *self.log_numbers_and_f(p, states))
-
-    def expected_of_stock(self, p: Values, log_n: AtAge, log_f: AtAge) -> tuple[Array, Array]:
-        """As `expected`, of any stock. A model with other channels replaces this, and not that.
-
-        A closed loop gives it the true stock, which no states or parameters describe.
-        """
-        catch = log_n + jnp.log(caught_share(jnp.exp(log_f), self.natural_mortality, False))
-        indices = self._indices.expected(p, log_n, log_f, np.ones((self.n_ages, 1)))
-        sd = jnp.concatenate([jnp.broadcast_to(p["catch_sd"], self.n_ages), p["index_sd"]])
-        return jnp.concatenate([catch, indices]), sd[:, None]
 
     def series(self, p: Values, states: States) -> Series:
         numbers, f = map(jnp.exp, self.log_numbers_and_f(p, states))
@@ -92,7 +74,7 @@ class AbstractAgeModel(AbstractModel):
         catch = numbers * caught_share(f, self.natural_mortality, False)
         return Removals.of_one_fleet(self._biology, f, catch)
 
-    def dynamics(self, p: Values, states: States, window: Window) -> AbstractDynamics:
+    def dynamics(self, p: Values, states: States, window: Window) -> AgeDynamics:
         """Survival is projected without error."""
         log_n, log_f = self.log_numbers_and_f(p, states)
         curve, sd = None, jnp.zeros(())
@@ -117,6 +99,32 @@ class AbstractAgeModel(AbstractModel):
         model = super().extend(extension)
         biology = with_future_spawners(model._biology, model._biology.weight, extension.first)
         return dataclasses.replace(model, _biology=biology)
+
+    def _observed_density(self, p: Values, states: States) -> Float[Array, "channel year"]:
+        return self.observations.density(slice(None), *self.expected(p, states))
+
+
+class AbstractAgeModel(AbstractAgeStock):
+    """An author gives `n_states`, `log_numbers_and_f`, `process_terms` and `simulate`.
+
+    Channels: catch at age, then indices. Parameters: `catch_sd`, and `q`, `power` and `index_sd`
+    for each index channel. `AgeInputs.model` fills the fields. Those with `_` are not public.
+    """
+
+    _indices: AgeIndices
+
+    def expected(self, p: Values, states: States) -> tuple[Array, Array]:
+        return self.expected_of_stock(p, *self.log_numbers_and_f(p, states))
+
+    def expected_of_stock(self, p: Values, log_n: AtAge, log_f: AtAge) -> tuple[Array, Array]:
+        """As `expected`, of any stock. A model with other channels replaces this, and not that.
+
+        A closed loop gives it the true stock, which no states or parameters describe.
+        """
+        catch = log_n + jnp.log(caught_share(jnp.exp(log_f), self.natural_mortality, False))
+        indices = self._indices.expected(p, log_n, log_f, np.ones((self.n_ages, 1)))
+        sd = jnp.concatenate([jnp.broadcast_to(p["catch_sd"], self.n_ages), p["index_sd"]])
+        return jnp.concatenate([catch, indices]), sd[:, None]
 
     def observe_year(self, p: Values, states: States, year: TrueYear, noise: Rows) -> Rows:
         assert isinstance(year.dynamics, AgeDynamics)

@@ -12,10 +12,9 @@ from ..study.scenario import Scenario
 from ..tables import AgeTable
 from ..tables.grid import listing
 from ..years import interpolated, on_years, span
-from .data_notices import place
-from .placeholders import OUTLYING, Cells, false_nines, false_zeros, outlying
+from .data_checks import OUTLYING, Cells, false_nines, false_zeros, outlying, place
 from .plus_group import age_shares, averaged_ages
-from .stock import AtAge, Measured
+from .stock import AtAge, Measured, OptionalKeys
 
 # Tables that may lack the ages below the catch's, and what stands for those.
 _OF_CATCH = {
@@ -48,17 +47,19 @@ class BiologyTables:
         may_be_weightless: Bool[np.ndarray, " age"] | None = None,
     ) -> AtAge:
         """A table that the model does not have is zero."""
-        data, years, n_ages = self.scenario.settings.data, self.years, len(self.ages)
-        if not hasattr(data, key):
+        years = self.years
+        n_ages = len(self.ages)
+        if self.setting(key) is None:
             return np.zeros((n_ages, len(years)))
         values, ages = self.as_given(key)
-        if ("weight" in key or "mortality" in key) and (far := outlying(values)).any():
+        far = outlying(values)
+        if ("weight" in key or "mortality" in key) and far.any():
             self.notices.append(
                 f"{key}: the value {place(ages, years, far)} is over {OUTLYING} times that age's "
                 "usual one, and is used as it stands. Check its units, or that it is not a code."
             )
         fitted = self.scenario.settings.is_process(key)
-        if getattr(data, "zeros_in_biology", "missing") == "missing":
+        if OptionalKeys.of(self.scenario).zeros_in_biology == "missing":
             young = np.zeros(len(ages), bool)
             young[: n_ages - 1] = False if may_be_weightless is None else may_be_weightless[:-1]
             fill = gaps_from is None and not fitted
@@ -83,6 +84,10 @@ class BiologyTables:
             return np.where(gaps, gaps_from, values)
         self._refuse_gaps(key, gaps)
         return np.nan_to_num(interpolated(values), nan=1.0)
+
+    def setting(self, key: str) -> float | str | list[float] | File | None:
+        """None if the study does not give this table, or the model has no such key."""
+        return dict(self.scenario.settings.data).get(key)
 
     def _refuse_gaps(self, key: str, gaps: Cells) -> None:
         t, age = np.argwhere(gaps.T)[0]
@@ -111,7 +116,8 @@ class BiologyTables:
         """Keeps a table with its blanks, and gives starting values without any."""
         if key == "maturity_at_age":
             self._refuse(key, values, self.ages, values > 1)
-        elif (zero := values == 0).any():
+        elif (values == 0).any():
+            zero = values == 0
             where = place(self.ages, self.years, zero)
             self.notices.append(f"{key}: the 0 {where} has no logarithm, and counts as a blank.")
             values = np.where(zero, np.nan, values)
@@ -131,17 +137,18 @@ class BiologyTables:
         return filled
 
     def _name(self, key: str) -> str:
-        value = getattr(self.scenario.settings.data, key)
-        is_file = isinstance(value, str | File)
-        return str(path_of(self.scenario.origin, value)) if is_file else "the list"
+        value = self.setting(key)
+        if isinstance(value, str | File):
+            return str(path_of(self.scenario.origin, value))
+        return "the list"
 
     def _refuse(self, key: str, values: AtAge, ages: Sequence[int], wrong: Cells) -> None:
         for t, age in np.argwhere(wrong.T):
             found = "no value" if np.isnan(values[age, t]) else f"the impossible {values[age, t]:g}"
-            if isinstance(getattr(self.scenario.settings.data, key), float) and values[age, t] > 1:
+            if isinstance(self.setting(key), float) and values[age, t] > 1:
                 remedy = "Shares are at most 1, and M at most 10 a year."
                 raise self.scenario.origin.error(f"data.{key}", f"this is {found}. {remedy}")
-            kept = ' To use the 0, set zeros_in_biology = "kept".' * bool(values[age, t] == 0)
+            kept = ' To use the 0, set zeros_in_biology = "kept".' if values[age, t] == 0 else ""
             raise self.scenario.origin.error(
                 f"data.{key}",
                 f"{self._name(key)} has {found} for age {ages[age]} in {self.years[t]}, and the "
@@ -157,7 +164,8 @@ class BiologyTables:
 
     def _on_years(self, key: str) -> tuple[AtAge, list[int]]:
         """The model's ages, and then those of the table that are folded into its plus group."""
-        table, ages = self._table(key), list(self.ages)
+        table = self._table(key)
+        ages = list(self.ages)
         values = np.broadcast_to(
             table.values, (len(table.years or self.years), table.values.shape[1])
         )
@@ -165,12 +173,11 @@ class BiologyTables:
         if table.ages is None:
             return values.repeat(len(ages), 0), ages
         ages += [age for age in self._folded_ages[1:] if age in table.ages]
-        if unused := [age for age in table.ages if age not in ages]:
+        unused = [age for age in table.ages if age not in ages]
+        if unused:
             self.notices.append(f"{self._name(key)}: only ages {span(ages)} are used.")
-            oldest, older = (
-                values[table.ages.index(ages[-1])],
-                values[np.array(table.ages) > ages[-1]],
-            )
+            oldest = values[table.ages.index(ages[-1])]
+            older = values[np.array(table.ages) > ages[-1]]
             if self.plus_group and (np.abs(older - oldest) > 0).any():
                 self.notices.append(
                     f"{key}: the values go on to age {unused[-1]}, but the catch has no older ages "
@@ -182,7 +189,8 @@ class BiologyTables:
     def _without_false_zeros(
         self, key: str, values: AtAge, ages: list[int], young: np.ndarray, fill: bool
     ) -> AtAge:
-        if not (false := false_zeros(key, values, young, len(self.ages))).any():
+        false = false_zeros(key, values, young, len(self.ages))
+        if not false.any():
             return values
         blanked = np.where(false, np.nan, values)
         how = "counts as a blank"
@@ -200,8 +208,10 @@ class BiologyTables:
 
     def folded(self, key: str, values: AtAge, ages: list[int]) -> AtAge:
         """The plus group has the mean of its ages, weighted by their catch in numbers."""
-        oldest, folded = len(self.ages) - 1, self._folded_ages
-        older, group = values[oldest:], f"the plus group {folded[0]}+"
+        oldest = len(self.ages) - 1
+        folded = self._folded_ages
+        older = values[oldest:]
+        group = f"the plus group {folded[0]}+"
         if len(older) == 1:
             if len(folded) > 1 and np.ptp(np.nan_to_num(values), axis=0).any():
                 self.notices.append(f"{key}: the value at age {folded[0]} is used for {group}.")
@@ -221,7 +231,8 @@ class BiologyTables:
                 f"{group} would be too light. Give those weights, or remove those ages from the "
                 "table if its last age is already the mean of all older fish.",
             )
-        if (gaps := np.isnan(older) & given & (shares > 0)).any():
+        gaps = np.isnan(older) & given & (shares > 0)
+        if gaps.any():
             self.notices.append(
                 f"{key}: there is no value {place(ages[oldest:], self.years, gaps)}, so in the "
                 f"mean of {group} that age's other years stand in, or else the other ages."
@@ -235,12 +246,15 @@ class BiologyTables:
 
     def _table(self, key: str) -> AgeTable:
         """A number, a list or a file, with a column for each of the model's ages or one for all."""
-        data, origin, ages = self.scenario.settings.data, self.scenario.origin, self.ages
-        value = getattr(data, key)
+        origin = self.scenario.origin
+        ages = self.ages
+        value = self.setting(key)
+        assert value is not None
         if value == "estimate":
             message = "this is an input. Give numbers, and vary them with a grid or `runs.profile`."
-            if key == "natural_mortality" and hasattr(self.scenario.settings, "sam"):
-                message += ' To estimate M, also set sam.natural_mortality = "estimate".'
+            estimating = self.scenario.settings.key_to_estimate(key)
+            if estimating:
+                message += f' To estimate it, also set {estimating} = "estimate".'
             raise origin.error(f"data.{key}", message)
         if not isinstance(value, str | File | list):
             return AgeTable(None, None, np.full((1, 1), float(value)))
@@ -251,8 +265,9 @@ class BiologyTables:
             self.notices.extend(table.notices)
         if table.ages is None or table.ages == tuple(ages):
             return table
-        chosen = getattr(data, "ages", None)
-        if key in _OF_CATCH and chosen and (uncaught := table.ages[0] - ages.start) > 0:
+        chosen = OptionalKeys.of(self.scenario).ages
+        uncaught = table.ages[0] - ages.start
+        if key in _OF_CATCH and chosen and uncaught > 0:
             values = np.pad(table.values, ((0, 0), (uncaught, 0)), constant_values=_OF_CATCH[key])
             table = AgeTable(table.years, (*range(ages.start, table.ages[0]), *table.ages), values)
             assert table.ages
@@ -268,7 +283,9 @@ class BiologyTables:
     def _ages_of_list(self, key: str, count: int) -> tuple[int, ...]:
         """The model's ages, or else those of the catch's file if they include them."""
         caught = self.reported.ages or ()
-        choices = [tuple(self.ages), *[caught] * (set(self.ages) < set(caught))]
+        choices = [tuple(self.ages)]
+        if set(self.ages) < set(caught):
+            choices.append(caught)
         for ages in choices:
             if len(ages) == count:
                 return ages

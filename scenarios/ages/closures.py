@@ -12,7 +12,8 @@ _LARGE_SHARE = 0.25
 def without_fishing(catch: Float[np.ndarray, "*fleet age year"]) -> Bool[np.ndarray, "*fleet year"]:
     """Years without any catch, in which the ages that are ever caught are mostly 0, not blank."""
     caught = (catch > 0).any(-1, keepdims=True)
-    zeros, blanks = (((catch == 0) & caught).sum(-2), (np.isnan(catch) & caught).sum(-2))
+    zeros = ((catch == 0) & caught).sum(-2)
+    blanks = (np.isnan(catch) & caught).sum(-2)
     return ~(catch > 0).any(-2) & (zeros >= np.maximum(blanks, 1))
 
 
@@ -28,7 +29,8 @@ def closure_notices(
     stock: Stock, label: str, zeros: Bool[np.ndarray, " year"], key: str
 ) -> list[str]:
     """Says which reported years count as closed, if any do. `key` makes them missing."""
-    if not (years := np.array(stock.years)[zeros[: len(stock.years)]].tolist()):
+    years = np.array(stock.years)[zeros[: len(stock.years)]].tolist()
+    if not years:
         return []
     return [
         f"{label}: it is 0 at every age in {listing(years)}, which counts as no fishing. If it is "
@@ -44,12 +46,14 @@ def closed_ages(stock: Stock, catch: AtAge, weight: AtAge, key: str) -> str:
     """
     if stock.is_simulated:
         return ""
-    landed, zero = np.nan_to_num(catch) * weight, (catch == 0) & (catch > 0).any(0)
+    landed = np.nan_to_num(catch) * weight
+    zero = (catch == 0) & (catch > 0).any(0)
     shares = landed / np.maximum(landed.sum(0), 1e-300)
     usual = np.array([np.median(row[row > 0]) if row.any() else 0.0 for row in shares])
     large = usual @ zero > _LARGE_SHARE
     lasting = np.append(large[:-1] & large[1:], False)
-    if not (lasting := lasting | np.roll(lasting, 1)).any():
+    lasting |= np.roll(lasting, 1)
+    if not lasting.any():
         return ""
     ages = np.array(stock.ages)[zero[:, lasting].any(1) & (usual > 0)].tolist()
     years = (stock.years.start + np.flatnonzero(lasting)).tolist()

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -11,8 +10,9 @@ from ...kernels.ages.indices import AgeIndices, WeightRecipe
 from ...kernels.models.sam.observations import MEASURES, TOTALS
 from ...kernels.parameters import Entry, Free
 from .. import entries as kinds
-from ..assessment import Channel, positive
 from ..entries import Entries, Setting
+from ..index_tables import fitted_values
+from ..observation_set import Channel
 from ..study.scenario import Scenario
 from ..tables.limits import MAX_INDEX_CHANNELS
 from ..years import on_years, span
@@ -63,7 +63,8 @@ def index_channels(
 def _read(
     scenario: Scenario, stock: Stock, name: str, entries: Entries, notices: list[str]
 ) -> list[IndexChannel]:
-    index, series = scenario.settings.indices[name], stock.indices[name]
+    index = scenario.settings.indices[name]
+    series = stock.indices[name]
 
     def error(key: str, message: str) -> Exception:
         return scenario.origin.error(["indices", name, key], message)
@@ -86,12 +87,7 @@ def _read(
     labels = [Channel(name, None, (low, high), source)]
     if series.ages:
         values, labels = _by_age(scenario, stock, labels[0], values, notices)
-    if not index.use:
-        values = np.full_like(values, np.nan)
-    values = positive(name, values, stock.years, notices)
-    if index.use and np.isnan(values).all():
-        message = f"it has no values in {span(stock.years)}. Remove it, or set use = false."
-        raise scenario.origin.error(["indices", name], message)
+    values = fitted_values(scenario, name, values, stock.years, notices)
 
     when = index.timing if index.timing is not None else series.timing or 0.0
     weight = (
@@ -133,9 +129,12 @@ def _by_age(
 ) -> tuple[AtAge, list[Channel]]:
     """A survey's chosen ages. Where the oldest is fitted to all older fish, it holds them too."""
     name = whole.label
-    index, series = scenario.settings.indices[name], stock.indices[name]
+    index = scenario.settings.indices[name]
+    series = stock.indices[name]
     assert whole.ages and series.ages
-    (low, high), oldest, said = whole.ages, stock.ages[-1], notices if index.use else []
+    low, high = whole.ages
+    oldest = stock.ages[-1]
+    said = notices if index.use else []
     plus_group = index.plus_group or high == oldest
     if series.ends_in_plus and high == series.ages[-1] and not plus_group:
         plus_group = "plus_group" not in index.model_fields_set
@@ -164,8 +163,10 @@ _KEYS = ("q", "power", "sd")
 def _groups(
     scenario: Scenario, name: str, key: str, count: int, entries: Entries
 ) -> list[tuple[str, Setting]]:
-    index, path = scenario.settings.indices[name], ("indices", name)
-    shared, groups = getattr(index, f"{key}_group"), getattr(index, f"{key}_groups")
+    index = scenario.settings.indices[name]
+    path = ("indices", name)
+    shared = getattr(index, f"{key}_group")
+    groups = getattr(index, f"{key}_groups")
     if groups is not None and (shared is not None or len(groups) != count):
         raise scenario.origin.error(
             [*path, f"{key}_groups"],
@@ -197,7 +198,8 @@ def index_entries(
 
     A model with further channels after these gives `all_rows`, the mask of each.
     """
-    length, end = len(channels[0].value) if channels else 0, first_row + len(channels)
+    length = len(channels[0].value) if channels else 0
+    end = first_row + len(channels)
     rows = (all_rows or kinds.rows_of((end, length)))[first_row:end]
     make_sd = make_sd or (lambda setting, *free: entries.make(setting, kinds.sd(*free)))
     made: dict[str, list[Entry]] = {"q": [], "power": [], "index_sd": []}
@@ -205,7 +207,7 @@ def index_entries(
         seen = np.isfinite(channel.value)
         name, setting = channel.parameters["power"]
         power = entries.make(
-            setting, Free(name, 1.0, limits=(0.01, 20.0), informed_by=row), kinds.NEAR_ONE
+            setting, Free(name, 1.0, limits=kinds.POWER_LIMITS, informed_by=row), kinds.NEAR_ONE
         )
         centre = float(log_x[seen].mean()) if seen.any() else 0.0
         level = float(np.log(channel.value[seen]).mean()) if seen.any() else 0.0
@@ -231,22 +233,27 @@ def age_indices(channels: Sequence[IndexChannel], stock: Stock, recipe: bool = F
     ]
     summed = [c for c in channels if not c.is_single]
 
-    def by_row(rows: list[np.ndarray]) -> Any:
+    def by_row(rows: list[Float[np.ndarray, " year"]]) -> Float[np.ndarray, "channel year"]:
         return np.array(rows, float).reshape(len(rows), stock.length)
 
-    def by_age(tables: list[AtAge]) -> Any:
+    def by_age(tables: list[AtAge]) -> Float[np.ndarray, "age channel year"]:
         return np.array(tables, float).reshape(len(tables), *stock.weight.shape).swapaxes(0, 1)
 
-    vulnerable: Any = np.array([c.vulnerable for c in summed], bool)
+    vulnerable = np.array([c.vulnerable for c in summed], bool)
     uses_f = vulnerable.any() or any(c.timing.any() for c in summed)
     uses_f |= recipe and any(c.measures == "ssb" for c in summed)
-    made_of: Any = (np.array([c.when for c in channels]), by_age([c.weight for c in summed]).any(2))
+    summed_weight = by_age([c.weight for c in summed])
+    made_of = WeightRecipe(
+        measures=tuple(c.measures for c in channels),
+        timing=np.array([c.when for c in channels]),
+        covered=np.asarray(summed_weight.any(2)),
+    )
     return AgeIndices(
         single_ages=tuple(age for _, age in single),
         single_log_weight=by_row([np.log(c.weight[age]) for c, age in single]),
         single_timing=by_row([c.timing[age] for c, age in single]),
-        summed_weight=by_age([c.weight for c in summed]),
+        summed_weight=summed_weight,
         summed_timing=by_age([c.timing for c in summed]) if uses_f else None,
         vulnerable=vulnerable if vulnerable.any() else None,
-        recipe=WeightRecipe(tuple(c.measures for c in channels), *made_of) if recipe else None,
+        recipe=made_of if recipe else None,
     )

@@ -30,7 +30,8 @@ def added_ages(
         return counts[0]
     notices.append(f"{name}: ages {span(ages)} are added up as the plus group {ages[0]}+.")
     blank = ~(counts >= 0)
-    counts, reported = np.where(blank, 0, counts), ~blank.all(0)
+    counts = np.where(blank, 0, counts)
+    reported = ~blank.all(0)
     usual = counts.sum(1) / np.maximum((~blank).sum(1), 1)
     unknown = usual @ (blank & ~(_ends_younger(blank) & is_catch)) > _SLIGHT_SHARE * usual.sum()
     outcomes = {
@@ -38,7 +39,8 @@ def added_ages(
         f"leave {ages[0]}+ missing. Write 0 where there were no fish": unknown,
     }
     for outcome, where in outcomes.items():
-        if listed := np.array(years)[where & reported].tolist():
+        listed = np.array(years)[where & reported].tolist()
+        if listed:
             notices.append(f"{name}: in {listing(listed)}, blanks at ages {span(ages)} {outcome}.")
     return np.where(reported & ~unknown, counts.sum(0), np.nan)
 
@@ -46,11 +48,13 @@ def added_ages(
 def _ends_younger(blank: Bool[np.ndarray, "age year"]) -> Bool[np.ndarray, "age year"]:
     """The blanks above a younger plus group: all older ages, for some years in a row."""
     above = np.logical_and.accumulate(blank[::-1])[::-1]
-    lasting, reported = np.zeros_like(blank), np.flatnonzero(~blank.all(0))
+    lasting = np.zeros_like(blank)
+    reported = np.flatnonzero(~blank.all(0))
     for age, row in enumerate(above):
         for is_above, run in groupby(reported, row.__getitem__):
-            if is_above and len(run := list(run)) >= PLUS_GROUP_YEARS:
-                lasting[age, run] = True
+            years = list(run)
+            if is_above and len(years) >= PLUS_GROUP_YEARS:
+                lasting[age, years] = True
     return lasting
 
 
@@ -60,7 +64,8 @@ def age_shares(counts: AtAge, ends_too: Bool[np.ndarray, " year"]) -> AtAge:
     Where the catch ends at a younger age, only a table that `ends_too` has its plus group there.
     """
     blank = ~(counts >= 0)
-    counts, younger = np.where(blank, np.nan, counts), _ends_younger(blank)
+    counts = np.where(blank, np.nan, counts)
+    younger = _ends_younger(blank)
     counts = np.where(blank & ~younger, interpolated(counts), counts)
     counts = np.where(blank.all(0) | (younger.any(0) & ~ends_too), 0, np.nan_to_num(counts))
     if not counts.any():
@@ -72,6 +77,7 @@ def age_shares(counts: AtAge, ends_too: Bool[np.ndarray, " year"]) -> AtAge:
 def averaged_ages(values: AtAge, shares: AtAge) -> Float[np.ndarray, " year"]:
     """The mean over the ages that have a value, which is exact where they are all alike."""
     shares = np.where(np.isnan(values), 0, shares)
-    total, lowest = shares.sum(0), np.fmin.reduce(values)
+    total = shares.sum(0)
+    lowest = np.fmin.reduce(values)
     excess = (shares * np.nan_to_num(values - lowest)).sum(0)
     return lowest + excess / np.where(total > 0, total, np.nan)

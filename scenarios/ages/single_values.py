@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from ..errors import InputError
 from ..library import Library
-from ..schema.fields import File, flattened
+from ..schema.fields import File, Table, flattened
 from ..study.grid import patched
 from ..study.monte_carlo import AXIS
 from ..study.scenario import Scenario
@@ -122,8 +122,7 @@ def _differences(
 def _value_at(settings: object, path: Sequence[str]) -> object:
     """In settings as written or as validated. None if there is no such key."""
     for key in path:
-        if isinstance(settings, Mapping):
-            settings = settings.get(key)
-        else:
-            settings = getattr(settings, key, None)
+        if not isinstance(settings, Mapping | Table):
+            return None
+        settings = dict(settings).get(key)
     return settings

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, Generic, TypeVar
 
+from numpy.typing import ArrayLike
 from pydantic import ConfigDict, Field, create_model, model_validator
 
+from ...kernels.model import AbstractModel
 from ..assessment import Assessment
 from ..library import Library
 from ..schema.fields import Table
@@ -14,6 +16,9 @@ from ..schema.study import Settings
 from ..study.families import Family
 from ..study.plugin_files import blamed_on
 from ..study.scenario import Scenario
+from .inputs import Inputs
+
+InputsT = TypeVar("InputsT", bound=Inputs)
 
 
 class OwnTable(Table):
@@ -23,15 +28,15 @@ class OwnTable(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, data: Any) -> Any:
+    def _known_keys(cls, data: object) -> object:
         """They are known only once `build` has run."""
         return data
 
 
 @dataclass(frozen=True)
-class Builder:
-    inputs: Callable[[Scenario, Library, int], Any]
-    author: Callable[[Any], Any] = field(repr=False)
+class Builder(Generic[InputsT]):
+    inputs: Callable[[Scenario, Library, int], InputsT]
+    author: Callable[[InputsT], tuple[AbstractModel, ArrayLike]] = field(repr=False)
 
     def __call__(self, scenario: Scenario, library: Library, length: int = 0) -> Assessment:
         inputs = self.inputs(scenario, library, length)

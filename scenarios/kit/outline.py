@@ -6,10 +6,10 @@ import jax
 import numpy as np
 
 from ...kernels.laplace.fixed_effects import AbstractFixedEffects
-from ...kernels.model import AbstractModel
+from ...kernels.model import AbstractModel, States, Values
 
 
-def as_array(leaf: Any) -> np.ndarray:
+def as_array(leaf: object) -> np.ndarray:
     """Members are stacked, so a number becomes an array, and anything else must be static."""
     array = np.asarray(leaf)
     if array.dtype.kind not in "biuf":
@@ -28,7 +28,7 @@ def outline(
     """
     p = {name: np.zeros(np.array(entry, object).shape) for name, entry in entries.items()}
 
-    def parts(model: AbstractModel, p: Any, x: Any) -> Any:
+    def parts(model: AbstractModel, p: Values, x: States) -> tuple[object, ...]:
         rows = [term.density(p, x.ravel()[term.touches]) for term in model.terms()]
         others = rows, model.expected(p, x), model.simulate(p, x, x)
         objective = model.parts(p) if isinstance(model, AbstractFixedEffects) else None
@@ -45,19 +45,21 @@ def outline(
     if objective is not None:
         if objective.data.shape != model.observations.seen.shape[:1]:
             raise ValueError("the `data` of `parts` needs one value a channel: sum over the years")
-        for name in (name for name, one in objective.penalties.items() if one.shape):
-            raise ValueError(f"the penalty `{name}` is not one number: sum it")
-    for term, own in zip(terms := model.terms(), rows, strict=True):
-        if own.shape != term.touches.shape[1:]:
+        for name, penalty in objective.penalties.items():
+            if penalty.shape:
+                raise ValueError(f"the penalty `{name}` is not one number: sum it")
+    terms = model.terms()
+    for term, density in zip(terms, rows, strict=True):
+        if density.shape != term.touches.shape[1:]:
             raise ValueError(
                 f"the term `{term.name}` has rows of shape {term.touches.shape[1:]}, and its "
-                f"density has {own.shape}: give one value for each row"
+                f"density has {density.shape}: give one value for each row"
             )
     if not any(term.observed for term in terms):
         raise ValueError("no term has `observed=True`: mark the densities of the observations")
-    for name, one in series.items():
-        if one.shape != (model.n_years,):
-            raise ValueError(f"the series `{name}` has shape {one.shape}, not one value a year")
+    for name, values in series.items():
+        if values.shape != (model.n_years,):
+            raise ValueError(f"the series `{name}` has shape {values.shape}, not one value a year")
     return list(series), innovations is not None, bool(objective and objective.penalties)
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 
@@ -10,14 +9,14 @@ from ...kernels.ages.errors import SEED
 from ...kernels.ages.recruitment import CURVES
 from ...kernels.models.vpa import VPA
 from ...kernels.parameters import Free
-from ..ages.cohorts import back_calculate
+from ..ages.cohorts import back_calculate, typical_catch
 from ..ages.index_channels import age_indices, index_channels, index_entries
-from ..ages.stock import AtAge, Stock, age_quantities
+from ..ages.stock import AtAge, Stock, age_quantities, age_state_labels
 from ..ages.stock_tables import read_stock
-from ..ages.zero_catches import typical_catch
-from ..assessment import Assessment, Convention, StateLabel, Tuning, observed
+from ..assessment import Assessment, Convention, FittingPlan, ObjectiveTerms, Tuning
 from ..entries import Entries
 from ..library import Library, path_of
+from ..observation_set import ObservationSet, ReportedCatch, observed
 from ..schema.vpa import PENALTIES, VpaSettings
 from ..study.families import Family
 from ..study.scenario import Scenario
@@ -29,21 +28,21 @@ _OTHER_STARTS = (0.2, 3.0)  # multiples of the usual starting F
 
 def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0) -> Assessment:
     notices: list[str] = []
-    vpa, entries = scenario.settings.vpa, Entries(scenario)
+    vpa = scenario.settings.vpa
+    entries = Entries(scenario)
     stock = read_stock(scenario, library, notices, length, vpa.plus_group)
     catch = _catch(scenario, stock, notices)
-    n_caught, late = catch.shape[1], len(stock.years) - catch.shape[1]
+    n_caught = catch.shape[1]
+    late = len(stock.years) - catch.shape[1]
     if not any(index.use for index in scenario.settings.indices.values()):
         raise scenario.origin.error("indices", "a VPA is tuned to indices. Name one.")
 
-    def padded(table: AtAge) -> Any:
-        return np.pad(table, ((0, 0), (0, stock.length - table.shape[1])), "edge")
-
     fished = np.asarray(catch.any(0))
-    n_fished, m = int(np.flatnonzero(fished)[-1]) + 1, stock.natural_mortality
+    n_fished = int(np.flatnonzero(fished)[-1]) + 1
+    m = stock.natural_mortality
     typical = typical_catch(catch, m, vpa.plus_group)
     start = back_calculate(typical[:, :n_fished], m[:, :n_fished], vpa.plus_group)
-    numbers, f = map(padded, start)
+    numbers, f = map(stock.padded, start)
     channels = index_channels(scenario, stock, entries, notices)
     labels = tuple(channel.label for channel in channels)
     abundance = [channel.log_abundance(np.log(numbers), f) for channel in channels]
@@ -66,24 +65,23 @@ def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0
     recruit_age = stock.ages[0] if vpa.recruit_age is None else vpa.recruit_age
     if vpa.recruitment != "none":
         stock.require_spawners(scenario, "vpa.recruitment")
-    scalars: dict[str, Any] = {
-        "terminal": np.int32(n_caught - 1),
-        "closed_years": None if fished.all() else np.int32(0),
-        "curve": np.int32(CURVES.index(vpa.recruitment) if vpa.recruitment in CURVES else 0),
-        "smoothing": np.float64(vpa.recruitment_smoothing or 1.0),
-    }
+    values = observed(np.array([channel.value for channel in channels]))
+    reported = ReportedCatch(stock.total_catch, landings=stock.landings)
     model = VPA(
-        observations=observed(np.array([channel.value for channel in channels])),
+        observations=values,
         indices=age_indices(channels, stock),
         biology=stock.biology,
-        catch=padded(catch),
-        typical_catch=padded(typical),
+        catch=stock.padded(catch),
+        typical_catch=stock.padded(typical),
         years_after_catch=late,
         plus_group=vpa.plus_group,
         recruit_age=recruit_age,
         has_curve=vpa.recruitment != "none",
         tunes_oldest=bool(doubted.size),
-        **scalars,
+        terminal=np.int32(n_caught - 1),
+        closed_years=None if fished.all() else np.int32(0),
+        curve=np.int32(CURVES.index(vpa.recruitment) if vpa.recruitment in CURVES else 0),
+        smoothing=np.float64(vpa.recruitment_smoothing or 1.0),
     )
     model = model.observing(np.asarray(model.observations.seen), len(stock.years))
 
@@ -95,35 +93,36 @@ def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0
             f"No index sees the recruits of {_listed(stock, assumed)}. Where the VPA needs them, "
             "the geometric mean of the last ten years with fishing stands in."
         )
-    every, quantities = tuple(range(len(labels))), age_quantities(labels, stock)
+    every = tuple(range(len(labels)))
+    quantities = age_quantities(labels, stock)
     for name, quantity in quantities.items():
         short = name in ("fbar", "catch", "harvest_rate") or (name == "recruitment" and unseen)
         informed_by = None if quantity.informed_by is None else every
         changes = {"informed_by": informed_by, "ends_early": late if short else 0}
         quantities[name] = dataclasses.replace(quantity, **changes)
-    kinds = [(kind, age) for kind in ("numbers", "fishing_mortality") for age in stock.ages]
+    plan = FittingPlan(
+        other_starts=tuple(
+            {free.name: multiple * free.start for free in terminal_f} for multiple in _OTHER_STARTS
+        ),
+        bootstrapped=True,
+        bootstrap_seed=SEED,
+        tuning=Tuning("ridge", PENALTIES, "ssb", vpa.ridge_peels) if tuned else None,
+    )
     return Assessment(
         scenario=scenario,
         model=model,
         entries={"terminal_f": terminal_f, "ridge": 0.5 if tuned else vpa.ridge, **parameters},
         states=np.zeros((0, stock.length)),
-        years=stock.years,
-        channels=labels,
+        observation_set=ObservationSet(stock.years, labels, values, reported),
         quantities=quantities,
-        catch=stock.total_catch,
-        landings=stock.landings,
         notices=tuple(notices),
         inputs={"catch": (catch, list(stock.ages)), **stock.inputs()},
-        state_labels=tuple(StateLabel(row, *kind) for row, kind in enumerate(kinds)),
+        state_labels=age_state_labels(stock.ages),
         spawning_lag=recruit_age,
-        other_starts=tuple(
-            {free.name: multiple * free.start for free in terminal_f} for multiple in _OTHER_STARTS
+        objective_terms=ObjectiveTerms(
+            has_penalty=vpa.ridge != 0, conventions=_conventions(stock, doubted)
         ),
-        has_penalty=vpa.ridge != 0,
-        conventions=_conventions(stock, doubted),
-        bootstrapped=True,
-        bootstrap_seed=SEED,
-        tuning=Tuning("ridge", PENALTIES, "ssb", vpa.ridge_peels) if tuned else None,
+        plan=plan,
     )
 
 
@@ -149,12 +148,14 @@ def _catch(scenario: Scenario[VpaSettings], stock: Stock, notices: list[str]) ->
             f"`terminal_f` is that of {stock.years[terminal]}, the last year with fishing."
         )
     total = (catch * stock.catch_weight[:, : len(fished)]).sum(0)
-    if (token := fished & (total < _TOKEN_SHARE * np.median(total[fished]))).any():
+    token = fished & (total < _TOKEN_SHARE * np.median(total[fished]))
+    if token.any():
         notices.append(
             f"catch: in {_listed(stock, token)} it is under {_TOKEN_SHARE:.1%} of the usual, yet a "
             "VPA takes the stock's ages from it. If the fishery was closed, write 0 at every age."
         )
-    if (doubted := catch[-2:, : terminal + 1].min(0) == 0).any():
+    doubted = catch[-2:, : terminal + 1].min(0) == 0
+    if doubted.any():
         notices.append(
             f"catch: one of the two oldest ages has a catch of zero in {_listed(stock, doubted)}. "
             "Their ratio is tuned to the indices there, about what the earlier catches suggest."

@@ -37,19 +37,11 @@ class Prepared:
     @property
     def notices(self) -> list[str]:
         notices = list(self.study._notices)
-        notices += [notice for one in self.assessments for notice in one.notices]
-        notices += [notice for one in self.assessments for notice in blank_catch_notices(one)]
-        notices += [notice for one in self.assessments for notice in future_notices(one)]
-        notices += [notice for one in self.assessments for notice in _sd_notices(one.scenario)]
-        for scenario in (one.scenario for one in self.assessments if one.scenario.sampled):
-            runs = scenario.settings.runs
-            skipped = [key for key in ("bootstrap", "jitter", "profile") if getattr(runs, key)]
-            notices += [
-                f"runs.{key} is for optimised fits. Sampled ones skip it." for key in skipped
-            ]
-        tables = filter(None, (one.scenario.settings.projection for one in self.assessments))
-        if any(fraction > 5 for table in tables for fraction in table.catch_fractions):
-            notices.append("projection.catch_fractions are multiples, not percent: 0.5 is half.")
+        for assessment in self.assessments:
+            notices += assessment.notices
+        for find in (blank_catch_notices, future_notices, _sd_notices, _skipped_runs, _fractions):
+            for assessment in self.assessments:
+                notices += find(assessment)
         if self.evaluation:
             notices += evaluation_notices(self.evaluation, self.procedures, self.assessments)
         return list(dict.fromkeys(notices))
@@ -84,7 +76,8 @@ class Prepared:
 
 def prepare(study: Study) -> Prepared:
     """Read and check all data. Shorter scenarios are padded, to share the longest one's program."""
-    library, files = Library(), {}
+    library = Library()
+    files = {}
     replaced_tables = Library()  # apart, since they are no inputs of any fit
 
     def build(scenario: Scenario, length: int) -> Assessment:
@@ -97,19 +90,23 @@ def prepare(study: Study) -> Prepared:
     with library.naming_all_gaps():
         assessments = [build(scenario, 0) for scenario in study._scenarios]
     longest: dict[str, int] = {}
-    for one in assessments:
-        _check_runs(one)
-        model = one.scenario.settings.model
-        longest[model] = max(longest.get(model, 0), len(one.years), _years_compiled(study, one))
-    for i, one in enumerate(assessments):
-        if len(one.years) < (length := longest[one.scenario.settings.model]):
-            assessments[i] = build(one.scenario, length)
-    for one in assessments:
-        for key, values in one.scenario.settings.runs.profile.items():
+    for assessment in assessments:
+        _check_runs(assessment)
+        model = assessment.scenario.settings.model
+        longest[model] = max(
+            longest.get(model, 0), len(assessment.years), _years_compiled(study, assessment)
+        )
+    for i, assessment in enumerate(assessments):
+        length = longest[assessment.scenario.settings.model]
+        if len(assessment.years) < length:
+            assessments[i] = build(assessment.scenario, length)
+    for assessment in assessments:
+        for key, values in assessment.scenario.settings.runs.profile.items():
             for value in values:
-                profiled(one, library, key, value)
+                profiled(assessment, library, key, value)
     prepared = Prepared(study, study._origin, study._outline.ensemble, assessments, library, files)
-    if (years := len(assessments) * max(longest.values())) * prepared.n_draws > MAX_DRAWN_VALUES:
+    years = len(assessments) * max(longest.values())
+    if years * prepared.n_draws > MAX_DRAWN_VALUES:
         message = f"scenarios x years x draws is over the limit of {MAX_DRAWN_VALUES:,}."
         raise study._origin.error(
             "ensemble.draws", f"{message} Use at most {MAX_DRAWN_VALUES // years}."
@@ -122,9 +119,11 @@ def prepare(study: Study) -> Prepared:
 
 
 def _years_compiled(study: Study, assessment: Assessment) -> int:
-    if (until := study._outline.compile_until) is None:
+    until = study._outline.compile_until
+    if until is None:
         return 0
-    if until > (most := assessment.years[-1] + _MOST_SPARE_YEARS):
+    most = assessment.years[-1] + _MOST_SPARE_YEARS
+    if until > most:
         message = f"every spare year slows the fits. Give a year up to {most}, or remove this key."
         raise study._origin.error("compile_until", message)
     return until + 1 - assessment.years.start
@@ -147,8 +146,10 @@ def build_assessment(scenario: Scenario, library: Library, length: int) -> Asses
 
 def profiled(assessment: Assessment, library: Library, key: str, value: float) -> Assessment:
     """The assessment with a study key set to a value; itself if the key is a free parameter."""
-    scenario, free = assessment.scenario, {free.name: free for free in assessment.free}
-    place, settings = ["runs", "profile", key], scenario.settings
+    scenario = assessment.scenario
+    free = {free.name: free for free in assessment.free}
+    place = ["runs", "profile", key]
+    settings = scenario.settings
     if key in free:
         low, high = free[key].support
         if not low < value < high:
@@ -157,29 +158,50 @@ def profiled(assessment: Assessment, library: Library, key: str, value: float) -
             )
         return assessment
     path = key.split(".")
+    tables = dict(settings)
     if len(path) == 1:
-        tables = [t for t in ("data", settings.model) if hasattr(getattr(settings, t, None), key)]
-        path = [*tables[:1], key]
-    if len(path) == 1 or not hasattr(settings, path[0]):
+        holding = [name for name in ("data", settings.model) if key in dict(tables.get(name, ()))]
+        path = [*holding[:1], key]
+    if len(path) == 1 or path[0] not in tables:
         message = f"`{scenario.name}` has no such parameter or key. {suggestion(key, free)}"
         raise scenario.origin.error(place, message)
     return build_assessment(scenario.with_value(path, value), library, assessment.model.n_years)
 
 
-def _sd_notices(scenario: Scenario) -> list[str]:
+def _sd_notices(assessment: Assessment) -> list[str]:
     return [
-        f"indices.{name}.sd: {sd:g} leaves the index next to no weight. It is the sd of a "
-        "logarithm, not a percentage: write 0.2 for about 20%."
-        for name, index in scenario.settings.indices.items()
-        if isinstance(sd := getattr(index, "sd", None), float) and sd > _PERCENT_SD
+        f"indices.{name}.sd: {index.fixed_sd:g} leaves the index next to no weight. It is the sd "
+        "of a logarithm, not a percentage: write 0.2 for about 20%."
+        for name, index in assessment.scenario.settings.indices.items()
+        if (index.fixed_sd or 0) > _PERCENT_SD
     ]
 
 
+def _skipped_runs(assessment: Assessment) -> list[str]:
+    if not assessment.scenario.sampled:
+        return []
+    runs = assessment.scenario.settings.runs
+    asked = {"bootstrap": runs.bootstrap, "jitter": runs.jitter, "profile": runs.profile}
+    return [
+        f"runs.{key} is for optimised fits. Sampled ones skip it." for key in asked if asked[key]
+    ]
+
+
+def _fractions(assessment: Assessment) -> list[str]:
+    table = assessment.scenario.settings.projection
+    if table and any(fraction > 5 for fraction in table.catch_fractions):
+        return ["projection.catch_fractions are multiples, not percent: 0.5 is half."]
+    return []
+
+
 def _check_runs(assessment: Assessment) -> None:
-    settings, origin = assessment.scenario.settings, assessment.scenario.origin
-    runs, most = settings.runs, assessment.n_caught - FEWEST_YEARS
+    settings = assessment.scenario.settings
+    origin = assessment.scenario.origin
+    runs = settings.runs
+    most = assessment.n_caught - FEWEST_YEARS
     peels = {"runs.retrospective": runs.retrospective, "runs.hindcast": runs.hindcast}
-    if tuning := assessment.tuning:
+    tuning = assessment.tuning
+    if tuning:
         peels[f"{settings.model}.{tuning.entry}_peels"] = tuning.peels
     for key, count in peels.items():
         if count > most:

@@ -1,7 +1,6 @@
 """Simulated totals and compositions, as another scenario takes them."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -19,32 +18,34 @@ def as_amounts(source: Assessment, values: ByChannel) -> tuple[Assessment, ByCha
     """
     if not source.compositions:
         return source, values
-    composed, indices = (
-        {one.total_row: one for one in source.compositions},
-        source.scenario.settings.indices,
-    )
+    by_total = {composition.total_row: composition for composition in source.compositions}
+    indices = source.scenario.settings.indices
     channels: list[Channel] = []
-    rows, weights = [], []
+    rows = []
+    catch_weights = []
     for row, channel in enumerate(source.channels):
         if channel.is_composition:
             continue
-        one = composed.get(row)
-        own, amounts, unit = [channel], values[[row]], np.ones_like(values[[row]])
-        if one and not (channel.series and indices[channel.series].composition):
-            counts, unit = np.nan_to_num(values[list(one.rows)] - COUNT_OFFSET).round(9), one.unit
-            size = (counts * unit).sum(0)
-            amounts = counts * values[row] / np.where(size > 0, size, np.nan)
-            own = [dataclasses.replace(channel, age=source.channels[i].age) for i in one.rows]
-            if channel.series:
-                sampled: Any = np.isfinite(values[list(one.rows)]).any(1)
-                own, amounts = (
-                    [c for c, kept in zip(own, sampled, strict=True) if kept],
-                    amounts[sampled],
-                )
-        channels, rows = channels + own, [*rows, *amounts]
-        weights += [] if channel.series else list(unit)
-    changes = {"channels": tuple(channels), "catch_weight": np.array(weights), "compositions": ()}
-    return dataclasses.replace(source, **changes), np.array(rows)
+        composition = by_total.get(row)
+        if composition is None or (channel.series and indices[channel.series].composition):
+            channels.append(channel)
+            rows.append(values[row])
+            if channel.series is None:
+                catch_weights.append(np.ones_like(values[row]))
+            continue
+        counts = np.nan_to_num(values[list(composition.rows)] - COUNT_OFFSET).round(9)
+        size = (counts * composition.unit).sum(0)
+        amounts = counts * values[row] / np.where(size > 0, size, np.nan)
+        for age_row, amount in zip(composition.rows, amounts, strict=True):
+            if channel.series is None or np.isfinite(values[age_row]).any():
+                channels.append(dataclasses.replace(channel, age=source.channels[age_row].age))
+                rows.append(amount)
+        if channel.series is None:
+            catch_weights.extend(composition.unit)
+    by_age = dataclasses.replace(
+        source, channels=tuple(channels), catch_weight=np.array(catch_weights), compositions=()
+    )
+    return by_age, np.array(rows)
 
 
 def handed_over(source: Assessment, target: Assessment, logs: ByChannel) -> ByChannel | None:
@@ -55,7 +56,8 @@ def handed_over(source: Assessment, target: Assessment, logs: ByChannel) -> ByCh
         return None
     logs = logs.copy()
     for theirs, ours in zip(source.compositions, target.compositions, strict=True):
-        rows, sizes = list(ours.rows), np.where(theirs.sample_size > 0, theirs.sample_size, 1)
+        rows = list(ours.rows)
+        sizes = np.where(theirs.sample_size > 0, theirs.sample_size, 1)
         counts = np.maximum(np.exp(logs[rows]) - COUNT_OFFSET, 0) * ours.sample_size / sizes
         logs[rows] = np.log(counts + COUNT_OFFSET)
     return logs

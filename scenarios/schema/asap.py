@@ -4,25 +4,21 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from .ages import AgeData
 from .fields import (
     LIST,
     NUMBER,
     TABLE,
     TEXT,
-    AtAge,
-    File,
-    Location,
     NonNegative,
     Positive,
-    Range,
     Table,
     by_shape,
     fault,
     refuse_keys,
 )
+from .fleets import ByYear, FleetData, SampledFleet, SampledIndex
 from .priors import PriorSetting
-from .study import Index, Settings
+from .study import Settings
 
 CURVE_KEYS = ("midpoint", "width", "falling_midpoint", "falling_width")
 FORM_KEYS = {"by_age": ("at_age",), "logistic": CURVE_KEYS[:2], "double_logistic": CURVE_KEYS}
@@ -76,10 +72,6 @@ Guessed = Annotated[
         custom_error_message='give a number, "estimate", a table with a `guess`, or a prior',
     ),
 ]
-ByYear = Annotated[
-    Annotated[NonNegative, NUMBER] | Annotated[str, TEXT] | Annotated[File, TABLE],
-    by_shape("a number, or the path of a file with a row for each year"),
-]
 
 
 class Steps(Penalty):
@@ -113,45 +105,9 @@ class Selectivity(Table):
         return self
 
 
-class Sampled(Table):
-    """How well a series is known."""
-
-    sample_size: ByYear | None = None
-    """The effective sample size of the composition, or a file with the columns `year` and
-    `sample_size`. With 0 it is not fitted. Default: 100 for a fleet, and 50 for an index."""
-    sample_size_scale: Positive = 1.0
-    """A multiple of every year's sample size."""
-    likelihood_weight: NonNegative = 1.0
-    """The multiple of the total's likelihood, ASAP's lambda. It leaves the composition alone."""
-
-
-class Removed(Sampled):
-    """The fish that a fleet lands, or that die as its discards."""
-
-    catch_at_age: Location | None = None
-    """In numbers, or with `catch` on any scale. One fleet may take `data.catch_at_age` instead."""
-    catch: Location | None = None
-    """The total in weight. Default: numbers times weight."""
-    catch_weight_at_age: AtAge | None = None
-    """Weight of one of these fish. Default: that of `[data]`."""
-    cv: ByYear = 0.1
-    """The CV of the total, or a file with the columns `year` and `cv`."""
-
-
-class Discards(Removed):
-    """The released fish that die."""
-
-    released: AtAge
-    """The share of the fish that are caught that is released."""
-    mortality: Annotated[float, Field(ge=0, le=1)] = 1.0
-    """The share of those that die."""
-
-
-class AsapFleet(Removed):
+class AsapFleet(SampledFleet):
     """A fleet. Its own tables are of its landings."""
 
-    ages: Range | None = None
-    """The ages that its data cover. It kills fish of other ages too. Default: all."""
     selectivity: (
         Annotated[
             Annotated[str, TEXT] | Annotated[dict[str, str], TABLE],
@@ -164,41 +120,15 @@ class AsapFleet(Removed):
     first_f: Guessed = "estimate"
     """The first year's F where selectivity is 1."""
     f_steps: Steps = Field(default_factory=Steps)
-    directed: bool = True
-    """`false` makes it bycatch, whose F stays as it is in reference points and projections."""
-    discards: Discards | None = None
 
 
-class AsapIndex(Index, Sampled):
+class AsapIndex(SampledIndex):
     """One series of the index file. One that is by age gives a total and a composition."""
 
-    measures: Literal["numbers", "biomass", "ssb", "vulnerable_biomass"] | None = None
-    """What the total counts. Required unless the index is by age, where the default is `numbers`.
-    `vulnerable_biomass` has the selectivity of the fleet."""
-    ages: Range | None = None
-    """The ages that it covers. Default: all, or those of a survey by age."""
-    timing: (
-        Annotated[
-            Annotated[float, Field(ge=-0.25, le=1), NUMBER] | Annotated[Literal["mean"], TEXT],
-            by_shape('a share of the year, or "mean"'),
-        ]
-        | None
-    ) = None
-    """The share of the year that has passed, or `mean` for the mean over the year. Default: what a
-    Lowestoft file says, or 0."""
-    weight_at_age: AtAge | None = None
-    """Weight of a fish in this index. Default: that of `[data]`."""
-    composition: Location | None = None
-    """Amounts by year and age, on any scale, for an index that has one value a year."""
-    composition_measures: Literal["numbers", "biomass"] = "numbers"
-    """What those amounts count."""
     selectivity: str | None = None
     """A name from `[selectivity]`. Default: by age if it has a composition, and else 1."""
     fleet: str | None = None
     """In place of `selectivity`: the fleet whose selectivity it has in each year."""
-    cv: ByYear | None = None
-    """The known CV of the total, a file with a column headed `cv` or as the index is, or `"cv"`
-    for the index's own column of that name."""
     sd: Guessed | None = None
     """The sd of the log total, beyond its `cv`. Default: 0 with a `cv`, and else `estimate`."""
     q: Guessed = "estimate"
@@ -213,15 +143,6 @@ class AsapIndex(Index, Sampled):
         if self.selectivity and (self.fleet or self.measures == "vulnerable_biomass"):
             raise fault("selectivity", "this index has a fleet's selectivity. Remove one of them.")
         return self
-
-
-class AsapData(AgeData):
-    """Tables by age and year, joined on their labels."""
-
-    catch_at_age: Location | None = None  # pyright: ignore[reportIncompatibleVariableOverride]
-    """Catch in numbers, if there is one fleet. Its ages are the model's."""
-    ssb_weight_at_age: AtAge | None = None
-    """Weight of a spawner. Default: `weight_at_age`."""
 
 
 class AsapRecruitment(Table):
@@ -280,13 +201,18 @@ class AsapTable(Table):
 
 
 class AsapSettings(Settings):
-    data: AsapData
+    data: FleetData
     indices: dict[str, AsapIndex] = Field(default_factory=dict)
     fleets: dict[str, AsapFleet] = Field(default_factory=dict)
     """By name. Default: one, `fishery`, with the catch of `[data]`."""
     selectivity: dict[str, Selectivity] = Field(default_factory=dict)
     """Patterns by name, for fleets and indices."""
     asap: AsapTable = Field(default_factory=AsapTable)
+
+    @property
+    def only_fleet(self) -> AsapFleet:
+        """That of a study without `[fleets]`."""
+        return AsapFleet()
 
     @model_validator(mode="after")
     def _supported(self) -> Self:

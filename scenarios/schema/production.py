@@ -58,6 +58,10 @@ class ProductionIndex(SeriesIndex):
     mean_cv_without: list[int] = Field(default_factory=list)
     """Years left out of this index's mean squared CV, where another index's variance uses it."""
 
+    @property
+    def known_cv(self) -> float | str | File | None:
+        return self.cv
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if not self.q_walk_years:

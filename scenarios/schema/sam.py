@@ -143,6 +143,9 @@ class SamSettings(Settings):
     def is_process(self, key: str) -> bool:
         return any(PROCESSES[name] == key for name in self.sam.processes)
 
+    def key_to_estimate(self, key: str) -> str | None:
+        return "sam.natural_mortality" if key == "natural_mortality" else None
+
     @model_validator(mode="after")
     def _one_catch(self) -> Self:
         if self.data.catch_at_age is None and not self.fleets:

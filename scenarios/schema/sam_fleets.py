@@ -138,6 +138,10 @@ class SamIndex(AgeIndex):
     variance_power_groups: NamedGroups | None = None
     """As `sd_groups`; an age in group -1 keeps a plain sd."""
 
+    @property
+    def reads_cv_column(self) -> bool:
+        return "cv" in (self.precision, self.known_variance)
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         require_partners(self, "")

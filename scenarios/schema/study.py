@@ -7,7 +7,7 @@ from pydantic import Field
 from .advice import Projection, ReferencePoints
 from .catch_advice import Advice
 from .evaluation import Evaluation, Procedure
-from .fields import LIST, TABLE, TEXT, Count, Location, NonNegative, Positive, Table, by_shape
+from .fields import LIST, TABLE, TEXT, Count, File, Location, NonNegative, Positive, Table, by_shape
 from .runs import Nuts, Runs
 
 Method = Literal["akaike", "aic", "aicc", "bayes", "stacking", "hindcast", "equal"]
@@ -41,6 +41,27 @@ class Index(Table):
 
     use: bool = True
     """`false` leaves the index out, as a grid level may."""
+
+    @property
+    def has_catchability(self) -> bool:
+        """Whether it has the key `q`."""
+        return "q" in type(self).model_fields
+
+    @property
+    def known_cv(self) -> float | str | File | None:
+        """The number, series or file that gives its CV."""
+        return None
+
+    @property
+    def reads_cv_column(self) -> bool:
+        """Whether any of its keys takes the column `cv` beside its values."""
+        return self.known_cv == "cv"
+
+    @property
+    def fixed_sd(self) -> float | None:
+        """The sd of its logarithm, if the study gives that as a number."""
+        sd = dict(self).get("sd")
+        return sd if isinstance(sd, float) else None
 
 
 class Settings(Table):
@@ -81,6 +102,10 @@ class Settings(Table):
     def is_process(self, key: str) -> bool:
         """Whether the model fits this table of `[data]` as a process."""
         return False
+
+    def key_to_estimate(self, key: str) -> str | None:
+        """The key with which the model estimates this input of `[data]`, if it can."""
+        return None
 
 
 class Ensemble(Table):

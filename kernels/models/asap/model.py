@@ -17,6 +17,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ...advice.removals import Removals
 from ...ages.future_years import with_future_spawners
+from ...ages.samples import CATCH_OFFSET
+from ...arrays import AnyArray
 from ...dynamics import AbstractDynamics, Window
 from ...future_years import Extension, NewData, Rows, TrueYear
 from ...laplace.fixed_effects import AbstractFixedEffects, Parts
@@ -27,7 +29,7 @@ from . import closed_loop, draws
 from .advice import Fishery
 from .penalties import Penalties
 from .population import Cohorts, Population
-from .sampling import CATCH_OFFSET, Sampling
+from .sampling import Sampling
 
 _COLLAPSED = 1e-4  # the highest F of any year
 
@@ -156,10 +158,8 @@ class ASAP(AbstractFixedEffects):
         """A q that walks stays where it ended, as the truth's does."""
         return parameter != "q_step"
 
-    def composition_units(self) -> Float[Array, "composition age year"]:
-        in_total = self.sampling.in_total[np.array(self.sampling.composed, int)]
-        in_sample = self.sampling.in_composition
-        return in_total * (in_sample > 0) / (in_sample + (in_sample <= 0))
+    def composition_units(self) -> Float[AnyArray, "composition age year"]:
+        return self.sampling.units
 
     def _expected(self, p: Values, stock: Cohorts) -> tuple[Array, Array]:
         return self.sampling.moments(p, *self.sampling.predicted(p, self.population, stock))

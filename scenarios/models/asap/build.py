@@ -1,240 +1,218 @@
 """Puts ASAP together from its series, selectivity blocks and parameters."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
+from scipy.special import gammaln
 
-from ....kernels.advice.removals import Landings
 from ....kernels.models.asap import ASAP
 from ....kernels.models.asap.advice import Fishery
 from ....kernels.models.asap.population import Population
 from ....kernels.models.asap.sampling import Sampling
-from ...ages.cohorts import back_calculate, filled
-from ...ages.stock import AtAge, age_quantities
-from ...assessment import Assessment, Quantity, StateLabel
+from ...ages.stock import AtAge, age_quantities, age_state_labels
+from ...assessment import Assessment, FittingPlan, ObjectiveTerms, Quantity
+from ...kit.fleet_series import Cells, SeriesRows
+from ...kit.fleets import FleetInputs
 from ...library import Library
-from ...schema.fields import suggestion
 from ...tables.grid import listing
-from .channels import Channels
-from .entries import Parameters
-from .fleets import Fleets
+from .entries import AsapParameters
+from .guesses import AsapScenario
 from .normalising import conventions, log_mass
-from .reader import AsapScenario, Reader, read
 from .selectivity import Blocks
-from .series import Observed, index
 
 MOST_PARAMETERS = 3000
 
 
 def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Assessment:
-    settings, notices = scenario.settings, []
-    reader = read(scenario, library, notices, length)
-    if (runs := settings.runs).simulate == "process" and (runs.self_test or runs.cross_test):
-        notices.append(
-            "runs.simulate: ASAP's recruits and F are parameters and not processes, so the stocks "
-            "simulated from it keep their estimates, and have only new observations."
-        )
-    stock, key = reader.stock, "ssb_weight_at_age"
-    ssb_weight = reader.at_age(
-        ("data", key), settings.data.ssb_weight_at_age, "weight_at_age", stock.weight
-    )
-    spawning = (
-        ssb_weight * stock.maturity * np.exp(-stock.m_before_spawning * stock.natural_mortality)
-    )
-    stock = dataclasses.replace(stock, spawning_weight=spawning)
-    if not (spawning[1:, 0].any() and spawning.any(0).all()):
-        message = (
-            "in some year no fish spawns, so there would be no recruits. Check the weights too."
-        )
-        raise reader.error(("data", "maturity_at_age"), message)
-    if not stock.natural_mortality[-1].all():
-        raise reader.error(("data", "natural_mortality"), "the plus group needs an M above 0.")
+    inputs = FleetInputs(scenario, library, length)
+    table = scenario.settings.asap
+    inputs.notices += _simulation_notices(scenario)
+    inputs.notices += _advice_notices(scenario, inputs)
+    recruit_age = _recruit_age(scenario, inputs)
+    stock = inputs.stock
+    catches = inputs.catches
+    rows = inputs.rows
 
-    fleets = Fleets(reader)
-    notices += fleets.advice_notices()
-    recruit_age = _recruit_age(reader)
-    names = [name for name, table in settings.indices.items() if table.use]
-    indices = [index(reader, name, settings.indices[name], ssb_weight) for name in names]
-    has_constants = settings.asap.likelihood_constants
-    channels = Channels([*fleets.series, *indices], fleets.possible, stock.ages, has_constants)
-    numbers, f = _rough_cohorts(reader, fleets)
-    blocks, parameters = Blocks(reader, numbers), Parameters(reader, channels, numbers, f)
-    cells = [channels.cells(*rows) for rows in fleets.rows]
-    in_block, has_block, has_fleet = _selectivities(reader, blocks, channels, cells, names)
-    parameters.entries |= blocks.entries(parameters.guesses, channels.cells())
-    parameters.add_fleets(cells)
-    parameters.add_indices(names)
+    blocks = Blocks(scenario, inputs)
+    parameters = AsapParameters(scenario, inputs)
+    fleet_cells = [rows.cells(*of_fleet) for of_fleet in catches.rows]
+    in_block, has_block, has_fleet = blocks.assigned(fleet_cells)
+    parameters.entries |= blocks.entries(parameters.guesses, rows.cells())
+    parameters.add_fleets(fleet_cells)
+    parameters.add_indices(inputs.indices)
     m = stock.natural_mortality[:, -1]
-    penalties = parameters.add_stock(float(np.exp(m - m.cumsum()) @ spawning[:, -1]))
+    spawners_per_recruit = float(np.exp(m - m.cumsum()) @ inputs.spawning_weight[:, -1])
+    penalties = parameters.add_stock(spawners_per_recruit)
 
-    averaged = np.array([one.timing is None for one in indices], bool)
-    timing = [0 * stock.weight if one.timing is None else one.timing for one in indices]
-    arrays: dict[str, Any] = {
-        "in_total": np.array([one.in_total for one in channels.series]),
-        "in_composition": channels.stacked("in_composition"),
-        "has_block": has_block,
-        "has_fleet": has_fleet if has_fleet.any() else None,
-        "timing": np.reshape(timing, (-1, *stock.weight.shape)),
-        "averaged": averaged if averaged.any() else None,
-        "variance": np.array([one.variance for one in channels.series]),
-        "weight": np.array([one.table.likelihood_weight for one in channels.series]),
-        "sample_size": channels.stacked("sample_size"),
-        "counted": channels.counted,
-    }
-    sampling = Sampling(fleets.discarding, channels.composed, **arrays)
-    arrays = {
-        "ages": np.array(stock.ages, float),
-        "form": blocks.forms,
-        "in_block": in_block,
-        "landed": fleets.landed,
-        "discarded": fleets.discarded if fleets.discarding else None,
-        "scale_is_r0": np.bool_(settings.asap.ssb0 is None),
-        "last": np.int32(len(stock.years) - 1),
-        "constant_recruits": settings.asap.steepness == 1,
-        "recruit_age": recruit_age,
-    }
-    biology = dataclasses.replace(stock.biology, catch_weight=fleets.mean_weight)
-    of_fleets: dict[str, Any] = {
-        "directed": fleets.directed,
-        "ssb_weight": ssb_weight,
-        "landed_weight": fleets.landed_weight,
-        "discard_weight": fleets.discard_weight,
-        "covered": fleets.covered,
-        "yield_weight": fleets.yield_weight,
-    }
-    fishery = Fishery(settings.asap.fbar_weighting, **of_fleets)
-    constant: Any = parameters.yearly_constant + channels.constant
-    parts = (Population(biology, **arrays), sampling, penalties, fishery, constant, has_constants)
-    model = ASAP(channels.observations, *parts)
-
-    labels, is_total = tuple(channels.labels), [not c.is_composition for c in channels.labels]
-    is_catch = np.array([label.series is None for label in labels])
-    caught = np.array([one.total for one in fleets.series])[:, : len(stock.years)]
-    kinds = [(kind, age) for kind in ("numbers", "fishing_mortality") for age in stock.ages]
-    shares: Any = (fleets.landed_share, fleets.landed_weight)
+    population = Population(
+        biology=dataclasses.replace(stock.biology, catch_weight=catches.mean_weight),
+        ages=np.array(stock.ages, float),
+        form=blocks.forms,
+        in_block=in_block,
+        landed=catches.landed,
+        discarded=catches.discarded if catches.discarding else None,
+        scale_is_r0=np.bool_(table.ssb0 is None),
+        last=np.int32(len(stock.years) - 1),
+        constant_recruits=table.steepness == 1,
+        recruit_age=recruit_age,
+    )
+    fishery = Fishery(
+        table.fbar_weighting,
+        directed=catches.directed,
+        ssb_weight=inputs.ssb_weight,
+        landed_weight=catches.landed_weight,
+        discard_weight=catches.discard_weight,
+        covered=np.array([series.covered for series in catches.landings], float),
+        yield_weight=_yield_weight(scenario, inputs),
+    )
+    sampling = Sampling(
+        discarding=catches.discarding,
+        has_block=has_block,
+        has_fleet=has_fleet if has_fleet.any() else None,
+        **rows.sampling_tables(),
+    )
+    model = ASAP(
+        observations=inputs.observations,
+        population=population,
+        sampling=sampling,
+        penalties=penalties,
+        fishery=fishery,
+        yearly_constant=parameters.yearly_constant
+        + _idle_constant(rows, table.likelihood_constants),
+        has_constants=table.likelihood_constants,
+    )
     assessment = Assessment(
         scenario=scenario,
         model=model,
         entries=parameters.entries,
         states=np.zeros((0, stock.length)),
-        years=stock.years,
-        channels=labels,
-        quantities=_quantities(reader, labels, fishery, parameters.entries),
-        catch=np.where(np.isnan(caught).all(0), np.nan, np.nansum(caught, 0)),
-        notices=(*notices, *_unknown_f(reader, channels, cells)),
-        inputs=stock.inputs() | _known_cvs(indices, len(stock.years)),
-        state_labels=tuple(StateLabel(row, *kind) for row, kind in enumerate(kinds)),
-        catch_weight=np.outer(np.array(is_total)[is_catch], np.ones(stock.length)),
+        observation_set=inputs.observation_set,
+        quantities=_quantities(scenario, inputs, fishery, "q_step" in parameters.entries),
+        notices=(*inputs.notices, *_unknown_f(inputs, fleet_cells)),
+        inputs=inputs.known_tables,
+        state_labels=age_state_labels(stock.ages),
         spawning_lag=recruit_age,
-        has_penalty=True,
-        landings=Landings(*shares) if fleets.discarding else None,
-        fleets=tuple(reader.fleets) if len(reader.fleets) > 1 else (),
-        compositions=channels.compositions,
-        reweighted=settings.asap.reweighting == "francis",
-        keeps_short_indices=True,
-        bycatch_fleets=fleets.bycatch,
-        directed_totals=fleets.directed_totals,
-        conventions=tuple(conventions(scenario, model, channels, parameters, stock.years)),
-        log_mass=log_mass(model, channels, parameters) if scenario.sampled else None,
+        objective_terms=ObjectiveTerms(
+            has_penalty=True,
+            conventions=tuple(conventions(scenario, model, rows, parameters, stock.years)),
+            log_mass=log_mass(model, rows, parameters) if scenario.sampled else None,
+        ),
+        plan=FittingPlan(reweighted=table.reweighting == "francis", keeps_short_indices=True),
     )
     if len(assessment.free) > MOST_PARAMETERS:
         message = f"{len(assessment.free):,} parameters are over the limit of {MOST_PARAMETERS:,}."
-        raise reader.error(("model",), f"{message} Use fewer fleets, blocks or years.")
+        raise scenario.origin.error("model", f"{message} Use fewer fleets, blocks or years.")
     return assessment
 
 
-def _recruit_age(reader: Reader) -> int:
-    table = reader.scenario.settings.asap
+def _idle_constant(rows: SeriesRows, has_constants: bool) -> Float[np.ndarray, " year"]:
+    """What ASAP adds for the totals and samples that say nothing."""
+    constant = np.zeros(rows.seen.shape[1])
+    for series, void in zip(rows.series, rows.void, strict=True):
+        constant[void] += series.table.likelihood_weight * np.log(series.variance[void]) / 2
+        if has_constants:
+            constant -= np.where(series.composed, 0, gammaln(np.floor(series.sample_size) + 1))
+    return constant
+
+
+def _recruit_age(scenario: AsapScenario, inputs: FleetInputs) -> int:
+    table = scenario.settings.asap
     if table.recruit_age is not None:
         return table.recruit_age
-    youngest = reader.stock.ages[0]
+    youngest = inputs.ages[0]
     if youngest != 1 and table.steepness != 1:
-        reader.notices.append(
+        inputs.notices.append(
             f"Recruits are of age {youngest}, so the stock-recruit curve pairs them with SSB at a "
             f"lag of {youngest}. For that of ASAP 3, whatever the age, set `asap.recruit_age = 1`."
         )
     return youngest
 
 
-def _rough_cohorts(reader: Reader, fleets: Fleets) -> tuple[AtAge, AtAge]:
-    """Numbers and F, back-calculated. Without any ages, the catch's are taken to be the stock's."""
-    stock, n_years = reader.stock, len(reader.stock.years)
-    m, amounts = stock.natural_mortality[:, :n_years], [one.amounts for one in fleets.series]
-    catch = np.nansum(amounts, 0)[:, :n_years]
-    if not catch.any():
-        shape = np.exp(2 * (m - m.cumsum(0)))
-        total = np.nansum([one.total for one in fleets.series], 0)[:n_years]
-        catch = shape * total / np.maximum((shape * stock.catch_weight[:, :n_years]).sum(0), 1e-30)
-    if not catch.any():
-        raise reader.error(("fleets",), "nothing was caught in any year. Check the catches.")
-    padding = ((0, 0), (0, stock.length - n_years))
-    numbers, f = back_calculate(filled(catch), m, True)
-    return np.pad(numbers, padding, "edge"), np.pad(f, padding, "edge")
-
-
-def _selectivities(
-    reader: Reader, blocks: Blocks, channels: Channels, cells: list[np.ndarray], names: list[str]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The block of each fleet and year, and the block or the fleet of each index, as indicators."""
-    fleets, series = list(reader.fleets), channels.series
-    by_year = [blocks.of_fleet(name, series[i], cells[i]) for i, name in enumerate(fleets)]
-    own, linked = [], []
-    for row, name in enumerate(names, len(series) - len(names)):
-        table, path = reader.scenario.settings.indices[name], ("indices", name, "fleet")
-        fleet = table.fleet
-        if fleet is None and table.measures == "vulnerable_biomass":
-            if len(fleets) > 1:
-                raise reader.error(path, "there are several fleets. Name the one of this index.")
-            fleet = fleets[0]
-        if fleet is not None and fleet not in fleets:
-            raise reader.error(path, f"there is no such fleet. {suggestion(fleet, fleets)}")
-        own.append(
-            None if fleet else blocks.of_index(name, table, series[row], channels.cells(row))
-        )
-        linked.append(fleet)
-
-    def marked(chosen: Any, among: list[str]) -> np.ndarray:
-        return (np.array(chosen, object)[..., None] == np.array(among, object)).astype(float)
-
-    in_block = np.ascontiguousarray(marked(by_year, blocks.names).swapaxes(1, 2))
-    return in_block, marked(own, blocks.names), marked(linked, fleets)
-
-
-def _known_cvs(indices: list[Observed], n_years: int) -> dict[str, tuple[np.ndarray, list[int]]]:
-    """Of the indices that have them, for the user to check."""
-    tables = {}
-    for one in indices:
-        if one.variance.any():
-            cvs = np.where(np.isfinite(one.total), np.sqrt(np.expm1(one.variance)), np.nan)
-            tables[f"cv of {one.path[-1]}"] = (cvs[None, :n_years], [])
-    return tables
+def _yield_weight(scenario: AsapScenario, inputs: FleetInputs) -> AtAge | None:
+    """Of all future landings. None where each fleet has its own."""
+    if scenario.settings.asap.yield_weights == "fleets":
+        return None
+    if scenario.settings.data.catch_weight_at_age is None:
+        message = "this needs `data.catch_weight_at_age`. Add that, or remove this key."
+        raise scenario.origin.error("asap.yield_weights", message)
+    return inputs.stock.catch_weight
 
 
 def _quantities(
-    reader: Reader, labels: tuple, fishery: Fishery, entries: dict[str, Any]
+    scenario: AsapScenario, inputs: FleetInputs, fishery: Fishery, has_q_steps: bool
 ) -> dict[str, Quantity]:
     """As in ASAP, every Mohn's rho is taken in the last year of the peel."""
-    found = age_quantities(labels, reader.stock)
-    weighted = "" if fishery.weighting == "none" else f", weighted by {fishery.weighting}"
-    meaning, every = found["fbar"].meaning + weighted, found["ssb"].informed_by
-    found["recruitment"] = Quantity(found["recruitment"].meaning, every)
-    found["fbar"] = Quantity(meaning, found["fbar"].informed_by)
-    found["exploitable_biomass"] = Quantity()
-    used = [(name, one) for name, one in reader.scenario.settings.indices.items() if one.use]
-    for i, (name, table) in enumerate(used):
-        if table.q_steps and table.q_steps.estimate and "q_step" in entries:
-            found[f"q_walk.{name}"] = Quantity(key=f"walk_{i}")
+    quantities = age_quantities(inputs.observation_set.channels, inputs.stock)
+    meaning = quantities["fbar"].meaning
+    if fishery.weighting != "none":
+        meaning += f", weighted by {fishery.weighting}"
+    every_channel = quantities["ssb"].informed_by
+    quantities["recruitment"] = Quantity(quantities["recruitment"].meaning, every_channel)
+    quantities["fbar"] = Quantity(meaning, quantities["fbar"].informed_by)
+    quantities["exploitable_biomass"] = Quantity()
+    for i, name in enumerate(inputs.indices):
+        steps = scenario.settings.indices[name].q_steps
+        if steps and steps.estimate and has_q_steps:
+            quantities[f"q_walk.{name}"] = Quantity(key=f"walk_{i}")
     if fishery.has_reference_f:
-        found["reference_f"] = Quantity(f"of the directed fleets {meaning}")
-    return found
+        quantities["reference_f"] = Quantity(f"of the directed fleets {meaning}")
+    return quantities
 
 
-def _unknown_f(reader: Reader, channels: Channels, cells: list[np.ndarray]) -> list[str]:
-    years, notices = np.array(reader.stock.years), []
-    for row, (name, own) in enumerate(zip(reader.fleets, cells, strict=True)):
-        unfitted = channels.unfitted(row, own)[: len(years)]
-        if (blank := ~(own & channels.seen).any(0)[: len(years)] & ~unfitted).any():
+def _simulation_notices(scenario: AsapScenario) -> list[str]:
+    runs = scenario.settings.runs
+    if runs.simulate != "process" or not (runs.self_test or runs.cross_test):
+        return []
+    return [
+        "runs.simulate: ASAP's recruits and F are parameters and not processes, so the stocks "
+        "simulated from it keep their estimates, and have only new observations."
+    ]
+
+
+def _advice_notices(scenario: AsapScenario, inputs: FleetInputs) -> list[str]:
+    """Where reference points and projections differ from the fit's catch, or from ASAP's."""
+    notices = []
+    for i, (name, fleet) in enumerate(inputs.reader.fleets.items()):
+        if fleet.directed:
+            weight = inputs.catches.landed_weight[i]
+            has_common = scenario.settings.data.catch_weight_at_age is not None
+            if has_common and not np.array_equal(weight, inputs.stock.catch_weight):
+                notices.append(_weight_notice(scenario, name))
+            continue
+        notice = (
+            f"{name}: as a bycatch it keeps its F. Its catch is in the series, but not in MSY, "
+            "projections or advice."
+        )
+        if inputs.catches.discarded[i].any():
+            notice += (
+                " That F includes its dead discards. ASAP 3 leaves them out of its reference "
+                "points, which therefore differ from these."
+            )
+        notices.append(notice)
+    return notices
+
+
+def _weight_notice(scenario: AsapScenario, fleet: str) -> str:
+    if scenario.settings.asap.yield_weights == "data":
+        return (
+            f"{fleet}: in reference points and projections its landings have the weights of "
+            "`data.catch_weight_at_age`, as in ASAP 3, and not those with which its catch is "
+            "fitted. To use its own, remove `asap.yield_weights`."
+        )
+    return (
+        f"{fleet}: in reference points and projections its landings have its own weights. To "
+        'use `data.catch_weight_at_age`, as ASAP 3 does, set `asap.yield_weights = "data"`.'
+    )
+
+
+def _unknown_f(inputs: FleetInputs, fleet_cells: list[Cells]) -> list[str]:
+    years = np.array(inputs.years)
+    notices = []
+    for row, (name, cells) in enumerate(zip(inputs.fleets, fleet_cells, strict=True)):
+        unfitted = inputs.rows.unfitted(row, cells)[: len(years)]
+        blank = ~(cells & inputs.rows.seen).any(0)[: len(years)] & ~unfitted
+        if blank.any():
             notices.append(
                 f"{name}: it has no data for {listing(years[blank].tolist())}, so its F is carried "
                 "on from the years around. Write a catch of 0 if it did not fish."

@@ -10,10 +10,12 @@ from ....kernels.model import LOG_ROOT_TWO_PI
 from ....kernels.models.asap.penalties import Pull
 from ....kernels.parameters import Entry, Free
 from ...entries import Entries, Setting
-from ...kit.bounds import deviation, within_limits
-from ...schema.asap import Guess, Penalty
+from ...schema.asap import AsapSettings, Guess, Penalty
 from ...schema.priors import PriorSetting
-from .reader import AsapScenario, Path
+from ...study.redirected import KeyPath
+from ...study.scenario import Scenario
+
+AsapScenario = Scenario[AsapSettings]
 
 
 def strength(penalty: Penalty) -> tuple[float, float]:
@@ -27,11 +29,18 @@ class Guesses:
     def __init__(self, scenario: AsapScenario) -> None:
         self.constant = 0.0
         self.penalised: list[tuple[Free, float, float]] = []  # with the precision and log guess
-        self._scenario, self._entries = scenario, Entries(scenario)
+        self._scenario = scenario
+        self._entries = Entries(scenario)
         self._pulls: dict[str, tuple[float, float]] = {}
         self.has_constants = scenario.settings.asap.likelihood_constants
 
-    def make(self, path: Path, setting: Any, free: Free, weak: PriorSetting | None = None) -> Entry:
+    def make(
+        self,
+        path: KeyPath,
+        setting: float | str | Guess | PriorSetting,
+        free: Free,
+        weak: PriorSetting | None = None,
+    ) -> Entry:
         """The `limits` of `free` are true bounds, on which an estimate may rest."""
         least, most = free.support
         value = setting.guess if isinstance(setting, Guess) else setting
@@ -49,14 +58,14 @@ class Guesses:
                 self._pulls[free.name] = weight / variance, math.log(value)
                 self.count(weight, variance, math.log(value))
                 free = dataclasses.replace(free, informed_by=None)
-        own = Setting(path, setting if isinstance(setting, PriorSetting) else "estimate")
-        entry = within_limits(self._scenario, self._entries, own, free, weak)
+        estimated = Setting(path, setting if isinstance(setting, PriorSetting) else "estimate")
+        entry = self._entries.bounded(estimated, free, weak)
         if isinstance(entry, Free) and entry.name in self._pulls:
             self.penalised.append((entry, *self._pulls[entry.name]))
         return entry
 
     def step(self, name: str, informed_by: np.ndarray) -> Entry:
-        return deviation(self._scenario, self._entries, name, informed_by)
+        return self._entries.deviation(name, informed_by)
 
     def count(self, weight: float, variance: float, log_centre: float = 0.0) -> None:
         """Add the constants of one penalty."""
@@ -65,13 +74,14 @@ class Guesses:
 
     def pulls(self, entries: dict[str, Any]) -> dict[str, Pull]:
         """For each of the model's parameters that has any."""
-        found = {}
-        for name, own in entries.items():
-            cells = np.array(own, object)
-            pairs = [self._pulls.get(getattr(cell, "name", ""), (0.0, 0.0)) for cell in cells.flat]
-            if any(precision for precision, _ in pairs):
-                parts: Any = [
-                    np.array(part).reshape(cells.shape) for part in zip(*pairs, strict=True)
-                ]
-                found[name] = Pull(*parts)
-        return found
+        pulls = {}
+        for name, of_parameter in entries.items():
+            cells = np.array(of_parameter, object)
+            precision = np.zeros(cells.shape)
+            log_guess = np.zeros(cells.shape)
+            for place, entry in np.ndenumerate(cells):
+                if isinstance(entry, Free) and entry.name in self._pulls:
+                    precision[place], log_guess[place] = self._pulls[entry.name]
+            if precision.any():
+                pulls[name] = Pull(precision, log_guess)
+        return pulls

@@ -16,23 +16,23 @@ from scipy.special import erf
 from ....kernels.models.asap import ASAP
 from ....kernels.parameters import Free
 from ...assessment import Convention, LogMass
-from ...kit.bounds import LONGEST_STEP
-from .channels import Channels
-from .entries import Parameters
-from .reader import AsapScenario
+from ...entries import LONGEST_STEP
+from ...kit.fleet_series import SeriesRows
+from .entries import AsapParameters
+from .guesses import AsapScenario
 
 _STEP_RANGE = 2 * LONGEST_STEP  # of the uniform prior of a step or a deviation
 _WIDEST_DEVIATION = LONGEST_STEP / 3  # the ends of that range cut a penalty with a larger sd
 _UNREACHED_F = 3.0  # a cap above it is taken to bind no fit
 
 
-def log_mass(model: ASAP, channels: Channels, parameters: Parameters) -> LogMass:
+def log_mass(model: ASAP, rows: SeriesRows, parameters: AsapParameters) -> LogMass:
     """Of a sampled scenario, in which every parameter has a prior."""
-    by_observation = np.zeros(channels.seen.shape)
-    for row, sd in enumerate(_total_sds(channels, parameters)):
-        weight = channels.series[row].table.likelihood_weight
+    by_observation = np.zeros(rows.seen.shape)
+    for row, sd in enumerate(_total_sds(rows, parameters)):
+        weight = rows.series[row].table.likelihood_weight
         if weight > 0 and not isinstance(sd, Free):
-            variance = np.where(channels.seen[row], channels.series[row].variance + sd**2, 1.0)
+            variance = np.where(rows.seen[row], rows.series[row].variance + sd**2, 1.0)
             by_observation[row] = (np.log(variance / weight) - weight * np.log(variance)) / 2
 
     by_parameter = {}
@@ -50,15 +50,15 @@ def log_mass(model: ASAP, channels: Channels, parameters: Parameters) -> LogMass
 
 
 def conventions(
-    scenario: AsapScenario, model: ASAP, channels: Channels, parameters: Parameters, years: range
+    scenario: AsapScenario, model: ASAP, rows: SeriesRows, parameters: AsapParameters, years: range
 ) -> Iterator[Convention]:
     table = scenario.settings.asap
-    for row, sd in enumerate(_total_sds(channels, parameters)):
-        series = channels.series[row]
+    for row, sd in enumerate(_total_sds(rows, parameters)):
+        series = rows.series[row]
         weight = series.table.likelihood_weight
         key = ".".join([*series.path, "likelihood_weight"])
         if weight not in (0, 1) and isinstance(sd, Free):
-            known_variance = series.variance[channels.seen[row]].tolist()
+            known_variance = series.variance[rows.seen[row]].tolist()
             reason = "A weight on a series whose sd is estimated changes the prior of that sd"
             yield Convention(key, (weight, known_variance), reason, years)
         elif weight not in (0, 1) and table.likelihood_constants:
@@ -95,10 +95,10 @@ def conventions(
         yield Convention("asap.highest_f", table.highest_f, reason, years)
 
 
-def _total_sds(channels: Channels, parameters: Parameters) -> list[float | Free]:
+def _total_sds(rows: SeriesRows, parameters: AsapParameters) -> list[float | Free]:
     """The sd of each series' log total, beyond its CV."""
     of_indices = parameters.entries["index_sd"]
-    return [0.0] * (len(channels.series) - len(of_indices)) + of_indices
+    return [0.0] * (len(rows.series) - len(of_indices)) + of_indices
 
 
 def _step_log_mass(precision: float) -> float:

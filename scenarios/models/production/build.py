@@ -1,160 +1,157 @@
 """Builds a surplus production model from a scenario."""
 
 import math
-from typing import Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from ....kernels.models.production import Production
 from ....kernels.parameters import Entry, Free
-from ...assessment import Assessment, Channel, Quantity, observed
+from ...assessment import Assessment, ObjectiveTerms, Quantity
 from ...entries import Entries, Setting, rows_of, sd
-from ...library import Library, path_of
+from ...kit.biomass import BiomassInputs
+from ...library import Library
 from ...schema.priors import PriorSetting
 from ...schema.production import ProductionSettings
-from ...series_indices import SeriesIndices, Table
 from ...study.families import Family
 from ...study.scenario import Scenario
-from ...years import model_years, on_years, span
-from .jabba import jabba_conventions, jabba_options
+from ...years import span
+from .jabba import jabba_conventions, with_jabba_options
 
 ProductionScenario = Scenario[ProductionSettings]
 Yearly = Float[np.ndarray, " year"]
 
+_POOLED = ("carrying_capacity", "initial_depletion", "msy", "b_msy", "h_msy", "instantaneous_f_msy")
+
 
 def build_production(scenario: ProductionScenario, library: Library, length: int = 0) -> Assessment:
-    notices: list[str] = []
-    settings, entries = scenario.settings, Entries(scenario)
-    reader = SeriesIndices(scenario, library)
-    used = reader.used(notices)
-    reported = library.catch(scenario.origin, settings.data.catch)
-    notices.extend(reported.notices)
-    caught = np.array(reported.years)[np.isfinite(reported.values[:, 0])].tolist()
-    years = model_years(scenario, caught, used, notices)
-    (known,) = on_years(reported.values, reported.years, years, length)
-    catch, missing = _catches(scenario, known, years, notices)
-    values = reader.values(used, years, length, notices)
-
-    indices = list(settings.indices.values())
-    walkers = [name for name, index in settings.indices.items() if index.q_walk_years]
-    calendar = years.start + np.arange(len(catch))
-    windows = np.array([settings.indices[name].q_walk_years for name in walkers]).reshape(-1, 2)
-    for name, (first, last) in zip(walkers, windows, strict=True):
-        if min(last, years[-1]) <= max(first, years[0]):
-            message = f"no step of the walk lies within {span(years)}. Correct its years."
-            raise scenario.origin.error(["indices", name, "q_walk_years"], message)
-    timing = np.array([index.timing for index in indices])
-    late = years[-1] - max(y for y in caught if y in years)
-    own_variance = reader.known_variance(values, years, notices)
-    arrays: dict[str, Any] = {
-        "years_after_catch": np.int32(late),
-        "catch": catch,
-        "catch_missing": missing if missing.any() else None,
-        "is_fox": np.bool_(settings.production.curve == "fox"),
-        "timing": timing if timing.any() else None,
-        "own_variance": own_variance,
-        "averaged": np.array([~np.isin(calendar, index.mean_cv_without) for index in indices]),
-        "tie": np.array(
-            [
-                [index.variance_ratio * (index.variance_of == other) for other in used]
-                for index in indices
-            ]
-        ),
-        "known_variance": own_variance if own_variance.any() else None,
-        "walks": np.array([[name == w for w in walkers] for name in used], float),
-        "walking": (calendar > np.maximum(windows[:, :1], years.start))
-        & (calendar <= windows[:, 1:]),
-    }
-
-    log_biomass = _starting_biomass(scenario, catch, values)
+    inputs = BiomassInputs(scenario, library, length, catch="partly_known")
+    years = inputs.years
+    walks = _walks(scenario, years)
+    log_biomass = _starting_biomass(scenario, inputs.catch, inputs.index_values)
+    biomass = np.exp(log_biomass[: len(years)])
     parameters = {
-        **_population(scenario, entries, np.exp(log_biomass[: len(years)]), catch[: len(years)]),
-        **reader.entries(entries, values, np.broadcast_to(log_biomass, values.shape)),
-        "q_walk_sd": [
-            entries.make(
-                Setting.of(index, ("indices", name), "q_walk_sd"),
-                sd(f"q_walk_sd.{name}", 0.1, cells),
-            )
-            for (name, index), cells in zip(
-                settings.indices.items(), rows_of(values.shape), strict=True
-            )
-            if name in walkers
-        ],
+        **_population(scenario, inputs.entries, biomass, inputs.catch[: len(years)]),
+        **inputs.index_entries(log_biomass),
+        "q_walk_sd": _walk_sds(scenario, inputs),
     }
-    arrays |= jabba_options(scenario, library, parameters, known, values, years, notices)
-    model = Production(observed(values), **arrays).observing(np.isfinite(values), len(years))
-    states, first = np.zeros((model.n_states, len(catch))), int(not model.first_year_error)
+    model = _model(scenario, inputs, walks)
+    model = with_jabba_options(model, scenario, library, inputs, parameters)
+    model = model.observing(np.isfinite(inputs.index_values), len(years))
+    states = np.zeros((model.n_states, model.n_years))
+    first = 0 if model.first_year_error else 1
     states[0, first:] = log_biomass[first:]
-    cvs = {
-        f"cv of {name}": (np.where(np.isfinite(row), np.sqrt(variance), np.nan)[None], [])
-        for name, row, variance in zip(used, values, own_variance, strict=True)
-        if variance.any()
-    }
-    every = tuple(range(len(used)))
     return Assessment(
         scenario=scenario,
         model=model,
-        entries=entries.final(parameters),
+        entries=inputs.entries.final(parameters),
         states=states,
-        years=years,
-        channels=tuple(Channel(name, source=series.name) for name, series in used.items()),
-        quantities={
-            "biomass": Quantity("of one pool", every),
-            "depletion": Quantity(),
-            "catch": Quantity(ends_early=late),
-            "harvest_rate": Quantity("of one pool", every, late),
-            "b_over_bmsy": Quantity("", every),
-            "f_over_fmsy": Quantity("", every, late),
-            "instantaneous_f": Quantity(ends_early=late),
-            "instantaneous_f_over_fmsy": Quantity(ends_early=late),
-            **{f"q_walk.{name}": Quantity(key=f"walk_{i}") for i, name in enumerate(walkers)},
-        },
-        pooled=(
-            "carrying_capacity",
-            "initial_depletion",
-            "msy",
-            "b_msy",
-            "h_msy",
-            "instantaneous_f_msy",
+        observation_set=inputs.observation_set,
+        quantities=_quantities(inputs, list(walks)),
+        notices=tuple(inputs.notices),
+        inputs=inputs.known_tables,
+        processes=dict(enumerate(["biomass", *(f"q.{name}" for name in walks)])),
+        process_years=dict(enumerate(walks.values(), 1)),
+        pooled=_POOLED,
+        objective_terms=ObjectiveTerms(
+            has_penalty=bool(model.soft_bounds or model.status_priors),
+            conventions=tuple(jabba_conventions(scenario, years)),
         ),
-        catch=known[: len(years)],
-        processes={0: "biomass", **{1 + i: f"q.{name}" for i, name in enumerate(walkers)}},
-        process_years={
-            i: range(max(a, years.start) + 1, b + 1) for i, (a, b) in enumerate(windows, 1)
-        },
-        inputs={"catch": (known[None, : len(years)], []), **cvs},
-        notices=tuple(notices),
-        has_penalty=bool(model.soft_bounds or model.status_priors),
-        conventions=tuple(jabba_conventions(scenario, years)),
     )
 
 
-def _catches(
-    scenario: ProductionScenario, known: Yearly, years: range, notices: list[str]
-) -> tuple[Yearly, np.ndarray]:
-    """Catches with their gaps filled, and which gaps matter: the last year's acts on nothing."""
-    path = path_of(scenario.origin, scenario.settings.data.catch)
-    for t in np.flatnonzero(known < 0):
-        message = f"{path} has a negative catch in {years[t]}. Leave it blank if it is unknown."
-        raise scenario.origin.error("data.catch", message)
-    if not (known > 0).any():
-        raise scenario.origin.error(
-            "data.catch", f"{path} has no catch in {span(years)}. Check it."
-        )
-    position, seen = np.arange(len(known)), np.isfinite(known)
-    timed = any(index.timing for index in scenario.settings.indices.values())
-    missing = ~seen & (position < len(years) - (not timed))
+def _model(
+    scenario: ProductionScenario, inputs: BiomassInputs, walks: dict[str, range]
+) -> Production:
+    indices = scenario.settings.indices
+    calendar = inputs.years.start + np.arange(len(inputs.catch))
+    timing = np.array([index.timing for index in indices.values()])
+    missing = _missing_catches(inputs, bool(timing.any()))
+    tie = [
+        [index.variance_ratio if index.variance_of == other else 0.0 for other in indices]
+        for index in indices.values()
+    ]
+    walking = [np.isin(calendar, years) for years in walks.values()]
+    return Production(
+        observations=inputs.observations,
+        years_after_catch=np.int32(_years_after_catch(inputs)),
+        catch=inputs.catch,
+        catch_missing=missing if missing.any() else None,
+        is_fox=np.bool_(scenario.settings.production.curve == "fox"),
+        timing=timing if timing.any() else None,
+        own_variance=inputs.known_variance,
+        averaged=np.array(
+            [~np.isin(calendar, index.mean_cv_without) for index in indices.values()]
+        ),
+        tie=np.array(tie),
+        known_variance=inputs.known_variance if inputs.known_variance.any() else None,
+        walks=np.array([[name == walker for walker in walks] for name in indices], float),
+        walking=np.array(walking, bool).reshape(len(walks), len(calendar)),
+    )
+
+
+def _years_after_catch(inputs: BiomassInputs) -> int:
+    return len(inputs.years) - inputs.observation_set.catch.n_years
+
+
+def _missing_catches(inputs: BiomassInputs, has_timing: bool) -> Bool[np.ndarray, " year"]:
+    """The gaps that matter. The last year's catch acts only on an index that has a timing."""
+    n_needed = len(inputs.years) if has_timing else len(inputs.years) - 1
+    missing = np.isnan(inputs.reported_catch) & (np.arange(len(inputs.catch)) < n_needed)
     if missing.any():
-        listed = ", ".join(str(years[t]) for t in np.flatnonzero(missing))
-        notices.append(f"catch: {listed} is missing, and is estimated about its neighbours.")
-    return np.interp(position, position[seen], known[seen]), missing
+        listed = ", ".join(str(inputs.years[t]) for t in np.flatnonzero(missing))
+        inputs.notices.append(f"catch: {listed} is missing, and is estimated about its neighbours.")
+    return missing
 
 
-def _starting_biomass(scenario: ProductionScenario, catch: Yearly, values: Table) -> Yearly:
+def _walks(scenario: ProductionScenario, years: range) -> dict[str, range]:
+    """For each index whose q walks, the years into which it takes a step."""
+    walks = {}
+    for name, index in scenario.settings.indices.items():
+        if not index.q_walk_years:
+            continue
+        first = max(index.q_walk_years[0], years[0])
+        last = index.q_walk_years[1]
+        if min(last, years[-1]) <= first:
+            message = f"no step of the walk lies within {span(years)}. Correct its years."
+            raise scenario.origin.error(["indices", name, "q_walk_years"], message)
+        walks[name] = range(first + 1, last + 1)
+    return walks
+
+
+def _walk_sds(scenario: ProductionScenario, inputs: BiomassInputs) -> list[Entry]:
+    masks = rows_of(inputs.index_values.shape)
+    sds = []
+    for (name, index), cells in zip(scenario.settings.indices.items(), masks, strict=True):
+        if index.q_walk_years:
+            setting = Setting.of(index, ("indices", name), "q_walk_sd")
+            sds.append(inputs.entries.make(setting, sd(f"q_walk_sd.{name}", 0.1, cells)))
+    return sds
+
+
+def _quantities(inputs: BiomassInputs, walkers: list[str]) -> dict[str, Quantity]:
+    every_index = tuple(range(len(inputs.index_values)))
+    late = _years_after_catch(inputs)
+    return {
+        "biomass": Quantity("of one pool", every_index),
+        "depletion": Quantity(),
+        "catch": Quantity(ends_early=late),
+        "harvest_rate": Quantity("of one pool", every_index, late),
+        "b_over_bmsy": Quantity("", every_index),
+        "f_over_fmsy": Quantity("", every_index, late),
+        "instantaneous_f": Quantity(ends_early=late),
+        "instantaneous_f_over_fmsy": Quantity(ends_early=late),
+        **{f"q_walk.{name}": Quantity(key=f"walk_{i}") for i, name in enumerate(walkers)},
+    }
+
+
+def _starting_biomass(
+    scenario: ProductionScenario, catch: Yearly, values: Float[np.ndarray, "index year"]
+) -> Yearly:
     """The indices' common trend, at a level that a fixed q or else the catch suggests."""
     seen = np.isfinite(values)
-    logs, years = np.log(np.nan_to_num(values, nan=1.0)), np.flatnonzero(seen.any(0))
+    logs = np.log(np.nan_to_num(values, nan=1.0))
+    years = np.flatnonzero(seen.any(0))
     trend = np.zeros(len(catch))
     for _ in range(20):
         levels = ((logs - trend) * seen).sum(1) / np.maximum(seen.sum(1), 1)
@@ -173,13 +170,15 @@ def _starting_biomass(scenario: ProductionScenario, catch: Yearly, values: Table
 def _population(
     scenario: ProductionScenario, entries: Entries, biomass: Yearly, catch: Yearly
 ) -> dict[str, Entry]:
-    table, capacity = scenario.settings.production, 1.2 * float(biomass.max())
+    table = scenario.settings.production
+    capacity = 1.2 * float(biomass.max())
     rate = float(np.clip(5 * catch.mean() / capacity, 0.05, 1.5))
 
     def lognormal(median: float, log_sd: float) -> PriorSetting:
         return PriorSetting(prior="lognormal", median=median, log_sd=log_sd)
 
-    most, rate_name = float(catch.max()), "r" if table.uses_r_and_m else "growth_rate"
+    most = float(catch.max())
+    rate_name = "r" if table.uses_r_and_m else "growth_rate"
     free = [
         (
             Free("carrying_capacity", capacity, limits=(most / 10, 1e4 * most)),
@@ -197,8 +196,10 @@ def _population(
     if table.uses_r_and_m and table.r is None:
         table = table.model_copy(update={"r": "estimate"})
     made = {
-        one.name: entries.make(Setting.of(table, ["production"], one.name), one, weak)
-        for one, weak in free
+        parameter.name: entries.make(
+            Setting.of(table, ["production"], parameter.name), parameter, weak
+        )
+        for parameter, weak in free
     }
     return dict(sorted((fixed | made).items()))
 

@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
+from ....kernels.models.production import Production
 from ....kernels.models.production.catches import CatchError
 from ....kernels.models.production.penalties import STATUSES, SoftBounds, StatusPriors
-from ....kernels.parameters import Free, Scaled
+from ....kernels.parameters import Entry, Free, Scaled
 from ...assessment import Convention
+from ...kit.biomass import BiomassInputs
 from ...library import Library, path_of
 from ...schema.production import MOST_CATCH_SD, ProductionSettings
-from ...series_indices import Table
 from ...study.scenario import Scenario
 from ...years import on_years, span
 
@@ -21,51 +23,67 @@ ProductionScenario = Scenario[ProductionSettings]
 Yearly = Float[np.ndarray, " year"]
 
 
-def jabba_options(
+def with_jabba_options(
+    model: Production,
     scenario: ProductionScenario,
     library: Library,
+    inputs: BiomassInputs,
     parameters: dict[str, Any],
-    catch: Yearly,
-    values: Table,
-    years: range,
-    notices: list[str],
-) -> dict[str, Any]:
-    """Fields of `Production`. `catch` is as reported, and `values` are the indices."""
+) -> Production:
     table = scenario.settings.production
-    options: dict[str, Any] = {"first_year_error": table.first_year_error}
+    years = inputs.years
+    catch = inputs.reported_catch
+    notices = inputs.notices
+    model = replace(model, first_year_error=table.first_year_error)
     if table.catch_sd:
-        sd: Any = _catch_sd(scenario, library, catch, years)
-        options["catch_error"] = CatchError(sd, table.under_reported)
+        sd = _catch_sd(scenario, library, catch, years)
+        model = replace(model, catch_error=CatchError(sd, table.under_reported))
     if table.under_reported and (scenario.settings.projection or scenario.settings.advice):
         notices.append(
             "Catches are under-reported, and projected ones are all that is removed. A reported "
             "catch of the same size would remove more."
         )
     if table.hockey_stick:
-        options["hockey_stick"] = np.float64(table.hockey_stick)
+        model = replace(model, hockey_stick=np.float64(table.hockey_stick))
         notices += _hockey_stick_notices(scenario, parameters)
     if table.process_error_from is not None:
-        options["quiet"] = np.arange(len(catch)) < _first_with_error(scenario, values, years)
-    if bounds := table.soft_bounds:
-        free = [x.free if isinstance(x, Scaled) else x for x in parameters["index_sd"]]
-        own = [index.variance_of is None for index in scenario.settings.indices.values()]
-        names = [
-            x.name if o and isinstance(x, Free) else "" for x, o in zip(free, own, strict=True)
-        ]
-        counted = [bool(name) and name not in names[:i] for i, name in enumerate(names)]
-        parts = (bounds.depletion, bounds.carrying_capacity, bounds.process_sd, bounds.index_sd)
-        arrays: list[Any] = [None if x is None else np.array(x, float) for x in parts]
-        arrays.append(np.array(counted))
-        options["soft_bounds"] = SoftBounds(*arrays)
+        first = _first_with_error(scenario, inputs.index_values, years)
+        model = replace(model, quiet=np.arange(len(catch)) < first)
+    if table.soft_bounds:
+        model = replace(model, soft_bounds=_soft_bounds(scenario, parameters["index_sd"]))
     if table.status_priors:
-        options["status_priors"] = _status_priors(scenario, catch, years, notices)
-    return options | {"rounded": bool(table.hockey_stick or bounds) and not scenario.sampled}
+        model = replace(model, status_priors=_status_priors(scenario, catch, years, notices))
+    has_corners = bool(table.hockey_stick or table.soft_bounds)
+    return replace(model, rounded=has_corners and not scenario.sampled)
+
+
+def _soft_bounds(scenario: ProductionScenario, index_sds: list[Entry]) -> SoftBounds:
+    """An estimated sd counts once, with the first index that has it as its own."""
+    bounds = scenario.settings.production.soft_bounds
+    assert bounds
+    names: set[str] = set()
+    counted = []
+    for index, entry in zip(scenario.settings.indices.values(), index_sds, strict=True):
+        free = entry.free if isinstance(entry, Scaled) else entry
+        if isinstance(free, Free) and index.variance_of is None and free.name not in names:
+            names.add(free.name)
+            counted.append(True)
+        else:
+            counted.append(False)
+    return SoftBounds(
+        np.array(bounds.depletion, float),
+        None if bounds.carrying_capacity is None else np.array(bounds.carrying_capacity, float),
+        np.array(bounds.process_sd, float),
+        np.array(bounds.index_sd, float),
+        np.array(counted),
+    )
 
 
 def jabba_conventions(scenario: ProductionScenario, years: range) -> Iterator[Convention]:
     table = scenario.settings.production
     reason = "Soft bounds and priors on status count as observations"
-    if bounds := table.soft_bounds:
+    bounds = table.soft_bounds
+    if bounds:
         yield Convention("production.soft_bounds", bounds.model_dump(), reason)
         yield Convention("production.soft_bounds.depletion", bounds.depletion, reason, years)
     priors = [prior for prior in table.status_priors if prior.year in years]
@@ -78,12 +96,15 @@ def jabba_conventions(scenario: ProductionScenario, years: range) -> Iterator[Co
 def _catch_sd(
     scenario: ProductionScenario, library: Library, catch: Yearly, years: range
 ) -> Yearly:
-    settings, origin = scenario.settings, scenario.origin
-    name, location = settings.production.catch_sd, settings.data.indices
+    settings = scenario.settings
+    origin = scenario.origin
+    name = settings.production.catch_sd
+    location = settings.data.indices
     if not isinstance(name, str):
         return np.full(len(catch), name)
     assert location is not None
-    found, path = library.indices(origin, location), path_of(origin, location)
+    found = library.indices(origin, location)
+    path = path_of(origin, location)
     key = "production.catch_sd"
     if name not in found:
         remedy = "Add the sds to that file as a column and name it here, or give a number."
@@ -100,7 +121,9 @@ def _catch_sd(
     return np.where(usable, sd, 0.0)
 
 
-def _first_with_error(scenario: ProductionScenario, values: Table, years: range) -> int:
+def _first_with_error(
+    scenario: ProductionScenario, values: Float[np.ndarray, "index year"], years: range
+) -> int:
     """Its position among the years."""
     first = scenario.settings.production.process_error_from
     if not isinstance(first, int):
@@ -114,13 +137,14 @@ def _first_with_error(scenario: ProductionScenario, values: Table, years: range)
 def _status_priors(
     scenario: ProductionScenario, catch: Yearly, years: range, notices: list[str]
 ) -> StatusPriors:
-    settings, key, shape = (
-        scenario.settings,
-        "production.status_priors",
-        (len(STATUSES), len(catch)),
-    )
-    arrays: list[Any] = [np.zeros(shape, bool), np.zeros(shape), np.ones(shape)]
-    first, last = settings.data.first_year or -math.inf, settings.data.last_year or math.inf
+    settings = scenario.settings
+    key = "production.status_priors"
+    shape = (len(STATUSES), len(catch))
+    is_given = np.zeros(shape, bool)
+    log_median = np.zeros(shape)
+    log_sd = np.ones(shape)
+    first = settings.data.first_year or -math.inf
+    last = settings.data.last_year or math.inf
     for prior in settings.production.status_priors:
         if not first <= prior.year <= last:
             notices.append(f"The prior on {prior.quantity} in {prior.year} is cut with that year.")
@@ -132,14 +156,16 @@ def _status_priors(
         if prior.quantity == "f_over_fmsy" and not catch[cell[1]] > 0:
             message = f"{prior.year} has no catch, so it has no F. Choose another year."
             raise scenario.origin.error(key, message)
-        for array, value in zip(arrays, (True, math.log(prior.median), prior.log_sd), strict=True):
-            array[cell] = value
-    return StatusPriors(*arrays)
+        is_given[cell] = True
+        log_median[cell] = math.log(prior.median)
+        log_sd[cell] = prior.log_sd
+    return StatusPriors(is_given, log_median, log_sd)
 
 
 def _hockey_stick_notices(scenario: ProductionScenario, parameters: dict[str, Any]) -> list[str]:
     """An estimated shape is judged by the median of its prior, or else by its start."""
-    table, entry = scenario.settings.production, parameters["m" if "m" in parameters else "shape"]
+    table = scenario.settings.production
+    entry = parameters["m" if "m" in parameters else "shape"]
     if isinstance(entry, Free):
         entry = float(entry.prior.quantile(np.array([0.5]))[0]) if entry.prior else entry.start
     shape = 0.0 if table.curve == "fox" else entry - table.uses_r_and_m
@@ -148,4 +174,4 @@ def _hockey_stick_notices(scenario: ProductionScenario, parameters: dict[str, An
         f"production.hockey_stick is above Bmsy / K, which is about {at_msy:.2f}. Reference points "
         "ignore the hockey stick, so the stock cannot yield their MSY."
     )
-    return [notice] * ((table.hockey_stick or 0) > at_msy)
+    return [notice] if (table.hockey_stick or 0) > at_msy else []

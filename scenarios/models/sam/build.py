@@ -11,8 +11,9 @@ from ....kernels.laplace.layout import Layout
 from ....kernels.models.sam import SAM
 from ...ages.cohorts import fleet_cohorts
 from ...ages.stock import AtAge, age_quantities
-from ...assessment import Assessment, StateLabel
+from ...assessment import Assessment, ObjectiveTerms, StateLabel
 from ...library import Library
+from ...observation_set import ObservationSet, ReportedCatch
 from ...schema.sam import SamSettings
 from ...study.families import Family
 from ...tables.limits import MAX_HESSIAN_ENTRIES
@@ -83,22 +84,30 @@ def build_sam(scenario: SamScenario, library: Library, length: int = 0) -> Asses
     notices += _notices_of_keys(scenario, stock.years)
 
     starts = np.vstack([states, estimated_biology.states])
+    catch = ReportedCatch(
+        total=fishery.total_catch,
+        weight=fishery.weight,
+        blank=fishery.blanks,
+        landings=stacked([fleet.landings for fleet in fleets]),
+        fleets=tuple(fleet.keys.name for fleet in fleets if fleet.keys.name),
+    )
+    observation_set = ObservationSet(
+        years=stock.years,
+        channels=observations.labels,
+        values=model.observations,
+        catch=catch,
+        listed_until=_listed_until(scenario, fishery),
+    )
+    n_diffuse = (0 if model.initial_density else len(states)) + _n_free_steps(fishery, breaks)
     assessment = Assessment(
         scenario=scenario,
         model=model,
         entries=entries.final(parameters),
         states=np.pad(starts, ((0, model.n_states - len(starts)), (0, 0))),
-        years=stock.years,
-        channels=observations.labels,
+        observation_set=observation_set,
         quantities=age_quantities(observations.labels, stock),
-        catch=fishery.total_catch,
-        catch_weight=fishery.weight,
-        blank_catch=fishery.blanks,
-        landings=stacked([fleet.landings for fleet in fleets]),
-        fleets=tuple(fleet.keys.name for fleet in fleets if fleet.keys.name),
-        listed_until=_listed_until(scenario, fishery),
         spawning_lag=recruitment.age,
-        n_diffuse=(0 if model.initial_density else len(states)) + _n_free_steps(fishery, breaks),
+        objective_terms=ObjectiveTerms(n_diffuse),
         inputs=stock.inputs() | _fleet_inputs(fishery),
         notices=tuple(notices),
         state_labels=_state_labels(fishery),

@@ -7,15 +7,16 @@ import numpy as np
 
 from ....kernels.advice.removals import Landings
 from ...ages.biology_tables import BiologyTables
-from ...ages.catch_at_age import read_catch_at_age, refuse_changing_plus_group
+from ...ages.catch_at_age import ages_by_fleet, read_fleet_catches
 from ...ages.landings import read_landings
 from ...ages.stock import AtAge, Measured, Stock
 from ...ages.stock_tables import read_stock
 from ...library import Library
 from ...schema.fields import suggestion
+from ...study.redirected import Redirected, with_data
 from ...tables import AgeTable
 from ...years import on_years, span
-from .keys import Keys, Redirected, SamScenario
+from .keys import Keys, SamScenario
 
 _TABLES = (
     "catch_at_age",
@@ -63,18 +64,11 @@ def read_fleets(
         return stock, [fleet], []
     members = _members(scenario)
     scenario = _with_common_ages(scenario, library)
-    catches = {}
-    as_reported = []
-    for name in fleets:
-        of_fleet = _as_data(scenario, name)
-        fleet_notices: list[str] = []
-        ages, years, values = read_catch_at_age(of_fleet, library, fleet_notices, plus_group)
-        if plus_group:
-            refuse_changing_plus_group(of_fleet, ages, years, values)
-        notices += [f"{name}: {notice}" for notice in fleet_notices]
-        catches[name] = AgeTable(years, tuple(ages), values)
-        file = fleets[name].catch_at_age
-        as_reported.append(library.reported_catch_at_age(of_fleet.origin, file))
+    catches = read_fleet_catches(scenario, library, notices, plus_group)
+    as_reported = [
+        library.reported_catch_at_age(scenario.origin, fleet.catch_at_age)
+        for fleet in fleets.values()
+    ]
     totals = _total(list(catches.values())), _total(as_reported)
     stock = read_stock(scenario, library, notices, length, plus_group, totals=totals)
     fishing = []
@@ -110,13 +104,6 @@ def _members(scenario: SamScenario) -> dict[str, tuple[int, ...]]:
     return {name: tuple(sorted(map(fishing.index, fleet.sum_of))) for name, fleet in fleets.items()}
 
 
-def _with_data(scenario: SamScenario, **changes: object) -> SamScenario:
-    data = scenario.settings.data.model_copy(update=changes)
-    return dataclasses.replace(
-        scenario, settings=scenario.settings.model_copy(update={"data": data})
-    )
-
-
 def _as_data(scenario: SamScenario, name: str | None) -> SamScenario:
     """The scenario with a fleet's own tables in `[data]`, for the readers of that table."""
     if name is None:
@@ -124,16 +111,13 @@ def _as_data(scenario: SamScenario, name: str | None) -> SamScenario:
     fleet = scenario.settings.fleets[name]
     tables = {key: getattr(fleet, key) for key in _TABLES if getattr(fleet, key) is not None}
     origin = Redirected.of(scenario.origin, {key: ("fleets", name, key) for key in tables})
-    return dataclasses.replace(_with_data(scenario, **tables), origin=origin)
+    return dataclasses.replace(with_data(scenario, **tables), origin=origin)
 
 
 def _with_common_ages(scenario: SamScenario, library: Library) -> SamScenario:
     if scenario.settings.data.ages is not None:
         return scenario
-    ages = {
-        name: read_catch_at_age(_as_data(scenario, name), library, [], False)[0]
-        for name in scenario.settings.fleets
-    }
+    ages = ages_by_fleet(scenario, library)
     oldest = max(fleet_ages[-1] for fleet_ages in ages.values())
     for name, fleet_ages in ages.items():
         if fleet_ages[-1] < oldest:
@@ -144,7 +128,7 @@ def _with_common_ages(scenario: SamScenario, library: Library) -> SamScenario:
                 "F group -1.",
             )
     youngest = min(fleet_ages[0] for fleet_ages in ages.values())
-    return _with_data(scenario, ages=[youngest, oldest])
+    return with_data(scenario, ages=[youngest, oldest])
 
 
 def _total(tables: list[AgeTable]) -> AgeTable:

@@ -1,7 +1,7 @@
 """The keys of one catch fleet or index, wherever in the study they stand."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,11 +14,11 @@ from ...errors import InputError
 from ...schema.fields import Table
 from ...schema.sam import SamSettings
 from ...study.origin import Origin
+from ...study.redirected import KeyPath, Redirected
 from ...study.scenario import Scenario
 from ...years import span
 
 SamScenario = Scenario[SamSettings]
-KeyPath = tuple[str, ...]
 Cells = Bool[np.ndarray, "channel year"]
 
 
@@ -109,20 +109,3 @@ class SeriesChannels:
     keys: Keys
     rows: list[int]
     ages: list[int] | None
-
-
-@dataclass(frozen=True)
-class Redirected(Origin):
-    """Errors in some keys of `[data]` point to the places that those keys stand for."""
-
-    places: Mapping[str, KeyPath]
-
-    @classmethod
-    def of(cls, origin: Origin, places: Mapping[str, KeyPath]) -> "Redirected":
-        return cls(
-            origin.label, origin.folder, origin.grid, origin.levels, places, base=origin.base
-        )
-
-    def error(self, key: str | Sequence[str | int], message: str) -> InputError:
-        place = self.places.get(key.removeprefix("data.")) if isinstance(key, str) else None
-        return super().error(place or key, message)

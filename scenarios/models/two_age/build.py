@@ -10,11 +10,12 @@ from ....kernels.models.two_age import TwoAge
 from ....kernels.parameters import Entry, Free
 from ...ages.closures import carried_on, closed_ages, closure_notices, without_fishing
 from ...ages.cohorts import filled
-from ...ages.stock import Stock, age_quantities
+from ...ages.stock import Stock, age_quantities, age_state_labels
 from ...ages.stock_tables import read_stock
-from ...assessment import Assessment, Channel, Quantity, StateLabel, observed, positive
-from ...entries import Entries, Setting, correlation, scaled, sd
+from ...assessment import Assessment, ObjectiveTerms, Quantity
+from ...entries import Entries, Setting, correlation, rows_of, scaled, sd, starting_value
 from ...library import Library
+from ...observation_set import Channel, ObservationSet, observed, positive
 from ...schema.priors import PriorSetting
 from ...schema.two_age import TwoAgeSettings
 from ...series_indices import SeriesIndices
@@ -31,7 +32,8 @@ _STARTING_RATE = 0.25  # the share of the older age that is caught in a typical 
 
 def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -> Assessment:
     notices: list[str] = []
-    table, indices = scenario.settings.two_age, scenario.settings.indices
+    table = scenario.settings.two_age
+    indices = scenario.settings.indices
     entries = (WeakPriors if table.priors == "weak" else Entries)(scenario)
     reader = SeriesIndices(scenario, library)
     used = reader.used(notices)
@@ -45,24 +47,26 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
 
     prior = scale_prior(scenario, stock, notices)
     mortality = _mortality(scenario, stock, entries)
-    m = np.array([_start(entry) for entry in mortality])
+    m = np.array([starting_value(entry) for entry in mortality])
     states = _starting_states(filled(catch), m)
     selective = np.array([index.measures == "vulnerable_biomass" for index in indices.values()])
-    arrays: dict[str, Any] = {
-        "first_f": np.array([np.log(prior.median), 1 / prior.log_sd] if prior else [0.0, 0.0]),
-        "fished": ~closed if closed.any() else None,
-        "weight": stock.weight,
-        "catch_weight": stock.catch_weight,
-        "spawning_weight": stock.spawning_weight,
-        "mean_spawning_weight": stock.spawning_weight[:, : len(stock.years)].mean(1),
-        "spawning_varies": np.bool_(table.age0_spawning == "random"),
-        "index_weight": np.stack([_index_weight(scenario, stock, name) for name in indices], 1),
-        "timing": selective / 4,
-        "selective": selective,
-        "sd_multiplier": np.array([_sd_multiplier(scenario, stock, name) for name in indices]),
-    }
+    index_weight = np.stack([_index_weight(scenario, stock, name) for name in indices], 1)
+    model = TwoAge(
+        observations=observed(np.vstack([catch, values])),
+        first_f=np.array([np.log(prior.median), 1 / prior.log_sd] if prior else [0.0, 0.0]),
+        fished=~closed if closed.any() else None,
+        weight=stock.weight,
+        catch_weight=stock.catch_weight,
+        spawning_weight=stock.spawning_weight,
+        mean_spawning_weight=stock.spawning_weight[:, : len(stock.years)].mean(1),
+        spawning_varies=np.bool_(table.age0_spawning == "random"),
+        index_weight=index_weight,
+        timing=selective / 4,
+        selective=selective,
+        sd_multiplier=np.array([_sd_multiplier(scenario, stock, name) for name in indices]),
+    )
     seen_share = np.where(selective, 0.5 * np.exp(-m[:, None] / 4), 1.0)[..., None]
-    log_x = np.log((seen_share * arrays["index_weight"] * np.exp(states[:2, None])).sum(0))
+    log_x = np.log((seen_share * index_weight * np.exp(states[:2, None])).sum(0))
     parameters = {
         "natural_mortality": mortality,
         **_process(scenario, stock, entries, float(np.exp(states[0, : len(stock.years)].mean()))),
@@ -81,45 +85,35 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
     quantities = age_quantities(labels, stock)
     for name, meaning in (("ssb", "at the end of the year"), ("fbar", "by numbers")):
         quantities[name] = dataclasses.replace(quantities[name], meaning=meaning)
-    kinds = [(kind, age) for kind in ("numbers", "fishing_mortality") for age in stock.ages]
     steps = [f"F at age {age}" for age in stock.ages]
+    reported = dataclasses.replace(stock.fitted_catch, blank=stock.blank_catch & ~closed)
     return Assessment(
         scenario=scenario,
-        model=TwoAge(observed(np.vstack([catch, values])), **arrays),
+        model=model,
         entries=entries.final(parameters),
         states=states,
-        years=stock.years,
-        channels=tuple(labels),
+        observation_set=ObservationSet(stock.years, tuple(labels), model.observations, reported),
         quantities=quantities | {"age0_spawning": Quantity()},
-        catch=stock.total_catch,
         notices=tuple(notices),
         inputs=stock.inputs(),
-        state_labels=tuple(StateLabel(row, *kind) for row, kind in enumerate(kinds)),
+        state_labels=age_state_labels(stock.ages),
         processes={0: "recruitment", 2: steps[0], 3: steps[1]},
-        catch_weight=stock.catch_weight,
-        blank_catch=stock.blank_catch & ~closed,
         spawning_lag=1,
-        n_diffuse=3 if prior else 4,
-        has_penalty=prior is not None,
-        scale_prior=prior,
-        landings=stock.landings,
+        objective_terms=ObjectiveTerms(
+            n_diffuse=3 if prior else 4, has_penalty=prior is not None, scale_prior=prior
+        ),
     )
 
 
 def _closed_years(scenario: TwoAgeScenario, stock: Stock, notices: list[str]) -> np.ndarray:
     if scenario.settings.two_age.zero_catch == "missing":
         return np.zeros(stock.length, bool)
-    if fault := closed_ages(stock, stock.catch, stock.catch_weight, "two_age.zero_catch"):
+    fault = closed_ages(stock, stock.catch, stock.catch_weight, "two_age.zero_catch")
+    if fault:
         raise scenario.origin.error("data.catch_at_age", fault)
     closed = without_fishing(stock.catch)
     notices += closure_notices(stock, "catch", closed, "two_age.zero_catch")
     return carried_on(closed, np.asarray((stock.catch >= 0).any(0)))
-
-
-def _start(entry: Any) -> float:
-    if isinstance(entry, float):
-        return entry
-    return entry.start if isinstance(entry, Free) else entry.factor * entry.free.start
 
 
 def _by_age(
@@ -176,10 +170,8 @@ def _process(
 
 def _selectivity(scenario: TwoAgeScenario, entries: Entries, values: np.ndarray) -> list[Entry]:
     made: list[Entry] = []
-    for row, (name, index) in enumerate(scenario.settings.indices.items(), 2):
-        cells = np.broadcast_to(
-            np.arange(len(values) + 2)[:, None] == row, (len(values) + 2, values.shape[1])
-        )
+    masks = rows_of((len(values) + 2, values.shape[1]))[2:]
+    for cells, (name, index) in zip(masks, scenario.settings.indices.items(), strict=True):
         free = Free(
             f"selectivity.{name}", 0.3, (0.0, 1.0), _SHARE_LIMITS, cells, ordinary=(True, True)
         )
@@ -199,7 +191,8 @@ def _index_weight(scenario: TwoAgeScenario, stock: Stock, name: str) -> Float[np
 
 
 def _sd_multiplier(scenario: TwoAgeScenario, stock: Stock, name: str) -> Float[np.ndarray, " year"]:
-    multiples, data = np.ones(stock.length), scenario.settings.data
+    multiples = np.ones(stock.length)
+    data = scenario.settings.data
     for label, multiple in scenario.settings.indices[name].variance_multipliers.items():
         year = int(label)
         if year in stock.years:

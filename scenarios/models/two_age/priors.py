@@ -35,7 +35,8 @@ def scale_prior(
     """The data set a floor to the stock, but often no ceiling. A flat prior favours the floor."""
     table = scenario.settings.two_age
     if table.priors == "none":
-        notices += [] if scenario.sampled else [_PLAIN]
+        if not scenario.sampled:
+            notices.append(_PLAIN)
         return None
     older = stock.catch[1][stock.catch[1] > 0]
     if older[0] < np.median(older) / 5 and "first_f" not in table.model_fields_set:

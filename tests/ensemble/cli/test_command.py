@@ -116,6 +116,7 @@ def test_the_public_names():
         "AbstractAgeModel",
         "AbstractDynamics",
         "AbstractFixedEffects",
+        "AbstractFleetModel",
         "AbstractModel",
         "Observations",
         "Parts",

@@ -14,7 +14,7 @@ from shoal.ensemble.engine.members import peel
 from shoal.ensemble.runs.plan import fit_bases, fit_refits
 from shoal.kernels.ages.errors import SEED, ErrorSource, errors, resampled_curve
 from shoal.kernels.ages.recruitment import fit_curve
-from shoal.scenarios.ages.zero_catches import typical_catch
+from shoal.scenarios.ages.cohorts import typical_catch
 
 YEARS, M = np.arange(1995, 2020), 0.2
 WEIGHT, MATURITY = np.array([[0.2, 0.6, 1.2, 2, 2.9, 4], [0, 0.2, 0.7, 1, 1, 1]])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .....scenarios.preparation.eqsim_years import FEWEST_PAIRS, paired_years
+from .....scenarios.preparation.windows import FEWEST_PAIRS, paired_years
 from ....engine.fit import Fit, Joint
 from ....hardware import activity, programs
 from ....rows import Block

@@ -160,7 +160,7 @@ def _family_of(loaded: object, name: str, label: str) -> Family:
     if not isinstance(loaded, Family):
         raise InputError(f"{label}: its `FAMILY` is of type {type(loaded).__name__}. {remedy}")
     model = loaded.named(name)
-    other_tables = model.settings.model_fields.keys() - {name, *Settings.model_fields}
+    other_tables = model.settings.model_fields.keys() - {name, "fleets", *Settings.model_fields}
     if other_tables:
         raise InputError(
             f"{label}: its settings are in the table `{min(other_tables)}`, but the model's name "

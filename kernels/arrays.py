@@ -1,6 +1,7 @@
 """Arrays that are NumPy's on the host and JAX's within a program."""
 
 from collections.abc import Sequence
+from types import ModuleType
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,3 +22,8 @@ def take_rows(table: AnyArray, rows: Sequence[int], axis: int = 0) -> Array:
     return jnp.concatenate(
         [lax.slice_in_dim(table, int(run[0]), int(run[-1]) + 1, axis=axis) for run in runs], axis
     )
+
+
+def library_of(*values: object) -> ModuleType:
+    """JAX's NumPy if any value is JAX's. Otherwise NumPy itself, which starts no back end."""
+    return jnp if any(isinstance(value, Array) for value in values) else np

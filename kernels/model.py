@@ -18,7 +18,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 from .arrays import AnyArray
 from .dynamics import AbstractDynamics, Window
 from .future_years import Extension, NewData, Rows, TrueYear
-from .roots import crossing
+from .population.catch import f_multiple_for
 
 if TYPE_CHECKING:
     from .advice.removals import Removals
@@ -33,7 +33,6 @@ Series = dict[str, Float[Array, " year"]]
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 COUNT_OFFSET = 0.5  # added to an observed count, so that a count of zero has a logarithm
-HIGHEST_F_MULTIPLE = 100.0
 
 
 class Term(NamedTuple):
@@ -191,13 +190,13 @@ class AbstractModel(eqx.Module):
             if rows is not None:
 
                 def scaled(multiple: Array) -> States:
-                    shift = jnp.where(years == t, jnp.log(jnp.maximum(multiple, 1e-9)), 0.0)
+                    shift = jnp.where(years == t, jnp.log(multiple), 0.0)
                     return x.at[rows].add(shift[None])
 
-                def left(multiple: Array) -> Array:
-                    return catch[t] - self.series(p, scaled(multiple))["catch"][t]
+                def catch_at(multiple: Array) -> Array:
+                    return self.series(p, scaled(multiple))["catch"][t]
 
-                multiple, _ = crossing(left, HIGHEST_F_MULTIPLE)
+                multiple = f_multiple_for(catch[t], catch_at)
                 x = jnp.where(jnp.isnan(catch[t]), x, scaled(multiple))
             held = jnp.where((years <= t)[None], x, x[:, t, None])
             return self.simulate(p, held, jnp.zeros_like(x), t + 1)

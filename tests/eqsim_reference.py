@@ -3,9 +3,10 @@
 import jax
 import numpy as np
 
-from shoal.ensemble.appraisal.advice.eqsim.runs import Stock
-from shoal.kernels.advice.eqsim_curves import CURVES, Curves
-from shoal.kernels.advice.eqsim_run import Outline, PastBiology, PastFishing
+from shoal.ensemble.appraisal.advice.eqsim.runs import EqSimStock
+from shoal.kernels.advice.eqsim_curves import Curves
+from shoal.kernels.advice.eqsim_run import PastBiology, PastFishing, RunLayout
+from shoal.kernels.population.recruitment import CURVES
 from shoal.scenarios.schema.eqsim import EqSim
 
 SHAPES = {
@@ -27,8 +28,10 @@ def plain_stock(curves, b_lim=None, b_trigger=None, m=0.2, **keys):
     """Two ages, both fully fished, mature and of weight 1, so that all has a closed form."""
     ones = np.ones((1, 1, 2))
     biology, fishing = PastBiology(m * ones, ones, None, ones, ones), PastFishing(ones, ones)
-    table, outline = EqSim(**{"replicates": 128} | keys), Outline(1, True, False)
-    return Stock(table, outline, curves, curves, np.ones(1), biology, fishing, b_lim, b_trigger, 1)
+    table, outline = EqSim(**{"replicates": 128} | keys), RunLayout(1, True, False)
+    return EqSimStock(
+        table, outline, curves, curves, np.ones(1), biology, fishing, b_lim, b_trigger, 1
+    )
 
 
 def one_run(outline, target, own):

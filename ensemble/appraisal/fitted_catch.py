@@ -1,7 +1,5 @@
 """The catch in weight, with a fit's estimate in the place of what was not reported."""
 
-from typing import Any
-
 import jax
 import numpy as np
 from jaxtyping import Array, Float
@@ -9,24 +7,36 @@ from jaxtyping import Array, Float
 from ...kernels.problem import Problem
 from ..engine.fit import Fit, Joint
 from ..hardware import programs
+from ..hardware.devices import Device
 
 
 def expected_logs(problem: Problem, joint: Joint) -> Float[Array, "draw channel year"]:
-    def one(theta: Array, states: Array) -> Array:
+    def of_draw(theta: Array, states: Array) -> Array:
         return problem.model.expected(problem.parameters(theta), states)[0]
 
-    return jax.vmap(one)(*joint)
+    return jax.vmap(of_draw)(*joint)
 
 
-def unreported_catch(fit: Fit, first: int, device: Any) -> Float[np.ndarray, " year"]:
-    """The fitted weight of the blanks in each year's catch, from position `first` to the last."""
+def completed_directed_catch(fit: Fit, years: slice, device: Device) -> Float[np.ndarray, " year"]:
+    """Of the fleets that an option scales: as reported, plus the fitted weight of its blanks."""
     assessment = fit.member.assessment
-    years = slice(first, assessment.n_caught)
-    if not assessment.catch_has_blanks[years].any():
-        return np.zeros_like(assessment.catch[years])
+    reported = assessment.directed_catch[years]
+    catch = np.nan_to_num(reported)
+    if not assessment.directed_catch_has_blanks[years].any():
+        return catch
+    if assessment.directed_totals:
+        fitted = _fitted_observations(fit, device)
+        for row, total in assessment.directed_totals.items():
+            catch += np.where(np.isnan(total[years]), fitted[row, years], 0)
+        return catch
     if assessment.blank_catch is None or assessment.catch_weight is None:
-        return np.where(np.isnan(assessment.catch[years]), fit.series("catch")[years], 0)
+        return np.where(np.isnan(reported), fit.series("catch")[years], reported)
+    weights = _fitted_observations(fit, device)[assessment.is_catch] * assessment.catch_weight
+    return catch + np.where(assessment.blank_catch, weights, 0).sum(0)[years]
+
+
+def _fitted_observations(fit: Fit, device: Device) -> Float[np.ndarray, "channel year"]:
+    """At the estimate, or the median of a posterior."""
     joint = fit.posterior or programs.stack([Joint(fit.theta, fit.states)], 1)
-    logs: Any = programs.call(expected_logs, device, fit.member.problem, joint)
-    weights = np.exp(np.median(logs, 0)[assessment.is_catch]) * assessment.catch_weight
-    return np.where(assessment.blank_catch, weights, 0).sum(0)[years]
+    logs = programs.call(expected_logs, device, fit.member.problem, joint)
+    return np.exp(np.median(np.asarray(logs), 0))

@@ -31,7 +31,7 @@ from .diagnostics.true_status import score_status
 from .undetermined import undetermined_notice
 
 if TYPE_CHECKING:
-    from .advice.eqsim import LongRuns
+    pass
 
 
 @dataclass(eq=False)
@@ -43,7 +43,7 @@ class Appraisal:
     basis: str = ""
     measures: dict[str, str] = field(default_factory=dict)  # the `stock` and `f` series of status
     limits: dict[str, float] = field(default_factory=dict)  # `b_lim`, `b_pa` and `b_trigger`
-    eqsim: "LongRuns | None" = None
+    eqsim: "EqSimResult | None" = None
     status: Rows = field(default_factory=dict)
     risk: Rows = field(default_factory=dict)
     prospect: Prospect | None = None

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float, Int
 
-from ...kernels.advice.projection import Target
 from ...kernels.advice.removals import has_removals
+from ...kernels.advice.step import TargetPoints
 from ...kernels.evaluation.monitoring import AWAITED
 from ...kernels.evaluation.resampling import Resampling
 from ...kernels.evaluation.truth import Replicate, World
@@ -20,7 +20,7 @@ from ...scenarios.preparation.monitored import Monitored
 from ...scenarios.preparation.windows import future_window
 from ...scenarios.schema.advice import Projection
 from ...scenarios.schema.evaluation import Evaluation, Robustness
-from ..appraisal.advice.reference_points import Basis, Found, choose_basis, find_points
+from ..appraisal.advice.reference_points import Basis, DrawnPoints, choose_basis, find_points
 from ..engine.engine import Engine
 from ..engine.fit import Joint
 from ..runs.scenario_fits import ScenarioFits
@@ -87,7 +87,7 @@ class Stock:
         return joint_draws(self.fits.base, self.fits.of("bootstrap"), self.engine.local, [])
 
     @cached_property
-    def found(self) -> Found:
+    def found(self) -> DrawnPoints:
         found = find_points(self.fits.base, self.joint, self.engine.local.device)
         assert found
         return found
@@ -133,7 +133,9 @@ class Stock:
         return 1 + order[np.arange(count) % n_draws]
 
     def targets(self, draws: Numbers) -> Any:
-        return Target(*(np.asarray(x)[draws] for x in self.basis.targets(self.found.points)[:3]))  # pyright: ignore[reportArgumentType]
+        return TargetPoints(
+            *(np.asarray(x)[draws] for x in self.basis.targets(self.found.points)[:3])
+        )  # pyright: ignore[reportArgumentType]
 
     def b_lim(self, draws: Numbers) -> Float[np.ndarray, " replicate"]:
         given = self.assessment.scenario.settings.reference_points.b_lim

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax
 import numpy as np
@@ -13,6 +13,9 @@ import numpy as np
 from ...kernels.batching.target import CPU_LANES, Target
 from ...scenarios.errors import InputError
 from . import backends, machine_code
+
+Device: TypeAlias = Any
+"""One of `jax.devices()`. Type checkers cannot see JAX's own class, which is compiled."""
 
 _MOST_LANES = 8192
 _FREE_LANES = 512  # up to about here a card waits on its launches, so idle lanes cost it nothing

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
 
-from ...kernels.advice.per_recruit import AbstractPerRecruit
 from ...kernels.advice.removals import Removals, has_removals
 from ...kernels.dynamics import AbstractDynamics, Points, Scalar, Window
 from ...kernels.model import AbstractModel, Series, States
@@ -139,13 +138,15 @@ def _catch(
 
 def _survivors(now: AbstractDynamics, carried: Any) -> tuple[Any, Pair]:
     """The state to go on from, and what is compared. Future recruits have a rule of their own."""
-    if isinstance(now, AbstractPerRecruit):
-        return now.state, Pair(carried.numbers[1:], now.state.numbers[1:])
+    of_dynamics = now.numbers_in(carried)
+    of_model = now.numbers_in(now.state)
+    if of_dynamics is not None and of_model is not None:
+        return now.state, Pair(of_dynamics[1:], of_model[1:])
     return carried, Pair(now.stock(carried, now.f), now.stock(now.state, now.f))
 
 
 def _inverted(now: AbstractDynamics) -> Pair:
-    levels = np.array([0.05, 0.5]) * jnp.minimum(now.highest_f(now.state), 1.0)
+    levels = jnp.array([0.05, 0.5]) * jnp.minimum(now.highest_f(now.state), 1.0)
     return Pair(jax.vmap(lambda f: now.f_for(now.state, now.catch(now.state, f)))(levels), levels)
 
 
@@ -184,11 +185,14 @@ def _long_runs(
     zero = jnp.zeros(())
     state = stock.state
     has_other_fishing = jnp.array(False)
-    if isinstance(stock, AbstractPerRecruit):
-        has_other_fishing = stock.per_recruit(zero).spawners < points["spr0"] * (1 - _CLOSE)
+    numbers = stock.numbers_in(state)
+    if numbers is not None and stock.recruit_process() is not None:
+        has_other_fishing = stock.equilibrium_per_recruit(zero).spawners < points["spr0"] * (
+            1 - _CLOSE
+        )
         # From above, since a small stock may die out under a depensatory curve.
         multiple = jnp.fmax(points["b0"] / stock.stock(state, zero), 1.0)
-        state = state._replace(numbers=multiple * state.numbers)
+        state = stock.with_numbers(state, multiple * numbers)
     unfished = _settled(stock, state, zero)
     fished = _settled(stock, unfished, target)
     return LongRuns(
@@ -203,7 +207,7 @@ def _long_runs(
 def _settled(stock: AbstractDynamics, state: Any, f: Scalar) -> Any:
     """Each step goes only part of the way, so that a stock that would cycle comes to rest too."""
 
-    def damped(old: ArrayLike, new: Array) -> Array:
+    def damped(old: Array, new: Array) -> Array:
         return old + _DAMPING * (new - old) if jnp.issubdtype(new.dtype, jnp.floating) else new
 
     def year(_: Array, state: Any) -> Any:

@@ -1,22 +1,33 @@
-"""The dynamics of SAM and VPA. The fishing level is Fbar, and status compares SSB."""
+"""The dynamics that age-structured models share: SAM, VPA, ASAP and plug-ins with ages.
 
-from typing import ClassVar, NamedTuple
+The fishing level is Fbar, and status compares SSB.
+"""
+
+import dataclasses
+from typing import ClassVar, NamedTuple, Self
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..ages.biology import AtAge, Biology, aged, caught_share
-from ..dynamics import Scalar, Window, mean_over
-from .per_recruit import AbstractPerRecruit, PerRecruit, Recruits
-
-ByAge = Float[Array, " age"]
+from ..ages.biology import AtAge, Biology
+from ..dynamics import AgeSchedule, ByAge, PerRecruit, Recruits, Scalar, Window, mean_over
+from ..population.catch import caught_share
+from ..population.survival import (
+    aged,
+    log_survivorship,
+    numbers_per_recruit,
+    survivors,
+    with_plus_group,
+)
+from .per_recruit import AbstractPerRecruit
 
 HIGHEST_F = 5.0  # at the most selected age
+LEAST_M = 1e-9  # keeps Z above zero in a year without fishing
 
 
-class Cohorts(NamedTuple):
+class AgeState(NamedTuple):
     numbers: ByAge
     parents: Float[Array, " lag"]  # SSB in the years before, the latest first
     residual: Scalar  # of this year's recruits
@@ -26,7 +37,7 @@ class AgeDynamics(AbstractPerRecruit):
     stock_name: ClassVar[str] = "ssb"
     f_name: ClassVar[str] = "fbar"
 
-    state: Cohorts
+    state: AgeState
     f: Scalar
     recruits: Recruits
     selectivity: ByAge  # F over Fbar
@@ -61,25 +72,27 @@ class AgeDynamics(AbstractPerRecruit):
         def mean(table: AtAge | None) -> ByAge:
             return jnp.zeros(len(f)) if table is None else mean_over(window.biology, table)
 
-        mean_f, m = mean_over(window.selectivity, f), mean(biology.natural_mortality)
+        mean_f = mean_over(window.selectivity, f)
+        m = mean(biology.natural_mortality)
         fbar = (biology.fbar_share * mean_f).sum()
         selectivity = mean_f / fbar
         if pattern is not None:
             usual = jnp.where(fbar > 0, mean_f, mean_over(window.selectivity, pattern))
             selectivity = usual / (biology.fbar_share * usual).sum()
         ssb = biology.ssb(numbers, f)[jnp.maximum(window.last - np.arange(recruit_age + 1), 0)]
-        last, residual = numbers[:, window.last], jnp.zeros(())
+        last = numbers[:, window.last]
+        residual = jnp.zeros(())
         if recruits.curve is not None:
             residual = jnp.log(last[0]) - recruits.curve.log_recruits(ssb[-1])
         mature = mean(biology.weight) * mean(biology.maturity)
         return cls(
-            state=Cohorts(last, ssb[1:], residual),
+            state=AgeState(last, ssb[1:], residual),
             f=fbar,
             recruits=recruits,
             selectivity=selectivity,
             natural_mortality=m,
             catch_weight=mean(biology.catch_weight),
-            spawning_weight=mature * jnp.exp(-mean(biology.m_before_spawning) * m),
+            spawning_weight=survivors(mature, mean(biology.m_before_spawning) * m),
             f_before_spawning=mean(biology.f_before_spawning),
             survival_sd=survival_sd,
             plus_group=plus_group,
@@ -95,19 +108,19 @@ class AgeDynamics(AbstractPerRecruit):
     def f_limit(self) -> Scalar:
         return HIGHEST_F / self.selectivity.max()
 
-    def highest_f(self, state: Cohorts) -> Scalar:
+    def highest_f(self, state: AgeState) -> Scalar:
         return self.f_limit
 
-    def stock(self, state: Cohorts, f: Scalar) -> Scalar:
-        alive = state.numbers * jnp.exp(-f * self.selectivity * self.f_before_spawning)
+    def stock(self, state: AgeState, f: Scalar) -> Scalar:
+        alive = survivors(state.numbers, f * self.selectivity * self.f_before_spawning)
         return (alive * self.spawning_weight).sum()
 
-    def catch(self, state: Cohorts, f: Scalar) -> Scalar:
+    def catch(self, state: AgeState, f: Scalar) -> Scalar:
         share = caught_share(f * self.selectivity, self._m, self.mid_year)
         return (state.numbers * share * self.catch_weight).sum()
 
-    def following(self, state: Cohorts, f: Scalar, noise: ByAge, scale: Scalar) -> Cohorts:
-        older = aged(state.numbers * jnp.exp(-f * self.selectivity - self._m), self.plus_group)
+    def following(self, state: AgeState, f: Scalar, noise: ByAge, scale: Scalar) -> AgeState:
+        older = aged(survivors(state.numbers, f * self.selectivity + self._m), self.plus_group)
         older = older * jnp.exp(scale * self.survival_sd * noise[1:])
         if self.survival_centre:
             older = older * jnp.exp(self._gain)
@@ -116,20 +129,33 @@ class AgeDynamics(AbstractPerRecruit):
         same_year = self.stock(state._replace(numbers=jnp.append(state.numbers[0], older)), f)
         ssb = parents[-1] if len(parents) else same_year
         recruits, residual = self.recruits.draw(ssb, state.residual, noise[0], scale)
-        return Cohorts(jnp.append(recruits, older), parents, residual)
+        return AgeState(jnp.append(recruits, older), parents, residual)
 
-    def per_recruit(self, f: Scalar) -> PerRecruit:
+    def equilibrium_per_recruit(self, f: Scalar) -> PerRecruit:
         z = f * self.selectivity + self._m
-        younger = np.tri(len(z), k=-1)
-        numbers = jnp.exp(-(younger * z[None]).sum(1))
-        lost = z[-1]
         if self.survival_centre:
-            numbers = numbers * jnp.exp(jnp.append(0.0, self._gain.cumsum()))
-            lost = jnp.maximum(lost - self._gain[-1], 1e-9)
-        if self.plus_group:
-            numbers = jnp.append(numbers[:-1], numbers[-1] / -jnp.expm1(-lost))
+            numbers = jnp.exp(log_survivorship(z)) * jnp.exp(jnp.append(0.0, self._gain.cumsum()))
+            if self.plus_group:
+                numbers = with_plus_group(numbers, jnp.maximum(z[-1] - self._gain[-1], LEAST_M))
+        else:
+            numbers = numbers_per_recruit(z, self.plus_group)
         state = self.state._replace(numbers=numbers)
-        return PerRecruit(self.stock(state, f), self.stock(state, f), self.catch(state, f))
+        ssb = self.stock(state, f)
+        return PerRecruit(spawners=ssb, stock=ssb, catch=self.catch(state, f))
+
+    def with_selectivity(self, selectivity: ByAge) -> Self:
+        return dataclasses.replace(self, selectivity=selectivity)
+
+    def age_schedule(self) -> AgeSchedule:
+        return AgeSchedule(
+            selectivity=self.selectivity,
+            natural_mortality=self._m,
+            catch_weight=self.catch_weight,
+            spawning_weight=self.spawning_weight,
+            f_before_spawning=self.f_before_spawning,
+            plus_group=self.plus_group,
+            mid_year=self.mid_year,
+        )
 
     @property
     def _gain(self) -> Float[Array, " age-1"]:
@@ -137,4 +163,4 @@ class AgeDynamics(AbstractPerRecruit):
 
     @property
     def _m(self) -> ByAge:
-        return jnp.maximum(self.natural_mortality, 1e-9)
+        return jnp.maximum(self.natural_mortality, LEAST_M)

@@ -18,7 +18,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from ..ages.biology import caught_share
+from ..arrays import AnyArray
+from ..population.catch import baranov, caught_share
+from ..population.survival import plus_group_equilibrium, survivors
 from .eqsim_curves import Curves, median_recruits
 
 CLIP_SDS = 3
@@ -39,7 +41,7 @@ class PastBiology(NamedTuple):
 
 class PastFishing(NamedTuple):
     selectivity: Fished  # F over Fbar
-    landed_share: Fished  # of the numbers caught
+    landed_share: Float[AnyArray, "replicate selectivity_year age"]  # of the numbers caught
 
 
 class Chance(NamedTuple):
@@ -52,7 +54,7 @@ class Chance(NamedTuple):
     fishing: Int[Array, "replicate year"]
 
 
-class Management(NamedTuple):
+class LongRunManagement(NamedTuple):
     f_cv: Float[Array, " replicate"]
     f_phi: Float[Array, " replicate"]
     ssb_cv: Float[Array, " replicate"]
@@ -64,13 +66,13 @@ class Replicates(NamedTuple):
     first_recruits: Float[Array, " replicate"]
     biology: PastBiology
     fishing: PastFishing
-    management: Management
+    management: LongRunManagement
     chance: Chance
 
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
-class Outline:
+class RunLayout:
     recruit_age: int
     plus_group: bool
     mid_year: bool
@@ -96,11 +98,17 @@ class _Stock(NamedTuple):
     error: Float[Array, " replicate"]
 
 
-def long_run(outline: Outline, f: Float[Array, " f"], replicates: Replicates) -> Outcomes:
-    """Each age is an array of its own, with replicates last, so that a year is one vector loop."""
+def long_run(layout: RunLayout, f: Float[Array, " f"], replicates: Replicates) -> Outcomes:
+    """Each age is an array of its own, with replicates last, so that a year is one vector loop.
+
+    That layout is why it does not take `step`. A test holds the two to the same numbers.
+    """
     curves = Curves(*(x[None] for x in replicates.curves))
-    sd, rho, target = replicates.curves.sd, replicates.curves.rho, f[:, None]
-    management, trigger = replicates.management, replicates.management.b_trigger[None]
+    sd = jnp.asarray(replicates.curves.sd)
+    rho = jnp.asarray(replicates.curves.rho)
+    target = f[:, None]
+    management = replicates.management
+    trigger = management.b_trigger[None]
     chance = Chance(*(x.T for x in replicates.chance))
 
     def year(stock: _Stock, drawn: Chance) -> tuple[_Stock, Outcomes]:
@@ -120,17 +128,20 @@ def long_run(outline: Outline, f: Float[Array, " f"], replicates: Replicates) ->
         fbar = target * rule * jnp.exp(stock.error)[None]
         ssb = _ssb(numbers, fbar, biology, fishing)
 
-        survivors, catch, landings = [], 0.0, 0.0
-        for n, own, fleet in zip(numbers, biology, fishing, strict=True):
-            fished, m = fbar * fleet.selectivity, own.natural_mortality
-            survivors.append(n * jnp.exp(-fished - m))
-            if outline.mid_year:
-                caught = n * caught_share(fished, m, True)
-            else:  # Baranov's equation, without a second exponential
-                caught = (n - survivors[-1]) * fished / (fished + m)
-            catch += caught * own.catch_weight
-            landings += caught * (fleet.landed_share * own.landed_weight)
-        older = [*survivors[:-2], survivors[-2] + outline.plus_group * survivors[-1]]
+        alive = []
+        catch = 0.0
+        landings = 0.0
+        for n, fish, fleet in zip(numbers, biology, fishing, strict=True):
+            f_at_age = fbar * fleet.selectivity
+            z = f_at_age + fish.natural_mortality
+            alive.append(survivors(n, z))
+            if layout.mid_year:
+                caught = n * caught_share(f_at_age, fish.natural_mortality, mid_year=True)
+            else:  # the deaths are known, which saves a second exponential
+                caught = baranov(n - alive[-1], f_at_age, z)
+            catch += caught * fish.catch_weight
+            landings += caught * (fleet.landed_share * fish.landed_weight)
+        older = [*alive[:-2], alive[-2] + layout.plus_group * alive[-1]]
         following = _Stock(
             [numbers[0], *older],
             [ssb, *stock.parents][:-1],
@@ -141,10 +152,10 @@ def long_run(outline: Outline, f: Float[Array, " f"], replicates: Replicates) ->
         outcomes = (ssb, landings, catch, numbers[0])
         return following, Outcomes(*(jnp.asarray(x, jnp.float32) for x in outcomes))
 
-    numbers, ssb = _equilibrium(outline, target, replicates)
+    numbers, ssb = _equilibrium(layout, target, replicates)
     first = _Stock(
         numbers,
-        [ssb] * outline.recruit_age,
+        [ssb] * layout.recruit_age,
         jnp.broadcast_to(target, ssb.shape),
         sd * chance.recruits[0],
         management.f_cv / jnp.sqrt(1 - management.f_phi**2) * chance.advice[0],
@@ -153,9 +164,9 @@ def long_run(outline: Outline, f: Float[Array, " f"], replicates: Replicates) ->
     chance = chance._replace(
         recruits=jnp.roll(chance.recruits, -1, 0), advice=jnp.roll(chance.advice, -1, 0)
     )
-    early = Chance(*(x[: -outline.kept_years] for x in chance))
+    early = Chance(*(x[: -layout.kept_years] for x in chance))
     settled, _ = jax.lax.scan(lambda stock, drawn: (year(stock, drawn)[0], None), first, early)
-    return jax.lax.scan(year, settled, Chance(*(x[-outline.kept_years :] for x in chance)))[1]
+    return jax.lax.scan(year, settled, Chance(*(x[-layout.kept_years :] for x in chance)))[1]
 
 
 def _by_age(tables: T, year: Int[Array, " replicate"] | None) -> list[T]:
@@ -175,23 +186,24 @@ def _ssb(
     numbers: list[Grid], fbar: Grid, biology: list[PastBiology], fishing: list[PastFishing]
 ) -> Grid:
     ssb = jnp.zeros_like(numbers[0])
-    for n, own, fleet in zip(numbers, biology, fishing, strict=True):
-        if own.f_before_spawning is not None:
-            n = n * jnp.exp(-fbar * fleet.selectivity * own.f_before_spawning)
-        ssb += n * own.spawning_weight
+    for n, fish, fleet in zip(numbers, biology, fishing, strict=True):
+        if fish.f_before_spawning is not None:
+            n = survivors(n, fbar * fleet.selectivity * fish.f_before_spawning)
+        ssb += n * fish.spawning_weight
     return ssb
 
 
-def _equilibrium(outline: Outline, f: Array, replicates: Replicates) -> tuple[list[Grid], Grid]:
+def _equilibrium(layout: RunLayout, f: Array, replicates: Replicates) -> tuple[list[Grid], Grid]:
     """Numbers and SSB under constant recruits and the mean tables."""
-    biology, fishing = _by_age(replicates.biology, None), _by_age(replicates.fishing, None)
+    biology = _by_age(replicates.biology, None)
+    fishing = _by_age(replicates.fishing, None)
     z = [
-        f * fleet.selectivity + own.natural_mortality
-        for own, fleet in zip(biology, fishing, strict=True)
+        f * fleet.selectivity + fish.natural_mortality
+        for fish, fleet in zip(biology, fishing, strict=True)
     ]
     numbers = [jnp.broadcast_to(replicates.first_recruits[None], z[0].shape)]
     for mortality in z[:-1]:
-        numbers.append(numbers[-1] * jnp.exp(-mortality))
-    if outline.plus_group:
-        numbers[-1] /= -jnp.expm1(-z[-1])
+        numbers.append(survivors(numbers[-1], mortality))
+    if layout.plus_group:
+        numbers[-1] = plus_group_equilibrium(numbers[-1], z[-1])
     return numbers, _ssb(numbers, f, biology, fishing)

@@ -1,148 +1,126 @@
-"""Projections of one joint draw. Every option meets the same process errors."""
+"""Runs of `step` for one joint draw: projections, catch limits, and stochastic MSY's long runs.
 
-import enum
-from typing import Any, NamedTuple
+All the options of a projection, and all the F of the long runs, meet the same process errors.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..dynamics import AbstractDynamics, Scalar
-from ..roots import crossing, crossing_if
-from .future import Year, either
-from .per_recruit import AbstractPerRecruit
-from .removals import Split
+from ..arrays import AnyArray, AnyScalar
+from ..dynamics import AbstractDynamics, Points, Scalar, State
+from ..roots import crossing
+from .step import FutureYear, Order, Ramp, Rule, TargetPoints, YearOutcome, either, step
 
 EVENTS = ("overfished", "overfishing", "not_green")
 
+_RULES_OF_OPTIONS = (Rule.CATCH, Rule.F, Rule.TARGET_MULTIPLE, Rule.CONTROL_RULE)
+_RULES_OF_LIMITS = (Rule.CATCH, Rule.F)
+_HIGHEST_LIMIT = 200  # times the target catch
 
-class Rule(enum.IntEnum):
-    """What a year's `value` is."""
-
-    CATCH = 0
-    F = 1
-    TARGET_MULTIPLE = 2
-    CONTROL_RULE = 3  # that multiple, falling to zero between the trigger and the limit
-    LANDINGS = 4  # only in `step`
+_LONG_RUN = 500  # years
+_BURN_IN = 100
+_GRID = 9  # levels of F
+_REFINEMENTS = 3
 
 
 class Options(NamedTuple):
-    rule: Int[Array, "*option_and_year"]
-    value: Float[Array, "*option_and_year"]
-    trigger: Scalar  # a multiple of the target biomass, as is the limit
-    limit: Scalar
-    interim: Bool[Array, "*year"]  # years that are settled already, as in the first option
-    process_error: Scalar  # 1 or 0
+    """The catch options of a projection. An interim year has a catch or an F."""
 
-
-class Target(NamedTuple):
-    f: Scalar
-    stock: Scalar
-    catch: Scalar
-
-
-class Path(NamedTuple):
-    """The last two are given only for a year that has fleets."""
-
-    stock: Float[Array, "*option_and_year"]
-    f: Float[Array, "*option_and_year"]
-    catch: Float[Array, "*option_and_year"]
-    shortfall: Float[Array, "*option_and_year"]
-    split: Split | None = None
-    removed: Float[Array, "*option_and_year"] | None = None  # the catch, reported or not
+    rule: Int[AnyArray, "option year"]
+    value: Float[AnyArray, "option year"]
+    trigger: Float[AnyScalar, ""]  # a multiple of the target biomass, as is the limit
+    limit: Float[AnyScalar, ""]
+    interim: Bool[AnyArray, " year"]  # years that are settled already, as in the first option
+    process_error: Float[AnyScalar, ""]  # 1 or 0
 
 
 def project(
-    later: Year,
-    state: Any,
+    later: FutureYear,
+    state: State,
     options: Options,
-    target: Target,
+    target: TargetPoints,
     noise: Float[Array, "year noise"],
-    opening: Year | None = None,
-) -> tuple[Path, Float[Array, " event"]]:
-    """Each option's path, and the largest constant catch that avoids each event in the last year.
+    opening: FutureYear | None = None,
+) -> tuple[YearOutcome, Float[Array, " event"]]:
+    """Each option's years, and the largest constant catch that avoids each event in the last one.
 
     That catch is -1 if even no fishing does not avoid the event.
     """
+    ramp = Ramp(options.trigger, options.limit)
+    is_first = np.arange(len(noise)) == 0
 
-    def path(rule: Int[Array, " year"], value: Float[Array, " year"]) -> Path:
-        def one_year(state: Any, inputs: tuple[Array, ...]) -> tuple[Any, Path]:
-            rule, value, z, is_first = inputs
-            year = later if opening is None else either(is_first, opening, later)
-            option, for_catch = (
-                options._replace(rule=rule, value=value),
-                year.dynamics.f_for(state, value),
-            )
-            outcome = _fished(year, state, option, target, for_catch)
-            return year.dynamics.following(state, outcome.f, z, options.process_error), outcome
+    def path(rules: AnyArray, values: AnyArray, possible: tuple[Rule, ...]) -> YearOutcome:
+        def one_year(state: State, inputs: tuple[Array, ...]) -> tuple[State, YearOutcome]:
+            rule, value, z, is_opening = inputs
+            year = later if opening is None else either(is_opening, opening, later)
+            order = Order(rule, value, possible, target, ramp)
+            outcome, following = step(year, state, order, z, options.process_error)
+            return following, outcome
 
-        return jax.lax.scan(one_year, state, (rule, value, noise, np.arange(len(noise)) == 0))[1]
+        inputs = jax.tree.map(jnp.asarray, (rules, values, noise, is_first))
+        return jax.lax.scan(one_year, state, inputs)[1]
 
     def margin(event: Array, catch: Scalar) -> Scalar:
-        rule = jnp.where(options.interim, options.rule[0], Rule.CATCH.value)
-        last = path(rule, jnp.where(options.interim, options.value[0], catch))
-        above, below = last.stock[-1] / target.stock - 1, 1 - last.f[-1] / target.f
-        # A catch that cannot be taken avoids nothing.
+        """Positive if this constant catch avoids the event."""
+        rules = jnp.where(options.interim, options.rule[0], Rule.CATCH.value)
+        values = jnp.where(options.interim, options.value[0], catch)
+        years = path(rules, values, _RULES_OF_LIMITS)
+        above = years.stock[-1] / target.stock - 1
+        below = 1 - years.f[-1] / target.f
         safe = jax.lax.select_n(event, above, below, jnp.minimum(above, below))
-        return jnp.where(last.shortfall[-1] > 0, -1.0, safe)
+        # A catch that cannot be taken avoids nothing.
+        return jnp.where(years.shortfall[-1] > 0, -1.0, safe)
 
     events = jnp.arange(len(EVENTS))
-    highest = jnp.full(len(EVENTS), 200 * target.catch)
+    highest = jnp.full(len(EVENTS), _HIGHEST_LIMIT * target.catch)
     largest, _ = crossing(lambda catches: jax.vmap(margin)(events, catches), highest)
-    return jax.vmap(path)(options.rule, options.value), jnp.where(largest > 0, largest, -1.0)
+    each_option = jax.vmap(lambda rules, values: path(rules, values, _RULES_OF_OPTIONS))
+    return each_option(options.rule, options.value), jnp.where(largest > 0, largest, -1.0)
 
 
-def step(
-    year: Year, state: Any, option: Options, target: Target, noise: Float[Array, " noise"]
-) -> tuple[Path, Any]:
-    """One year under one rule and value, and the state that it leaves."""
-    counted, is_landed = year.dynamics, option.rule == Rule.LANDINGS.value
-    if year.fleets is not None and isinstance(counted, AbstractPerRecruit):
-        counted = counted.weighing(year.fleets.reported[is_landed.astype(int)].sum(0))
-    option = option._replace(rule=jnp.where(is_landed, Rule.CATCH.value, option.rule))
-    is_weight = option.rule == Rule.CATCH.value  # all draws share it, so the search is skipped
-    for_catch = jax.lax.cond(
-        is_weight, lambda: counted.f_for(state, option.value), lambda: option.value
-    )
-    outcome = _fished(Year(counted, year.fleets), state, option, target, for_catch)
-    outcome = outcome._replace(catch=year.dynamics.catch(state, outcome.f))
-    return outcome, year.dynamics.following(state, outcome.f, noise, option.process_error)
+def stochastic_msy(
+    dynamics: AbstractDynamics,
+    f_msy: Scalar,
+    key: Array,
+    averaged: Callable[[Array], Array] = lambda means: means,
+) -> Points:
+    """The constant F with the highest mean catch in a long run with process error.
+
+    `averaged` may pool the means of several runs, before the best F is chosen.
+    """
+    noise = jax.random.normal(key, (_BURN_IN + _LONG_RUN, dynamics.n_noise))
+    # Most of the error of a short run is that of its noise's mean and variance.
+    counted = noise[_BURN_IN:]
+    noise = (noise - counted.mean(0, keepdims=True)) / counted.std(0, keepdims=True)
+
+    def mean_catch_and_stock(f: Scalar) -> Float[Array, " 2"]:
+        def one_year(state: State, z: Array) -> tuple[State, Array]:
+            outcome, following = step(FutureYear(dynamics), state, Order.of_f(f), z, jnp.ones(()))
+            return following, jnp.stack([outcome.catch, outcome.stock])
+
+        return jax.lax.scan(one_year, dynamics.state, noise)[1][_BURN_IN:].mean(0)
+
+    def refine(_: int, search: tuple[Scalar, Scalar, Array]) -> tuple[Scalar, Scalar, Array]:
+        centre, reach, _means = search
+        grid = jnp.maximum(centre + reach * np.linspace(-1, 1, _GRID), 0)
+        means = averaged(jax.vmap(mean_catch_and_stock)(grid))
+        best = _peak(means[:, 0])
+        f, catch, stock = (jnp.interp(best, np.arange(_GRID), x) for x in (grid, *means.T))
+        return f, 2 * reach / (_GRID - 1), jnp.stack([catch, stock])
+
+    f, _, (catch, stock) = jax.lax.fori_loop(0, _REFINEMENTS, refine, (f_msy, f_msy, jnp.zeros(2)))
+    return {"stochastic_msy": catch, "stochastic_f_msy": f, "stochastic_b_msy": stock}
 
 
-def _controlled_f(
-    dynamics: AbstractDynamics, state: Any, option: Options, target: Target
-) -> Scalar:
-    """The control rule reads the stock that is reported, which its own F may lower."""
-
-    def ruled(f: Scalar) -> Scalar:
-        ratio = dynamics.stock(state, f) / target.stock
-        ramp = jnp.clip((ratio - option.limit) / (option.trigger - option.limit), 0, 1)
-        return option.value * target.f * ramp
-
-    most = ruled(jnp.zeros(()))
-    is_lowered = (option.rule == Rule.CONTROL_RULE.value) & (ruled(most) < most)
-    solved, _ = crossing_if(is_lowered, lambda f: ruled(f) - f, most)
-    return jnp.where(is_lowered, solved, most)
-
-
-def _fished(year: Year, state: Any, option: Options, target: Target, for_catch: Scalar) -> Path:
-    (dynamics, fleets), rule, value = year, option.rule, option.value
-    levels = (for_catch, value, value * target.f, _controlled_f(dynamics, state, option, target))
-    highest = dynamics.highest_f(state)
-    wanted_f = jax.lax.select_n(rule, *levels)
-    f = jnp.minimum(wanted_f, highest)
-    catch = dynamics.catch(state, f)
-    short = jnp.where((rule == Rule.CATCH.value) & (f >= highest), value - catch, 0.0)
-    # An F over the target is still overfishing when a dying stock cuts it to less.
-    is_cut = (wanted_f > highest) & (wanted_f > target.f)
-    short = jnp.where(is_cut, dynamics.catch(state, wanted_f) - catch, short)
-    outcome = Path(dynamics.stock(state, f), f, catch, jnp.maximum(short, 0))
-    if fleets is None or not isinstance(dynamics, AbstractPerRecruit):
-        return outcome
-
-    def weighed(weight: Float[Array, " age"]) -> Scalar:
-        return dynamics.weighing(weight).catch(state, f)
-
-    split = Split(jax.vmap(jax.vmap(weighed))(fleets.reported), f * fleets.shares_of_f)
-    return outcome._replace(split=split, removed=weighed(fleets.catch_weight))
+def _peak(values: Array) -> Scalar:
+    """The position of the highest value, between grid points by a parabola."""
+    best = jnp.argmax(values)
+    inner = jnp.clip(best, 1, len(values) - 2)
+    before, at, after = (values[inner + side] for side in (-1, 0, 1))
+    bend = 2 * at - before - after
+    return best + jnp.where((best == inner) & (bend > 0), (after - before) / (2 * bend), 0.0)

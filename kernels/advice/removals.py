@@ -6,13 +6,14 @@ At no age is more weight landed than caught. A model has these if it has the met
 `removals(p, states)`. Arrays have a fleet axis even where there is one fleet.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
 from ..ages.biology import AtAge, Biology
+from ..arrays import AnyArray
 from ..dynamics import Scalar, Window, mean_over
 from ..model import AbstractModel, defines
 
@@ -23,8 +24,8 @@ _TRACE = 1e-30  # of F, so that fleets have shares at an age that none of them f
 
 
 class Landings(NamedTuple):
-    share: ByFleet  # of the numbers caught
-    weight: ByFleet  # of a landed fish; NaN where it is the catch's
+    share: Float[AnyArray, "fleet age year"]  # of the numbers caught
+    weight: Float[AnyArray, "fleet age year"]  # of a landed fish; NaN where it is the catch's
 
 
 class Removals(NamedTuple):
@@ -47,12 +48,12 @@ class Removals(NamedTuple):
     def of_one_fleet(cls, biology: Biology, f: AtAge, caught: AtAge) -> "Removals":
         return cls(f[None], caught[None], biology.catch_weight[None], biology.fbar_share)
 
-    def landed(self, landings: Landings | None) -> Landings:
-        """With a value in every cell. Without `landings`, all is landed."""
+    def landed(self, landings: Landings | None) -> tuple[ByFleet, ByFleet]:
+        """The landed share and weight, in every cell. Without `landings`, all is landed."""
         if landings is None:
-            return Landings(jnp.ones_like(self.weight), self.weight)
-        own = jnp.where(jnp.isnan(landings.weight), self.weight, landings.weight)
-        return Landings(landings.share, own)
+            return jnp.ones_like(self.weight), self.weight
+        weight = jnp.where(jnp.isnan(landings.weight), self.weight, landings.weight)
+        return jnp.asarray(landings.share), weight
 
     def series(self, landings: Landings | None) -> "Split":
         share, weight = self.landed(landings)
@@ -67,11 +68,11 @@ class Removals(NamedTuple):
 class Split(NamedTuple):
     """The first row is of the whole catch, and the second of the landings."""
 
-    catch: Float[Array, "2 fleet *year"]  # in weight
-    f: Float[Array, "2 fleet *year"]
+    catch: Float[AnyArray, "2 fleet *year"]  # in weight
+    f: Float[AnyArray, "2 fleet *year"]
 
 
-class Fleets(NamedTuple):
+class FleetMeans(NamedTuple):
     """The fleets of a window: F over its years of selectivity, the rest over those of biology.
 
     A bycatch has no F here, since the dynamics count it with M.
@@ -85,7 +86,7 @@ class Fleets(NamedTuple):
     multiplier: ByAge
 
     @classmethod
-    def of(cls, removals: Removals, window: Window, landings: Landings | None) -> "Fleets":
+    def of(cls, removals: Removals, window: Window, landings: Landings | None) -> "FleetMeans":
         f = mean_over(window.selectivity, removals.f)
         if removals.pattern is not None:
             f = jnp.where(f.sum() > 0, f, mean_over(window.selectivity, removals.pattern))
@@ -106,6 +107,10 @@ class Fleets(NamedTuple):
             fbar_share=removals.fbar_share,
             multiplier=jnp.ones(f.shape[1]),
         )
+
+    def drifted(self, drift: Float[Array, "fleet age"]) -> "FleetMeans":
+        """After these changes of log F."""
+        return self._replace(f=self.f * jnp.exp(drift))
 
     @property
     def fbar(self) -> Scalar:
@@ -133,6 +138,11 @@ class Fleets(NamedTuple):
         return jnp.stack([each * self.weight, each * self._landed])
 
     @property
+    def reported_catch_weight(self) -> ByAge:
+        """That all fleets together report, for each fish removed."""
+        return self.reported[0].sum(0)
+
+    @property
     def shares_of_f(self) -> Float[Array, "2 fleet"]:
         f = self.fbar_share[None] * self.f / self.fbar
         return jnp.stack([f, f * self.share]).sum(2)
@@ -150,11 +160,13 @@ def has_removals(model: AbstractModel) -> bool:
     return defines(model, AbstractModel.removals)
 
 
-def stacked(each: list[Landings | None]) -> Landings | None:
+def stacked(by_fleet: list[Landings | None]) -> Landings | None:
     """One for all fleets, of which those with None land all they catch. Runs on the host."""
-    given = next((one for one in each if one is not None), None)
-    if given is None:
+    given = [landings for landings in by_fleet if landings is not None]
+    if not given:
         return None
-    whole = (np.ones_like(given.share), np.full_like(given.weight, np.nan))
-    tables: Any = map(np.concatenate, zip(*(one or whole for one in each), strict=True))
-    return Landings(*tables)
+    all_landed = Landings(np.ones(given[0].share.shape), np.full(given[0].weight.shape, np.nan))
+    filled = [landings or all_landed for landings in by_fleet]
+    share = np.concatenate([landings.share for landings in filled])
+    weight = np.concatenate([landings.weight for landings in filled])
+    return Landings(share, weight)

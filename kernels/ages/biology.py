@@ -35,13 +35,3 @@ class Biology(eqx.Module):
             "catch": landed,
             "harvest_rate": landed / biomass,
         }
-
-
-def caught_share(f: Array, m: Array, mid_year: bool) -> Array:
-    """Baranov's equation, or Pope's, in which the whole catch is taken at mid-year."""
-    return -jnp.expm1(-f) * jnp.exp(-m / 2) if mid_year else -jnp.expm1(-f - m) * f / (f + m)
-
-
-def aged(survivors: Float[Array, " age"], plus_group: bool) -> Float[Array, " age-1"]:
-    """Next year's numbers from the second age on."""
-    return survivors[:-1].at[-1].add(plus_group * survivors[-1])

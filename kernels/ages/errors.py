@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from ..model import Values
-from .recruitment import Curve, fit_curve
+from ..population.recruitment import Curve, fit_curve
 
 SEED = "bootstrap_seed"
 

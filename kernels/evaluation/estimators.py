@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..advice.future import either
-from ..advice.projection import Target
+from ..advice.step import FutureYear, Order, Rule, TargetPoints, either
+from ..advice.step import step as take_step
 from ..dynamics import Scalar
 from .truth import Past, Truth, ago
 
@@ -35,7 +35,7 @@ class View(NamedTuple):
     f: Scalar  # in the last year with a known catch
     stock: Scalar
     factor: Scalar
-    target: Target
+    target: TargetPoints
 
     def carried(
         self, lags: Lags, forecast: Array, tacs: Float[Array, " year"], now: Array
@@ -46,9 +46,10 @@ class View(NamedTuple):
             dynamics = either(ahead == 0, self.first, self.later)
             tac = tacs[jnp.maximum(now - lags.stock + ahead, 0)]
             known = (forecast == Forecast.LAST_F.value) | (lags.stock - ahead >= lags.catch)
-            f = jnp.where(known, self.f, dynamics.f_for(state, tac / self.factor))
-            f = jnp.minimum(f, dynamics.highest_f(state))
-            return dynamics.following(state, f, jnp.zeros(dynamics.n_noise), jnp.zeros(()))
+            rule = jnp.where(known, Rule.F.value, Rule.CATCH.value)
+            order = Order(rule, jnp.where(known, self.f, tac / self.factor), (Rule.CATCH, Rule.F))
+            no_noise = jnp.zeros(dynamics.n_noise)
+            return take_step(FutureYear(dynamics), state, order, no_noise, jnp.zeros(()))[1]
 
         count = jnp.where(forecast == Forecast.NONE.value, 0, lags.stock + lags.management)
         state = jax.lax.fori_loop(0, count, year, self.state)

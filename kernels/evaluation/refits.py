@@ -8,8 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from ..advice.future import either
-from ..advice.projection import Target
+from ..advice.step import TargetPoints, either
 from ..arrays import AnyArray
 from ..batching.target import target_for
 from ..dynamics import Window
@@ -100,4 +99,4 @@ class Assessor(eqx.Module):
             series[first.f_name][windows.caught],
             series[first.stock_name][windows.first.last],
         )
-        return View(first, later, first.state, f, stock, jnp.ones(()), Target(*target))
+        return View(first, later, first.state, f, stock, jnp.ones(()), TargetPoints(*target))

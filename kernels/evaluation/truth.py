@@ -1,6 +1,5 @@
 """The operating model: one joint draw, carried on as in projections, and fished for a catch."""
 
-import dataclasses
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -9,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, UInt32
 
-from ..advice.future import Future, either, start
-from ..advice.per_recruit import AbstractPerRecruit
-from ..advice.projection import Target
-from ..dynamics import Scalar, Window
+from ..advice.future import Future, start
+from ..advice.step import FutureYear, Order, TargetPoints, either, harvest
+from ..advice.step import step as take_step
+from ..dynamics import AbstractDynamics, Scalar, State, Window
 from ..future_years import Rows, TrueYear
 from ..model import States, Values
 from ..problem import Problem
@@ -47,7 +46,7 @@ class Replicate(NamedTuple):
 
     theta: Float[Array, " free"]
     states: States
-    target: Target
+    target: TargetPoints
     seed: UInt32[Array, " 2"]
     observation: Float[Array, "step row"]
     implementation: Steps
@@ -92,17 +91,19 @@ class Truth(eqx.Module):
         later, series = begun.later.dynamics, model.series(p, states)
 
         def dynamics_in(window: Window) -> Any:
-            dynamics: Any = model.dynamics(p, states, window)
-            if isinstance(later, AbstractPerRecruit):
-                return dataclasses.replace(dynamics, recruits=later.recruits)
-            return dynamics
+            dynamics = model.dynamics(p, states, window)
+            assert dynamics is not None
+            recruits = later.recruit_process()
+            return dynamics if recruits is None else dynamics.with_recruit_process(recruits)
 
         def assessed_in(position: Array) -> Any:
             year = 1.0 * (np.arange(len(future.later.biology)) == position)
             return dynamics_in(future.later._replace(biology=year, selectivity=year, last=position))
 
         positions = jnp.maximum(world.first - np.arange(REMEMBERED, dtype=np.int32), 0)
-        state = begun.state if begun.opening else _recruited(begun.state, world.recruitment[0])
+        state = begun.state
+        if begun.opening is None:
+            state = _recruited(later, state, world.recruitment[0])
         assessed = jax.vmap(assessed_in)(positions[1:])
         earlier = _pushed(state, assessed.state, REMEMBERED)
         past = Past(
@@ -131,10 +132,9 @@ class Truth(eqx.Module):
         error = jnp.exp(world.implementation_sd * self.replicate.implementation[step])
         wanted = tac * world.implementation_bias * error * (1 + world.unreported)
         stock_allows = dynamics.highest_f(state)
-        highest = jnp.minimum(stock_allows, world.highest_f)
-        f = jnp.minimum(dynamics.f_for(state, wanted), highest)
-        stock, catch = dynamics.stock(state, f), dynamics.catch(state, f)
-        capped = (f >= highest) & (wanted > 0)
+        order = Order.of_catch(wanted, world.highest_f)
+        stock, f, catch, *_ = harvest(FutureYear(dynamics), state, order)
+        capped = (f >= jnp.minimum(stock_allows, world.highest_f)) & (wanted > 0)
         exhausted = (f >= stock_allows * (1 - _ROUNDING)) & (wanted > 0)
         past = Past(past.states, past.f.at[0].set(f), past.stock.at[0].set(stock))
         return past, Harvest(stock, f, catch, catch / (1 + world.unreported), capped, exhausted)
@@ -158,9 +158,11 @@ class Truth(eqx.Module):
         return observe_stock(model, self.p, self.replicate.states, then, noise, world.samples)
 
     def advanced(self, world: World, past: Past, step: Array) -> Past:
-        noise, scale = self.noise[step], world.future.process_error
-        state = self.dynamics(step).following(ago(past.states, 0), past.f[0], noise, scale)
-        state = _recruited(state, world.recruitment[step + 1])
+        year = FutureYear(self.dynamics(step))
+        order = Order.of_f(past.f[0])
+        scale = world.future.process_error
+        _, state = take_step(year, ago(past.states, 0), order, self.noise[step], scale)
+        state = _recruited(year.dynamics, state, world.recruitment[step + 1])
         return _pushed(Past(state, past.f[0], past.stock[0]), past, REMEMBERED)
 
     def _window(self, world: World, step: Array) -> Window:
@@ -170,10 +172,11 @@ class Truth(eqx.Module):
         return window if opening is None else either(step == 0, opening, window)
 
 
-def _recruited(state: Any, multiple: Scalar) -> Any:
-    if not hasattr(state, "numbers"):
+def _recruited(dynamics: AbstractDynamics, state: State, multiple: Scalar) -> State:
+    numbers = dynamics.numbers_in(state)
+    if numbers is None:
         return state
-    return state._replace(numbers=state.numbers.at[0].multiply(multiple))
+    return dynamics.with_numbers(state, numbers.at[0].multiply(multiple))
 
 
 def ago(tree: Any, years: Any) -> Any:

@@ -16,15 +16,15 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..advice.ages import AgeDynamics
-from ..advice.per_recruit import Recruits
 from ..advice.removals import Removals
-from ..ages.biology import AtAge, Biology, caught_share
+from ..ages.biology import AtAge, Biology
 from ..ages.future_years import F_TRACE, in_every_year, with_future_spawners
 from ..ages.indices import AgeIndices
-from ..ages.recruitment import CURVES, Curve
-from ..dynamics import Window
+from ..dynamics import Recruits, Window
 from ..future_years import Extension, Rows, TrueYear
 from ..model import AbstractModel, Observations, Series, States, Term, Values, defines
+from ..population.catch import caught_share
+from ..population.recruitment import CURVES, Curve
 
 
 class AbstractAgeStock(AbstractModel):
@@ -82,7 +82,7 @@ class AbstractAgeStock(AbstractModel):
             kind, a, b, sd = given
             if kind not in CURVES[:2]:
                 raise ValueError(f"`stock_recruit` gives {kind!r}. Use one of {CURVES[:2]}.")
-            curve = Curve(jnp.int32(CURVES.index(kind)), a, b, jnp.ones(()))
+            curve = Curve.named(kind, a, b)
         return AgeDynamics.of(
             self._biology,
             jnp.exp(log_n),

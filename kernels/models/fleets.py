@@ -18,14 +18,15 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Bool, Float
 
 from ..advice.ages import AgeDynamics
-from ..advice.removals import Fleets, Removals
-from ..ages.biology import AtAge, caught_share
+from ..advice.removals import FleetMeans, Removals
+from ..ages.biology import AtAge
 from ..ages.future_years import F_TRACE, in_every_year
 from ..ages.samples import AbstractSampling, Shares, Totals
 from ..arrays import AnyArray
 from ..dynamics import Window
 from ..future_years import Extension, NewData, Rows, TrueYear
 from ..model import Series, States, Values
+from ..population.catch import caught_share
 from .age_structured import AbstractAgeStock
 
 ByFleet = Float[Array, "fleet age year"]
@@ -110,7 +111,7 @@ class AbstractFleetModel(AbstractAgeStock):
 
     def dynamics(self, p: Values, states: States, window: Window) -> AgeDynamics:
         """The fleets keep their shares of F at each age."""
-        fleets = Fleets.of(self.removals(p, states), window, None)
+        fleets = FleetMeans.of(self.removals(p, states), window, None)
         return super().dynamics(p, states, window).weighing(fleets.catch_weight)
 
     def extend(self, extension: Extension) -> Self:
@@ -125,7 +126,7 @@ class AbstractFleetModel(AbstractAgeStock):
 
     def observe_year(self, p: Values, states: States, year: TrueYear, noise: Rows) -> Rows:
         assert isinstance(year.dynamics, AgeDynamics)
-        usual_f = Fleets.of(self.removals(p, states), year.window, None).f
+        usual_f = FleetMeans.of(self.removals(p, states), year.window, None).f
         total_f = year.f * year.dynamics.selectivity + F_TRACE
         f = usual_f * (total_f / usual_f.sum(0))[None]
         numbers = in_every_year(year.state.numbers, self.n_years)

@@ -26,12 +26,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from ..advice.per_recruit import Recruits
 from ..advice.removals import Removals
-from ..advice.two_ages import Season, TwoAgeDynamics, contribution
-from ..ages.recruitment import Curve
 from ..ages.walk import CorrelatedWalk
-from ..dynamics import Window, mean_over
+from ..dynamics import Recruits, Window, mean_over
 from ..future_years import Extension, NewData, Rows, TrueYear
 from ..model import (
     AbstractModel,
@@ -43,6 +40,9 @@ from ..model import (
     normal,
     observe_states,
 )
+from ..population.recruitment import Curve, beverton_holt_from_steepness
+from ..population.survival import share_dying
+from .two_age_dynamics import Season, TwoAgeDynamics, contribution
 
 Ages = Float[Array, "2 year"]
 Pair = Float[Array, " 2"]
@@ -150,9 +150,8 @@ class TwoAge(AbstractModel):
     def curve(self, p: Values) -> Curve:
         (m0, m1), (w0, w1), h = p["natural_mortality"], self.mean_spawning_weight, p["steepness"]
         spr0 = jnp.exp(-m0 / 2) * (p["spawning_mean"] * w0 + jnp.exp(-m1) * w1)
-        gain = 4 * h / (1 - h)
-        b = (gain - 1) / (p["unfished_recruitment"] * spr0)
-        return Curve(jnp.int32(0), gain / spr0, b, jnp.ones(()))
+        a, b = beverton_holt_from_steepness(h, p["unfished_recruitment"], spr0)
+        return Curve.named("beverton_holt", a, b)
 
     def simulate(self, p: Values, states: States, noise: States, kept: ArrayLike = 1) -> States:
         stays = jnp.asarray(np.arange(self.n_years) < kept)
@@ -205,13 +204,13 @@ class TwoAge(AbstractModel):
         bent = moved.at[:2].set(log_n).at[0, :-1].set(log_n0).at[1, 1:].set(log_n1)
 
         def log_slope(log_f: Array) -> Array:
-            return log_f - jnp.log(-jnp.expm1(-jnp.exp(log_f)))
+            return log_f - jnp.log(share_dying(jnp.exp(log_f)))
 
         change = jnp.where(young & old, log_slope(anchor[2, :-1]) - log_slope(log_f0), 0.0)
         return bent.at[2, :-1].set(log_f0), change.sum()
 
     def dynamics(self, p: Values, states: States, window: Window) -> TwoAgeDynamics:
-        rates = -jnp.expm1(-jnp.exp(states[2:4]))
+        rates = share_dying(jnp.exp(states[2:4]))
         ratio = mean_over(window.selectivity, rates[0] / rates[1])
         share = contribution(p, self.spawning_varies, states[4, window.last])
         return TwoAgeDynamics(
@@ -296,4 +295,4 @@ def _log_survivors(p: Values, log_n: Array, f: Array) -> Array:
 
 
 def _log_catch(p: Values, log_n: Array | float, log_f: Ages) -> Ages:
-    return log_n - p["natural_mortality"][:, None] / 4 + jnp.log(-jnp.expm1(-jnp.exp(log_f)))
+    return log_n - p["natural_mortality"][:, None] / 4 + jnp.log(share_dying(jnp.exp(log_f)))

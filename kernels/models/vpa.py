@@ -27,15 +27,15 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ..advice.ages import HIGHEST_F, AgeDynamics
-from ..advice.per_recruit import Recruits
 from ..advice.removals import Removals
-from ..ages.biology import AtAge, caught_share
+from ..ages.biology import AtAge
 from ..ages.errors import ErrorSource, errors, resampled_curve
 from ..ages.future_years import F_TRACE, in_every_year, with_future_spawners
-from ..ages.recruitment import Curve, fit_curve
-from ..dynamics import Window
+from ..dynamics import Recruits, Window
 from ..future_years import Extension, NewData, Rows, TrueYear
 from ..model import Series, States, Term, Values
+from ..population.catch import caught_share
+from ..population.recruitment import Curve, fit_curve
 from .vpa_cohorts import TRACE, AbstractCohorts
 
 _COLLAPSED = 1e-4

@@ -4,7 +4,7 @@
 """
 
 import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import equinox as eqx
 import jax
@@ -12,13 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from ..ages.biology import AtAge, Biology, aged, caught_share
+from ..ages.biology import AtAge, Biology
 from ..ages.errors import ErrorSource, errors
 from ..ages.indices import AgeIndices
-from ..model import HIGHEST_F_MULTIPLE, AbstractModel, Observations, Values
-from ..roots import crossing
+from ..model import AbstractModel, Observations, Values
+from ..population.catch import caught_share, f_multiple_for, pope_numbers, pope_removed
+from ..population.survival import aged, rate_of_dying, survivors
 
 Yearly = Float[Array, " year"]
+ByAgePair = tuple[Float[Array, " age"], Float[Array, " age"]]  # a year's numbers and F
 
 RECENT_YEARS = 10  # whose geometric mean stands in for recruits that nothing has observed
 TRACE = 1e-9  # the share of a typical catch that stands for a catch of zero
@@ -54,13 +56,16 @@ class AbstractCohorts(AbstractModel):
         fished = np.flatnonzero(np.asarray(self.catch)[:, : last + 1].any(0))
         closes = self.closed_years is not None
         terminal = fished[-1] if closes and fished.size else last
-        years: Any = {"terminal": np.int32(terminal)}
-        years["closed_years"] = np.int32(last - terminal) if closes else None
-        return dataclasses.replace(super().observing(seen, n_years), **years)
+        return dataclasses.replace(
+            super().observing(seen, n_years),
+            terminal=np.int32(terminal),
+            closed_years=np.int32(last - terminal) if closes else None,
+        )
 
     def stand_ins(self, name: str) -> Bool[np.ndarray, " year"]:
         """The years in which recruits that no index sees are a part of the series."""
-        years, seen = np.arange(self.n_years), np.asarray(self.observations.seen)
+        years = np.arange(self.n_years)
+        seen = np.asarray(self.observations.seen)
         assumed = years > np.asarray(self.terminal)
         for row, age in self._cohort_channels:
             assumed[: self.n_years - age] &= ~seen[row, age:]
@@ -74,12 +79,15 @@ class AbstractCohorts(AbstractModel):
 
     def _catches(self, p: Values) -> tuple[AtAge, AtAge]:
         """The catch, with a trace for each zero, and the typical catch."""
-        catch, typical = self.catch, self.typical_catch
+        catch = self.catch
+        typical = self.typical_catch
         if "catch_sd" in p:
             error = jnp.exp(p["catch_sd"] * errors(p, ErrorSource.CATCH, *catch.shape))
-            catch, typical = catch * error, typical * error
+            catch = catch * error
+            typical = typical * error
         if self.tunes_oldest:
-            ratio, none = p["oldest_ratio"], self.catch[-1] == 0
+            ratio = p["oldest_ratio"]
+            none = self.catch[-1] == 0
             multiples = jnp.stack([jnp.where(none, 1, 1 / ratio), jnp.where(none, ratio, 1)])
             typical = jnp.concatenate([typical[:-2], typical[-2:] * multiples])
         return catch + TRACE * typical, typical
@@ -88,68 +96,71 @@ class AbstractCohorts(AbstractModel):
         """Years after the terminal one only hold a place."""
         m = self.biology.natural_mortality
         catch, typical_catch = self._catches(p)
-        removed = catch * jnp.exp(m / 2)
+        removed = pope_removed(catch, m)
         terminal_f = jnp.append(p["terminal_f"], p["terminal_f"][-1])[:, None]
-        typical = typical_catch * jnp.exp(m / 2)
-        from_f = typical / -jnp.expm1(-terminal_f)
+        typical = pope_removed(typical_catch, m)
+        from_f = pope_numbers(typical, terminal_f)
 
         # Each age's survivors as a multiple of next year's numbers, so that a year is one step.
         # The two oldest ages are in the ratio of their typical catches: a zero says nothing of it.
-        growth, oldest = jnp.exp(m), typical_catch[-2:]
+        growth = jnp.exp(m)
+        oldest = typical_catch[-2:]
         if self.plus_group:
             growth = growth.at[-2:].multiply(oldest / oldest.sum(0, keepdims=True))
 
         def year(later: Array, inputs: tuple[Array, ...]) -> tuple[Array, Array]:
             growth, removed, typical, from_f, is_past = inputs
-            survivors = jnp.append(later[1:], later[-1]) * growth
+            escaped = jnp.append(later[1:], later[-1]) * growth
             if not self.plus_group:
-                survivors = jnp.append(survivors[:-1], survivors[-2] * typical[-1] / typical[-2])
-            numbers = jnp.where(is_past, survivors + removed, from_f)
+                escaped = jnp.append(escaped[:-1], escaped[-2] * typical[-1] / typical[-2])
+            numbers = jnp.where(is_past, escaped + removed, from_f)
             return numbers, numbers
 
         is_past = self.terminal > np.arange(self.n_years)
         inputs = (growth.T, removed.T, typical.T, from_f.T, is_past)
         numbers = jax.lax.scan(year, from_f[:, -1], inputs, reverse=True)[1].T
-        return numbers, -jnp.log1p(-jnp.minimum(removed / numbers, 1 - 1e-12))
+        return numbers, rate_of_dying(jnp.minimum(removed / numbers, 1 - 1e-12))
 
     def _carried_forward(
         self, p: Values, numbers: AtAge, f: AtAge, catch: Float[Array, " year"] | None
     ) -> tuple[AtAge, AtAge]:
         """After the terminal year, with the recruits that the indices give or else usual ones."""
         ago = self.terminal - np.arange(self.n_years)
-        recent, logs = (ago >= 0) & (ago < RECENT_YEARS), jnp.log(numbers[0])
+        recent = (ago >= 0) & (ago < RECENT_YEARS)
+        logs = jnp.log(numbers[0])
         n = recent.sum()
         usual = jnp.where(recent, logs, 0).sum() / n
         variance = jnp.where(recent, (logs - usual) ** 2, 0).sum() / jnp.maximum(n - 1, 1)
         spread = jnp.sqrt(jax.lax.stop_gradient(variance) * (1 + 1 / n))
         shift = spread * errors(p, ErrorSource.RECRUITS, 1, self.n_years)[0]
         if self._cohort_channels:
-            flat = self._survivors(numbers, f, jnp.full(self.n_years, jnp.exp(usual)), None)
+            flat = self._projected(numbers, f, jnp.full(self.n_years, jnp.exp(usual)), None)
             pull, precision = self._evidence(p, *flat)
             shift = jnp.where(precision > 0, pull / (precision + 1e-12), shift)
-        return self._survivors(numbers, f, jnp.exp(usual + shift), catch)
+        return self._projected(numbers, f, jnp.exp(usual + shift), catch)
 
-    def _survivors(
+    def _projected(
         self, numbers: AtAge, f: AtAge, recruits: Yearly, catch: Yearly | None
     ) -> tuple[AtAge, AtAge]:
         """F keeps its last value, or the terminal pattern where there is a `catch` to take."""
-        m, pattern = self.biology.natural_mortality, f[:, self.terminal]
+        m = self.biology.natural_mortality
+        pattern = f[:, self.terminal]
 
-        def year(carry: tuple[Array, Array], t: Array) -> tuple[Any, Any]:
+        def year(carry: ByAgePair, t: Array) -> tuple[ByAgePair, ByAgePair]:
             before, rates = carry
-            survivors = aged(before * jnp.exp(-rates - m[:, t - 1]), self.plus_group)
-            now = jnp.append(recruits[t], survivors)
+            older = aged(survivors(before, rates + m[:, t - 1]), self.plus_group)
+            now = jnp.append(recruits[t], older)
             if self.closed_years is not None:
                 rates = jnp.where(t <= self.terminal + self.closed_years, TRACE * pattern, rates)
             if catch is not None:
                 wanted = catch[t]
 
-                def left(multiple: Array) -> Array:
+                def catch_at(multiple: Array) -> Array:
                     share = caught_share(multiple * pattern, m[:, t], mid_year=True)
-                    return wanted - (now * share * self.biology.catch_weight[:, t]).sum()
+                    return (now * share * self.biology.catch_weight[:, t]).sum()
 
-                multiple, _ = crossing(left, HIGHEST_F_MULTIPLE)
-                rates = jnp.where(jnp.isnan(wanted), rates, jnp.maximum(multiple, TRACE) * pattern)
+                multiple = f_multiple_for(wanted, catch_at)
+                rates = jnp.where(jnp.isnan(wanted), rates, multiple * pattern)
             known = t <= self.terminal
             state = jnp.where(known, numbers[:, t], now), jnp.where(known, f[:, t], rates)
             return state, state

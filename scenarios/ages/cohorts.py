@@ -6,6 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
+from ...kernels.population.catch import pope_numbers, pope_removed
+from ...kernels.population.survival import (
+    aged,
+    numbers_per_recruit,
+    rate_of_dying,
+)
 from .stock import AtAge, Stock
 
 _SETTLING_YEARS = 6  # that `back_calculate` needs to find a terminal F
@@ -54,9 +60,7 @@ def fleet_cohorts(
     fishing = (groups >= 0)[..., None] & ~closed[:, None, :n_years]
     survival = np.exp(-(np.exp(log_f[groups]) * fishing).sum(0) - m)
     for t in range(1, n_years):
-        alive = numbers[:, t - 1] * survival[:, t - 1]
-        numbers[1:, t] = alive[:-1]
-        numbers[-1, t] += plus_group * alive[-1]
+        numbers[1:, t] = aged(numbers[:, t - 1] * survival[:, t - 1], plus_group)
     padding = ((0, 0), (0, stock.length - n_years))
     return np.pad(np.log(numbers), padding, "edge"), np.pad(log_f, padding, "edge")
 
@@ -78,21 +82,21 @@ def filled(catch: AtAge) -> AtAge:
 def back_calculate(catch: AtAge, m: AtAge, plus_group: bool) -> tuple[AtAge, AtAge]:
     """Pope's approximation, with terminal F iterated to the mean of the years before."""
     n_ages, n_years = catch.shape
-    removed = np.maximum(catch, 1e-6 * catch.max(0)) * np.exp(m / 2)
+    removed = pope_removed(np.maximum(catch, 1e-6 * catch.max(0)), m)
     numbers = np.empty_like(catch)
     f = np.full_like(catch, 0.4)
     for _ in range(4):
         terminal = np.clip(f[:, -6:-1].mean(1), np.where(catch[:, -1] > 0, 0.01, 0), 1.5)
         oldest = np.clip(f[max(n_ages - 3, 0) : -1].mean(0), 0.1, 1.5)
-        numbers[:, -1] = removed[:, -1] / -np.expm1(-terminal)
+        numbers[:, -1] = pope_numbers(removed[:, -1], terminal)
         for t in range(n_years - 2, -1, -1):
             numbers[:-1, t] = numbers[1:, t + 1] * np.exp(m[:-1, t]) + removed[:-1, t]
             if plus_group:
                 share = removed[-2:, t] / removed[-2:, t].sum()
                 numbers[-2:, t] = share * numbers[-1, t + 1] * np.exp(m[-2:, t]) + removed[-2:, t]
             else:
-                numbers[-1, t] = removed[-1, t] / -np.expm1(-oldest[t])
-        f = -np.log1p(-np.minimum(removed / numbers, 0.99))
+                numbers[-1, t] = pope_numbers(removed[-1, t], oldest[t])
+        f = rate_of_dying(np.minimum(removed / numbers, 0.99))
     for age in np.flatnonzero(catch[:-1, -1] == 0)[::-1]:
         numbers[age, -1] = numbers[age, -2]  # no catch says how many there are
     return numbers, f
@@ -129,7 +133,7 @@ def _oldest_ratio(typical: AtAge, fished: np.ndarray, m: AtAge, plus_group: bool
         if fished[t]:
             return typical[-1, t] / typical[-2, t]
         unfished = np.maximum(m[-2:, t], _LEAST_M)
-        return np.exp(-unfished[0]) / (-np.expm1(-unfished[1]) if plus_group else 1)
+        return numbers_per_recruit(unfished, plus_group)[1]
     last = np.flatnonzero(fished[:t])[-1]
     first = np.flatnonzero(~fished[:last]).max(initial=-1) + 1
     years = np.maximum(np.arange(min(first, last + 1 - _SETTLING_YEARS), last + 1), first)
@@ -138,6 +142,5 @@ def _oldest_ratio(typical: AtAge, fished: np.ndarray, m: AtAge, plus_group: bool
     now = numbers[:, -1]
     for year in range(last, t):
         alive = now * np.exp(-m[:, year] - (year == last) * f[:, -1])
-        now = np.append(recruits, alive[:-1])
-        now[-1] += plus_group * alive[-1]
+        now = np.append(recruits, aged(alive, plus_group))
     return now[-1] / now[-2]

@@ -88,11 +88,22 @@ class FleetCatches:
         return ReportedCatch(
             total=sum_of_known(totals),
             weight=np.outer(is_total, np.ones(stock.length)),
+            blank=self._unfitted(len(is_total)),
             landings=Landings(landed_share, self.landed_weight) if self.discarding else None,
             fleets=tuple(fleets) if len(fleets) > 1 else (),
             bycatch_fleets=tuple(name for name, fleet in fleets.items() if not fleet.directed),
             directed_totals={row: totals[row] for row in directed_rows},
         )
+
+    def _unfitted(self, n_channels: int) -> Bool[np.ndarray, "catch year"] | None:
+        """The totals that are blank or have no weight. They are the catch's first channels."""
+        if len(self.series) == 1:  # then a year's catch is whole or missing
+            return None
+        unfitted = np.zeros((n_channels, self._reader.stock.length), bool)
+        for row, series in enumerate(self.series):
+            is_ignored = (series.total > 0) & (series.table.likelihood_weight == 0)
+            unfitted[row] = np.isnan(series.total) | is_ignored
+        return unfitted
 
     def rough_cohorts(self) -> tuple[AtAge, AtAge]:
         """Numbers and F, back-calculated. Without samples, the catch has a steady state's ages."""

@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from ...kernels.ages.errors import SEED
-from ...kernels.ages.recruitment import CURVES
 from ...kernels.models.vpa import VPA
 from ...kernels.parameters import Free
+from ...kernels.population.recruitment import CURVES
 from ..ages.cohorts import back_calculate, typical_catch
 from ..ages.index_channels import age_indices, index_channels, index_entries
 from ..ages.stock import AtAge, Stock, age_quantities, age_state_labels

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.advice.future import Future, Reporting
+from ...kernels.advice.future import CatchReporting, Future
 from ...kernels.advice.removals import has_removals
 from ...kernels.model import AbstractModel, defines
 from ..assessment import Assessment
@@ -27,7 +27,7 @@ def future_of(
     split = assessment.landings is not None or assessment.fleets
     if by_age and (split or as_sam or is_misreported(assessment)):
         own: Any = (shares(assessment, 1), np.float64(table.catch_multiplier or np.nan))
-        given["reporting"] = Reporting(assessment.landings, *own)
+        given["reporting"] = CatchReporting(assessment.landings, *own)
     if by_age and (table.recruitment or ("resampled" if as_sam else "")) == "resampled":
         given["resampled"] = np.full(assessment.model.n_years, np.nan)
         if as_sam:

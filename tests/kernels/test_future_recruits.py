@@ -4,8 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from shoal.kernels.advice.per_recruit import Recruits
-from shoal.kernels.dynamics import Window
+from shoal.kernels.dynamics import Recruits, Window
 
 HISTORY = np.log([900.0, 10, 20, 80, 40, 700])
 SHARE = np.array([0, 1, 1, 1, 1, 0]) / 4

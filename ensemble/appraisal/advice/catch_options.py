@@ -19,7 +19,7 @@ LIMITS = ("b_lim", "b_pa", "b_trigger")
 _TAC_CHANGES = (-0.15, 0.15)
 
 
-class Value(NamedTuple):
+class SourcedValue(NamedTuple):
     value: float
     source: str
 
@@ -32,43 +32,54 @@ class Option(NamedTuple):
 
 
 def values_of(
-    table: Advice, eqsim: Mapping[str, float], own_f_msy: Value, limits: Mapping[str, Value]
-) -> dict[str, Value]:
+    table: Advice,
+    eqsim: Mapping[str, float],
+    own_f_msy: SourcedValue,
+    limits: Mapping[str, SourcedValue],
+) -> dict[str, SourcedValue]:
     values = {"f_msy": own_f_msy}
-    values |= {name: Value(eqsim[key], EQSIM) for name, key in FROM_EQSIM.items() if key in eqsim}
+    values |= {
+        name: SourcedValue(eqsim[key], EQSIM) for name, key in FROM_EQSIM.items() if key in eqsim
+    }
     for name in (*FROM_EQSIM, "tac", "previous_advice"):
-        if (given := getattr(table, name)) is not None:
-            values[name] = Value(given, GIVEN)
+        given = getattr(table, name)
+        if given is not None:
+            values[name] = SourcedValue(given, GIVEN)
     return values | dict(limits)
 
 
 def pooled_values(
-    each: Sequence[Mapping[str, Value]], weights: Sequence[float], eqsim: Mapping[str, float]
-) -> dict[str, Value]:
+    each: Sequence[Mapping[str, SourcedValue]], weights: Sequence[float], eqsim: Mapping[str, float]
+) -> dict[str, SourcedValue]:
     """The ensemble's own EqSim where all scenarios use theirs, and else the weighted mean."""
     values = {}
-    for name in (name for name in each[0] if all(name in own for own in each)):
-        found = [own[name] for own in each]
-        if all(one.source == EQSIM for one in found) and FROM_EQSIM[name] in eqsim:
-            values[name] = Value(eqsim[FROM_EQSIM[name]], EQSIM)
-        elif len(set(found)) == 1:
-            values[name] = found[0]
+    for name in (name for name in each[0] if all(name in of_scenario for of_scenario in each)):
+        by_scenario = [of_scenario[name] for of_scenario in each]
+        if all(value.source == EQSIM for value in by_scenario) and FROM_EQSIM[name] in eqsim:
+            values[name] = SourcedValue(eqsim[FROM_EQSIM[name]], EQSIM)
+        elif len(set(by_scenario)) == 1:
+            values[name] = by_scenario[0]
         else:
-            mean = sum(w * one.value for w, one in zip(weights, found, strict=True)) / sum(weights)
-            sources = "; ".join(sorted({one.source for one in found}))
-            values[name] = Value(mean, f"weighted mean of the scenarios' ({sources})")
+            mean = sum(
+                w * value.value for w, value in zip(weights, by_scenario, strict=True)
+            ) / sum(weights)
+            sources = "; ".join(sorted({value.source for value in by_scenario}))
+            values[name] = SourcedValue(mean, f"weighted mean of the scenarios' ({sources})")
     return values
 
 
-def options_of(table: Advice, values: Mapping[str, Value], interim_f: float) -> dict[str, Option]:
+def options_of(
+    table: Advice, values: Mapping[str, SourcedValue], interim_f: float
+) -> dict[str, Option]:
     """In the order of ICES's advice sheets."""
-    levels = {name: one.value for name, one in values.items()}
+    levels = {name: value.value for name, value in values.items()}
     levels |= {"f_zero": 0.0, "f_interim": interim_f}
     rates = ("f_msy", "f_msy_lower", "f_msy_upper", "f_zero", "f_pa", "f_lim", "f_interim")
     options = {"advice": Option("rule", levels["f_msy"])}
     options |= {name: Option("fbar", levels[name]) for name in rates if name in levels}
     options |= {name: Option("ssb", levels[name]) for name in LIMITS}
-    if tac := levels.get("tac"):
+    tac = levels.get("tac")
+    if tac:
         options["same_tac"] = Option("catch", tac)
         for change in _TAC_CHANGES if table.tac_changes is None else table.tac_changes:
             options[f"tac {100 * change:+.10g}%"] = Option("catch", tac * (1 + change))

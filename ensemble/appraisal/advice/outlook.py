@@ -4,20 +4,32 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int, UInt32
 
-from ....kernels.advice.future import Future, Start, Year, start
-from ....kernels.advice.projection import Options, Path, Rule, Target, step
+from ....kernels.advice.future import Future, ProjectionStart, start
+from ....kernels.advice.step import (
+    FutureYear,
+    Order,
+    Ramp,
+    Rule,
+    TargetPoints,
+    YearOutcome,
+    each_scenario_and_draw,
+    step,
+)
+from ....kernels.arrays import AnyScalar
+from ....kernels.dynamics import Scalar, State
 from ....kernels.problem import Problem
 from ....scenarios.assessment import Assessment
 from ...engine.fit import Joint
-from ...hardware import programs
+from ...hardware.devices import Device
 from ...uncertainty import weighted
+from .batches import for_one_scenario
 from .landings import named_parts
 
 Draws = Float[np.ndarray, " draw"]
@@ -28,32 +40,80 @@ _HIGHEST_F = 1e3
 _BLOCK = 1024  # a step is so short that fewer draws would mostly pay for the call
 
 
+Seeds = UInt32[np.ndarray, "*batch 2"]
+
+
 def started(
-    problem: Problem, future: Future, drawn: tuple[Joint, UInt32[Array, "draw 2"]]
-) -> Start:
-    def one(joint: Any, seed: Array) -> Start:
-        p, key = problem.parameters(joint.theta), jax.random.wrap_key_data(seed)
-        return start(problem.model, p, joint.states, future, key)
+    problem: Problem, future: Future, drawn: tuple[Joint, Seeds]
+) -> tuple[ProjectionStart, Float[Array, "scenario draw"] | None]:
+    """For a batch of [scenario, draw]: the first projected year, and its recruits."""
 
-    return jax.vmap(one)(*drawn)
+    def of_draw(
+        problem: Problem, future: Future, joint: Joint, seed: Array
+    ) -> tuple[ProjectionStart, Scalar | None]:
+        p = problem.parameters(jnp.asarray(joint.theta))
+        key = jax.random.wrap_key_data(seed)
+        first = start(problem.model, p, jnp.asarray(joint.states), future, key)
+        return first, _recruits(first.later, first.state)
 
-
-def stepped(option: Options, drawn: tuple[Any, ...]) -> tuple[Path, Any, Array]:
-    """The next year's stock, where F before spawning counts, is under this year's F."""
-
-    def one(year: Year, later: Year, drift: Any, state: Any, z: Array, *aim: Any) -> Any:
-        value, target = aim
-        path, left = step(year.drifted(drift), state, option._replace(value=value), target, z)
-        return path, left, later.drifted(drift).dynamics.stock(left, jnp.asarray(path.f))
-
-    return jax.vmap(one)(*drawn)
+    return each_scenario_and_draw(of_draw, (problem, future), drawn)
 
 
-def named_path(assessment: Assessment, path: Path) -> dict[str, Any]:
-    found = {"stock": path.stock, "f": path.f, "catch": path.catch, "shortfall": path.shortfall}
-    if path.split is None:
-        return found
-    return found | named_parts(assessment, path.split) | {"removals": path.removed}
+class DrawnYear(NamedTuple):
+    """What each draw brings to a year's step."""
+
+    year: FutureYear
+    later: FutureYear
+    drift: Float[Array, "fleet age"] | None
+    state: State
+    noise: Float[Array, " noise"]
+    value: Float[AnyScalar, ""]  # of the order
+    target: TargetPoints
+
+
+class SteppedYear(NamedTuple):
+    """A year's outcome, and the next year. Its stock is under this year's F before spawning."""
+
+    outcome: YearOutcome
+    state: State
+    stock: Scalar
+    recruits: Scalar | None
+
+
+def stepped(
+    rule: Int[Array, " scenario"],
+    ramp: Ramp,
+    process_error: Float[Array, " scenario"],
+    drawn: tuple[DrawnYear],
+) -> SteppedYear:
+    """`step` for a batch of [scenario, draw]."""
+
+    def of_draw(rule: Array, ramp: Ramp, process_error: Scalar, draw: DrawnYear) -> SteppedYear:
+        order = Order(rule, jnp.asarray(draw.value), tuple(Rule), draw.target, ramp)
+        year = draw.year.drifted(draw.drift)
+        outcome, state = step(year, draw.state, order, draw.noise, process_error)
+        stock = draw.later.drifted(draw.drift).dynamics.stock(state, outcome.f)
+        return SteppedYear(outcome, state, stock, _recruits(draw.later, state))
+
+    return each_scenario_and_draw(of_draw, (rule, ramp, process_error), drawn)
+
+
+def _recruits(year: FutureYear, state: State) -> Scalar | None:
+    numbers = year.dynamics.numbers_in(state)
+    return None if numbers is None else numbers[0]
+
+
+def named_outcome(assessment: Assessment, outcome: YearOutcome) -> Outcome:
+    named = {
+        "stock": np.asarray(outcome.stock),
+        "f": np.asarray(outcome.f),
+        "catch": np.asarray(outcome.catch),
+        "shortfall": np.asarray(outcome.shortfall),
+    }
+    if outcome.split is None:
+        return named
+    parts = named_parts(assessment, outcome.split)
+    return named | parts | {"removals": np.asarray(outcome.removed)}
 
 
 @dataclass(frozen=True)
@@ -61,10 +121,12 @@ class Outlook:
     """One scenario's draws at the start of the projected year `ahead`, counted from 0."""
 
     assessment: Assessment
-    start: Start
-    target: Target
-    options: Options
-    device: Any
+    start: ProjectionStart
+    target: TargetPoints
+    recruits: Draws | None  # None for a stock without ages
+    ramp: Ramp
+    process_error: Float[AnyScalar, ""]
+    device: Device
     ahead: int = 0
 
     def __len__(self) -> int:
@@ -78,35 +140,41 @@ class Outlook:
     @property
     def level(self) -> Draws:
         """Each draw's F where the median's is 1."""
-        own = np.asarray(self.start.level)[:, self.ahead]
-        usable = self.in_median and np.median(own) > 0
-        return own / np.median(own) if usable else np.ones(len(own))
-
-    @property
-    def recruits(self) -> Draws | None:
-        numbers = getattr(self.start.state, "numbers", None)
-        return None if numbers is None else numbers[:, 0]
+        level = np.asarray(self.start.level)[:, self.ahead]
+        usable = self.in_median and np.median(level) > 0
+        return level / np.median(level) if usable else np.ones(len(level))
 
     def rows(self, rows: Int[np.ndarray, " draw"]) -> "Outlook":
-        drawn = jax.tree.map(lambda x: _rows(x, rows), (self.start, self.target))
-        return dataclasses.replace(self, start=drawn[0], target=drawn[1])
+        drawn = (self.start, self.target, self.recruits)
+        start, target, recruits = jax.tree.map(lambda values: _rows(values, rows), drawn)
+        return dataclasses.replace(self, start=start, target=target, recruits=recruits)
 
     def step(self, rule: Rule, values: Draws) -> tuple[Outcome, "Outlook"]:
-        now, t = self.start, self.ahead
-        year = now.later if t or now.opening is None else now.opening
-        drift = None if now.drift is None else now.drift[:, t]
-        drawn = (year, now.later, drift, now.state, now.noise[:, t], values, self.target)
-        fixed: Any = {"rule": np.int32(rule), "value": np.float64(0), "interim": np.False_}
-        shared = (self.options._replace(**fixed),)
-        path, state, stock = programs.in_blocks(stepped, self.device, shared, drawn, _BLOCK)
-        after = dataclasses.replace(self, start=now._replace(state=state), ahead=t + 1)
-        outcome: Any = named_path(self.assessment, path) | {"next_stock": stock}
-        return outcome, after
+        start = self.start
+        drawn = DrawnYear(
+            year=start.opening if self.ahead == 0 and start.opening is not None else start.later,
+            later=start.later,
+            drift=None if start.drift is None else start.drift[:, self.ahead],
+            state=start.state,
+            noise=start.noise[:, self.ahead],
+            value=values,
+            target=self.target,
+        )
+        of_scenario = (np.int32(rule), self.ramp, self.process_error)
+        year = for_one_scenario(stepped, self.device, of_scenario, (drawn,), _BLOCK)
+        after = dataclasses.replace(
+            self,
+            start=start._replace(state=year.state),
+            recruits=year.recruits,
+            ahead=self.ahead + 1,
+        )
+        outcome = named_outcome(self.assessment, year.outcome)
+        return outcome | {"next_stock": np.asarray(year.stock)}, after
 
 
 @dataclass(frozen=True)
-class Mixture:
-    """The draws of one scenario, or some of each of several, under one decision."""
+class MixedOutlook:
+    """The draws of outcome scenario, or some of each of several, under outcome decision."""
 
     parts: Sequence[Outlook]
     weights: weighted.DrawWeights = None  # of all the parts' draws, end to end
@@ -128,12 +196,16 @@ class Mixture:
         if rule not in (Rule.CATCH, Rule.LANDINGS) or not any(p.in_median for p in self.parts):
             return self._step(rule, value)
         name = "landings" if rule == Rule.LANDINGS else "catch"
-        f = self.solved(lambda _, found: value - self.median(found.get(name, found["catch"])))
-        found, after = self._step(Rule.F, f * self._level)
-        short = value - self.median(found.get(name, found["catch"])) if f == _HIGHEST_F else 0.0
-        return found | {"shortfall": np.full(len(self._level), short)}, after
 
-    def solved(self, surplus: Callable[[float, Outcome], Any]) -> float:
+        def left(outcome: Outcome) -> float:
+            return value - self.median(outcome.get(name, outcome["catch"]))
+
+        f = self.solved(lambda _, outcome: left(outcome))
+        outcome, after = self._step(Rule.F, f * self._level)
+        shortfall = left(outcome) if f == _HIGHEST_F else 0.0
+        return outcome | {"shortfall": np.full(len(self._level), shortfall)}, after
+
+    def solved(self, surplus: Callable[[float, Outcome], float]) -> float:
         """The F at which `surplus` falls through zero, or else the nearer end."""
         from scipy.optimize import brentq
 
@@ -144,8 +216,7 @@ class Mixture:
             return 0.0
         for low, high in ((0.0, 1.0), (1.0, 10.0), (10.0, _HIGHEST_F)):
             if at(high) <= 0:
-                root: Any = brentq(at, low, high, xtol=1e-12, rtol=np.float64(1e-10))
-                return root
+                return cast(float, brentq(at, low, high, xtol=1e-12, rtol=np.float64(1e-10)))
         return _HIGHEST_F
 
     @cached_property
@@ -155,17 +226,19 @@ class Mixture:
 
     def _step(self, rule: Rule, values: ArrayLike) -> tuple[Outcome, list[Outlook]]:
         ends = np.cumsum([len(part) for part in self.parts])
-        own = np.split(np.full(ends[-1], values, float), ends[:-1])
-        steps = [part.step(rule, x) for part, x in zip(self.parts, own, strict=True)]
+        by_part = np.split(np.full(ends[-1], values, float), ends[:-1])
+        steps = [part.step(rule, x) for part, x in zip(self.parts, by_part, strict=True)]
         return joined([outcome for outcome, _ in steps]), [after for _, after in steps]
 
 
 def joined(outcomes: Sequence[Outcome]) -> Outcome:
     """What all have. A scenario that does not split its catch lands all of it."""
     whole = {"landings": "catch", "removals": "catch", "fbar_landings": "f"}
-    outcomes = [{name: one[like] for name, like in whole.items()} | one for one in outcomes]
-    names = [name for name in outcomes[0] if all(name in one for one in outcomes)]
-    return {name: np.concatenate([one[name] for one in outcomes]) for name in names}
+    outcomes = [
+        {name: outcome[like] for name, like in whole.items()} | outcome for outcome in outcomes
+    ]
+    names = [name for name in outcomes[0] if all(name in outcome for outcome in outcomes)]
+    return {name: np.concatenate([outcome[name] for outcome in outcomes]) for name in names}
 
 
 def _rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:

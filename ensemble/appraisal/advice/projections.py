@@ -1,13 +1,15 @@
 """A study's catch options, projected from every draw."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Array, Float
 
 from ....kernels.advice.future import Future, start
-from ....kernels.advice.projection import EVENTS, Options, Path, Rule, Target, project
+from ....kernels.advice.projection import EVENTS, Options, project
+from ....kernels.advice.step import Ramp, Rule, TargetPoints, YearOutcome, each_scenario_and_draw
 from ....kernels.problem import Problem
 from ....scenarios.assessment import Assessment
 from ....scenarios.preparation.future import future_of, is_misreported
@@ -15,24 +17,38 @@ from ....scenarios.preparation.windows import recent_years, uses_recent_catch
 from ....scenarios.schema.advice import ControlRule, Projection
 from ...engine.fit import Fit, Joint
 from ...hardware import programs
+from ...hardware.devices import Device
 from ...uncertainty.distributions import Distribution, Distributions
-from ..fitted_catch import expected_logs, unreported_catch
+from ..fitted_catch import completed_directed_catch
+from .batches import for_one_scenario
 from .landings import meaning_of
-from .outlook import Mixture, Outlook, named_path, started
-from .reference_points import Basis, Found
+from .outlook import MixedOutlook, Outcome, Outlook, Seeds, named_outcome, started
+from .reference_points import Basis, DrawnPoints
 
-Drawn = tuple[Joint, Target, UInt32[Array, "draw 2"]]
+Drawn = tuple[Joint, TargetPoints, Seeds]
+Levels = float | Sequence[float]
+"""Of an option: one for all years, or one for each."""
 
 
 def projected(
     problem: Problem, future: Future, options: Options, drawn: Drawn
-) -> tuple[Path, Float[Array, "draw event"]]:
-    def one(joint: Any, target: Target, seed: Array) -> tuple[Path, Array]:
-        p, key = problem.parameters(joint.theta), jax.random.wrap_key_data(seed)
-        now = start(problem.model, p, joint.states, future, key)
-        return project(now.later, now.state, options, target, now.noise, now.opening)
+) -> tuple[YearOutcome, Float[Array, "scenario draw event"]]:
+    """`project` for a batch of [scenario, draw]."""
 
-    return jax.vmap(one)(*drawn)
+    def of_draw(
+        problem: Problem,
+        future: Future,
+        options: Options,
+        joint: Joint,
+        target: TargetPoints,
+        seed: Array,
+    ) -> tuple[YearOutcome, Array]:
+        p = problem.parameters(jnp.asarray(joint.theta))
+        key = jax.random.wrap_key_data(seed)
+        first = start(problem.model, p, jnp.asarray(joint.states), future, key)
+        return project(first.later, first.state, options, target, first.noise, first.opening)
+
+    return each_scenario_and_draw(of_draw, (problem, future, options), drawn)
 
 
 def first_year(assessment: Assessment) -> int:
@@ -46,22 +62,12 @@ def recent_catch(assessment: Assessment) -> float:
     return float(catch[recent_years(assessment)].mean())
 
 
-def completed_recent_catch(fit: Fit, device: Any) -> float:
+def completed_recent_catch(fit: Fit, device: Device) -> float:
     """As reported, with the fit's estimates in the blanks. NaN if no option needs it."""
     assessment = fit.member.assessment
     if not uses_recent_catch(assessment):
         return np.nan
-    years = recent_years(assessment)
-    catch = np.nan_to_num(assessment.directed_catch[years])
-    if not assessment.directed_totals:
-        catch += unreported_catch(fit, years.start, device)
-    elif assessment.directed_catch_has_blanks[years].any():
-        joint = fit.posterior or programs.stack([Joint(fit.theta, fit.states)], 1)
-        logs: Any = programs.call(expected_logs, device, fit.member.problem, joint)
-        fitted = np.exp(np.median(logs, 0))
-        for row, reported in assessment.directed_totals.items():
-            catch += np.where(np.isnan(reported[years]), fitted[row, years], 0)
-    return float(catch.mean())
+    return float(completed_directed_catch(fit, recent_years(assessment), device).mean())
 
 
 def catch_options(assessment: Assessment, recent: float | None = None) -> tuple[list[str], Options]:
@@ -69,10 +75,10 @@ def catch_options(assessment: Assessment, recent: float | None = None) -> tuple[
     assert table
     recent = recent_catch(assessment) if recent is None else recent
 
-    def listed(value: Any) -> str:
-        return " ".join(f"{one:.12g}" for one in np.atleast_1d(value))
+    def listed(levels: Levels) -> str:
+        return " ".join(f"{level:.12g}" for level in np.atleast_1d(levels))
 
-    plans: dict[str, tuple[Rule, Any]] = {
+    plans: dict[str, tuple[Rule, Levels]] = {
         **{repr(float(x)): (Rule.CATCH, x * recent) for x in table.catch_fractions},
         **{f"catch {listed(catch)}": (Rule.CATCH, catch) for catch in table.catches},
         **{f"F {listed(f)}": (Rule.F, f) for f in table.f},
@@ -86,66 +92,90 @@ def catch_options(assessment: Assessment, recent: float | None = None) -> tuple[
     interim = np.zeros(table.years, bool)
     for kind, level in ((Rule.CATCH, table.interim_catch), (Rule.F, table.interim_f)):
         if level is not None:
-            rule[:, 0], value[:, 0], interim[0] = kind, level, True
-    control = table.control_rule or ControlRule()
-    fields: Any = (rule, value, np.float64(control.trigger), np.float64(control.limit), interim)
-    return list(plans), Options(*fields, *np.array([table.process_error], float))
+            rule[:, 0] = kind
+            value[:, 0] = level
+            interim[0] = True
+    ramp = _ramp(table)
+    options = Options(
+        rule, value, ramp.trigger, ramp.limit, interim, np.float64(table.process_error)
+    )
+    return list(plans), options
 
 
 def outlook_of(
-    fit: Fit, joint: Joint, found: Found, basis: Basis, n_years: int, device: Any
+    fit: Fit, joint: Joint, reference: DrawnPoints, basis: Basis, n_years: int, device: Device
 ) -> Outlook:
     """With the random numbers of the projections."""
     assessment = fit.member.assessment
-    future, (joint, target, seeds) = _inputs(fit, joint, found, basis, n_years)
-    now = programs.in_blocks(started, device, (fit.member.problem, future), (joint, seeds))
-    rule = (assessment.scenario.settings.projection or Projection()).control_rule or ControlRule()
-    fields: Any = (0, 0, np.float64(rule.trigger), np.float64(rule.limit), 0, future.process_error)
-    return Outlook(assessment, now, target, Options(*fields), device).rows(np.arange(len(seeds)))
+    future, (joint, target, seeds) = _inputs(fit, joint, reference, basis, n_years)
+    first, recruits = for_one_scenario(
+        started, device, (fit.member.problem, future), (joint, seeds)
+    )
+    outlook = Outlook(
+        assessment=assessment,
+        start=first,
+        target=target,
+        recruits=None if recruits is None else np.asarray(recruits),
+        ramp=_ramp(assessment.scenario.settings.projection or Projection()),
+        process_error=future.process_error,
+        device=device,
+    )
+    return outlook.rows(np.arange(len(seeds)))
 
 
 def projection_distributions(
-    fit: Fit, joint: Joint, found: Found, basis: Basis, device: Any
+    fit: Fit, joint: Joint, reference: DrawnPoints, basis: Basis, device: Device
 ) -> Distributions:
-    assessment, (stock,), (f,) = fit.member.assessment, found.stock, found.f
+    assessment = fit.member.assessment
+    (stock,) = reference.stock
+    (f,) = reference.f
     labels, options = catch_options(assessment, completed_recent_catch(fit, device))
-    first, n_years = first_year(assessment), len(options.interim)
-    future, drawn = _inputs(fit, joint, found, basis, n_years)
+    first = first_year(assessment)
+    n_years = len(options.interim)
+    future, drawn = _inputs(fit, joint, reference, basis, n_years)
     shared = (fit.member.problem, future, options._replace(process_error=future.process_error))
-    block = programs.BLOCK if len(drawn[2]) > 1 else 1  # the estimate alone fills no block
-    outcome: Any = programs.in_blocks(projected, device, shared, drawn, block)
-    (path, largest), target = outcome, drawn[1]
-    paths = named_path(assessment, path)
+    _, target, seeds = drawn
+    block = programs.BLOCK if len(seeds) > 1 else 1  # the estimate alone fills no block
+    outcome, limits = for_one_scenario(projected, device, shared, drawn, block)
+    paths = named_outcome(assessment, outcome)
     if (assessment.scenario.settings.projection or Projection()).convention == "sam":
-        paths = _in_median(outlook_of(fit, joint, found, basis, n_years, device), options, paths)
+        paths = _in_median(
+            outlook_of(fit, joint, reference, basis, n_years, device), options, paths
+        )
     if not is_misreported(assessment):
         paths.pop("removals", None)
     paths = {stock: paths.pop("stock"), f: paths.pop("f"), **paths}
     with np.errstate(all="ignore"):
-        paths["b_over_bmsy"] = paths[stock] / target.stock[:, None, None]
-        paths["f_over_fmsy"] = paths[f] / target.f[:, None, None]
+        paths["b_over_bmsy"] = paths[stock] / np.asarray(target.stock)[:, None, None]
+        paths["f_over_fmsy"] = paths[f] / np.asarray(target.f)[:, None, None]
     meanings = {name: meaning_of(assessment, name) for name in paths}
     meanings |= {name: assessment.quantities[name].meaning for name in (stock, f)}
     # A given F is one option only among scenarios that define F alike.
-    defined = [f"{f} {meanings[f]}" * bool((rule == Rule.F).any()) for rule in options.rule]
+    defined = [f"{f} {meanings[f]}" if (rule == Rule.F).any() else "" for rule in options.rule]
     distributions: Distributions = {
         ("projection", label, name): Distribution(values[:, i], defined[i] + meanings[name], first)
         for i, label in enumerate(labels)
         for name, values in paths.items()
     }
     for i, event in enumerate(EVENTS):
-        meaning = defined[0] * bool(options.interim[0])
+        meaning = defined[0] if options.interim[0] else ""
         distributions["limit", event] = Distribution(
-            largest[:, i, None], meaning, first + n_years - 1
+            np.asarray(limits)[:, i, None], meaning, first + n_years - 1
         )
     return distributions
 
 
+def _ramp(table: Projection) -> Ramp:
+    rule = table.control_rule or ControlRule()
+    return Ramp(np.float64(rule.trigger), np.float64(rule.limit))
+
+
 def _inputs(
-    fit: Fit, joint: Joint, found: Found, basis: Basis, n_years: int
+    fit: Fit, joint: Joint, reference: DrawnPoints, basis: Basis, n_years: int
 ) -> tuple[Future, Drawn]:
     """The point estimate has no one future, so it is projected only alone and without error."""
-    member, assessment = fit.member, fit.member.assessment
+    member = fit.member
+    assessment = member.assessment
     recruits = fit.series("recruitment") if "recruitment" in assessment.quantities else np.ones(0)
     table = assessment.scenario.settings.projection or Projection()
     alone = table.deterministic or len(joint.theta) == 1
@@ -153,17 +183,18 @@ def _inputs(
         assessment, n_years, not basis.reason, recruits, table.process_error and not alone
     )
     seeds = member.generator("future").integers(2**32, size=(len(joint.theta), 2), dtype="u4")
-    target: Any = basis.targets(found.points)[:3]
-    drawn: Any = (joint, Target(*target), seeds)
+    targets = basis.targets(reference.points)
+    drawn = (joint, TargetPoints(targets.f, targets.stock, targets.catch), seeds)
     return future, jax.tree.map(lambda x: x[:1] if alone else x[1:], drawn)
 
 
-def _in_median(outlook: Outlook, options: Options, like: dict[str, Any]) -> dict[str, Any]:
+def _in_median(outlook: Outlook, options: Options, like: Outcome) -> Outcome:
+    """The options' paths, where each catch is met by the median of the draws."""
     paths = {name: np.empty_like(values) for name, values in like.items()}
     for i, plan in enumerate(zip(options.rule, options.value, strict=True)):
         now = outlook
         for t, (rule, value) in enumerate(zip(*plan, strict=True)):
-            outcome, (now,) = Mixture([now]).under(Rule(int(rule)), float(value))
+            outcome, (now,) = MixedOutlook([now]).under(Rule(int(rule)), float(value))
             for name, values in paths.items():
                 values[:, i, t] = outcome[name]
     return paths

@@ -8,14 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, UInt32
 
-from ....kernels.advice.stochastic_msy import stochastic_msy
+from ....kernels.advice.projection import stochastic_msy
+from ....kernels.advice.step import DRAW_AXIS, each_scenario_and_draw
 from ....kernels.batching.lanewise import each_draw
 from ....kernels.dynamics import Points, Window
 from ....kernels.problem import Problem
 from ....scenarios.preparation.windows import reference_window
 from ...engine.fit import Fit, Joint
 from ...hardware import programs
+from ...hardware.devices import Device
 from ...uncertainty.distributions import Distribution, Distributions
+from .batches import for_one_scenario
 
 MSY = "msy"
 BLOCK = 201  # the point and 200 draws, which is all that the points of single years get
@@ -26,8 +29,12 @@ _MOST_UNDEFINED = 0.05
 _WIDEST_RATIO = 100.0  # of the ends of the 90% interval of Bmsy
 
 
-class Found(NamedTuple):
-    """`stock` and `f` each hold one series, under the model's name for it."""
+class DrawnPoints(NamedTuple):
+    """Each draw's reference points, and the series that status compares with them.
+
+    `stock` and `f` each hold one series, under the model's name for it. The arrays are JAX's within
+    the program, and NumPy's after it.
+    """
 
     points: dict[str, Any]
     stock: dict[str, Any]
@@ -59,38 +66,43 @@ class Basis:
 
 def reference_points(
     problem: Problem, window: Window, spr: Float[Array, " level"], joint: Joint
-) -> Found | None:
-    def one(theta: Array, states: Array) -> Found | None:
+) -> DrawnPoints | None:
+    def of_draw(theta: Array, states: Array) -> DrawnPoints | None:
         p = problem.parameters(theta)
-        if (dynamics := problem.model.dynamics(p, states, window)) is None:
+        dynamics = problem.model.dynamics(p, states, window)
+        if dynamics is None:
             return None
         series = problem.model.series(p, states)
-        stock, f = ({name: series[name]} for name in (dynamics.stock_name, dynamics.f_name))
-        return Found(dynamics.reference_points(spr), stock, f)
+        stock = {dynamics.stock_name: series[dynamics.stock_name]}
+        f = {dynamics.f_name: series[dynamics.f_name]}
+        return DrawnPoints(dynamics.reference_points(spr), stock, f)
 
-    return each_draw(one, *joint)
+    return each_draw(of_draw, *joint)
 
 
 def long_runs(
     problem: Problem,
     window: Window,
-    as_one: Bool[Array, ""],
-    drawn: tuple[Joint, Array, UInt32[Array, "draw 2"]],
+    as_one: Bool[Array, " scenario"],
+    drawn: tuple[Joint, Float[Array, "scenario draw"], UInt32[Array, "scenario draw 2"]],
 ) -> Points:
-    """A run for each draw; or `as_one`, the best F for all the runs together."""
+    """For a batch: a run for each draw; or `as_one`, the best F for a scenario's runs together."""
 
-    def averaged(means: Array) -> Array:
-        return jnp.where(as_one, jax.lax.pmean(means, "run"), means)
+    def of_draw(
+        problem: Problem, window: Window, as_one: Array, joint: Joint, f_msy: Array, seed: Array
+    ) -> Points:
+        def averaged(means: Array) -> Array:
+            return jnp.where(as_one, jax.lax.pmean(means, DRAW_AXIS), means)
 
-    def one(joint: Any, f_msy: Array, seed: Array) -> Points:
-        dynamics = problem.model.dynamics(problem.parameters(joint.theta), joint.states, window)
-        assert dynamics
+        p = problem.parameters(jnp.asarray(joint.theta))
+        dynamics = problem.model.dynamics(p, jnp.asarray(joint.states), window)
+        assert dynamics is not None
         return stochastic_msy(dynamics, f_msy, jax.random.wrap_key_data(seed), averaged)
 
-    return jax.vmap(one, axis_name="run")(*drawn)
+    return each_scenario_and_draw(of_draw, (problem, window, as_one), drawn)
 
 
-def _stochastic_points(fit: Fit, joint: Joint, f_msy: np.ndarray, device: Any) -> Points:
+def _stochastic_points(fit: Fit, joint: Joint, f_msy: np.ndarray, device: Device) -> Points:
     """The point gets a block of runs. The draws get one, all on the same random numbers.
 
     So they share its error, which the point's own run on those numbers measures and removes.
@@ -98,13 +110,15 @@ def _stochastic_points(fit: Fit, joint: Joint, f_msy: np.ndarray, device: Any) -
     shared = (fit.member.problem, reference_window(fit.member.assessment))
     seeds = fit.member.generator("long run").integers(2**32, size=(BLOCK, 2), dtype="u4")
     point = programs.take((joint, f_msy), np.zeros(BLOCK, int))
-    long = programs.in_blocks(long_runs, device, (*shared, np.True_), (*point, seeds), BLOCK)
+    long = for_one_scenario(long_runs, device, (*shared, np.True_), (*point, seeds), BLOCK)
     drawn = (joint, f_msy, np.repeat(seeds[:1], len(f_msy), 0))
-    short: Any = programs.in_blocks(long_runs, device, (*shared, np.False_), drawn, BLOCK)
+    short = for_one_scenario(long_runs, device, (*shared, np.False_), drawn, BLOCK)
     return {name: x * (long[name][0] / x[0] if x[0] > 0 else 1) for name, x in short.items()}
 
 
-def find_points(fit: Fit, joint: Joint, device: Any, year: int | None = None) -> Found | None:
+def find_points(
+    fit: Fit, joint: Joint, device: Device, year: int | None = None
+) -> DrawnPoints | None:
     """None for a model that gives no advice. The windows of a peel end where it does."""
     member = fit.member
     table = member.assessment.scenario.settings.reference_points
@@ -112,24 +126,25 @@ def find_points(fit: Fit, joint: Joint, device: Any, year: int | None = None) ->
         member.assessment, year, len(member.assessment.years) - len(member.years)
     )
     shared = (member.problem, window, np.array([table.proxy_spr, *table.spr]))
-    found = programs.in_blocks(reference_points, device, shared, joint, BLOCK)
-    if found and "f_spr" in found.points:
-        levels = zip([table.proxy_spr, *table.spr], found.points.pop("f_spr").T, strict=True)
-        found.points.update(
+    reference = programs.in_blocks(reference_points, device, shared, joint, BLOCK)
+    if reference and "f_spr" in reference.points:
+        levels = zip([table.proxy_spr, *table.spr], reference.points.pop("f_spr").T, strict=True)
+        reference.points.update(
             {f"f_spr_{100 * level:g}": f for level, f in sorted(levels, key=lambda x: x[0])}
         )
-    return found
+    return reference
 
 
-def choose_basis(fit: Fit, found: Found) -> Basis:
+def choose_basis(fit: Fit, reference: DrawnPoints) -> Basis:
     table = fit.member.assessment.scenario.settings.reference_points
-    b_msy, (stock,) = found.points["b_msy"], found.stock.values()
+    b_msy = reference.points["b_msy"]
+    (stock,) = reference.stock.values()
     centre = np.median(np.nan_to_num(b_msy, nan=np.inf)) if fit.member.sampled else b_msy[0]
     largest = np.median(stock[:, : len(fit.member.years)].max(1))
     reason = ""
     if np.isnan(b_msy[0]) and np.isnan(b_msy).mean() > _MOST_UNDEFINED:
-        reason = "the stock-recruit curve gives no MSY" if "r0" in found.points else ""
-    elif not centre <= table.max_extrapolation * largest and "f_proxy" in found.points:
+        reason = "the stock-recruit curve gives no MSY" if "r0" in reference.points else ""
+    elif not centre <= table.max_extrapolation * largest and "f_proxy" in reference.points:
         reason = (
             f"the stock-recruit curve puts Bmsy at over {table.max_extrapolation:g} times the "
             "largest stock in the data"
@@ -138,26 +153,24 @@ def choose_basis(fit: Fit, found: Found) -> Basis:
         reason = f"{np.isnan(b_msy).mean():.0%} of the draws have no MSY"
     elif not np.nanquantile(b_msy, 0.95) < _WIDEST_RATIO * np.nanquantile(b_msy, 0.05):
         reason = f"the 90% interval of Bmsy spans over a factor of {_WIDEST_RATIO:g}"
-    needs_proxy = bool(reason) or "r0" not in found.points or table.basis == "proxy"
-    if needs_proxy and "f_proxy" in found.points:
+    needs_proxy = bool(reason) or "r0" not in reference.points or table.basis == "proxy"
+    if needs_proxy and "f_proxy" in reference.points:
         level = f"{100 * table.proxy_spr:g}"
-        if found.points["f_proxy"][0] == 0:
+        if reference.points["f_proxy"][0] == 0:
             return Basis("proxy at no F", f"the bycatch alone leaves under {level}% of SPR0")
-        if np.isnan(found.points[f"f_spr_{level}"][0]):
+        if np.isnan(reference.points[f"f_spr_{level}"][0]):
             return Basis("proxy at the highest F", f"no F leaves as little as {level}% of SPR0")
         return Basis(f"proxy F{level}%SPR", reason)
     return Basis(MSY, reason)
 
 
-def proxy_notices(fit: Fit, found: Found, basis: Basis) -> list[str]:
+def proxy_notices(fit: Fit, reference: DrawnPoints, basis: Basis) -> list[str]:
     """A proxy has no density dependence, so it can lie far beyond any stock that was seen."""
     if basis.label == MSY:
         return []
-    ((name, stock),), table = (
-        found.stock.items(),
-        fit.member.assessment.scenario.settings.reference_points,
-    )
-    ratios = found.points["b_proxy"] / stock[:, : len(fit.member.years)].max(1)
+    ((name, stock),) = reference.stock.items()
+    table = fit.member.assessment.scenario.settings.reference_points
+    ratios = reference.points["b_proxy"] / stock[:, : len(fit.member.years)].max(1)
     ratio = np.median(ratios) if fit.member.sampled else ratios[0]
     notice = (
         f"{fit.name}: Bproxy is {ratio:.1f} times the largest {name.replace('ssb', 'SSB')} ever "
@@ -168,11 +181,13 @@ def proxy_notices(fit: Fit, found: Found, basis: Basis) -> list[str]:
 
 
 def point_distributions(
-    fit: Fit, joint: Joint, found: Found, basis: Basis, device: Any
+    fit: Fit, joint: Joint, reference: DrawnPoints, basis: Basis, device: Device
 ) -> Distributions:
     """The points of the window, and those of each year's own biology and selectivity."""
-    member, assessment = fit.member, fit.member.assessment
-    table, points = assessment.scenario.settings.reference_points, dict(found.points)
+    member = fit.member
+    assessment = member.assessment
+    table = assessment.scenario.settings.reference_points
+    points = dict(reference.points)
     if table.stochastic and basis.label == MSY:
         points |= _stochastic_points(fit, joint, basis.targets(points).f, device)
     unsound = _FROM_CURVE if basis.reason and basis.label != MSY else ()
@@ -180,9 +195,11 @@ def point_distributions(
     def meaning(name: str) -> str | None:
         if name == "steepness":  # the curves define it differently
             return None
-        (series,) = found.f if name.removeprefix("stochastic_").startswith("f") else found.stock
-        own = "" if name in _IN_WEIGHT else f"{series} {assessment.quantities[series].meaning}"
-        return f"{own} {table.proxy_spr}" if "proxy" in name else own
+        (series,) = (
+            reference.f if name.removeprefix("stochastic_").startswith("f") else reference.stock
+        )
+        measure = "" if name in _IN_WEIGHT else f"{series} {assessment.quantities[series].meaning}"
+        return f"{measure} {table.proxy_spr}" if "proxy" in name else measure
 
     names = [name for name in points if name not in unsound]
     distributions: Distributions = {
@@ -190,33 +207,39 @@ def point_distributions(
     }
     if "spr0" in points:
         rows = np.unique(np.linspace(0, len(joint.theta) - 1, BLOCK).astype(int))
-        years, few = member.years[: assessment.n_caught], programs.take(joint, rows)
-        yearly: list[Any] = [find_points(fit, few, device, year) for year in years]
-        for name in (name for name in names if name in found.points):
-            values = np.stack([one.points[name] for one in yearly], 1)
+        years = member.years[: assessment.n_caught]
+        few = programs.take(joint, rows)
+        yearly = list(filter(None, (find_points(fit, few, device, year) for year in years)))
+        for name in (name for name in names if name in reference.points):
+            values = np.stack([of_year.points[name] for of_year in yearly], 1)
             distributions["yearly", name] = Distribution.of(fit, values, meaning(name), years.start)
-        for name, values in _yearly_ratios(programs.take(found, rows), yearly, basis).items():
+        for name, values in _yearly_ratios(programs.take(reference, rows), yearly, basis).items():
             distributions["yearly", name] = Distribution.of(fit, values, "", years.start)
     return distributions
 
 
-def _yearly_ratios(found: Found, yearly: list[Found], basis: Basis) -> dict[str, Any]:
+def _yearly_ratios(
+    reference: DrawnPoints, yearly: list[DrawnPoints], basis: Basis
+) -> dict[str, Float[np.ndarray, "draw year"]]:
     """Status against the points of each year's own biology and selectivity."""
-    targets = Targets(*np.stack([basis.targets(one.points) for one in yearly], -1))
-    stock, f = (x[:, : len(yearly)] for part in (found.stock, found.f) for x in part.values())
+    targets = Targets(*np.stack([basis.targets(of_year.points) for of_year in yearly], -1))
+    (stock,) = (series[:, : len(yearly)] for series in reference.stock.values())
+    (f,) = (series[:, : len(yearly)] for series in reference.f.values())
     with np.errstate(all="ignore"):
         return {
-            "f_over_f01": f / np.stack([one.points["f01"] for one in yearly], 1),
+            "f_over_f01": f / np.stack([of_year.points["f01"] for of_year in yearly], 1),
             "f_over_fmsy": f / targets.f,
             "b_over_bmsy": stock / targets.stock,
             "depletion": stock / targets.unfished,
         }
 
 
-def status_distributions(fit: Fit, found: Found, basis: Basis) -> Distributions:
+def status_distributions(fit: Fit, reference: DrawnPoints, basis: Basis) -> Distributions:
     """Fishing has a status only up to the last catch."""
-    member, targets = fit.member, basis.targets(found.points)
-    (stock,), (f,) = found.stock.values(), found.f.values()
+    member = fit.member
+    targets = basis.targets(reference.points)
+    (stock,) = reference.stock.values()
+    (f,) = reference.f.values()
     late = len(member.assessment.years) - member.assessment.n_caught
     with np.errstate(all="ignore"):
         ratios = {

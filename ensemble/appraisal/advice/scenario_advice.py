@@ -15,7 +15,7 @@ from .projections import projection_distributions
 from .reference_points import (
     MSY,
     Basis,
-    Found,
+    DrawnPoints,
     choose_basis,
     find_points,
     point_distributions,
@@ -28,7 +28,7 @@ class Advised(NamedTuple):
     distributions: Distributions
     basis: str
     limits: dict[str, float]
-    points: tuple[Found, Basis] | None = None
+    points: tuple[DrawnPoints, Basis] | None = None
     fits: Sequence[Fit] = ()  # the base fit and its peels, with their status among their series
 
 

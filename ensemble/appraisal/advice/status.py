@@ -1,7 +1,6 @@
 """Stock status and risk: the probability of each quadrant of the Kobe plot."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -14,7 +13,7 @@ RATIOS = ("b_over_bmsy", "f_over_fmsy", "depletion")
 
 _MARGIN = 1e-6  # fishing at the target is not overfishing, whatever the rounding
 
-Rows = dict[tuple[Any, ...], Block]
+Rows = dict[tuple[str | int, int], Block]
 """Single rows by what they are of, so that those of several scenarios can be averaged."""
 
 
@@ -41,7 +40,9 @@ def quadrants(
     return {name: weighted.mean(event[defined], weights) for name, event in events.items()}
 
 
-def mean_over(distribution: Distribution, years: range) -> tuple[Any, float] | None:
+def mean_over(
+    distribution: Distribution, years: range
+) -> tuple[Float[np.ndarray, " draw"], float] | None:
     """The draws of the mean over these years, and its estimate; None if a year is missing."""
     if years.start < distribution.years.start or years.stop > distribution.years.stop:
         return None
@@ -59,7 +60,8 @@ def status_rows(distributions: Distributions, recent: int) -> Rows:
     spans = [range(year, year + 1) for year in series["b_over_bmsy"].years]
     rows = {}
     for years in (*spans, series["f_over_fmsy"].years[-recent:]):
-        means = {n: found for n in RATIOS if n in series and (found := mean_over(series[n], years))}
+        means = {name: mean_over(series[name], years) for name in RATIOS if name in series}
+        means = {name: mean for name, mean in means.items() if mean is not None}
         b, f = (means[name][0] if name in means else None for name in RATIOS[:2])
         assert b is not None
         estimates = {name: estimate for name, (_, estimate) in means.items()}
@@ -91,23 +93,23 @@ def risk_rows(distributions: Distributions) -> Rows:
     return rows
 
 
-def averaged(own: Rows, scenarios: Mapping[str, Rows], weights: Mapping[str, float]) -> Rows:
+def averaged(ensemble: Rows, scenarios: Mapping[str, Rows], weights: Mapping[str, float]) -> Rows:
     """The ensemble's rows with the weighted mean of the scenarios' probabilities.
 
     That uses every draw, which the pool of a large ensemble does not.
     """
     used = [(weight, scenarios[name]) for name, weight in sorted(weights.items()) if weight]
-    for key, row in own.items():
+    for key, row in ensemble.items():
         for column in [c for c in row if c.startswith("p_")]:
             parts = [weight * rows[key][column] for weight, rows in used if key in rows]
             row[column] = sum(parts) if len(parts) == len(used) else row[column]
-    return own
+    return ensemble
 
 
 def kobe_matrix(risk: Rows) -> Iterator[Block]:
     """Options by years: the probability of the green quadrant, and of each of its conditions."""
     for probability in ("green", "not_overfished", "not_overfishing"):
-        matrix: dict[str, Block] = {}
+        matrix: dict[str | int, Block] = {}
         for (option, year), row in risk.items():
             p = row[f"p_{probability.removeprefix('not_')}"]
             cells = matrix.setdefault(option, {"probability": probability, "option": option})

@@ -1,4 +1,4 @@
-"""The advice of one scenario, or of the ensemble, as rows."""
+"""The advice of distribution scenario, or of the ensemble, as rows."""
 
 from collections.abc import Iterator, Mapping
 
@@ -36,10 +36,10 @@ def advice_rows(
             {
                 "option": key[1],
                 "quantity": key[2],
-                "year": one.years,
-                **values(one.interval(interval)),
+                "year": distribution.years,
+                **values(distribution.interval(interval)),
             }
-            for key, one in distributions.items()
+            for key, distribution in distributions.items()
             if key[0] == "projection"
         ],
         "catch_limits": list(_catch_limits(distributions, settings)),
@@ -53,18 +53,18 @@ def limit_rows(limits: Mapping[str, float]) -> list[Block]:
 def _reference_points(distributions: Distributions, interval: float) -> Iterator[Block]:
     """A point that does not exist, such as Fmax of a flat-topped yield curve, has no row."""
     for kind in ("point", "yearly"):
-        for name, one in of_kind(distributions, kind).items():
-            draws = one.draws.reshape(len(one.draws), -1)
+        for name, distribution in of_kind(distributions, kind).items():
+            draws = distribution.draws.reshape(len(distribution.draws), -1)
             defined = np.isfinite(draws)
-            share = np.where(defined.all(0), 1.0, np.average(defined, 0, one.weights))
-            result = weighted.interval(draws, interval, one.weights)
+            share = np.where(defined.all(0), 1.0, np.average(defined, 0, distribution.weights))
+            result = weighted.interval(draws, interval, distribution.weights)
             for t in np.flatnonzero((share >= 0.5) & ~defined.all(0)):
-                weights = weighted.among(one.weights, defined[:, t])
+                weights = weighted.among(distribution.weights, defined[:, t])
                 result[:, t] = weighted.interval(draws[defined[:, t], t], interval, weights)
-            result[0] = result[0] if one.point is None else one.point
-            result[1:, (share < _LEAST_DEFINED) | (not one.uncertain)] = np.nan
+            result[0] = result[0] if distribution.point is None else distribution.point
+            result[1:, (share < _LEAST_DEFINED) | (not distribution.uncertain)] = np.nan
             kept = np.isfinite(result[0])
-            year = np.array(one.years)[kept] if kind == "yearly" else None
+            year = np.array(distribution.years)[kept] if kind == "yearly" else None
             yield {
                 "quantity": name,
                 "year": year,
@@ -113,14 +113,16 @@ def _summary(distributions: Distributions, basis: str, recent: int) -> Iterator[
 def _catch_limits(distributions: Distributions, settings: Settings) -> Iterator[Block]:
     """A draw meets its event if the catch is over that draw's own limit, so risks are quantiles."""
     limits: dict[str, Distribution] = of_kind(distributions, "limit")
-    for event, one in limits.items():
-        if settings.projection and one.uncertain:
+    for event, distribution in limits.items():
+        if settings.projection and distribution.uncertain:
             risks = settings.projection.risks
-            method = "lower" if one.weights is None else "inverted_cdf"
-            catch = np.quantile(one.draws[:, 0], risks, method=method, weights=one.weights)
+            method = "lower" if distribution.weights is None else "inverted_cdf"
+            catch = np.quantile(
+                distribution.draws[:, 0], risks, method=method, weights=distribution.weights
+            )
             yield {
                 "event": event,
-                "year": one.first_year,
+                "year": distribution.first_year,
                 "risk": risks,
                 "catch": np.where(catch > 0, catch, np.nan),
             }

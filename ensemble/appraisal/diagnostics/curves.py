@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ....kernels.advice.per_recruit import AbstractPerRecruit
 from ....kernels.dynamics import Window
 from ....kernels.problem import Problem
 from ....scenarios.preparation.windows import reference_window
@@ -23,9 +22,10 @@ def recruit_curve(
     problem: Problem, window: Window, point: Any, ssb: Float[Array, " point"]
 ) -> Float[Array, " point"] | None:
     dynamics = problem.model.dynamics(problem.parameters(point.theta), point.states, window)
-    if isinstance(dynamics, AbstractPerRecruit) and dynamics.recruits.curve is not None:
-        return jnp.exp(dynamics.recruits.curve.log_recruits(ssb))
-    return None
+    recruits = None if dynamics is None else dynamics.recruit_process()
+    if recruits is None or recruits.curve is None:
+        return None
+    return jnp.exp(recruits.curve.log_recruits(ssb))
 
 
 def stock_recruit_rows(fit: Fit, joint: Joint, device: Any) -> Iterator[Block]:

@@ -9,7 +9,7 @@ from ...engine.fit import Fit
 from ...runs.scenario_fits import ScenarioFits, Score
 from ...uncertainty.distributions import Distribution, Distributions, common_years, of_kind
 from ...uncertainty.joint_draws import with_point
-from ..advice.reference_points import MSY, Basis, Found, find_points, status_distributions
+from ..advice.reference_points import MSY, Basis, DrawnPoints, find_points, status_distributions
 
 _IN_WEIGHT = ("msy", "yield_proxy")
 
@@ -33,7 +33,7 @@ def score_status(
 
 
 def _ratios(
-    own: tuple[Fit, Found], true: tuple[Fit, Found], basis: Basis, interval: float
+    own: tuple[Fit, DrawnPoints], true: tuple[Fit, DrawnPoints], basis: Basis, interval: float
 ) -> dict[str, Score]:
     """A model that has a ratio among its own series has an interval for it too."""
     (fit, found), (stock, known) = own, true
@@ -49,7 +49,10 @@ def _ratios(
 
 
 def _points(
-    own: tuple[Fit, Found], true: tuple[Fit, Found], names: Collection[str], interval: float
+    own: tuple[Fit, DrawnPoints],
+    true: tuple[Fit, DrawnPoints],
+    names: Collection[str],
+    interval: float,
 ) -> dict[str, Score]:
     (fit, found), (stock, known) = own, true
     scores = {}
@@ -60,7 +63,7 @@ def _points(
     return scores
 
 
-def _by_msy(found: Found, basis: Basis) -> bool:
+def _by_msy(found: DrawnPoints, basis: Basis) -> bool:
     exists = bool(np.isfinite(found.points["b_msy"][0]))
     return "f_proxy" not in found.points or (basis.label == MSY and exists)
 
@@ -70,7 +73,7 @@ def _same_settings(*fits: Fit) -> bool:
     return first == second
 
 
-def _meaning(name: str, fit: Fit, found: Found) -> str:
+def _meaning(name: str, fit: Fit, found: DrawnPoints) -> str:
     if name == "steepness":  # the curves define it differently
         return fit.name
     (series,) = found.f if name.startswith("f") else found.stock

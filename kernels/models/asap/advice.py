@@ -16,14 +16,14 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from ...advice.ages import AgeDynamics, ByAge
-from ...advice.ages import Cohorts as Future
-from ...advice.per_recruit import PerRecruit, Recruits
-from ...advice.removals import Fleets, Landings, Removals
+from ...advice.ages import AgeDynamics, AgeState
+from ...advice.per_recruit import blank_unless
+from ...advice.removals import FleetMeans, Landings, Removals
 from ...ages.biology import AtAge
-from ...ages.recruitment import CURVES, Curve
-from ...dynamics import Points, Scalar, Window, mean_over
+from ...dynamics import ByAge, PerRecruit, Points, Recruits, Scalar, Window, mean_over
 from ...model import Series, Values
+from ...population.recruitment import Curve
+from ...population.survival import mean_numbers, survivors, with_plus_group
 from .population import ByFleet, Cohorts, Population
 
 _ROUNDS = 6  # of the search for the F that has a given weighted mean
@@ -36,20 +36,24 @@ class LandedYield(AgeDynamics):
     unfished_spawners: Scalar = eqx.field(kw_only=True)  # per recruit, without bycatch
 
     def reference_points(self, spr: Float[Array, " level"]) -> Points:
-        recruits, left = self.recruits, self.per_recruit(jnp.zeros(())).spawners
-        ratio = self.unfished_spawners / left
-        landed = dataclasses.replace(self, catch_weight=self.landed_weight)
-        points = AgeDynamics.reference_points(landed, spr * ratio)
-        assert recruits.curve is not None
-        r0, best = recruits.curve.equilibrium(left * ratio), self.per_recruit(points["f_msy"])
-        unfished = {"r0": r0, "b0": r0 * left * ratio}
-        unfished["steepness"] = recruits.curve.steepness(unfished["b0"])
+        """Shares of SPR0, and the unfished stock, are those without the bycatch."""
+        curve = self.recruits.curve
+        assert curve is not None
+        with_bycatch = self.equilibrium_per_recruit(jnp.zeros(())).spawners
+        ratio = self.unfished_spawners / with_bycatch
+        points = AgeDynamics.reference_points(self.weighing(self.landed_weight), spr * ratio)
+        r0 = curve.equilibrium(with_bycatch * ratio)
+        b0 = r0 * with_bycatch * ratio
+        at_msy = self.equilibrium_per_recruit(points["f_msy"])
+        at_proxy = self.equilibrium_per_recruit(points["f_proxy"])
         return points | {
-            **{name: jnp.where(r0 > 0, value, jnp.nan) for name, value in unfished.items()},
-            **{name: points[name] * ratio for name in ("spr0", "b0_proxy")},
-            **{name: points[name] / ratio for name in ("percent_spr", "percent_spr_msy")},
-            "msy": points["b_msy"] * best.catch / best.spawners,
-            "yield_proxy": recruits.mean * self.per_recruit(points["f_proxy"]).catch,
+            **blank_unless(r0 > 0, {"r0": r0, "b0": b0, "steepness": curve.steepness(b0)}),
+            "spr0": points["spr0"] * ratio,
+            "b0_proxy": points["b0_proxy"] * ratio,
+            "percent_spr": points["percent_spr"] / ratio,
+            "percent_spr_msy": points["percent_spr_msy"] / ratio,
+            "msy": points["b_msy"] * at_msy.catch / at_msy.spawners,
+            "yield_proxy": self.recruits.mean * at_proxy.catch,
         }
 
 
@@ -60,17 +64,17 @@ class ReferenceF(LandedYield):
 
     fbar_weight: ByAge | None = eqx.field(kw_only=True)
 
-    def stock(self, state: Future, f: Scalar) -> Scalar:
+    def stock(self, state: AgeState, f: Scalar) -> Scalar:
         return super().stock(state, self._unweighted(f))
 
-    def catch(self, state: Future, f: Scalar) -> Scalar:
+    def catch(self, state: AgeState, f: Scalar) -> Scalar:
         return super().catch(state, self._unweighted(f))
 
-    def following(self, state: Future, f: Scalar, noise: ByAge, scale: Scalar) -> Future:
+    def following(self, state: AgeState, f: Scalar, noise: ByAge, scale: Scalar) -> AgeState:
         return AgeDynamics.following(self._plain, state, self._unweighted(f), noise, scale)
 
-    def per_recruit(self, f: Scalar) -> PerRecruit:
-        return AgeDynamics.per_recruit(self._plain, self._unweighted(f))
+    def equilibrium_per_recruit(self, f: Scalar) -> PerRecruit:
+        return AgeDynamics.equilibrium_per_recruit(self._plain, self._unweighted(f))
 
     def reference_points(self, spr: Float[Array, " level"]) -> Points:
         """F0.1 compares slopes, so all are found before they are weighted."""
@@ -80,6 +84,11 @@ class ReferenceF(LandedYield):
             return points
         weighted = jnp.vectorize(lambda f: f * self._weighting(f))
         return {name: weighted(x) if name.startswith("f") else x for name, x in points.items()}
+
+    def why_not_eqsim(self) -> str:
+        if self.fbar_weight is None:
+            return ""
+        return "whose Fbar gives all ages one weight. Remove `asap.fbar_weighting` to get them."
 
     @property
     def _plain(self) -> "ReferenceF":
@@ -98,7 +107,7 @@ class ReferenceF(LandedYield):
         return _weighted(self.selectivity, z, self.fbar_weight)
 
 
-class Fishery(eqx.Module):
+class AsapFishery(eqx.Module):
     """`weighting` is that of the reported F: `none`, `numbers` or `biomass`."""
 
     weighting: str = eqx.field(static=True)
@@ -115,13 +124,13 @@ class Fishery(eqx.Module):
 
     def series(self, population: Population, stock: Cohorts) -> Series:
         weight = self._fbar_weight(population)
-        found = {"fbar": (self._fbar_share(population, stock) * stock.f).sum(0)}
+        series = {"fbar": (self._fbar_share(population, stock) * stock.f).sum(0)}
         if self.has_reference_f:
-            by_fleet: Any = sum(self.directed_f(population, stock))
-            f = by_fleet.sum(0)
+            landed, discarded = self.directed_f(population, stock)
+            f = (landed + discarded).sum(0)
             plain = self.weighting == "none"
-            found["reference_f"] = (weight * f).sum(0) if plain else _weighted(f, stock.z, weight)
-        return found
+            series["reference_f"] = (weight * f).sum(0) if plain else _weighted(f, stock.z, weight)
+        return series
 
     def directed_f(self, population: Population, stock: Cohorts) -> tuple[ByFleet, ByFleet]:
         """Of landings, and of dead discards."""
@@ -132,11 +141,11 @@ class Fishery(eqx.Module):
     def removals(self, population: Population, stock: Cohorts) -> Removals:
         """Of every fleet, with its dead discards."""
         f = stock.encounters * population.killed
-        mean_numbers = stock.numbers * -jnp.expm1(-stock.z) / stock.z
+        present = mean_numbers(stock.numbers, stock.z)
         landed = population.landed_share
         return Removals(
             f=f,
-            numbers=f * mean_numbers[None] * self.covered[..., None],
+            numbers=f * present[None] * self.covered[..., None],
             weight=landed * self.landed_weight + (1 - landed) * self.discard_weight,
             fbar_share=population.biology.fbar_share,
             directed=self.directed,
@@ -160,7 +169,9 @@ class Fishery(eqx.Module):
             mid_year=False,
         )
         removals = self.removals(population, stock)
-        fleets = Fleets.of(removals, window, Landings(population.landed_share, self.landed_weight))
+        fleets = FleetMeans.of(
+            removals, window, Landings(population.landed_share, self.landed_weight)
+        )
         bycatch = jnp.zeros(len(stock.f))
         if self.directed is not None:
             by_year = (removals.f * (1 - self.directed)[:, None, None]).sum(0)
@@ -171,10 +182,10 @@ class Fishery(eqx.Module):
             "f": fleets.fbar,
             "selectivity": directed_f / fleets.fbar,
             "natural_mortality": other_mortality,
-            "spawning_weight": whole.spawning_weight * jnp.exp(-whole.f_before_spawning * bycatch),
+            "spawning_weight": survivors(whole.spawning_weight, whole.f_before_spawning * bycatch),
             "catch_weight": fleets.catch_weight,
             "landed_weight": fleets.reported[1].sum(0),
-            "unfished_spawners": whole.per_recruit(jnp.zeros(())).spawners,
+            "unfished_spawners": whole.equilibrium_per_recruit(jnp.zeros(())).spawners,
         }
         if not self.has_reference_f:
             return LandedYield(**fields)
@@ -200,7 +211,7 @@ def _recruits(p: Values, population: Population, stock: Cohorts, window: Window)
     """They vary about the curve as much as they have."""
     alpha, beta, r0 = population.curve(p)
     beta = jnp.maximum(beta, 1e-12 * r0 * population.unfished_spawners())
-    curve = Curve(jnp.int32(CURVES.index("beverton_holt")), alpha / beta, 1 / beta, jnp.ones(()))
+    curve = Curve.named("beverton_holt", alpha / beta, 1 / beta)
     sd = jnp.sqrt((stock.deviations**2).sum() / population.last)
     return Recruits.of(curve, sd, jnp.zeros(()), jnp.log(stock.numbers[0]), window)
 
@@ -208,5 +219,5 @@ def _recruits(p: Values, population: Population, stock: Cohorts, window: Window)
 def _weighted(f: Array, z: Array, weight: Array) -> Array:
     """The mean over the first axis, which is age."""
     alive = jnp.concatenate([jnp.ones_like(z[:1]), jnp.exp(-z[:-1])])
-    among = weight * jnp.concatenate([alive[:-1], alive[-1:] / -jnp.expm1(-z[-1:])])
+    among = weight * with_plus_group(alive, z[-1])
     return (among * f).sum(0) / among.sum(0)

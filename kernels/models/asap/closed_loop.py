@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from ...advice.ages import AgeDynamics
-from ...advice.removals import Fleets, Landings
+from ...advice.removals import FleetMeans, Landings
 from ...dynamics import Window, mean_over
 from ...future_years import Rows, TrueYear
 from ...model import Values
-from .advice import Fishery, ReferenceF
+from .advice import AsapFishery, ReferenceF
 from .population import Cohorts, Population
 from .sampling import Sampling
 
@@ -30,7 +30,7 @@ class FleetF(NamedTuple):
 def observe_year(
     population: Population,
     sampling: Sampling,
-    fishery: Fishery,
+    fishery: AsapFishery,
     p: Values,
     year: TrueYear,
     noise: Rows,
@@ -70,11 +70,11 @@ def observe_year(
 
 
 def split_by_fleet(
-    population: Population, fishery: Fishery, fitted: Cohorts, window: Window, directed_f: ByAge
+    population: Population, fishery: AsapFishery, fitted: Cohorts, window: Window, directed_f: ByAge
 ) -> FleetF:
     """The directed fleets share `directed_f`, and land or discard, as in the dynamics' yields."""
     landings = Landings(population.landed_share, fishery.landed_weight)
-    fleets = Fleets.of(fishery.removals(population, fitted), window, landings)
+    fleets = FleetMeans.of(fishery.removals(population, fitted), window, landings)
     f = fleets.f * (directed_f / fleets.f.sum(0))[None]
     landed = f * fleets.share
     discarded = f - landed
@@ -87,7 +87,7 @@ def split_by_fleet(
 
 
 def close_fishery(
-    population: Population, fishery: Fishery, years: Bool[Array, " year"]
+    population: Population, fishery: AsapFishery, years: Bool[Array, " year"]
 ) -> Population:
     """Without the directed fleets' F in these years."""
     closed = years[None, None]

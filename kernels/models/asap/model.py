@@ -22,11 +22,11 @@ from ...arrays import AnyArray
 from ...dynamics import AbstractDynamics, Window
 from ...future_years import Extension, NewData, Rows, TrueYear
 from ...laplace.fixed_effects import AbstractFixedEffects, Parts
-from ...model import HIGHEST_F_MULTIPLE, Observations, Series, States, Values
+from ...model import Observations, Series, States, Values
 from ...parameters import ParameterMap
-from ...roots import crossing
+from ...population.catch import f_multiple_for
 from . import closed_loop, draws
-from .advice import Fishery
+from .advice import AsapFishery
 from .penalties import Penalties
 from .population import Cohorts, Population
 from .sampling import Sampling
@@ -39,7 +39,7 @@ class ASAP(AbstractFixedEffects):
     population: Population
     sampling: Sampling
     penalties: Penalties
-    fishery: Fishery
+    fishery: AsapFishery
     yearly_constant: Float[Array, " year"]  # of the penalties, and of data that say nothing
     has_constants: bool = eqx.field(static=True)  # of the likelihood
 
@@ -102,16 +102,13 @@ class ASAP(AbstractFixedEffects):
             t = n_years - 1 + ahead
 
             def scaled(multiple: Array) -> Array:
-                return shift + jnp.where(years >= t, jnp.log(jnp.maximum(multiple, 1e-9)), 0)
+                return shift + jnp.where(years >= t, jnp.log(multiple), 0)
 
-            def left(multiple: Array) -> Array:
-                return (
-                    catch[t]
-                    - self._series(p, self.population(p, scaled(multiple)[None]))["catch"][t]
-                )
+            def catch_at(multiple: Array) -> Array:
+                return self._series(p, self.population(p, scaled(multiple)[None]))["catch"][t]
 
             known = ~jnp.isnan(catch[t])
-            return jnp.where(known, scaled(crossing(left, HIGHEST_F_MULTIPLE)[0]), shift)
+            return jnp.where(known, scaled(f_multiple_for(catch[t], catch_at)), shift)
 
         shift = jax.lax.fori_loop(0, self.n_years - n_years + 1, year, jnp.zeros(self.n_years))
         stock = self.population(p, shift[None])

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ...model import Values
+from ...population.survival import log_survivorship, plus_group_equilibrium
 from ...priors import Coefficients, log_density
 from .population import Cohorts, Population
 
@@ -78,7 +79,7 @@ class Penalties(eqx.Module):
         (precision, centre), logs = self.first_numbers, 0.0
         if self.equilibrium is not None:
             z = stock.z[:, 0]
-            centre = jnp.log(stock.expected_recruits[0]) + z - z.cumsum()
-            centre = centre.at[-1].add(-jnp.log(-jnp.expm1(-z[-1])))
+            centre = jnp.log(stock.expected_recruits[0]) + log_survivorship(z)
+            centre = centre.at[-1].add(jnp.log(plus_group_equilibrium(1.0, z[-1])))
             logs = self.equilibrium * centre.sum()
         return (precision * (jnp.log(stock.numbers[:, 0]) - centre) ** 2).sum() / 2 + logs

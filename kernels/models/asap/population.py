@@ -24,6 +24,8 @@ from jaxtyping import Array, Bool, Float, Int
 
 from ...ages.biology import AtAge, Biology
 from ...model import Values
+from ...population.recruitment import beverton_holt_by_plateau, plateau_from_steepness
+from ...population.survival import numbers_per_recruit, survivors
 
 FORMS = ("by_age", "logistic", "double_logistic")
 
@@ -96,7 +98,8 @@ class Population(eqx.Module):
         """The parameters with steepness, scale and deviations, whichever way they were given."""
         if "recruits" not in p:
             return p
-        stock, per_recruit = stock or self(p), self.unfished_spawners()
+        stock = stock or self(p)
+        per_recruit = self.unfished_spawners()
         alpha = stock.expected_recruits[0] / self._saturation(p, stock.numbers, stock.f)[0]
         r0 = alpha - p["beta"] / per_recruit
         return {name: x for name, x in p.items() if name not in ("recruits", "beta")} | {
@@ -111,7 +114,8 @@ class Population(eqx.Module):
     def selectivity(self, p: Values) -> Float[Array, "block age"]:
         """A curve is scaled to a largest value of 1. Logarithms keep a steep one from underflow."""
         midpoint, width, falling_midpoint, falling_width = p["selectivity_curve"].T[..., None]
-        form, ages = self.form[:, None], self.ages[None]
+        form = self.form[:, None]
+        ages = self.ages[None]
         falling = jax.nn.log_sigmoid((falling_midpoint - ages) / falling_width)
         curve = jax.nn.log_sigmoid((ages - midpoint) / width) + (form == 2) * falling
         return jnp.where(form == 0, p["selectivity"], jnp.exp(curve - curve.max(1, keepdims=True)))
@@ -119,16 +123,15 @@ class Population(eqx.Module):
     def unfished_spawners(self) -> Float[Array, ""]:
         """Per recruit, in the last year."""
         m = self.biology.natural_mortality[:, self.last]
-        alive = jnp.exp(m - m.cumsum())
-        alive = alive.at[-1].divide(-jnp.expm1(-m[-1]))
-        return alive @ self.biology.spawning_weight[:, self.last]
+        return numbers_per_recruit(m, plus_group=True) @ self.biology.spawning_weight[:, self.last]
 
     def curve(self, p: Values) -> tuple[Array, Array, Array]:
         """alpha, beta and R0."""
         p = self.by_curve(p)
-        h, per_recruit = p["steepness"], self.unfished_spawners()
+        per_recruit = self.unfished_spawners()
         r0 = p["scale"] / jnp.where(self.scale_is_r0, 1.0, per_recruit)
-        return 4 * h * r0 / (5 * h - 1), r0 * per_recruit * (1 - h) / (5 * h - 1), r0
+        alpha, beta = plateau_from_steepness(p["steepness"], r0, per_recruit)
+        return alpha, beta, r0
 
     def _from_curve(self, p: Values, f: AtAge, z: AtAge) -> tuple[AtAge, ByYear, ByYear]:
         later = jnp.where(self.fitted[1:], p["recruitment_deviation"], 0)
@@ -136,11 +139,15 @@ class Population(eqx.Module):
         if not self.constant_recruits:
             return *self._numbers(p, f, z, jnp.exp(deviations)), deviations
         expected = jnp.broadcast_to(self.curve(p)[2], deviations.shape)
-        numbers = _survivors(jnp.log(p["first_numbers"]), jnp.log(expected) + deviations, z)
+        numbers = _numbers_from_recruits(
+            jnp.log(p["first_numbers"]), jnp.log(expected) + deviations, z
+        )
         return numbers, expected, deviations
 
     def _from_recruits(self, p: Values, f: AtAge, z: AtAge) -> tuple[AtAge, ByYear, ByYear]:
-        numbers = once(_survivors(jnp.log(p["first_numbers"]), jnp.log(p["recruits"]), z))
+        numbers = once(
+            _numbers_from_recruits(jnp.log(p["first_numbers"]), jnp.log(p["recruits"]), z)
+        )
         saturation = self._saturation(p, numbers, f)
         above = jnp.where(self.fitted, jnp.log(p["recruits"] / saturation), 0)
         log_alpha = above.sum() / (self.last + 1)
@@ -154,25 +161,26 @@ class Population(eqx.Module):
 
     def _saturation(self, p: Values, numbers: AtAge, f: AtAge) -> ByYear:
         """Each year's expected recruits over alpha."""
-        ssb = self.parents(numbers, f)
-        return ssb / (p["beta"] + ssb)
+        return beverton_holt_by_plateau(1.0, p["beta"], self.parents(numbers, f))
 
     def _spawning(self, f: AtAge) -> AtAge:
-        spawning, before = self.biology.spawning_weight, self.biology.f_before_spawning
-        return spawning if before is None else spawning * jnp.exp(-f * before)
+        spawning = self.biology.spawning_weight
+        before = self.biology.f_before_spawning
+        return spawning if before is None else survivors(spawning, f * before)
 
     def _numbers(self, p: Values, f: AtAge, z: AtAge, multiples: ByYear) -> tuple[AtAge, ByYear]:
-        (alpha, beta, _), spawning = self.curve(p), self._spawning(f)
+        alpha, beta, _ = self.curve(p)
+        spawning = self._spawning(f)
         is_oldest = np.arange(len(f) - 1) == len(f) - 2
 
-        def year(carry: tuple[Array, tuple], own: tuple[Array, ...]) -> tuple[tuple, tuple]:
+        def year(carry: tuple[Array, tuple], tables: tuple[Array, ...]) -> tuple[tuple, tuple]:
             older, parents = carry  # SSB in the years before, the latest first
-            survival, weight, multiple = own
+            survival, weight, multiple = tables
             if parents:
                 ssb = parents[-1]
             else:
                 ssb = _ssb_with_recruits(older @ weight[1:], alpha * multiple * weight[0], beta)
-            expected = alpha * ssb / (beta + ssb)
+            expected = beverton_holt_by_plateau(alpha, beta, ssb)
             numbers = jnp.append(expected * multiple, older)
             alive = numbers * survival
             following = alive[:-1] + is_oldest * alive[-1]
@@ -194,12 +202,15 @@ def _ssb_with_recruits(older: Array, most: Array, beta: Array) -> Array:
     return older + 2 * most * older / (linear + jnp.sqrt(linear**2 + 4 * most * older))
 
 
-def _survivors(log_first: Float[Array, " age-1"], log_recruits: ByYear, z: AtAge) -> AtAge:
+def _numbers_from_recruits(
+    log_first: Float[Array, " age-1"], log_recruits: ByYear, z: AtAge
+) -> AtAge:
     """Numbers at age from known recruits, without a loop over the years.
 
     Read with one more column to a row, a table by age and year has each cohort in one column.
     """
-    ages, width = len(z), sum(z.shape) - 1
+    ages = len(z)
+    width = sum(z.shape) - 1
     padded = jnp.pad(jnp.pad(z, ((0, 0), (ages - 1, 0))).ravel(), (0, ages))
     logs = jnp.concatenate([log_first[::-1], log_recruits, jnp.zeros(1)])
     logs = logs[None] - np.tri(ages, k=-1) @ padded.reshape(ages, width + 1)

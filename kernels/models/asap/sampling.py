@@ -18,6 +18,7 @@ from jaxtyping import Array, Bool, Float
 from ...ages.samples import CATCH_OFFSET, TIE, AbstractSampling, Shares, Totals
 from ...arrays import AnyArray
 from ...model import LOG_ROOT_TWO_PI, Observations, Values
+from ...population.survival import mean_numbers
 from .population import Cohorts, Population
 
 
@@ -47,7 +48,7 @@ class Sampling(AbstractSampling):
 
     def predicted(self, p: Values, population: Population, stock: Cohorts) -> tuple[Totals, Shares]:
         """Log totals, and compositions."""
-        mean = (stock.numbers * -jnp.expm1(-stock.z) / stock.z)[None]
+        mean = mean_numbers(stock.numbers, stock.z)[None]
         met = stock.encounters * mean
         caught = [met * population.landed]
         if population.discarded is not None:

@@ -42,7 +42,8 @@ class Growth(eqx.Module):
 
     def at_msy(self) -> tuple[Scalar, Scalar]:
         """Biomass and the harvest rate."""
-        k, r = self.p["carrying_capacity"], self.rate
+        k = self.p["carrying_capacity"]
+        r = self.rate
         if "m" in self.p:
             return k * jnp.exp(-log1p_over(self.p["m"] - 1)), r / self.p["m"]
         shape = self.p["shape"]

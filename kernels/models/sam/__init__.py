@@ -8,7 +8,7 @@ errors e:
     log N[a, y] = log N[a - 1, y - 1] - Z[a - 1, y - 1] + e        (10)  processes.log_survivors
     log N[A, y] = log(survivors of ages A - 1 and A) + e           (11)  processes.log_plus_group
     log F[:, y] = log F[:, y - 1] + e                              (12)  processes.FleetWalk
-    log C[a, y] = log(N F (1 - exp(-Z)) / Z) + e                   (13)  stock.log_baranov
+    log C[a, y] = log(N F (1 - exp(-Z)) / Z) + e                   (13)  catch.log_baranov
     log I[k, y] = log q + power log X[k, y] + e                    (14)  observations.StockIndices
 
     model           `SAM`, which joins the parts below

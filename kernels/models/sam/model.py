@@ -11,12 +11,11 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ...advice.ages import AgeDynamics
-from ...advice.per_recruit import Recruits
-from ...advice.removals import Fleets, Removals
+from ...advice.removals import FleetMeans, Removals
 from ...ages.biology import AtAge
 from ...ages.correlation import Chains
 from ...ages.future_years import with_future_spawners
-from ...dynamics import Window
+from ...dynamics import Recruits, Window
 from ...future_years import Extension, NewData, Rows, TrueYear
 from ...model import Series, States, Term, Values, observe_states
 from . import closed_loop, processes
@@ -135,7 +134,7 @@ class SAM(AbstractStructure):
         )
         if not self.fleet_groups:
             return dynamics
-        return dynamics.weighing(Fleets.of(self._removals(stock), window, None).catch_weight)
+        return dynamics.weighing(FleetMeans.of(self._removals(stock), window, None).catch_weight)
 
     def removals(self, p: Values, states: States) -> Removals:
         return self._removals(read(self, p, states))

@@ -35,11 +35,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ...ages.biology import AtAge
-from ...ages.other_curves import OtherCurve
-from ...ages.recruitment import Curve
 from ...ages.walk import CorrelatedWalk
 from ...arrays import AnyArray
 from ...model import States, Term, Values, normal
+from ...population.recruitment import Curve, OtherCurve
 from .stock import (
     MORTALITY,
     SPAWNERS,

@@ -24,6 +24,7 @@ from ...ages.correlation import Chains
 from ...ages.indices import AgeIndices
 from ...arrays import AnyArray, AnyScalar, take_rows
 from ...model import AbstractModel, Observations, States, Values
+from ...population.catch import log_baranov
 from .biology import TABLES, BiologyProcess
 
 ByFleet = Float[Array, "*fleet age year"]
@@ -36,11 +37,6 @@ ALL = slice(None)
 MORTALITY = ("natural_mortality",)
 SPAWNERS = ("natural_mortality", "weight", "maturity")
 TRACE = 1e-30  # of F, catch or weight, so that a share or a log exists where there is none
-
-
-def log_baranov(log_n: ByFleet, log_f: ByFleet, z: ByFleet) -> ByFleet:
-    """`log C = log N + log F + log((1 - exp(-Z)) / Z)`"""
-    return log_n + log_f + jnp.log(-jnp.expm1(-z) / z)
 
 
 class Closures(eqx.Module):

@@ -7,9 +7,10 @@ from jaxtyping import Float
 from scipy.special import gammaln
 
 from ....kernels.models.asap import ASAP
-from ....kernels.models.asap.advice import Fishery
+from ....kernels.models.asap.advice import AsapFishery
 from ....kernels.models.asap.population import Population
 from ....kernels.models.asap.sampling import Sampling
+from ....kernels.population.survival import log_survivorship
 from ...ages.stock import AtAge, age_quantities, age_state_labels
 from ...assessment import Assessment, FittingPlan, ObjectiveTerms, Quantity
 from ...kit.fleet_series import Cells, SeriesRows
@@ -42,7 +43,7 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
     parameters.add_fleets(fleet_cells)
     parameters.add_indices(inputs.indices)
     m = stock.natural_mortality[:, -1]
-    spawners_per_recruit = float(np.exp(m - m.cumsum()) @ inputs.spawning_weight[:, -1])
+    spawners_per_recruit = float(np.exp(log_survivorship(m)) @ inputs.spawning_weight[:, -1])
     penalties = parameters.add_stock(spawners_per_recruit)
 
     population = Population(
@@ -57,7 +58,7 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
         constant_recruits=table.steepness == 1,
         recruit_age=recruit_age,
     )
-    fishery = Fishery(
+    fishery = AsapFishery(
         table.fbar_weighting,
         directed=catches.directed,
         ssb_weight=inputs.ssb_weight,
@@ -140,7 +141,7 @@ def _yield_weight(scenario: AsapScenario, inputs: FleetInputs) -> AtAge | None:
 
 
 def _quantities(
-    scenario: AsapScenario, inputs: FleetInputs, fishery: Fishery, has_q_steps: bool
+    scenario: AsapScenario, inputs: FleetInputs, fishery: AsapFishery, has_q_steps: bool
 ) -> dict[str, Quantity]:
     """As in ASAP, every Mohn's rho is taken in the last year of the peel."""
     quantities = age_quantities(inputs.observation_set.channels, inputs.stock)

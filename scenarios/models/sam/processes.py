@@ -6,10 +6,9 @@ from typing import TypedDict
 import numpy as np
 from jaxtyping import Float
 
-from ....kernels.ages.other_curves import OTHER_CURVES
-from ....kernels.ages.recruitment import CURVES
 from ....kernels.models.sam.stock import RecruitsFrom
 from ....kernels.parameters import Entry, Free
+from ....kernels.population.recruitment import CURVES, OTHER_CURVES
 from ...ages.stock import Stock
 from ...entries import NEAR_ONE, Entries, Setting, correlation, sd
 from ...schema.priors import PriorSetting

@@ -21,11 +21,10 @@ from helpers import (
 from scipy import optimize
 
 from shoal.ensemble import load
-from shoal.ensemble.appraisal.advice.reference_points import Found, choose_basis
+from shoal.ensemble.appraisal.advice.reference_points import DrawnPoints, choose_basis
 from shoal.ensemble.engine.fit import Fit
-from shoal.kernels.advice.future import Year
-from shoal.kernels.advice.projection import Options, Rule, Target, project
-from shoal.kernels.advice.stochastic_msy import stochastic_msy
+from shoal.kernels.advice.projection import Options, project, stochastic_msy
+from shoal.kernels.advice.step import FutureYear, Rule, TargetPoints
 from shoal.kernels.laplace.status import Status
 from shoal.scenarios.preparation.prepare import prepare
 from shoal.scenarios.preparation.windows import reference_window
@@ -64,12 +63,12 @@ def points_of(dynamics):
 def test_a_long_projection_at_fmsy_settles_at_msy(float64, model):
     dynamics = dynamics_of(MODELS[model]())
     points = points_of(dynamics)
-    target = Target(points["f_msy"], points["b_msy"], points["msy"])
+    target = TargetPoints(points["f_msy"], points["b_msy"], points["msy"])
     multiples = np.array([[1.0], [0.95], [1.05], [0.0]]) * np.ones(400)
     rule = np.full(multiples.shape, Rule.TARGET_MULTIPLE, np.int32)
     options = Options(rule, multiples, *np.array([1.0, 0.0]), np.zeros(400, bool), np.float64(0))
     noise = np.ones((400, dynamics.n_noise))
-    path = quick(lambda: project(Year(dynamics), dynamics.state, options, target, noise)[0])()
+    path = quick(lambda: project(FutureYear(dynamics), dynamics.state, options, target, noise)[0])()
     assert path.catch[0, -1] == pytest.approx(float(points["msy"]), rel=1e-6)
     assert path.stock[0, -1] == pytest.approx(float(points["b_msy"]), rel=1e-6)
     assert path.catch[1:3, -1].max() < points["msy"]
@@ -140,7 +139,7 @@ def test_stochastic_msy_nears_the_deterministic_one(float64):
     ],
 )
 def test_an_unsound_msy_gives_way_to_the_proxy(b_msy, reason):
-    found = Found(
+    found = DrawnPoints(
         {"b_msy": b_msy, "r0": 1, "f_proxy": 1, "f_spr_40": [1]},
         {"ssb": np.full((101, 40), 100)},
         {},

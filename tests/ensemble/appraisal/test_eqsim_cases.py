@@ -12,10 +12,11 @@ from eqsim_reference import cpu, curve
 from shoal.ensemble.appraisal.advice.eqsim.history import mean_fishing
 from shoal.ensemble.appraisal.advice.eqsim.points import f_at_risk, msy_range, points_of
 from shoal.ensemble.appraisal.advice.eqsim.recruits import bootstrap, curve_rows, resampled
-from shoal.ensemble.appraisal.advice.eqsim.runs import Stock, simulate
+from shoal.ensemble.appraisal.advice.eqsim.runs import EqSimStock, simulate
 from shoal.ensemble.appraisal.advice.eqsim.sequence import sequence
-from shoal.kernels.advice.eqsim_curves import CURVES, Curves
-from shoal.kernels.advice.eqsim_run import Outline, PastBiology, PastFishing
+from shoal.kernels.advice.eqsim_curves import EQSIM_CURVES, Curves
+from shoal.kernels.advice.eqsim_run import PastBiology, PastFishing, RunLayout
+from shoal.kernels.population.recruitment import CURVES
 from shoal.scenarios.schema.eqsim import EqSim
 
 pytestmark = pytest.mark.slow
@@ -43,7 +44,9 @@ def cod(tables, curves, b_trigger=None, mean=False, **keys):
     table = EqSim(**{"f_cv": 0.0, "highest_f": 0.9, "f_steps": 30} | keys)
     first = np.array([tables["stock_recruit"]["recruits"].mean()])
     stock = (first, PastBiology(m, weight * maturity, None, *weights), fishing)
-    return Stock(table, Outline(1, True, False), curves, curves, *stock, 118000, b_trigger, 1)
+    return EqSimStock(
+        table, RunLayout(1, True, False), curves, curves, *stock, 118000, b_trigger, 1
+    )
 
 
 def replicates(tables):
@@ -145,7 +148,7 @@ def test_the_bootstrap(shared):
     pairs = resampled(ssb, recruits, every, every, 1000, np.random.default_rng(1))
     fitted = bootstrap(EqSim(), pairs, cpu())
     rows = {row["curve"]: row for row in curve_rows(EqSim(), fitted, expected["fit"]["n"])}
-    for name in CURVES:
+    for name in EQSIM_CURVES:
         wanted = expected["fit"].get(name, expected["fit"]["ricker_and_beverton_holt"])
         found = {key: rows[name][key] for key in wanted}
         assert found == pytest.approx(wanted, rel=expected["fit"]["rtol"])

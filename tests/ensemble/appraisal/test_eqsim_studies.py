@@ -171,14 +171,17 @@ def test_the_long_run_has_the_recruits_lag_even_if_the_model_has_no_curve(float6
     joint = Joint(theta[None], member.assessment.states[None])
     history = history_of(Fit(member, Status.CONVERGED), joint, jax.devices("cpu")[0], [])
     assert member.problem.model.recruits_from == "last_year"
-    assert history.outline.recruit_age == 2
+    assert history.layout.recruit_age == 2
 
 
 def test_a_weighted_fbar_has_no_points():
     keys = {"model": "asap", "asap": {"fbar_weighting": "numbers"}}
     study = example("mackerel-sim-comparison", ("grid", "runs", "sam", "vpa"), **keys)
     one = ScenarioFits(Fit(member_of(with_eqsim(study)), Status.CONVERGED))
-    assert eqsim_of(one, None, B_LIM, None, None) is None
+    member = one.base.member
+    theta = member.assessment.starts(len(member.estimated))[0]
+    joint = Joint(theta[None], member.assessment.states[None])
+    assert eqsim_of(one, joint, B_LIM, None, jax.devices("cpu")[0]) is None
     assert "Remove `asap.fbar_weighting`" in one.notices[-1]
 
 

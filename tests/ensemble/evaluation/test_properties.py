@@ -23,15 +23,16 @@ from helpers import copied, example, quick, sam, saury, starting_point, two_age,
 
 from shoal.ensemble import run
 from shoal.ensemble.appraisal.advice import projections
+from shoal.ensemble.appraisal.advice.batches import for_one_scenario
 from shoal.ensemble.hardware import programs
-from shoal.kernels.advice.ages import AgeDynamics, Cohorts
-from shoal.kernels.advice.per_recruit import Recruits
-from shoal.kernels.advice.projection import Options, Rule
-from shoal.kernels.ages.recruitment import Curve
-from shoal.kernels.dynamics import Window
+from shoal.kernels.advice.ages import AgeDynamics, AgeState
+from shoal.kernels.advice.projection import Options
+from shoal.kernels.advice.step import Rule
+from shoal.kernels.dynamics import Recruits, Window
 from shoal.kernels.evaluation.observing import observe_stock
 from shoal.kernels.future_years import TrueYear
 from shoal.kernels.laplace.status import Status
+from shoal.kernels.population.recruitment import Curve
 from shoal.scenarios.preparation.future import future_of
 
 ICES = {"kind": "ices", "f": 0.3, "trigger": 300000}
@@ -86,8 +87,8 @@ def test_without_lag_error_or_constraint_the_loop_is_the_projection(make):
     base, recruits = stock.fits.base.member, stock.fits.base.series("recruitment")
     future = future_of(base.assessment, 8, not stock.basis.reason, recruits, True)
     drawn = (programs.take(stock.joint, stock.draws(32)), replicates.target, replicates.seed)
-    given = (base.problem, future, options, drawn)
-    theirs, _ = programs.call(projections.projected, simulator.engine.local.device, *given)
+    given = ((base.problem, future, options), drawn, 32)
+    theirs, _ = for_one_scenario(projections.projected, simulator.engine.local.device, *given)
     for name in ("stock", "f", "catch"):
         assert getattr(ours, name) == pytest.approx(getattr(theirs, name)[:, 0], rel=1e-6)
     assert (
@@ -110,7 +111,7 @@ class Cohort(eqx.Module):
         b = (5 * h - 1) / ((1 - h) * case["ssb0"])
         curve = Curve(array(0), r0 / case["ssb0"] * 4 * h / (1 - h), b, zero + 1)
         return AgeDynamics(
-            state=Cohorts(array([500.0] * 5), array([900.0]), zero),
+            state=AgeState(array([500.0] * 5), array([900.0]), zero),
             f=zero,
             recruits=Recruits.of(curve, zero, zero, states[0], window),
             selectivity=array(case["selectivity"]),

@@ -7,8 +7,7 @@ from helpers import column, run_study, vpa
 from scipy.optimize import brentq
 
 from shoal.ensemble.evaluation.procedures import kernel_rule
-from shoal.kernels.advice.future import Year
-from shoal.kernels.advice.projection import Options, Rule, Target, step
+from shoal.kernels.advice.step import FutureYear, Order, Ramp, Rule, TargetPoints, step
 from shoal.kernels.dynamics import AbstractDynamics
 from shoal.kernels.evaluation.rules import CustomRule, Perceived, solved_advice
 from shoal.scenarios.schema.harvest_rules import HarvestRule
@@ -76,8 +75,9 @@ class LateSpawner(AbstractDynamics):
 
 @pytest.mark.parametrize("b_msy", [50, 90, 200, 500])
 def test_the_control_rule_of_a_projection(float64, b_msy):
-    option = Options(jnp.int32(Rule.CONTROL_RULE), jnp.array(0.8), 1.0, 0.25, False, 0.0)
-    path, _ = step(Year(LateSpawner()), 0.0, option, Target(0.5, b_msy, 1.0), jnp.zeros(1))
+    rule, target = Rule.CONTROL_RULE, TargetPoints(0.5, b_msy, 1.0)
+    order = Order(jnp.int32(rule), jnp.array(0.8), (rule,), target, Ramp(1.0, 0.25))
+    path, _ = step(FutureYear(LateSpawner()), 0.0, order, jnp.zeros(1), 0.0)
     assert path.stock == pytest.approx(ssb(path.f))
     assert path.f == pytest.approx(0.4 * np.clip((path.stock / b_msy - 0.25) / 0.75, 0, 1))
 

@@ -14,7 +14,7 @@ from shoal.ensemble.engine.fit import CHAINS, Fit, Joint
 from shoal.ensemble.engine.sampling.frames import first_frame
 from shoal.ensemble.engine.sampling.mixtures import standard_mixture
 from shoal.ensemble.hardware import programs
-from shoal.kernels.advice.projection import Target
+from shoal.kernels.advice.step import TargetPoints
 from shoal.kernels.batching.target import tracing_for
 from shoal.kernels.laplace.layout import Layout
 from shoal.kernels.laplace.optimiser import start
@@ -52,8 +52,8 @@ def each_program(model, visit):
 
     window, joint = future_window(assessment), programs.stack([Joint(theta, states)], 4)
     future = future_of(assessment, 3, True, None, True)
-    drawn = (joint, Target(*np.ones((3, 4))), np.zeros((4, 2), np.uint32))
-    visit(projected, problem, future, catch_options(assessment)[1], drawn)
+    drawn = (joint, TargetPoints(*np.ones((3, 4))), np.zeros((4, 2), np.uint32))
+    visit(projected, *programs.stack([(problem, future, catch_options(assessment)[1], drawn)], 1))
     visit(reference_points, problem, window, np.array([0.4]), joint)
 
     if model != "vpa":

@@ -8,16 +8,17 @@ from helpers import quick
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from shoal.kernels.advice.eqsim_curves import CURVES, Curves, Pairs, fit_curves
+from shoal.kernels.advice.eqsim_curves import EQSIM_CURVES, Curves, Pairs, fit_curves
 from shoal.kernels.advice.eqsim_run import (
     Chance,
-    Management,
-    Outline,
+    LongRunManagement,
     PastBiology,
     PastFishing,
     Replicates,
+    RunLayout,
     long_run,
 )
+from shoal.kernels.population.recruitment import CURVES, SEGMENTED
 
 pytestmark = pytest.mark.usefixtures("float64")
 N = 20
@@ -27,9 +28,9 @@ fitted = quick(fit_curves)
 @pytest.mark.parametrize(
     ("outline", "fished_first"),
     [
-        (Outline(2, True, False, 25), True),
-        (Outline(0, False, True, 25), True),
-        pytest.param(Outline(1, True, False, 1), False, marks=pytest.mark.slow),
+        (RunLayout(2, True, False, 25), True),
+        (RunLayout(0, False, True, 25), True),
+        pytest.param(RunLayout(1, True, False, 1), False, marks=pytest.mark.slow),
     ],
 )
 def test_the_long_run_is_the_plain_loop(outline, fished_first):
@@ -37,12 +38,13 @@ def test_the_long_run_is_the_plain_loop(outline, fished_first):
     m, weight, before, *weights = random.uniform(0.1, 0.9, (5, 3, 4, 3))
     own = Replicates(
         Curves(
-            np.arange(3), *np.array([[3, 4, 5], [2, 0.1, 0.3], [0.5, 0.3, 0.7], [0.6, -0.3, 0]])
+            np.array([CURVES.index(name) for name in EQSIM_CURVES]),
+            *np.array([[3, 4, 5], [2, 0.1, 0.3], [0.5, 0.3, 0.7], [0.6, -0.3, 0]]),
         ),
         np.array([3.0, 5.0, 8.0]),
         PastBiology(m, weight, before if fished_first else None, *weights),
         PastFishing(*random.uniform(0.2, 1, (2, 3, 2, 3))),
-        Management(*np.array([[0.2, 0.3, 0], [0.4, 0, 0.5], [0.3, 0, 0.1], [4, 0, 9]])),
+        LongRunManagement(*np.array([[0.2, 0.3, 0], [0.4, 0, 0.5], [0.3, 0, 0.1], [4, 0, 9]])),
         Chance(
             *random.normal(0, 2, (3, 3, 30)), *(random.integers(n, size=(3, 30)) for n in (4, 2))
         ),
@@ -54,15 +56,15 @@ def test_the_long_run_is_the_plain_loop(outline, fished_first):
         assert pytest.approx(expected[-outline.kept_years :], rel=1e-6) == found[:, :, k, i].T
 
 
-def fit(ssb, recruits, count=None, allowed=CURVES, break_point=np.nan, used=None):
+def fit(ssb, recruits, count=None, allowed=EQSIM_CURVES, break_point=np.nan, used=None):
     every = np.ones(N, bool)
     used = every if used is None else used
     pairs = Pairs(ssb, recruits, every, used, 1.0 * (used if count is None else count))
-    return jax.tree.map(np.asarray, fitted(np.isin(CURVES, allowed), break_point, pairs))
+    return jax.tree.map(np.asarray, fitted(np.isin(EQSIM_CURVES, allowed), break_point, pairs))
 
 
 @settings(max_examples=20)
-@given(st.integers(0, 10**6), st.sampled_from(CURVES), st.sampled_from([1e-3, 1.0, 1e7]))
+@given(st.integers(0, 10**6), st.sampled_from(EQSIM_CURVES), st.sampled_from([1e-3, 1.0, 1e7]))
 def test_no_b_of_a_fine_grid_fits_a_resample_better(seed, kind, unit):
     random = np.random.default_rng(seed)
     ssb = random.lognormal(0, 0.7, N)
@@ -70,7 +72,7 @@ def test_no_b_of_a_fine_grid_fits_a_resample_better(seed, kind, unit):
     count = random.multinomial(N, np.full(N, 1 / N))
     found = fit(ssb, recruits, count)
     s, r = np.repeat(ssb, count), np.repeat(recruits, count)
-    for i, name in enumerate(CURVES):
+    for i, name in enumerate(EQSIM_CURVES):
         grid = np.geomspace(1e-3, 30, 3000)[:, None] * (unit if i == 0 else 1 / unit)
         own = np.log(r / (found.each.a[i] * SHAPES[name](s, found.each.b[i])))
         assert np.sqrt((own**2).mean()) == pytest.approx(found.each.sd[i])
@@ -90,11 +92,11 @@ def test_exact_data_give_back_their_curve_whatever_is_left_out(kind, b):
     assert CURVES[found.kind] == kind and [found.a, found.b] == pytest.approx([3, b], 1e-3)
 
 
-@pytest.mark.parametrize("allowed", [CURVES, ["ricker"], ["beverton_holt"]])
+@pytest.mark.parametrize("allowed", [EQSIM_CURVES, ["ricker"], ["beverton_holt"]])
 def test_a_line_through_the_origin_breaks_at_the_highest_ssb(allowed):
     ssb = np.arange(1.0, N + 1)
     found = fit(ssb, ssb**1.5, ssb < 15, allowed)
-    assert found.tied and (found.best.kind, found.best.b) == (0, N)
+    assert found.tied and (found.best.kind, found.best.b) == (SEGMENTED, N)
     assert found.best.a == pytest.approx(np.exp(np.log(ssb[:14]).mean() / 2))
 
 

@@ -4,17 +4,21 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import changed, member_of, quick
+from helpers import blank, changed, member_of, quick
 
 from shoal.ensemble import Study
 from shoal.ensemble.appraisal.advice.landings import named_parts
-from shoal.ensemble.appraisal.advice.outlook import named_path
+from shoal.ensemble.appraisal.advice.outlook import named_outcome
 from shoal.ensemble.appraisal.advice.projections import recent_catch
 from shoal.ensemble.appraisal.advice.status import risk_rows
+from shoal.ensemble.appraisal.diagnostics.hindcast import _forecast_of_peel
+from shoal.ensemble.engine.fit import Fit
+from shoal.ensemble.engine.members import peel
 from shoal.ensemble.uncertainty.distributions import Distribution
 from shoal.kernels.advice.future import start
-from shoal.kernels.advice.projection import Options, Rule, Target, step
 from shoal.kernels.advice.removals import Split
+from shoal.kernels.advice.step import Order, step
+from shoal.kernels.laplace.status import Status
 from shoal.kernels.parameters import to_theta
 from shoal.scenarios.errors import InputError
 from shoal.scenarios.preparation.future import future_of
@@ -87,10 +91,10 @@ def _advice(problem, theta, states, window, future, landings):
     model, p = problem.model, problem.parameters(theta)
     points = model.dynamics(p, states, window).reference_points(np.array([0.4]))
     begun = start(model, p, states, future, jax.random.key(0))
-    at_f_msy = Options(jax.numpy.int32(Rule.F), points["f_msy"], 1.0, 0.0, False, 0.0)
+    at_f_msy = Order.of_f(points["f_msy"])
 
     def year(state, _):
-        path, left = step(begun.later, state, at_f_msy, Target(1.0, 1.0, 1.0), begun.noise[0])
+        path, left = step(begun.later, state, at_f_msy, begun.noise[0], 0.0)
         return left, path
 
     return {
@@ -135,7 +139,7 @@ def test_the_routes_to_each_number_agree(tmp_path, seed):
     if lag:
         assert advice["first"][0] == pytest.approx(on_curve[last + 1 - lag])
 
-    path = named_path(assessment, advice["path"])
+    path = named_outcome(assessment, advice["path"])
     assert path["stock"][-1] == pytest.approx(points["b_msy"], rel=1e-5)
     assert path["catch"][-1] == pytest.approx(points["msy"], rel=1e-5)
 
@@ -167,7 +171,7 @@ def test_a_projected_catch_is_baranovs_at_each_fleets_own_weights(tmp_path):
     scale = advice["points"]["f_msy"] / directed[1:4].mean()
     z = last_row("m") + bycatch + scale * directed
     each = advice["first"] * scale * -np.expm1(-z) / z
-    path = named_path(assessment, advice["path"])
+    path = named_outcome(assessment, advice["path"])
     for name, f, weights in (
         ("landings of line", landed, "line_weights"),
         ("discards", discarded, "line_discards_weights"),
@@ -184,7 +188,8 @@ def test_the_order_of_the_fleets_changes_nothing(tmp_path):
     keys["fleets"] = dict(reversed(keys["fleets"].items()))
     results.append(advice_of(Study(keys, tmp_path)))
     first, second = (
-        advice["points"] | named_path(assessment, advice["path"]) for assessment, advice in results
+        advice["points"] | named_outcome(assessment, advice["path"])
+        for assessment, advice in results
     )
     assert first.keys() == second.keys()
     for name, values in first.items():
@@ -251,3 +256,31 @@ def test_a_catch_that_cannot_be_taken_is_overfishing():
     row = risk_rows(paths)["5", 2030]
     assert row["p_overfishing"] == 0.5
     assert [row[f"p_{colour}"] for colour in ("red", "yellow", "green", "orange")] == [0.25] * 4
+
+
+@pytest.mark.parametrize("unfitted", ["blank", "without_weight"])
+def test_a_hindcast_takes_a_total_that_is_not_fitted_from_its_forecast(tmp_path, unfitted):
+    """So the other fleets take what they reported, and not that less the missing fleet's share."""
+    study = changed(generated(tmp_path, 0), runs={"hindcast": 2})
+    if unfitted == "blank":
+        blank(tmp_path / "trawl.csv", [2009])
+    else:
+        study = changed(study, fleets={"trawl": {"likelihood_weight": 0}})
+    member = member_of(study)
+    assessment = member.assessment
+    theta = assessment.starts(len(member.estimated))[0]
+    base, peeled = (
+        Fit(one, Status.CONVERGED, theta=theta, states=assessment.states)
+        for one in (member, peel(member, 2))
+    )
+    logs, series = _forecast_of_peel(base, peeled, jax.devices("cpu")[0])
+    year = YEARS.index(2009)
+    totals = [
+        row for row, c in enumerate(assessment.channels) if not (c.series or c.is_composition)
+    ]
+    others = [row for row in totals if assessment.channels[row].fleet != "trawl"]
+    reported = np.exp(member.values[others, year]).sum()
+    assert len(others) == len(totals) - 1
+    assert np.exp(logs[0, others, year]).sum() == pytest.approx(reported, rel=1e-3)
+    assert series["catch"][0, year] > 1.1 * reported
+    assert any("filled from each peel's forecast" in text for text in prepare(study).notices)

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from shoal.ensemble.engine.members import peel
-from shoal.kernels.advice.two_ages import contribution
-from shoal.kernels.ages.recruitment import CURVES, Curve, fit_curve
 from shoal.kernels.ages.walk import CorrelatedWalk
+from shoal.kernels.models.two_age_dynamics import contribution
+from shoal.kernels.population.recruitment import CURVES, Curve, fit_curve
 
 pytestmark = pytest.mark.usefixtures("float64")
 FOLDER = sam().folder

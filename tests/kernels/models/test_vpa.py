@@ -13,7 +13,7 @@ from shoal.ensemble import Study
 from shoal.ensemble.engine.members import peel
 from shoal.ensemble.runs.plan import fit_bases, fit_refits
 from shoal.kernels.ages.errors import SEED, ErrorSource, errors, resampled_curve
-from shoal.kernels.ages.recruitment import fit_curve
+from shoal.kernels.population.recruitment import fit_curve
 from shoal.scenarios.ages.cohorts import typical_catch
 
 YEARS, M = np.arange(1995, 2020), 0.2

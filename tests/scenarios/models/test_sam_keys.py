@@ -7,7 +7,7 @@ from sam_stocks import YEARS, OneFleet, TwoFleets, joint_normal, normal, scaled
 
 from shoal.ensemble.cli.input_tables import views
 from shoal.ensemble.engine.members import peel
-from shoal.kernels.ages.other_curves import OTHER_CURVES
+from shoal.kernels.population.recruitment import OTHER_CURVES
 from shoal.scenarios.errors import InputError
 from shoal.scenarios.preparation.prepare import build_assessment, prepare
 from shoal.scenarios.preparation.simulated import SimulatedLibrary

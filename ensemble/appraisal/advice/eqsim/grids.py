@@ -22,7 +22,8 @@ def on_own_grid(
     if step == ADVICE_ERROR:
         landings = tried.columns["landings"]
         near = tried.f[landings >= RANGE_SHARE * landings.max()]
-        lower, end = max(near[0], tried.f[1]), _PAST_THE_RANGE * near[-1]
+        lower = max(near[0], tried.f[1])
+        end = _PAST_THE_RANGE * near[-1]
     else:
         end = _PAST_THE_RISK * f_at_risk(tried, RISKS[step])
     end = limit / 5 if np.isnan(end) else np.clip(end, tried.f[1], limit)

@@ -51,7 +51,8 @@ def msy_range(f: ByF, landings: ByF) -> MsyRange:
 def f_at_risk(run: Run, level: float) -> float:
     """Where the risk rises through this level, after the last F at which it is lower."""
     risk = run.columns["p_below_b_lim"]
-    if not (safe := np.flatnonzero(risk < level)).size:
+    safe = np.flatnonzero(risk < level)
+    if not safe.size:
         return np.nan
     if safe[-1] == len(risk) - 1:
         return np.inf
@@ -62,20 +63,24 @@ def f_at_risk(run: Run, level: float) -> float:
 def points_of(runs: Mapping[str, Run], name: str, notices: list[str]) -> dict[str, float]:
     """Only those that exist and are on their grid. Notices tell of the others."""
     run = runs[ADVICE_ERROR]
-    found = msy_range(run.f, run.columns["landings"])
-    uncapped = dict(zip(_CAPPED, found, strict=True))
-    limits, points = {}, dict(uncapped)
+    uncapped = dict(zip(_CAPPED, msy_range(run.f, run.columns["landings"]), strict=True))
+    limits = {}
+    points = dict(uncapped)
     if ADVICE_RULE in runs:
         f_p05 = f_at_risk(runs[ADVICE_RULE], RISKS[ADVICE_RULE])
         limits = {"f_p05": f_p05, "f_lim": f_at_risk(runs[NO_ERROR], RISKS[NO_ERROR])}
         for key, f in uncapped.items():
             # Of two points the lower is known only if it lies within both grids.
-            end = (
-                run.f[-1] if np.isinf(f) else runs[ADVICE_RULE].f[-1] if np.isinf(f_p05) else np.inf
-            )
-            points[key] = np.inf if (capped := np.minimum(f, f_p05)) > end else capped
+            end = np.inf
+            if np.isinf(f):
+                end = run.f[-1]
+            elif np.isinf(f_p05):
+                end = runs[ADVICE_RULE].f[-1]
+            capped = np.minimum(f, f_p05)
+            points[key] = np.inf if capped > end else capped
     notices += [f"{name}: {notice}" for notice in _notices(runs, uncapped, limits)]
-    if np.isfinite(f_msy := points["f_msy_eqsim"]):
+    f_msy = points["f_msy_eqsim"]
+    if np.isfinite(f_msy):
         points["msy_eqsim"] = smoothed(run.f, run.columns["landings"], np.array([f_msy]))[0]
         for key, column in (("b_msy_eqsim", "ssb"), ("b_msy_eqsim_q05", "ssb_q05")):
             points[key] = np.interp(f_msy, run.f, run.columns[column])
@@ -86,7 +91,8 @@ def points_of(runs: Mapping[str, Run], name: str, notices: list[str]) -> dict[st
 def _notices(
     runs: Mapping[str, Run], uncapped: Mapping[str, float], limits: Mapping[str, float]
 ) -> Iterator[str]:
-    f_msy, f_p05 = uncapped["f_msy_eqsim"], limits.get("f_p05", np.inf)
+    f_msy = uncapped["f_msy_eqsim"]
+    f_p05 = limits.get("f_p05", np.inf)
     sought = [
         ("Fmsy", f_msy, ADVICE_ERROR),
         ("upper limit of Fmsy", uncapped["f_msy_upper"] if f_msy < np.inf else 0, ADVICE_ERROR),
@@ -113,11 +119,12 @@ def _notices(
         yield "without `reference_points.b_lim`, EqSim gives no Fp05 or Flim, and Fmsy has no cap."
     if np.isnan(limits.get("f_lim", 0)):
         yield "even without fishing, EqSim's median SSB is under Blim, so there is no Flim."
+    cut = sum(f_p05 < f for f in uncapped.values())
     if np.isnan(f_p05):
         yield (
             "even without fishing, EqSim's risk of SSB under Blim is over 5%. So there is no Fp05, "
             "and Fmsy is given only without its cap."
         )
-    elif cut := sum(f_p05 < f for f in uncapped.values()):
+    elif cut:
         what = ["the upper limit of Fmsy", "Fmsy and its upper limit", "Fmsy and its whole range"]
         yield f"EqSim's Fp05 of {f_p05:.3g} caps {what[cut - 1]}."

@@ -13,16 +13,17 @@ from .....kernels.advice.ages import HIGHEST_F
 from .....kernels.advice.eqsim_curves import Curves
 from .....kernels.advice.eqsim_run import (
     Chance,
-    Management,
+    LongRunManagement,
     Outcomes,
-    Outline,
     PastBiology,
     PastFishing,
     Replicates,
+    RunLayout,
     long_run,
 )
 from .....scenarios.schema.eqsim import EqSim
 from ....hardware import programs
+from ....hardware.devices import Device
 
 BLOCK = 128  # replicates in one call: with all F, their numbers at age stay in a core's cache
 NO_ERROR, ADVICE_ERROR, ADVICE_RULE = STEPS = ("no_error", "advice_error", "advice_rule")
@@ -32,11 +33,11 @@ ByF = Float[np.ndarray, " f"]
 
 
 @dataclass(frozen=True)
-class Stock:
+class EqSimStock:
     """Each array has a row for each replicate, or one for all."""
 
     table: EqSim
-    outline: Outline
+    layout: RunLayout
     curves: Curves
     f_lim_curves: Curves
     first_recruits: Float[np.ndarray, " replicate"]
@@ -53,20 +54,22 @@ class Stock:
 
     def replicates(self, step: str, count: int) -> Replicates:
         """The first `count`. Every step has the same random numbers."""
-        table, shape = self.table, (count, self.table.years)
+        table = self.table
+        shape = (count, self.table.years)
         streams = np.random.default_rng(self.seed).spawn(5)
         past = (self.biology.natural_mortality.shape[1], self.fishing.selectivity.shape[1])
         chance: list[Any] = [stream.standard_normal(shape) for stream in streams[:3]]
         chance += [
             s.integers(n, size=shape, dtype="i4") for s, n in zip(streams[3:], past, strict=True)
         ]
-        errs, ruled = step != NO_ERROR, step == ADVICE_RULE
-        rule = [table.f_cv * errs, table.f_phi, table.ssb_cv, (self.b_trigger or 0.0) * ruled]
-        management: Any = np.array(rule)[:, None]
+        errs = step != NO_ERROR
+        f_cv = table.f_cv if errs else 0.0
+        b_trigger = (self.b_trigger or 0.0) if step == ADVICE_RULE else 0.0
+        management = np.array([f_cv, table.f_phi, table.ssb_cv, b_trigger])[:, None]
         parts = (self.curves if errs else self.f_lim_curves, self.first_recruits, self.biology)
         curves, first_recruits, biology, fishing, managed = jax.tree.map(
             lambda x: np.broadcast_to(x[:count], (count, *x.shape[1:])),
-            (*parts, self.fishing, Management(*management)),
+            (*parts, self.fishing, LongRunManagement(*management)),
         )
         return Replicates(curves, first_recruits, biology, fishing, managed, Chance(*chance))
 
@@ -79,26 +82,32 @@ class Run(NamedTuple):
     drift: ByF | None = None  # of log SSB over those years; zero where chance explains it
 
 
-def simulate(mixture: Sequence[tuple[Stock, int]], step: str, f: ByF, device: Any) -> Run:
-    """Each stock gives its number of replicates, and is judged against its own Blim."""
-    groups: dict[Hashable, list[tuple[Stock, Replicates]]] = {}
+def simulate(mixture: Sequence[tuple[EqSimStock, int]], step: str, f: ByF, device: Device) -> Run:
+    """Each stock gives its number of replicates, and is judged against its replicates Blim."""
+    groups: dict[Hashable, list[tuple[EqSimStock, Replicates]]] = {}
     for stock, count in (part for part in mixture if part[1]):
-        own = stock.replicates(step, count)
-        alike = (stock.outline, programs.structure(programs.take(own, 0)))
-        groups.setdefault(alike, []).append((stock, own))
-    kept, total = mixture[0][0].table.kept_years, sum(count for _, count in mixture)
+        replicates = stock.replicates(step, count)
+        alike = (stock.layout, programs.structure(programs.take(replicates, 0)))
+        groups.setdefault(alike, []).append((stock, replicates))
+    kept = mixture[0][0].table.kept_years
+    total = sum(count for _, count in mixture)
     outcomes = np.empty((len(Outcomes._fields), len(f), kept, total), np.float32)
-    b_lim, done = [], 0
+    b_lim = []
+    done = 0
     for group in groups.values():
-        outline = dataclasses.replace(group[0][0].outline, kept_years=kept)
-        joined = jax.tree.map(lambda *x: np.concatenate(x), *(own for _, own in group))
-        b_lim += [stock.b_lim or np.nan for stock, own in group for _ in own.first_recruits]
+        layout = dataclasses.replace(group[0][0].layout, kept_years=kept)
+        joined = jax.tree.map(
+            lambda *x: np.concatenate(x), *(replicates for _, replicates in group)
+        )
+        b_lim += [
+            stock.b_lim or np.nan for stock, replicates in group for _ in replicates.first_recruits
+        ]
         count = len(joined.first_recruits)
         for first in range(0, count, BLOCK):
             block = programs.take(joined, np.minimum(np.arange(first, first + BLOCK), count - 1))
             size = min(BLOCK, count - first)
-            found = programs.call(long_run, device, outline, f, block)
-            for into, values in zip(outcomes, found, strict=True):
+            of_block = programs.call(long_run, device, layout, f, block)
+            for into, values in zip(outcomes, of_block, strict=True):
                 into[..., done : done + size] = values[..., :size].transpose(1, 0, 2)
             done += size
     columns = {}
@@ -117,5 +126,6 @@ def simulate(mixture: Sequence[tuple[Stock, int]], step: str, f: ByF, device: An
 
 def _drift(ssb: Float[np.ndarray, "f year replicate"]) -> ByF:
     first, last = np.log(np.maximum(ssb[:, [0, -1]], 1e-30), dtype=float).transpose(1, 0, 2)
-    mean, se = (last - first).mean(1), (last - first).std(1) / np.sqrt(ssb.shape[2])
+    mean = (last - first).mean(1)
+    se = (last - first).std(1) / np.sqrt(ssb.shape[2])
     return np.where(abs(mean) > 4 * se, mean, 0.0)

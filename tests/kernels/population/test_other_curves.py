@@ -6,9 +6,9 @@ import pytest
 from helpers import quick
 from scipy import optimize
 
-from shoal.kernels.advice.ages import AgeDynamics, Cohorts
-from shoal.kernels.advice.per_recruit import Recruits
-from shoal.kernels.ages.other_curves import OtherCurve
+from shoal.kernels.advice.ages import AgeDynamics, AgeState
+from shoal.kernels.dynamics import Recruits
+from shoal.kernels.population.recruitment import OtherCurve
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -58,7 +58,11 @@ def test_the_msy_of_a_hockey_stick_can_lie_at_its_break(centre):
     one, zero, ages = np.ones(3), np.float64(0), np.arange(400)
     curve = OtherCurve("hockey_stick", *np.array([1000, 2000, 0.02]))
     dynamics = AgeDynamics(
-        *(Cohorts(one, one[:1], zero), np.float64(0.2), Recruits(curve, zero, zero, True, 1, zero)),
+        *(
+            AgeState(one, one[:1], zero),
+            np.float64(0.2),
+            Recruits(curve, zero, zero, True, 1, zero),
+        ),
         *(one, 0.2 * one, one, one, 0 * one, 0.3 * one[1:], True, False, centre),
     )
     points = quick(lambda d: d.reference_points(np.array([0.3])))(dynamics)

@@ -12,8 +12,9 @@ import numpy as np
 from jax.scipy.special import logit
 from jaxtyping import Array, Bool, Float
 
-from ..dynamics import Scalar
-from .per_recruit import AbstractPerRecruit, PerRecruit, Recruits
+from ..advice.per_recruit import AbstractPerRecruit
+from ..dynamics import PerRecruit, Recruits, Scalar
+from ..population.survival import rate_of_dying, share_dying, survivors
 
 Pair = Float[Array, " 2"]
 
@@ -26,12 +27,14 @@ def contribution(p: dict[str, Array], varies: Bool[Array, ""], z: Array) -> Arra
 
     Its logit is centred, by quadrature, so that its own mean is `spawning_mean`.
     """
-    mean, sd = jnp.where(varies, p["spawning_mean"], 0.5), p["spawning_sd"]
+    mean = jnp.where(varies, p["spawning_mean"], 0.5)
+    sd = p["spawning_sd"]
     centre = logit(mean) * jnp.sqrt(1 + np.pi * sd**2 / 8)
     for _ in range(2):
         g = jax.nn.sigmoid(centre + sd * _NODES)
-        found, slope = ((_WEIGHTS * part).sum() / _WEIGHTS.sum() for part in (g, g * (1 - g)))
-        centre -= (logit(found) - logit(mean)) * found * (1 - found) / slope
+        mean_g = (_WEIGHTS * g).sum() / _WEIGHTS.sum()
+        slope = (_WEIGHTS * (g * (1 - g))).sum() / _WEIGHTS.sum()
+        centre -= (logit(mean_g) - logit(mean)) * mean_g * (1 - mean_g) / slope
     return jnp.where(varies, jax.nn.sigmoid(centre + sd * z), p["spawning_mean"])
 
 
@@ -64,7 +67,7 @@ class TwoAgeDynamics(AbstractPerRecruit):
         return self.highest_f(self._cohort(_MOST_CAUGHT / self.pattern.max()))
 
     def highest_f(self, state: Season) -> Scalar:
-        return -jnp.log1p(-_MOST_CAUGHT / self.pattern.max() * self._reach(state))
+        return rate_of_dying(_MOST_CAUGHT / self.pattern.max() * self._reach(state))
 
     def stock(self, state: Season, f: Scalar) -> Scalar:
         return (state.numbers * self.weight).sum()
@@ -73,20 +76,23 @@ class TwoAgeDynamics(AbstractPerRecruit):
         return (self._present(state) * self._caught(state, f) * self.catch_weight).sum()
 
     def following(self, state: Season, f: Scalar, noise: Array, scale: Scalar) -> Season:
-        p, escaped = self.p, state.numbers * (1 - self._caught(state, f))
+        p = self.p
+        escaped = state.numbers * (1 - self._caught(state, f))
         recruits, _ = self.recruits.draw(self._spawners(state, f), jnp.zeros(()), noise[0], scale)
         log_survival = scale * p["survival_sd"] * noise[1] - p["natural_mortality"].sum() / 2
         drawn = contribution(p, self.spawning_varies, noise[2])
         numbers = jnp.stack([recruits, escaped[0] * jnp.exp(log_survival)])
         return Season(numbers, jnp.where(scale > 0, drawn, p["spawning_mean"]))
 
-    def per_recruit(self, f: Scalar) -> PerRecruit:
+    def equilibrium_per_recruit(self, f: Scalar) -> PerRecruit:
         """The share of age 1 that gives this F at equilibrium is a quadratic's lower root."""
-        (young, old), ratio, u = self._present(self._cohort(0.0)), self.pattern[0], -jnp.expm1(-f)
-        linear, constant = ratio * young + old * (1 + u * ratio), u * (young + old)
-        state = self._cohort(
-            2 * constant / (linear + jnp.sqrt(linear**2 - 4 * old * ratio * constant))
-        )
+        young, old = self._present(self._cohort(0.0))
+        ratio = self.pattern[0]
+        u = share_dying(f)
+        linear = ratio * young + old * (1 + u * ratio)
+        constant = u * (young + old)
+        old_share = 2 * constant / (linear + jnp.sqrt(linear**2 - 4 * old * ratio * constant))
+        state = self._cohort(old_share)
         return PerRecruit(self._spawners(state, f), self.stock(state, f), self.catch(state, f))
 
     def _cohort(self, old_share: Scalar | float) -> Season:
@@ -95,7 +101,7 @@ class TwoAgeDynamics(AbstractPerRecruit):
         return Season(numbers, self.p["spawning_mean"])
 
     def _present(self, state: Season) -> Pair:
-        return state.numbers * jnp.exp(-self.p["natural_mortality"] / 4)
+        return survivors(state.numbers, self.p["natural_mortality"] / 4)
 
     def _reach(self, state: Season) -> Scalar:
         """U over the caught share of age 1."""
@@ -103,9 +109,9 @@ class TwoAgeDynamics(AbstractPerRecruit):
         return (present * self.pattern).sum() / present.sum()
 
     def _caught(self, state: Season, f: Scalar) -> Pair:
-        return jnp.minimum(self.pattern * -jnp.expm1(-f) / self._reach(state), 1.0)
+        return jnp.minimum(self.pattern * share_dying(f) / self._reach(state), 1.0)
 
     def _spawners(self, state: Season, f: Scalar) -> Scalar:
         alive = state.numbers * (1 - self._caught(state, f))
-        young, old = alive * jnp.exp(-self.p["natural_mortality"] / 2) * self.spawning_weight
+        young, old = survivors(alive, self.p["natural_mortality"] / 2) * self.spawning_weight
         return old + state.contribution * young

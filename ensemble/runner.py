@@ -26,6 +26,7 @@ from .hardware.devices import Hardware
 from .pooling.weight_rules import check_weights
 from .pooling.weighted_ensemble import weighted_ensemble
 from .pooling.weighting import Weighting
+from .report.figures import assistants
 from .results.claim import CHUNKS, claimed
 from .results.default_folder import DefaultFolder, owner_name
 from .results.manifest import manifest_of
@@ -79,10 +80,15 @@ def run_study(
             cluster = Cluster(joined, *options)
             stack.callback(cluster.close)
         finished: Callable[[Fit], None] = stack.enter_context(progress(n_fits))
-        stack.enter_context(
-            activity.meanwhile(partial(_import_later_steps, out is not None and report))
-        )
-        results = fit_and_pool(Engine(prepared, fitter, cluster, store, finished), notices)
+        has_report = out is not None and report
+        stack.enter_context(activity.meanwhile(partial(_import_later_steps, has_report)))
+
+        def prepare_report() -> None:
+            if has_report:
+                stack.enter_context(assistants.started_early())
+
+        engine = Engine(prepared, fitter, cluster, store, finished)
+        results = fit_and_pool(engine, notices, after_fits=prepare_report)
         events = [
             *(store.notices if store else ()),
             *(cluster.notices if cluster else ()),
@@ -97,7 +103,9 @@ def run_study(
     return results
 
 
-def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
+def fit_and_pool(
+    engine: Engine, notices: Sequence[str] = (), after_fits: Callable[[], None] = lambda: None
+) -> "Results":
     timings: dict[str, float] = {}
     fitter = engine.local
     reporting = fitter.reporting
@@ -105,6 +113,7 @@ def fit_and_pool(engine: Engine, notices: Sequence[str] = ()) -> "Results":
         fits = fit_bases(engine)
     with _timed(timings, "refits"):
         fit_refits(engine, fits)
+    after_fits()
     from .results.draws import as_dataset
     from .results.results import Results
     from .results.tables import result_tables

@@ -1,6 +1,7 @@
 """What all figures share: a grid of panels, their labels, and the marks that recur in them."""
 
 import math
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,10 +18,10 @@ from matplotlib.typing import ColorType
 from numpy.typing import ArrayLike
 
 from ..text.units import significant
+from .sheet import Box, blank_figure, blank_panel
 from .view import AxisLabel, FigureView, Part, line, split
 
 MOST_PANELS = 24
-DPI = 100
 
 _WIDTH = 10.0  # inches, as are all the sizes here
 _TOP = 0.35
@@ -55,7 +56,7 @@ def panels(
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     labels = [shorten(label, 60) for label in key]
-    longest = max(map(len, labels), default=1)
+    longest = max(map(width_of, labels), default=1)
     legend_columns = max(min(110 // (longest + 8), 8), 1)
     bottom = 0.65 + 0.2 * math.ceil(len(key) / legend_columns)
     total = rows * height + (rows - 1) * _ROW_GAP + bottom + _TOP
@@ -73,14 +74,11 @@ def panels(
 
 
 def blank(height: float) -> Figure:
-    figure = Figure(figsize=(_WIDTH, height), dpi=DPI)
-    figure.set_layout_engine("none")
-    return figure
+    return blank_figure(_WIDTH, height)
 
 
-def panel(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
-    """`box` is the corner and size, as shares of the figure."""
-    axis = figure.add_axes(box)
+def panel(figure: Figure, box: Box) -> Axes:
+    axis = blank_panel(figure, box)
     axis.xaxis.set_major_locator(_VisibleTicks(int(box[2] * 15 + 1.6), steps=[1, 2, 5, 10]))
     axis.yaxis.set_major_locator(
         _VisibleTicks(4 + (box[3] * figure.get_figheight() > 2.5), steps=[1, 2, 2.5, 5, 10])
@@ -93,7 +91,7 @@ def panel(figure: Figure, box: tuple[float, float, float, float]) -> Axes:
 def finish(axis: Axes, title: str, y: str, x: str = "Year", from_zero: bool = True) -> None:
     """Call it last: a label with a unit is scaled to the limits that the axis then has."""
     if title:
-        axis.set_title(shorten(title, int(axis.get_position(True).width * 125) + 6), y=1.0)
+        axis.set_title(shorten(title, int(axis.get_position(True).width * 125) + 4), y=1.0)
     if from_zero:
         axis.set_ylim(bottom=0)
     if x.startswith("Year") or x == "Age":
@@ -121,8 +119,12 @@ def heading(axis: Axes, text: str) -> None:
 def _scaled(side: Axis, label: str) -> str:
     if not isinstance(label, AxisLabel) or (label.unit.size == 1 and not label.unit.base):
         return label
-    factor, unit = label.unit.scaled(5 * np.abs(side.get_view_interval()).max())  # for short ticks
-    side.set_major_formatter(FuncFormatter(lambda value, _: significant(value * factor, 6)))
+    largest = np.abs(side.get_view_interval()).max()
+    factor, unit = label.unit.scaled(5 * largest)  # for short ticks
+    if largest * factor < 1e5:
+        side.set_major_formatter(FuncFormatter(lambda value, _: significant(value * factor, 6)))
+    else:  # beyond the largest unit
+        side.set_major_formatter(FuncFormatter(lambda value, _: _compact_text(value * factor)))
     return unit.label(label.name)
 
 
@@ -205,18 +207,35 @@ def shaded(colour: ColorType = "0.85") -> Patch:
 
 def compact() -> FuncFormatter:
     """For an axis without a unit."""
+    return FuncFormatter(lambda value, _: _compact_text(value))
 
-    def text(value: float, _: int | None) -> str:
-        for size, suffix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-            if size <= abs(value) < 1e3 * size and abs(value) >= 1e4:
-                return f"{value / size:.4g}{suffix}"
-        return f"{round(value, 14) + 0.0:.4g}"
 
-    return FuncFormatter(text)
+def _compact_text(value: float) -> str:
+    for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if size <= abs(value) < 1e3 * size and abs(value) >= 1e4:
+            return f"{value / size:.4g}{suffix}"
+    return f"{round(value, 14) + 0.0:.4g}"
 
 
 def shorten(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most // 2 - 1]}…{text[-(most // 2) :]}"
+    """To the width of `most` letters, by leaving out the middle."""
+    if width_of(text) <= most:
+        return text
+    start = _start_of(text, most // 2 - 1)
+    end = _start_of(text[::-1], most // 2)[::-1]
+    return f"{start}…{end}"
+
+
+def width_of(text: str) -> int:
+    """In letters. A Chinese, Japanese or Korean character takes the room of two."""
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+
+
+def _start_of(text: str, width: int) -> str:
+    start = text[: max(width, 0)]
+    while start and width_of(start) > width:
+        start = start[:-1]
+    return start
 
 
 def by_channel(rows: pd.DataFrame) -> dict[str, dict[str, Part]]:

@@ -9,17 +9,19 @@ from collections import deque
 from threading import Event
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pytest
 from artists import altered
 from helpers import ROOT
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
 from PIL import Image
 
 from shoal.ensemble import InputError, load
 from shoal.ensemble.cli.report import redraw
 from shoal.ensemble.report import rendering
-from shoal.ensemble.report.figures import catalogue, pictures
+from shoal.ensemble.report.figures import assistants, canvas, catalogue, pictures, png, sheet
 from shoal.ensemble.report.figures.catalogue import FIGURES
 
 pytestmark = pytest.mark.xdist_group("sam")
@@ -37,28 +39,81 @@ def drawn_alone(monkeypatch):
     """Results and their pictures. From here on they are drawn with one assistant."""
     only(monkeypatch, *SOME)
     results = load(ROOT / "tests/formats/2")
+    monkeypatch.setattr(assistants, "_spare_cores", lambda: 0)
     alone = pictures.pictures(results)
     assert list(alone) == SOME[:-1]
-    monkeypatch.setattr(pictures, "_n_assistants", lambda *_: 1)
+    monkeypatch.setattr(assistants, "_spare_cores", lambda: 1)
     return results, alone
 
 
 def test_the_reports_picture_is_the_figure_that_python_gives(drawn_alone):
+    """But for its 256 colours, and for texts that begin on whole pixels."""
     results, alone = drawn_alone
     for name, picture in alone.items():
-        canvas = FigureCanvasAgg(results.figure(name))
-        canvas.draw()
-        usual = np.asarray(canvas.buffer_rgba())[..., :3].astype(int)
-        shown = np.asarray(Image.open(io.BytesIO(picture)).convert("RGB"))
-        assert np.abs(usual - shown).max() < 64, name  # it has 256 colours
+        figure = results.figure(name)
+        plain = FigureCanvasAgg(figure)
+        with matplotlib.rc_context({"text.hinting": "no_hinting"}):
+            plain.draw()
+        usual = np.asarray(plain.buffer_rgba())[..., :3].astype(int)
+        shown = np.asarray(Image.open(io.BytesIO(picture)).convert("RGB")).astype(int)
+        differs = np.abs(usual - shown).max(2) >= 64
+        for text in figure.findobj(Text):
+            if text.get_visible() and text.get_text():
+                left, bottom, right, top = text.get_window_extent().padded(3).extents.astype(int)
+                box = np.s_[max(len(usual) - top, 0) : len(usual) - bottom, max(left, 0) : right]
+                ink = [(255 - pixels[box]).sum() for pixels in (usual, shown)]
+                assert ink[1] == pytest.approx(ink[0], rel=0.1), (name, text)
+                differs[box] = False
+        assert not differs.any(), name
+
+
+def same_on_one_sheet(results, names):
+    view = catalogue.usual_view(results)
+    lettering = png.Lettering()
+
+    def picture(name):
+        figure = FIGURES[name].draw(view)
+        return figure and png.png(figure, lettering)
+
+    with catalogue.style():
+        new = {name: picture(name) for name in names}
+        with sheet.one_sheet():
+            assert [name for name in names if picture(name) != new[name]] == []
+    return [name for name in names if new[name]]
+
+
+def test_a_panel_keeps_nothing_of_its_last_picture(families):
+    """The figures that do the most to a panel, each before a plain one."""
+    changing = ["kobe", "catch_at_age", "residuals", "weights", "reference_levels", "stock_density"]
+    names = [name for first in changing for name in (first, "status")]
+    assert same_on_one_sheet(families[0], names) == names
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", [1, -1])
+def test_every_picture_is_that_of_a_new_figure(families, step):
+    assert len(same_on_one_sheet(families[0], list(FIGURES)[::step])) >= 46
+
+
+def test_a_figure_from_python_outlasts_the_next():
+    results = load(ROOT / "tests/formats/2")
+    first = results.figure("status")
+    assert results.figure("depletion") is not first and len(first.axes) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "short"),
+    [("abcdefgh", "abcdefgh"), ("abcdefghi", "abc…fghi"), ("太平洋系群まさば", "太…さば")],
+)
+def test_a_name_is_shortened_by_its_width(name, short):
+    assert canvas.shorten(name, 8) == short
 
 
 def test_an_assistant_draws_the_same_pictures(drawn_alone):
     results, alone = drawn_alone
     waiting, done = deque(SOME), {}
-    pictures._direct(
-        process := pictures._start(), pictures._briefing(results), Event(), waiting, done
-    )
+    process = assistants._start()
+    pictures._direct(process, pictures._briefing(results), Event(), waiting, done)
     assert done == alone | {"tuning": None}
     assert process.wait(60) == 0  # the end of its input ends it
 
@@ -69,8 +124,23 @@ def test_an_assistant_draws_the_same_pictures(drawn_alone):
 )
 def test_what_an_assistant_does_not_deliver_is_drawn_here(drawn_alone, monkeypatch, code):
     results, alone = drawn_alone
-    monkeypatch.setattr(pictures, "_ASSISTANT", code)
-    assert pictures.pictures(results) == alone
+    monkeypatch.setattr(assistants, "_PROGRAM", code)
+    with assistants.started_early():
+        assert pictures.pictures(results) == alone
+
+
+def test_early_assistants_serve_one_report_and_end_even_if_there_is_none(monkeypatch):
+    monkeypatch.setattr(assistants, "_spare_cores", lambda: 1)
+    monkeypatch.setattr(assistants, "_PROGRAM", "input()")
+    with assistants.started_early():
+        with assistants.assistants(5, worth_starting=False) as (first,):
+            assert first.poll() is None
+        assert first.poll() is not None
+        with assistants.assistants(5, worth_starting=False) as later:
+            assert later == []
+    with assistants.started_early():
+        (unused,) = assistants._waiting.get()
+    assert unused.poll() is not None
 
 
 def test_which_figures_pooled_families_have(families):
@@ -130,6 +200,14 @@ def test_ticks_are_in_the_unit_of_their_label(unit, label, text):
     axis = results.figure("ensemble").axes[0]
     assert axis.get_ylabel().replace("\n", " ") == label
     assert axis.yaxis.get_major_formatter()(200) == text
+
+
+def test_ticks_beyond_the_largest_unit_stay_short():
+    results = load(ROOT / "tests/formats/2")
+    results.manifest["units"]["biomass"] = "t"
+    results.series[["estimate", "lower", "upper"]] *= 1e16
+    ticks = results.figure("ensemble").axes[0].get_yticklabels()
+    assert len(ticks) > 2 and max(len(tick.get_text()) for tick in ticks) <= 5
 
 
 def test_a_name_is_never_mathematics(families, monkeypatch):

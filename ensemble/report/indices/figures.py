@@ -1,18 +1,22 @@
 """The figures of a recipe's report. Each is None where there is nothing to show."""
 
-from typing import Any
+import math
 
 import numpy as np
+import pandas as pd
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from ....scenarios.indices.tables import IndexResults
 from ...results.columns import groups, where
-from ..figures.canvas import MOST_PANELS, band, finish, level, panels, shaded, shorten
-from ..figures.view import COLOURS, Style, line
+from ..figures.canvas import MOST_PANELS, band, finish, level, panels, shaded, shorten, width_of
+from ..figures.view import COLOURS, Legend, Style, line, nth_style
 
 _NOMINAL: Style = {"color": "0.3", "linestyle": "", "marker": "o", "markersize": 4, "mfc": "none"}
 MOST_FLEETS = 12
+_MOST_LINES = 40  # of an interaction
 _UNITS = {"biomass": "Biomass (unit of the catch)", "relative": "Relative index"}
 _PARTS = {"positive": "Effect on log CPUE", "presence": "Effect on presence (logit)"}
 
@@ -22,10 +26,10 @@ def standardised(made: IndexResults) -> Figure | None:
     parts = [(name, rows) for name, rows in parts if any(rows["value"].notna())]
     if not parts:
         return None
-    key = {"index": line(color=COLOURS[0]), "95% interval": shaded("#cce3f0")}
-    figure, axes = _panels(parts, key | {"nominal CPUE": line(**_NOMINAL)})
+    key: Legend = {"index": line(color=COLOURS[0]), "95% interval": shaded("#cce3f0")}
+    figure, axes = _panels(len(parts), key | {"nominal CPUE": line(**_NOMINAL)})
     units = dict(zip(made.methods["index"], made.methods["unit"], strict=True))
-    alike: dict[str, list[Any]] = {}
+    alike: dict[str, list[Axes]] = {}
     for axis, (name, rows) in zip(axes, parts, strict=False):
         rows = _every_year(rows)
         band(axis, rows, COLOURS[0], 0.2)
@@ -35,9 +39,9 @@ def standardised(made: IndexResults) -> Figure | None:
         axis.plot(rows["year"], nominal * scale, **_NOMINAL)
         finish(axis, name, _UNITS[units[name]])
         alike.setdefault(units[name], []).append(axis)
-    for own in alike.values():
-        tops = [axis.get_ylim()[1] for axis in own]
-        for axis, top in zip(own, tops, strict=True):
+    for same_unit in alike.values():
+        tops = [axis.get_ylim()[1] for axis in same_unit]
+        for axis, top in zip(same_unit, tops, strict=True):
             # One scale, unless another panel's wide interval would flatten this one.
             axis.set_ylim(0, max(other for other in tops if other <= 4 * top))
     return figure
@@ -48,16 +52,19 @@ def fleets(made: IndexResults) -> Figure | None:
     if not parts:
         return None
     names = list(dict.fromkeys(made.by_fleet["fleet"]))[:MOST_FLEETS]
-    styles = {name: _style(i) for i, name in enumerate(names)}
-    key = {"joint index": line(color="black", linewidth=2)}
-    figure, axes = _panels(parts, key | {f"fleet {n}": line(**s) for n, s in styles.items()})
+    styles: dict[str, Style] = {
+        name: nth_style(i) | {"linewidth": 1} for i, name in enumerate(names)
+    }
+    key: Legend = {"joint index": line(color="black", linewidth=2)}
+    key |= {f"fleet {name}": line(**style) for name, style in styles.items()}
+    figure, axes = _panels(len(parts), key)
     for axis, (name, rows) in zip(axes, parts, strict=False):
         joint = _every_year(where(made.estimates, index=name))
-        for fleet, own in groups(where(rows, fleet=names), "fleet"):
-            own = _every_year(own)
-            shared = own["year"].map(joint.set_index("year")["relative"])
-            scale = np.exp(np.log(shared / own["value"]).mean())
-            axis.plot(own["year"], own["value"] * scale, **styles[fleet])
+        for fleet, fleet_rows in groups(where(rows, fleet=names), "fleet"):
+            yearly = _every_year(fleet_rows)
+            shared = yearly.merge(joint[["year", "relative"]], on="year", suffixes=("_fleet", ""))
+            scale = np.exp(np.log(shared["relative"] / shared["value"]).mean())
+            axis.plot(yearly["year"], yearly["value"] * scale, **styles[fleet])
         axis.plot(joint["year"], joint["relative"], color="black", linewidth=2)
         finish(axis, name, "Relative index")
     return figure
@@ -67,9 +74,11 @@ def steps(made: IndexResults, model: str) -> Figure | None:
     parts = groups(where(made.steps, model=model).sort_values("step", kind="stable"), "step")
     if not parts:
         return None
-    now, before = {"color": COLOURS[0]}, {"color": "0.45", "linestyle": "--", "linewidth": 1}
-    figure, axes = _panels(parts, {"with the term": line(**now), "before it": line(**before)})
-    top, last = 1.05 * max(own["relative"].max() for _, own in parts), None
+    now: Style = {"color": COLOURS[0]}
+    before: Style = {"color": "0.45", "linestyle": "--", "linewidth": 1}
+    figure, axes = _panels(len(parts), {"with the term": line(**now), "before it": line(**before)})
+    top = 1.05 * max(np.nanmax(np.asarray(rows["relative"], float)) for _, rows in parts)
+    last = None
     for axis, (step, rows) in zip(axes, parts, strict=False):
         term = rows["term"].iloc[0]
         title = f"+ {term}" if step > 1 else term
@@ -87,7 +96,7 @@ def effects(made: IndexResults, model: str) -> Figure | None:
     parts = groups(where(made.effects, model=model), ["part", "term"])
     if not parts:
         return None
-    figure, axes = _panels(parts, {})
+    figure, axes = _panels(len(parts), {})
     for axis, ((part, term), rows) in zip(axes, parts, strict=False):
         variable = rows["variable"].iloc[0]
         is_factor = all(rows["x"].isna())
@@ -97,10 +106,11 @@ def effects(made: IndexResults, model: str) -> Figure | None:
             rows = rows.assign(x=_place_levels(axis, rows["level"]))
         lines = list(rows.groupby(rows["within"].fillna(""), sort=False))
         if len(lines) > 1:
-            shown = lines[:: -(-len(lines) // 40)]
+            shown = lines[:: math.ceil(len(lines) / _MOST_LINES)]
             colours = colormaps["viridis"](np.linspace(0, 0.9, len(shown)))
-            for colour, (_, own) in zip(colours, shown, strict=True):
-                axis.plot(own["x"], own["effect"], color=colour, linewidth=0.8, marker=".", ms=2)
+            style: Style = {"linewidth": 0.8, "marker": ".", "markersize": 2}
+            for colour, (_, curve) in zip(colours, shown, strict=True):
+                axis.plot(curve["x"], curve["effect"], color=colour, **style)
         elif is_factor:
             axis.vlines(rows["x"], rows["lower"], rows["upper"], color=COLOURS[0], linewidth=0.8)
             axis.plot(rows["x"], rows["effect"], "o", color=COLOURS[0], markersize=3)
@@ -108,60 +118,59 @@ def effects(made: IndexResults, model: str) -> Figure | None:
             band(axis, rows, COLOURS[0], 0.2, x="x")
             axis.plot(rows["x"], rows["effect"], color=COLOURS[0])
         level(axis, 0)
-        finish(axis, term, _PARTS[part], "Year" if variable == "year" else variable, False)
+        x_label = "Year" if variable == "year" else variable
+        finish(axis, term, _PARTS[part], x_label, from_zero=False)
     return figure
 
 
 def residuals(made: IndexResults, model: str) -> Figure | None:
-    rows, normal = where(made.residuals, model=model), where(made.quantiles, model=model)
+    rows = where(made.residuals, model=model)
+    normal = where(made.quantiles, model=model)
     if rows.empty:
         return None
     presence = where(made.presence, model=model)
-    figure, (years, quantiles, *rest) = panels(2 + (not presence.empty), 3, {}, 2.2)
+    figure, (years, quantiles, *rest) = panels(2 if presence.empty else 3, 3, {}, 2.2)
     years.vlines(rows["year"], rows["q05"], rows["q95"], color=COLOURS[0], linewidth=0.8)
     years.vlines(rows["year"], rows["q25"], rows["q75"], color=COLOURS[0], linewidth=3)
     years.plot(rows["year"], rows["median"], "_", color="black")
     level(years, 0)
     finish(years, "Residuals by year", "Residual / sd", from_zero=False)
     _against_equality(quantiles, normal["normal"], normal["residual"])
-    finish(quantiles, "Normal quantiles", "Residual / sd", "Normal quantile", False)
+    finish(quantiles, "Normal quantiles", "Residual / sd", "Normal quantile", from_zero=False)
     for axis in rest:
         error = 1.96 * np.sqrt(presence["fitted"] * (1 - presence["fitted"]) / presence["rows"])
-        low, high = presence["observed"] - error, presence["observed"] + error
-        axis.vlines(presence["fitted"], low.clip(0), high.clip(upper=1), color=COLOURS[0], lw=0.8)
+        low = np.maximum(presence["observed"] - error, 0)
+        high = np.minimum(presence["observed"] + error, 1)
+        axis.vlines(presence["fitted"], low, high, color=COLOURS[0], linewidth=0.8)
         _against_equality(axis, presence["fitted"], presence["observed"])
-        finish(axis, "Rows with a catch", "Observed share", "Fitted chance", False)
+        finish(axis, "Rows with a catch", "Observed share", "Fitted chance", from_zero=False)
     return figure
 
 
-def _panels(parts: list[Any], key: dict[str, Any]) -> tuple[Figure, list[Any]]:
-    count = min(len(parts), MOST_PANELS)
+def _panels(n_parts: int, key: Legend) -> tuple[Figure, list[Axes]]:
+    count = min(n_parts, MOST_PANELS)
     return panels(count, 2 if count in (2, 4) else 3, key, 2.4 if count < 3 else 1.8)
 
 
-def _style(number: int) -> dict[str, Any]:
-    dashes, colour = divmod(number, len(COLOURS))
-    return {"color": COLOURS[colour], "linestyle": ("-", "--")[dashes], "linewidth": 1}
-
-
-def _every_year(rows: Any) -> Any:
+def _every_year(rows: pd.DataFrame) -> pd.DataFrame:
     """So that a line breaks at a year without a value."""
-    years = range(rows["year"].min(), rows["year"].max() + 1)
+    years = range(min(rows["year"]), max(rows["year"]) + 1)
     return rows.set_index("year").reindex(years).reset_index()
 
 
-def _place_levels(axis: Any, levels: Any) -> Any:
+def _place_levels(axis: Axes, levels: ArrayLike) -> np.ndarray:
     """At 0, 1, 2 and so on, with as many names as there is room for."""
-    places, names = levels.factorize()
+    places, names = pd.Series(levels).factorize()
     labels = [shorten(name, 14) for name in names]
-    room = 105 * axis.get_position().width / (max(map(len, labels)) + 1.5)
-    every = int(np.ceil(len(labels) / room))
+    room = 105 * axis.get_position().width / (max(map(width_of, labels)) + 1.5)
+    every = math.ceil(len(labels) / room)
     axis.set_xticks(range(0, len(labels), every), labels[::every])
     axis.set_xlim(-0.5, len(labels) - 0.5)
     return places
 
 
-def _against_equality(axis: Any, x: Any, y: Any) -> None:
-    ends = [x.min(), x.max()]
+def _against_equality(axis: Axes, x: ArrayLike, y: ArrayLike) -> None:
+    along = np.asarray(x, float)
+    ends = [np.nanmin(along), np.nanmax(along)]
     axis.plot(ends, ends, color="black", linestyle=":", linewidth=1)
     axis.plot(x, y, "o", color=COLOURS[0], markersize=2.5)

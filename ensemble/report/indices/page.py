@@ -1,8 +1,8 @@
 """A recipe's indices as one page of HTML, which needs no other file."""
 
 import io
+from collections.abc import Callable
 from html import escape
-from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -32,11 +32,7 @@ _DELTA = (
     " The presence part is of whether a row has a catch, and its MSE is of that chance. The two "
     "parts are compared apart, and their AICs add."
 )
-_OF_EACH_MODEL = {
-    "steps": "The index as each term is added",
-    "effects": "Effects",
-    "residuals": "Residuals",
-}
+_STEPS = "Each panel adds a term. One that moves the line matters to the trend."
 
 
 def index_page(made: IndexResults) -> bytes:
@@ -46,7 +42,9 @@ def index_page(made: IndexResults) -> bytes:
             "notices": ("Notices", items(made.notices)),
             "models": ("Models", _models(made)),
             "fleets": ("Fleets", _fleets(made)),
-            **{key: (title, _each_model(made, key)) for key, title in _OF_EACH_MODEL.items()},
+            "steps": ("The index as each term is added", _each_model(made, _steps)),
+            "effects": ("Effects", _each_model(made, _effects)),
+            "residuals": ("Residuals", _each_model(made, _residuals)),
             "rows": ("Rows", _rows(made)),
         }
     return document(made.name, sections)
@@ -55,11 +53,12 @@ def index_page(made: IndexResults) -> bytes:
 def _picture(name: str, figure: Figure | None, caption: str) -> str:
     if figure is None:
         return ""
-    figure.savefig(file := io.BytesIO(), format="png", dpi=100)
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=100)
     return picture(name, file.getvalue(), caption)
 
 
-def _whole(frame: Any, caption: str) -> str:
+def _whole(frame: pd.DataFrame, caption: str) -> str:
     return grid(frame.rename(columns=lambda name: name.replace("_", " ")), caption, len(frame))
 
 
@@ -68,12 +67,13 @@ def _indices(made: IndexResults) -> str:
         "Each index beside nominal CPUE, which is the year's catch over its effort, scaled to the "
         "index's geometric mean."
     )
-    shown = ["index", "year", "value", "cv", "lower", "upper", "median", "reason"]
-    values = made.estimates.reindex(columns=shown)
+    columns = ["index", "year", "value", "cv", "lower", "upper", "median", "reason"]
+    values = made.estimates.loc[:, columns]
+    has_biomass = "biomass" in set(made.methods["unit"])
     return (
         _picture("standardised", figures.standardised(made), caption)
         + _whole(made.methods, "How each index and its CV were made.")
-        + paragraph(_ERRORS + _BIOMASS * ("biomass" in set(made.methods["unit"])), note=True)
+        + paragraph(_ERRORS + _BIOMASS if has_biomass else _ERRORS, note=True)
         + folded(values.rename(columns={"cv": "CV"}), "Values, with 95% intervals.", opened=0)
     )
 
@@ -81,6 +81,7 @@ def _indices(made: IndexResults) -> str:
 def _models(made: IndexResults) -> str:
     models = made.models.sort_values("part", kind="stable")
     formats = {
+        "n": ("rows", ",.0f"),
         "k": ("k", ".4g"),
         "deviance": ("deviance", ",.1f"),
         "aic": ("AIC", ",.1f"),
@@ -90,13 +91,13 @@ def _models(made: IndexResults) -> str:
         "cv_mse": ("held-out MSE", ".4f"),
         "cv_spearman": ("Spearman", ".3f"),
     }
-    table = models[["part", "model", "terms"]].copy()
-    for column, (heading, form) in ({"n": ("rows", ",.0f")} | formats).items():
-        table[heading] = models[column].map(f"{{:{form}}}".format, na_action="ignore")
+    table = models.loc[:, ["part", "model", "terms"]].copy()
+    for column, (heading, form) in formats.items():
+        table[heading] = ["" if pd.isna(value) else format(value, form) for value in models[column]]
     table["chosen"] = ["yes" if is_chosen else "" for is_chosen in models["chosen"]]
     table["status"] = models["status"].replace("ok", "")
     caption = "Smooths. One with an edf (effective degrees of freedom) of 1 is a straight line."
-    words = _MODELS + _DELTA * ("presence" in set(models["part"]))
+    words = _MODELS + _DELTA if "presence" in set(models["part"]) else _MODELS
     return _whole(table, words) + _whole(made.smooths.drop(columns="knots"), caption)
 
 
@@ -107,28 +108,37 @@ def _fleets(made: IndexResults) -> str:
     return _picture("fleets", figures.fleets(made), caption)
 
 
-def _each_model(made: IndexResults, key: str) -> str:
+def _each_model(made: IndexResults, picture_of: Callable[[IndexResults, str, int], str]) -> str:
     parts = []
-    for number, name in enumerate(made.models["model"].unique(), 1):
-        figure = getattr(figures, key)(made, name)
-        if shown := _picture(f"{key}-{number}", figure, _caption(made, key, name)):
-            parts.append(f"<h3>{escape(name)}</h3>{shown}")
+    for number, model in enumerate(made.models["model"].unique(), 1):
+        shown = picture_of(made, model, number)
+        if shown:
+            parts.append(f"<h3>{escape(model)}</h3>{shown}")
     return "".join(parts)
 
 
-def _caption(made: IndexResults, key: str, model: str) -> str:
-    if key == "steps":
-        return "Each panel adds a term. One that moves the line matters to the trend."
-    if key == "effects":
-        has_lines = (where(made.effects, model=model)["within"].fillna("") != "").any()
-        return "Each term's effect about its mean over the rows, with 95% intervals." + (
+def _steps(made: IndexResults, model: str, number: int) -> str:
+    return _picture(f"steps-{number}", figures.steps(made, model), _STEPS)
+
+
+def _effects(made: IndexResults, model: str, number: int) -> str:
+    caption = "Each term's effect about its mean over the rows, with 95% intervals."
+    if any(where(made.effects, model=model)["within"].fillna("") != ""):
+        caption += (
             " An interaction has a line for each level, from dark to light, and effects.csv names "
-            "them." * bool(has_lines)
+            "them."
         )
-    return "Residuals of log CPUE, with the median and the middle 50% and 90% of each year." + (
-        " On the right, the share of rows with a catch in ten classes of the fitted chance, with "
-        "95% intervals." * (model in set(made.presence["model"]))
-    )
+    return _picture(f"effects-{number}", figures.effects(made, model), caption)
+
+
+def _residuals(made: IndexResults, model: str, number: int) -> str:
+    caption = "Residuals of log CPUE, with the median and the middle 50% and 90% of each year."
+    if model in set(made.presence["model"]):
+        caption += (
+            " On the right, the share of rows with a catch in ten classes of the fitted chance, "
+            "with 95% intervals."
+        )
+    return _picture(f"residuals-{number}", figures.residuals(made, model), caption)
 
 
 def _rows(made: IndexResults) -> str:

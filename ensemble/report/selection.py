@@ -11,7 +11,7 @@ from ..results.catalogue import SPECS
 from ..results.columns import where
 from .text.summary import n_weighted
 from .text.units import unit_of
-from .text.words import joint_basis, quantity_name, targets
+from .text.words import YIELDS, joint_basis, of_directed, quantity_name, targets
 
 if TYPE_CHECKING:
     from ..results.results import Results
@@ -66,7 +66,10 @@ class Selection:
 
     def label(self, quantity: str) -> str:
         """With its unit."""
-        return unit_of(self.results.manifest, quantity).label(quantity_name(quantity, self.basis))
+        name = quantity_name(quantity, self.basis)
+        if quantity in YIELDS:
+            name += of_directed(self.results.manifest)
+        return unit_of(self.results.manifest, quantity).label(name)
 
     def labels(self, quantities: Iterable[str]) -> list[str]:
         names = list(quantities)

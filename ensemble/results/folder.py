@@ -61,7 +61,8 @@ def read(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame], xr.Data
         path = folder / "draws.nc"
         draws = xr.load_dataset(path, group="posterior", engine="h5netcdf")
         path = folder / MANIFEST
-        return migrated_manifest(manifest, tables["series"]), tables, draws
+        manifest = migrated_manifest(manifest, tables["series"], tables["observations"])
+        return manifest, tables, draws
     except PermissionError:
         raise InputError(in_use(path)) from None
     except (OSError, ValueError, KeyError) as error:

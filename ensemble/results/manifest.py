@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from ...kernels.priors import Prior
 from ...scenarios.assessment import Assessment
 from ..appraisal.advice.projections import recent_catch
@@ -20,23 +22,18 @@ _FAMILIES = {"norm": "normal", "lognorm": "lognormal", "invgamma": "inverse_gamm
 def manifest_of(engine: Engine, appraisals: Sequence[Appraisal]) -> dict[str, Any]:
     prepared = engine.prepared
     study = prepared.study
-    scenarios = [assessment.scenario for assessment in prepared.assessments]
-    measures = {appraisal.name: appraisal.measures for appraisal in appraisals}
+    appraisal_of = {appraisal.name: appraisal for appraisal in appraisals}
     return {
         "program": "shoal",
         "format_version": FORMAT_VERSION,
         "name": study.name,
-        "seed": study.to_dict().get("seed", scenarios[0].settings.seed),
+        "seed": study.to_dict().get("seed", prepared.assessments[0].scenario.settings.seed),
         "study": study.to_dict(),
         "ensemble": prepared.ensemble.model_dump(),
         "units": prepared.units.model_dump(),
         "scenarios": {
-            scenario.name: {
-                "levels": scenario.origin.levels,
-                "settings": scenario.settings.model_dump(exclude_none=True),
-                "measures": measures[scenario.name],
-            }
-            for scenario in scenarios
+            assessment.name: _scenario_record(assessment, appraisal_of[assessment.name])
+            for assessment in prepared.assessments
         },
         "priors": {
             assessment.name: prior_records(assessment) for assessment in prepared.assessments
@@ -49,6 +46,43 @@ def manifest_of(engine: Engine, appraisals: Sequence[Appraisal]) -> dict[str, An
         "fits_made": engine.n_fitted,
         "fits_reused": engine.n_reused,
     }
+
+
+def _scenario_record(assessment: Assessment, appraisal: Appraisal) -> dict[str, Any]:
+    return {
+        "levels": assessment.scenario.origin.levels,
+        "settings": assessment.scenario.settings.model_dump(exclude_none=True),
+        "measures": appraisal.measures,
+        "index_measures": index_measures(assessment),
+        "catch_is_fitted": _catch_is_fitted(assessment, appraisal),
+        "bycatch_fleets": list(assessment.bycatch_fleets),
+    }
+
+
+def index_measures(assessment: Assessment) -> dict[str, str]:
+    """What each index follows in the model. One without an SSB has only its biomass."""
+    tables = assessment.scenario.settings.indices
+    measures = {}
+    for name, rows in assessment.index_rows.items():
+        if name not in tables:
+            continue  # such as tags
+        channel = assessment.channels[rows[0]]
+        has_ages = channel.age is not None or channel.ages is not None
+        usual = "numbers" if has_ages else "biomass"
+        stated = getattr(tables[name], "measures", None)
+        measures[name] = (stated or usual) if "ssb" in assessment.quantities else "biomass"
+    return measures
+
+
+def _catch_is_fitted(assessment: Assessment, appraisal: Appraisal) -> bool:
+    """Whether the last catch is an estimate: it is an observation, or a state with an error."""
+    if assessment.is_catch.any():
+        return True
+    catch = appraisal.distributions.get(("series", "catch"))
+    if catch is None:
+        return False
+    last = catch.draws[:, -1]
+    return bool(np.ptp(last) > 1e-6 * np.median(last))
 
 
 def _shared_recent_catch(assessments: Sequence[Assessment]) -> float | None:

@@ -238,10 +238,8 @@ def _measured(view: FigureView, title: str, by_scenario: dict[str, Part]) -> str
     kinds = set()
     for name, part in by_scenario.items():
         by_age = np.isfinite(part["age"][0])
-        indices = view.results.manifest["scenarios"][name]["settings"].get("indices", {})
-        index = indices.get(title.rpartition(", age ")[0] if by_age else title, {})
-        usual = "numbers" if by_age else "biomass"
-        kinds.add(index.get("measures", usual) if (name, "ssb") in view.base else "biomass")
+        index = title.rpartition(", age ")[0] if by_age else title
+        kinds.add(view.results.manifest["scenarios"][name]["index_measures"].get(index))
     if kinds <= _MEASURES.keys() and len(kinds) == 1:
         return view.label(*_MEASURES[kinds.pop()])
     if kinds <= _MEASURES.keys() - {"numbers"}:

@@ -28,6 +28,7 @@ _SCORES = {  # the heading, whether it is a share, and whether more is better
 SECTION = "evaluation"
 
 _RELATIVE = {"f": "F / Fmsy", "catch": "Catch / MSY", "harvest_rate": "Harvest rate / that at MSY"}
+_SHORTFALL = "A catch that the stock cannot give counts as overfishing."
 _MOST_PROCEDURES = 8
 _MOST_DOTS = 2000
 _MOST_LABELS = 120
@@ -315,7 +316,7 @@ def _grid(
 
 FIGURES = {
     "evaluation_table": ReportFigure(
-        scores, "Performance on the reference set. Darker is better.", SECTION
+        scores, f"Performance on the reference set. Darker is better. {_SHORTFALL}", SECTION
     ),
     "evaluation_trade_off": ReportFigure(
         trade_off,
@@ -341,7 +342,9 @@ FIGURES = {
         SECTION,
     ),
     "evaluation_quadrants": ReportFigure(
-        quadrants, "The share of replicates in each quadrant of the Kobe plot.", SECTION
+        quadrants,
+        f"The share of replicates in each quadrant of the Kobe plot. {_SHORTFALL}",
+        SECTION,
     ),
     "evaluation_rules": ReportFigure(
         rules, "The rules that have a trigger, after any tuning.", SECTION

@@ -50,7 +50,8 @@ class Track(NamedTuple):
 
 
 def _tracks(view: FigureView, recent: bool = False) -> dict[str, Part]:
-    rows = view.results.status.dropna(subset=[_B, _F])
+    status = view.results.status
+    rows = status.loc[np.isfinite(status[_B] + status[_F])]  # a target F can be zero
     return split(rows.loc[rows["n_years"] > 1] if recent else where(rows, n_years=1), "scenario")
 
 

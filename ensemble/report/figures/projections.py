@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ...results.columns import where
 from ..text.summary import option_name
+from ..text.words import of_directed
 from .canvas import ReportFigure, band, cap, channel_panels, finish, level, panels, shaded
 from .reference_points import LEVELS, POINT_NAMES
 from .view import COLOURS, ENSEMBLE, FigureView, Part, line, nth_style, split
@@ -67,7 +68,9 @@ def projections(view: FigureView) -> Figure | None:
             level(axis, 1)
         future = split(where(rows, quantity=quantity), "option")
         _fan(axis, view.base.get((name, quantity)), future, styles, 3 * is_ratio)
-        finish(axis, "", view.label(quantity))
+        whose = "" if is_ratio else of_directed(view.results.manifest)
+        title = f"Past: of all fleets. Projected:{whose}" if whose else ""
+        finish(axis, title, view.label(quantity))
     for option, part in split(view.rows("risk", scenario=name), "option").items():
         style = styles.get(option)
         if style:

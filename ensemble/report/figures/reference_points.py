@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..text.words import CURVES
+from ..text.words import CURVES, YIELDS, of_directed
 from .canvas import (
     ReportFigure,
     band,
@@ -168,7 +168,8 @@ def reference_point_densities(view: FigureView) -> Figure | None:
     figure, cells = channel_panels(curves, key, 1.4)
     for axis, point, by_scenario in cells:
         densities(axis, view, by_scenario)
-        finish(axis, "", "Density", view.label(point, POINT_NAMES[point]))
+        whose = of_directed(view.results.manifest) if point in YIELDS else ""
+        finish(axis, whose.strip().capitalize(), "Density", view.label(point, POINT_NAMES[point]))
     return figure
 
 

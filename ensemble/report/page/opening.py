@@ -12,7 +12,7 @@ from ..text import advice as advice_words
 from ..text import summary
 from ..text.concerns import concerns
 from ..text.units import unit_of
-from ..text.words import lowered, quantity_name, targets
+from ..text.words import YIELDS, lowered, of_directed, quantity_name, targets
 from .markup import grid, items
 
 if TYPE_CHECKING:
@@ -75,7 +75,8 @@ def _amounts(pooled: Selection) -> Iterator[str]:
     wanted = ("msy", "b_msy") if pooled.basis == "msy" else ("yield_proxy", "b_proxy")
     for name in wanted if " and " not in pooled.basis else ():
         for row in where(points.loc[points["year"].isna()], quantity=name).to_dict("records"):
-            yield f"{quantity_name(name)} is {amount(row)}."
+            whose = of_directed(manifest) if name in YIELDS else ""
+            yield f"{quantity_name(name)}{whose} is {amount(row)}."
 
 
 def trend_sentences(pooled: Selection) -> Iterator[str]:
@@ -118,9 +119,12 @@ def _last_catch(pooled: Selection, catches: pd.DataFrame) -> str:
     last = catches.iloc[-1]
     earlier = catches.iloc[:-1].tail(TREND_YEARS)
     years = "-".join(map(str, dict.fromkeys(earlier["year"].iloc[[0, -1]])))
-    has_interval = last["upper"] - last["lower"] > 1e-6 * last["estimate"]
+    weights = pooled.results.weights
+    scenarios = pooled.results.manifest["scenarios"]
+    used = weights.loc[weights["weight"] > 0, "scenario"]
+    is_fitted = any(scenarios[name]["catch_is_fitted"] for name in used)
     return (
-        f"The {'fitted catch' if has_interval else 'catch'} was {unit.amount(last['estimate'])} in "
+        f"The {'fitted catch' if is_fitted else 'catch'} was {unit.amount(last['estimate'])} in "
         f"{last['year']}, against a mean of {unit.amount(earlier['estimate'].mean())} in {years}."
     )
 
@@ -161,6 +165,7 @@ def _limit_sentences(pooled: Selection) -> Iterator[str]:
     b, f = targets(pooled.basis or "msy")
     events = {"overfished": f"a stock below {b}", "overfishing": f"fishing above {f}"}
     events |= {"not_green": "a status outside the green quadrant"}
+    catch = f"a constant catch{of_directed(pooled.results.manifest)}"
     for event, rows in groups(pooled.rows("catch_limits"), "event"):
         what = f"{events.get(event) or lowered(quantity_name(event))} in {rows['year'].iloc[0]}"
         ends = rows.dropna(subset="catch").sort_values("risk")
@@ -168,7 +173,7 @@ def _limit_sentences(pooled: Selection) -> Iterator[str]:
             yield f"No catch keeps the probability of {what} within {rows['risk'].max():.0%}."
             continue
         limits = dict.fromkeys(
-            f"within {100 * row.risk:g}% for a constant catch of up to {unit.amount(row.catch)}"
+            f"within {100 * row.risk:g}% for {catch} of up to {unit.amount(row.catch)}"
             for row in ends.iloc[[0, -1]].itertuples()
         )
         yield f"The probability of {what} stays {', and '.join(limits)}."

@@ -9,6 +9,7 @@ from ..figures.catalogue import FIGURES, heaviest
 from ..figures.pictures import pictures
 from ..selection import Selection, with_ensemble
 from ..tables.catalogue import TABLES
+from ..text.words import SHORTFALL_COUNTS, bycatch_fleets, listed
 from . import explorer
 from . import result_tables as shown
 from .markup import document, folded, grid, items, paragraph, picture
@@ -107,7 +108,7 @@ def _tables(results: "Results", ranked: list[str]) -> tuple[dict[str, str], dict
     # A table by year is a page long, so only the ensemble's and the heaviest scenario's are here.
     leading = Selection(results, few.scenarios[:2])
     above = {
-        "projections": shown.catch_advice(few),
+        "projections": _projection_notes(results) + shown.catch_advice(few),
         "scenarios": table("assumptions", most=80),
         "parameters": table("parameters", folded),
         "reference-points": folded(shown.reference_points(few), "Estimates and intervals."),
@@ -134,6 +135,19 @@ def _tables(results: "Results", ranked: list[str]) -> tuple[dict[str, str], dict
         "variance": shown.weightings(few),
     }
     return above, below
+
+
+def _projection_notes(results: "Results") -> str:
+    notes = []
+    bycatch = bycatch_fleets(results.manifest)
+    if bycatch and (len(results.projections) or len(results.advice)):
+        notes.append(
+            "Projected catches and the recent catch are those of the directed fleets. They leave "
+            f"out the bycatch of {listed(bycatch)}, whose F stays as it is."
+        )
+    if len(results.risk):
+        notes.append(f"{SHORTFALL_COUNTS} That holds however low the F to which it was cut.")
+    return "".join(paragraph(note, note=True) for note in notes)
 
 
 def _provenance(manifest: dict[str, Any]) -> str:

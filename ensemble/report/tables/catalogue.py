@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...results.columns import where
 from ..selection import Selection, with_ensemble
+from ..text.words import SHORTFALL_COUNTS
 from . import catch_advice, estimates, settings
 
 if TYPE_CHECKING:
@@ -57,7 +58,8 @@ TABLES = {
         "1 if its interval leaves 1 out.",
     ),
     "risk_by_scenario": ReportTable(
-        estimates.risk_by_scenario, "The projected risk of each option, in each scenario."
+        estimates.risk_by_scenario,
+        f"The projected risk of each option, in each scenario. {SHORTFALL_COUNTS}",
     ),
 }
 

@@ -10,6 +10,7 @@ import pandas as pd
 from ...results.columns import where
 from .summary import percent
 from .units import Unit, significant, unit_of
+from .words import of_directed
 
 if TYPE_CHECKING:
     from ...results.results import Results
@@ -57,7 +58,8 @@ def sentences(results: "Results") -> Iterator[str]:
         row = where(rows, option="advice").iloc[0]
         stock, f = measures(rows)
         whose = "The" if name == "ensemble" else f"For {name}, the"
-        text = f"{whose} MSY advice rule gives a catch of {amount(row['catch'])} in {row['year']}"
+        text = f"{whose} MSY advice rule gives a catch{of_directed(results.manifest)}"
+        text += f" of {amount(row['catch'])} in {row['year']}"
         text += f", at {f} = {ices_round(row['fbar'])} ({row['note']})."
         source = where(results.advice_assumptions, scenario=name, quantity="f_msy")["source"]
         if "proxy" in source.iloc[0]:

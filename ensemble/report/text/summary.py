@@ -9,7 +9,17 @@ import pandas as pd
 from ...results.columns import groups, where
 from ...rows import UNTESTED
 from .units import unit_of
-from .words import basis_name, check_name, listed, lowered, quantity_name, targets, weighting_name
+from .words import (
+    PROXY_AT_NO_F,
+    basis_name,
+    check_name,
+    listed,
+    lowered,
+    of_directed,
+    quantity_name,
+    targets,
+    weighting_name,
+)
 
 if TYPE_CHECKING:
     from ...results.results import Results
@@ -73,7 +83,8 @@ def scenario_table(results: "Results", most: int) -> pd.DataFrame:
         if name in status.index:
             last = status.loc[name]
             row |= {"B/target": f"{last['b_over_bmsy']:.2f}"}
-            row |= {"Last F/target": f"{last['f_over_fmsy']:.2f}"}
+            is_infinite = np.isinf(last["f_over_fmsy"])
+            row |= {"Last F/target": "above" if is_infinite else f"{last['f_over_fmsy']:.2f}"}
             row |= {"Target": basis_name(last["basis"])}
         return row
 
@@ -86,7 +97,6 @@ def status_sentences(results: "Results") -> Iterator[str]:
     if rows.empty:
         return
     stock = rows.iloc[-1]
-    fishing = rows.dropna(subset="f_over_fmsy").iloc[-1]
     b, f = targets(stock["basis"])
 
     def chance(p: float, event: str) -> str:
@@ -97,12 +107,24 @@ def status_sentences(results: "Results") -> Iterator[str]:
     yield f"In {stock['year']} the stock was {stock['b_over_bmsy']:.2f} times {b}" + chance(
         stock["p_overfished"], "below that"
     )
-    yield f"In {fishing['year']} fishing was {fishing['f_over_fmsy']:.2f} times {f}" + chance(
-        fishing["p_overfishing"], "above that"
-    )
-    if stock["basis"] != "msy":
-        proxy = stock["basis"].replace("msy and ", "")
-        yield f"Where there is no sound MSY, the target is the {proxy} with mean recruitment."
+    for fishing in rows.dropna(subset="f_over_fmsy").tail(1).to_dict("records"):
+        if np.isinf(fishing["f_over_fmsy"]):
+            yield f"In {fishing['year']} fishing was above {f}, which is zero."
+        else:
+            text = f"In {fishing['year']} fishing was {fishing['f_over_fmsy']:.2f} times {f}"
+            yield text + chance(fishing["p_overfishing"], "above that")
+    yield from _basis_sentences(stock["basis"].split(" and "))
+
+
+def _basis_sentences(bases: list[str]) -> Iterator[str]:
+    proxies = " and ".join(basis for basis in bases if basis not in ("msy", PROXY_AT_NO_F))
+    if proxies:
+        yield f"Where there is no sound MSY, the target is the {proxies} with mean recruitment."
+    if PROXY_AT_NO_F in bases:
+        yield (
+            "Where the bycatch alone leaves fewer spawners per recruit than the proxy asks for, "
+            "the target is no directed fishing, and the stock that it gives with mean recruitment."
+        )
 
 
 def risk_sentences(results: "Results") -> Iterator[str]:
@@ -112,6 +134,8 @@ def risk_sentences(results: "Results") -> Iterator[str]:
         last = rows.iloc[-1]
         b, f = targets(last["basis"])
         name = option_name(option)
+        if name.endswith("the recent catch"):
+            name += of_directed(results.manifest)
         if recent_catch and not isinstance(option, str):
             name += f" ({unit_of(results.manifest, 'catch').amount(option * recent_catch)})"
         text = (
@@ -123,7 +147,7 @@ def risk_sentences(results: "Results") -> Iterator[str]:
         if worst["p_shortfall"] >= 0.005:
             text += (
                 f" The chance that the catch cannot all be taken is highest in {worst['year']}, at "
-                f"{percent(worst['p_shortfall'])}."
+                f"{percent(worst['p_shortfall'])}. That counts as fishing above {f}."
             )
         yield text
 

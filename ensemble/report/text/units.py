@@ -35,6 +35,8 @@ def significant(value: float, digits: int = 4) -> str:
     """Rounded to so many digits, with commas and without an exponent. Blank if it is missing."""
     if math.isnan(value):
         return ""
+    if value == math.inf:  # as F over a target of no fishing
+        return "∞"
     if not 1e-5 <= abs(value) < 1e15:
         return format(value + 0.0, f".{digits}g")
     rounded = float(format(value, f".{digits}g"))

@@ -1,7 +1,7 @@
 """The field's words for the names in result tables and study files."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ....scenarios.models import TITLES as MODEL_TITLES
@@ -105,6 +105,31 @@ _CHECKS = {
 CURVES = {"segmented": "Segmented", "ricker": "Ricker", "beverton_holt": "Beverton-Holt"}
 _WEIGHTINGS = {"akaike": "Akaike", "aic": "Akaike", "aicc": "AICc", "bayes": "Bayes"}
 
+YIELDS = (
+    "msy",
+    "stochastic_msy",
+    "msy_eqsim",
+    "msy_of_landings",
+    "yield_proxy",
+    "catch_at_proxy",
+    "landings_at_proxy",
+    "discards_at_proxy",
+)
+"""The reference points that leave out a bycatch."""
+
+PROXY_AT_NO_F = "proxy at no F"
+SHORTFALL_COUNTS = "A catch that cannot be taken counts as overfishing."
+
+
+def bycatch_fleets(manifest: Mapping[str, Any]) -> list[str]:
+    scenarios = manifest["scenarios"].values()
+    return list(dict.fromkeys(name for entry in scenarios for name in entry["bycatch_fleets"]))
+
+
+def of_directed(manifest: Mapping[str, Any]) -> str:
+    """What follows the name of a yield, or of a projected or recent catch."""
+    return " of the directed fleets" if bycatch_fleets(manifest) else ""
+
 
 def targets(basis: str) -> tuple[str, str]:
     """The names of the biomass and the fishing level that status is measured against."""
@@ -159,7 +184,7 @@ def weighting_name(label: str) -> str:
 
 
 def basis_name(basis: str) -> str:
-    return basis.replace("msy", "MSY")
+    return basis.replace("msy", "MSY").replace(PROXY_AT_NO_F, "proxy at no directed F")
 
 
 def setting_name(key: Sequence[str]) -> str:

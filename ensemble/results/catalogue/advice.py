@@ -124,7 +124,7 @@ PROJECTIONS = TableSpec(
 
 RISK = TableSpec(
     "risk",
-    "The projected status under each option.",
+    "The projected status under each option. A catch that cannot be taken counts as overfishing.",
     [spec.SCENARIO, spec.OPTION, spec.YEAR, *spec.KOBE, spec.P_SHORTFALL, spec.BASIS],
     always_written=True,
 )

@@ -8,6 +8,7 @@ from helpers import ROOT, column, value
 
 from shoal.ensemble import load
 from shoal.ensemble.report.page.opening import opening
+from shoal.ensemble.report.page.sections import page
 from shoal.ensemble.report.text.concerns import concerns
 from shoal.ensemble.report.text.summary import percent
 
@@ -42,6 +43,38 @@ def test_status_trend_and_advice_come_first_in_a_persons_units(old):
     limit = value(old.catch_limits, "catch", scenario="ensemble", event="overfishing", risk=0.5)
     assert f"within 50% for a constant catch of up to {tonnes(limit)}" in text
     assert "recent catch (464,200 t)" in text and not re.search(r"\d 10,000 t", text)
+
+
+def test_with_a_bycatch_yields_and_future_catches_are_of_the_directed_fleets(old):
+    assert b"directed" not in page(old, {})
+    for scenario in old.manifest["scenarios"].values():
+        scenario["bycatch_fleets"] = ["shrimp trawl"]
+    text = page(old, {}).decode()
+    assert "MSY of the directed fleets is" in text and "Bmsy is" in text
+    assert "of the recent catch of the directed fleets" in text
+    assert "a constant catch of the directed fleets of up to" in text
+    assert "leave out the bycatch of shrimp trawl" in text
+    assert "A catch that cannot be taken counts as overfishing." in text
+    assert any(old.table("management")["Quantity"].str.startswith("MSY of the directed fleets"))
+    assert old.figure("projections").axes[2].get_title().endswith("of the directed fleets")
+
+
+def test_the_manifest_says_whether_the_catch_is_fitted(old):
+    assert "The catch was" in opening(old)
+    for scenario in old.manifest["scenarios"].values():
+        scenario["catch_is_fitted"] = True
+    assert "The fitted catch was" in opening(old)
+
+
+def test_a_target_of_no_fishing_is_put_in_words(old):
+    old.status["basis"] = "proxy at no F"
+    old.status["f_over_fmsy"] = float("inf")
+    text = opening(old)
+    assert "fishing was above Fproxy, which is zero." in text
+    assert "the target is no directed fishing" in text and "proxy at no directed F" in text
+    assert not re.search(r"\binf\b|at no F", text)
+    with pytest.raises(KeyError, match="nothing for"):
+        old.figure("kobe")
 
 
 def test_a_trend_has_no_probability_without_uncertainty(old):

@@ -42,8 +42,16 @@ def test_earlier_folders_get_their_measures_on_loading(version):
 @pytest.mark.xdist_group("sam")
 def test_a_run_records_the_measures_that_the_migration_works_out(families):
     manifest = json.loads((families[1] / "manifest.json").read_text(encoding="utf-8"))
-    recorded = {name: own.pop("measures") for name, own in manifest["scenarios"].items()}
-    assert recorded["vpa"] == {"stock": "ssb", "f": "fbar"}
-    assert {"stock": "biomass", "f": "harvest_rate"} in recorded.values()
-    migrated = migrated_manifest(manifest, families[0].series)["scenarios"]
-    assert {name: scenario["measures"] for name, scenario in migrated.items()} == recorded
+    recorded = manifest["scenarios"]
+    assert recorded["vpa"]["measures"] == {"stock": "ssb", "f": "fbar"}
+    assert recorded["production"]["measures"] == {"stock": "biomass", "f": "harvest_rate"}
+    assert set(recorded["production"]["index_measures"].values()) == {"biomass"}
+    assert "numbers" in recorded["vpa"]["index_measures"].values()
+    fitted = {name: recorded[name]["catch_is_fitted"] for name in ("sam_ar1", "vpa", "production")}
+    assert fitted == {"sam_ar1": True, "vpa": False, "production": False}
+    earlier = {
+        name: {key: scenario[key] for key in ("levels", "settings")}
+        for name, scenario in recorded.items()
+    }
+    tables = (families[0].series, families[0].observations)
+    assert migrated_manifest(manifest | {"scenarios": earlier}, *tables)["scenarios"] == recorded

@@ -20,7 +20,7 @@ def unsupported() -> str:
     """Why JAX cannot be installed for this Python, or nothing."""
     if sys.platform == "darwin" and platform.machine() == "x86_64":
         return (
-            "JAX has no wheels for Intel Macs. Use the container (docs/containers.md), or on Apple "
+            "JAX has no wheels for Intel Macs. Use the container (docs/scale.md), or on Apple "
             "silicon a Python for arm64."
         )
     if sysconfig.get_platform() in ("win-arm64", "win32"):

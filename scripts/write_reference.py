@@ -1,10 +1,12 @@
-"""Writes the manual's generated pages: the keys of a study, their schema, and results' columns."""
+"""Writes the manual's generated pages: a study's keys, results' columns and the Python names."""
 
 import ast
+import importlib
 import inspect
 import itertools
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,6 +14,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from shoal.ensemble.results.catalogue import SUBJECTS
 from shoal.ensemble.results.catalogue.spec import COMMON, ColumnSpec, TableSpec
+from shoal.kernels import AbstractModel
 from shoal.scenarios.schema.fields import File, Range, Table
 from shoal.scenarios.schema.priors import PriorSetting
 from shoal.scenarios.schema.study import Outline, Settings
@@ -43,6 +46,24 @@ Each table is a CSV file of the [result folder](results.md), and a DataFrame of 
 same name. A table without rows has no file, except {always_written}. A column marked † is blank in
 folders of an earlier release. `scripts/write_reference.py` writes this page.
 """
+
+
+PYTHON_INTRODUCTION = """# The Python interface
+
+These are all of Shoal's public names. They keep working in later releases, as do the command's
+options, the study keys and result folders. Import each from its package, as in
+`from shoal.ensemble import run`. [Results](results.md#from-python) has an example.
+`scripts/write_reference.py` writes this page from the signatures and docstrings.
+"""
+
+PACKAGES = {
+    "shoal.ensemble": "To run a study, make indices and read the results.",
+    "shoal.scenarios": "To connect [your own model](new-model.md) or harvest rule to a study.",
+    "shoal.kernels": "To write a model's equations. [The kit](model-kit.md) shows these in use.",
+}
+
+# Users get these from Shoal and never call them, so their arguments are not listed.
+MADE_BY_SHOAL = {"AgeInputs", "BiomassInputs", "IndexResults", "InputError", "Results"}
 
 
 def descriptions(table: type) -> dict[str, str]:
@@ -308,11 +329,94 @@ def columns_page() -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def call(name: str, function: Callable[..., object]) -> str:
+    """A call with its arguments and their defaults."""
+    arguments = [
+        argument.replace(annotation=inspect.Parameter.empty)
+        for argument in inspect.signature(function).parameters.values()
+        if argument.name not in ("self", "cls")
+    ]
+    return f"{name}{inspect.Signature(arguments)}"
+
+
+def docstring(value: object) -> str:
+    """The object's own docstring, with links for the pages that it names."""
+    text = inspect.cleandoc(value.__doc__ or "")
+    if inspect.isclass(value) and text.startswith(f"{value.__name__}("):
+        return ""  # Python wrote it for a dataclass that has none
+    return re.sub(r"docs/([\w-]+\.md)", r"[\1](\1)", text)
+
+
+def words_of_the_kit() -> set[str]:
+    """Every word in the code and code spans of the pages on writing a model."""
+    pages = [(DOCS / name).read_text(encoding="utf-8") for name in ("new-model.md", "model-kit.md")]
+    code = re.findall(r"```.*?```|`.*?`", "".join(pages), re.DOTALL)
+    return set(re.findall(r"\w+", " ".join(code)))
+
+
+def members(cls: type, public: list[object]) -> Iterator[str]:
+    """A list of the attributes and methods, but for those that a public base class lists."""
+    attributes: list[str] = []
+    definitions: dict[str, object] = {}
+    for base in cls.__mro__:
+        if not base.__module__.startswith("shoal") or (base is not cls and base in public):
+            break
+        attributes += inspect.get_annotations(base)
+        definitions = dict(vars(base)) | definitions
+    names = [name for name in dict.fromkeys([*attributes, *definitions]) if name[0] != "_"]
+    if issubclass(cls, AbstractModel):  # its other methods serve the engine, and may change
+        offered = words_of_the_kit()
+        names = [name for name in names if name in offered]
+    if listed := [f"`{name}`" for name in names if name in attributes]:
+        yield f"- Attributes: {', '.join(listed)}."
+    for name in names:
+        definition = definitions.get(name)
+        if isinstance(definition, property):
+            title = name
+        elif isinstance(definition, classmethod | staticmethod):
+            title = call(f"{cls.__name__}.{name}", getattr(cls, name))
+        elif inspect.isfunction(definition):
+            title = call(name, definition)
+        else:
+            continue
+        meaning = " ".join(docstring(definition).split())
+        if meaning:
+            yield f"- `{title}`: {meaning}"
+        elif not any(hasattr(base, name) for base in cls.__bases__ if base in public):
+            yield f"- `{title}`"
+
+
+def python_entry(name: str, value: Any, public: list[object]) -> Iterator[str]:
+    yield f"### `{name}`"
+    is_class = inspect.isclass(value)
+    if is_class and issubclass(value, AbstractModel) and not name.startswith("Abstract"):
+        yield "A [built-in model](models.md), which Shoal makes from a study. See `AbstractModel`."
+        return
+    is_called = name not in MADE_BY_SHOAL and not name.startswith("Abstract")
+    if is_called and (is_class or inspect.isfunction(value)):
+        yield f"```text\n{call(name, value)}\n```"
+    yield docstring(value)
+    if is_class:
+        yield "\n".join(members(value, public))
+
+
+def python_page() -> str:
+    parts = [PYTHON_INTRODUCTION.strip()]
+    for package, purpose in PACKAGES.items():
+        module = importlib.import_module(package)
+        public = {name: getattr(module, name) for name in sorted(module.__all__, key=str.lower)}
+        parts += [f"## `{package}`", purpose]
+        for name, value in public.items():
+            parts += python_entry(name, value, list(public.values()))
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
 def documents() -> dict[str, str]:
     return {
         "study.schema.json": dumped(json_schema()) + "\n",
         "keys.md": keys_page(),
         "columns.md": columns_page(),
+        "python.md": python_page(),
     }
 
 

@@ -134,7 +134,7 @@ def test_the_slurm_job_requeues_itself_before_the_time_limit(tmp_path):
 
 def test_commands_in_the_manual_parse():
     image = r"(?:shoal:\w+|\.sif)"
-    for line in found(rf"^(?!.*\b(?:build|sbatch)\b).*{image} ([a-z].*)$", "docs/containers.md"):
+    for line in found(rf"^(?!.*\b(?:build|sbatch)\b).*{image} ([a-z].*)$", "docs/scale.md"):
         parse(shlex.split(line, comments=True))
 
 

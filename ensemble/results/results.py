@@ -27,6 +27,8 @@ class Results:
     converged fits have estimates. docs/columns.md lists the tables and their columns.
     """
 
+    manifest: dict[str, Any]
+    draws: xr.Dataset
     _from_folder = False
 
     def __init__(
@@ -51,7 +53,7 @@ class Results:
         return list(self.manifest["notices"])
 
     def figure(self, name: str, scenarios: str | Sequence[str] | None = None) -> "Figure":
-        """A figure by its name in docs/figures.md, for these scenarios or those with most weight.
+        """A figure by its name in docs/results.md, for these scenarios or those with most weight.
 
         Raises `KeyError` if these results have no such figure.
         """
@@ -66,7 +68,7 @@ class Results:
         *,
         years: Sequence[int] | None = None,
     ) -> pd.DataFrame:
-        """A table of the report by its name in docs/report.md, for these scenarios or all.
+        """A table of the report by its name in docs/results.md, for these scenarios or all.
 
         `years` are those that `stock_history` shows. Raises `KeyError` if there is no such table.
         """

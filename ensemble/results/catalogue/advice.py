@@ -21,7 +21,7 @@ def _long_run(name: str) -> list[ColumnSpec]:
 
 ADVICE = TableSpec(
     "advice",
-    "The [catch scenarios](catch-advice.md). Values are medians in the advice year.",
+    "The [catch scenarios](advice.md#catch-advice). Values are medians in the advice year.",
     [
         *(spec.SCENARIO, spec.OPTION),
         number("catch", "In weight"),
@@ -155,7 +155,7 @@ CATCH_LIMITS = TableSpec(
 
 EQSIM_RUNS = TableSpec(
     "eqsim_runs",
-    "[EqSim](eqsim.md)'s long run at each F.",
+    "[EqSim](advice.md#eqsim)'s long run at each F.",
     [
         spec.SCENARIO,
         text("step", "`no_error`, `advice_error` or `advice_rule`"),

@@ -1,14 +1,14 @@
 """EqSim in whole studies: its keys, its tables, and the ensemble's points."""
 
 import json
-import re
 import tomllib
 
 import jax
+import manual
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, changed, column, example, member_of, run_study, sam, value, vpa
+from helpers import changed, column, example, member_of, run_study, sam, value, vpa
 
 from shoal.ensemble import InputError, Study, load
 from shoal.ensemble.appraisal.advice.eqsim import eqsim_of
@@ -58,9 +58,7 @@ def test_a_wrong_key_is_refused(keys, words):
 
 
 def test_the_manuals_pieces_are_valid():
-    blocks = re.findall(
-        r"```toml\n(.*?)```", (ROOT / "docs/eqsim.md").read_text("utf-8"), re.DOTALL
-    )
+    blocks = manual.blocks("advice.md", "toml", "EqSim")
     assert blocks
     for block in blocks:
         (one,) = prepare(sam(**tomllib.loads(block))).assessments

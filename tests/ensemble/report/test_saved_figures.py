@@ -9,6 +9,7 @@ from collections import deque
 from threading import Event
 from xml.etree import ElementTree
 
+import manual
 import matplotlib
 import numpy as np
 import pytest
@@ -150,7 +151,7 @@ def test_which_figures_pooled_families_have(families):
 
 
 def test_the_manual_lists_every_figure():
-    text = (ROOT / "docs/figures.md").read_text(encoding="utf-8")
+    text = manual.section("results.md", "Every figure")
     assert sorted(re.findall(r"^\| `(\w+)` \|", text, re.M)) == sorted(FIGURES)
 
 

@@ -1,13 +1,13 @@
 """JABBA's options of the production model, each against its equation in plain NumPy."""
 
-import re
 import tomllib
 
 import jax
+import manual
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, blank, changed, column, copied, quick, run_study, starting_point, value
+from helpers import blank, changed, column, copied, quick, run_study, starting_point, value
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from jabba_studies import EVERY_OPTION, jabba
@@ -189,9 +189,7 @@ def test_bayes_weights_need_the_same_priors_on_status():
 
 
 def manuals_study():
-    (text,) = re.findall(
-        r"```toml\n(.*?)```", (ROOT / "docs/jabba.md").read_text("utf-8"), re.DOTALL
-    )
+    (text,) = manual.blocks("models.md", "toml", "JABBA's model")
     return Study(tomllib.loads(text), jabba().folder)
 
 

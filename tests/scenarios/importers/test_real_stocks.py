@@ -8,10 +8,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import manual
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, engine_for, member_of, sampling
+from helpers import engine_for, member_of, sampling
 
 from shoal.ensemble import Study
 from shoal.ensemble.appraisal.imported import comparison
@@ -96,7 +97,8 @@ def test_the_manual_goes_from_a_saved_fit_to_an_ensemble(shared, tmp_path, monke
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     shutil.copy(shared / "cases/sam/saved-fits/yellowtail.RData", "fit.rds")
-    page, said = (ROOT / "docs/sam-ensemble.md").read_text("utf-8"), ""
+    page = manual.section("coming-from.md", "From a SAM fit to an ensemble")
+    said = ""
     for language, block in re.findall(r"^```(sh|toml)\n(.*?)^```", page, re.M | re.S):
         if language == "sh":
             said += subprocess.check_output(["sh", "-ec", block], text=True)

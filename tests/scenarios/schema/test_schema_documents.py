@@ -1,5 +1,7 @@
 """The published JSON Schema and key reference are current, and judge studies as Shoal does."""
 
+import importlib
+import inspect
 import json
 import runpy
 import tomllib
@@ -47,10 +49,31 @@ def shoal_accepts(settings):
     return True
 
 
-@pytest.mark.parametrize("name", ["study.schema.json", "keys.md", "columns.md"])
+@pytest.mark.parametrize("name", ["study.schema.json", "keys.md", "columns.md", "python.md"])
 def test_the_published_files_are_current(documents, name):
     is_current = (ROOT / "docs" / name).read_text(encoding="utf-8") == documents[name]
     assert is_current, "Run `python scripts/write_reference.py`."
+
+
+@pytest.mark.parametrize("package", ["shoal.ensemble", "shoal.scenarios", "shoal.kernels"])
+def test_every_public_name_is_in_the_reference_with_its_arguments(documents, package):
+    module = importlib.import_module(package)
+    part = documents["python.md"].split(f"\n## `{package}`\n")[1].split("\n## ")[0]
+    entries = {entry.split("`")[0]: entry for entry in part.split("\n### `")[1:]}
+    assert sorted(entries) == sorted(module.__all__)
+    for name, entry in entries.items():
+        value = getattr(module, name)
+        if inspect.isfunction(value):
+            assert value.__doc__, f"Give {name} a docstring."
+            call = entry.split("```")[1]
+            assert all(argument in call for argument in inspect.signature(value).parameters)
+
+
+def test_the_reference_has_methods_and_their_defaults(documents):
+    page = documents["python.md"]
+    assert "`Study.from_file(path)`" in page
+    assert "`figure(name, scenarios=None)`" in page
+    assert "`option(name, choices)`" in page  # of a base class that is not public
 
 
 def test_the_schema_is_a_json_schema(validator):

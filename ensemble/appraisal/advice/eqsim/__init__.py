@@ -1,4 +1,4 @@
-"""EqSim's reference points, for a scenario and for the ensemble. docs/eqsim.md has the method."""
+"""EqSim's reference points, for a scenario and for the ensemble. docs/advice.md has the method."""
 
 from .sequence import EqSimResult, eqsim_of, pooled_eqsim
 

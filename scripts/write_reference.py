@@ -63,7 +63,14 @@ PACKAGES = {
 }
 
 # Users get these from Shoal and never call them, so their arguments are not listed.
-MADE_BY_SHOAL = {"AgeInputs", "BiomassInputs", "IndexResults", "InputError", "Results"}
+MADE_BY_SHOAL = {
+    "AgeInputs",
+    "BiomassInputs",
+    "FleetInputs",
+    "IndexResults",
+    "InputError",
+    "Results",
+}
 
 
 def descriptions(table: type) -> dict[str, str]:

@@ -27,7 +27,8 @@ def on_first_use(
         try:
             module = import_module(homes[name], package)
         except ImportError as error:
-            if remedy := remedy_for(error):
+            remedy = remedy_for(error)
+            if remedy:
                 error.add_note(remedy)
             raise
         return getattr(module, name)

@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from .arrays import AnyArray
 from .model import Values
 from .priors import Prior
 
@@ -89,13 +90,13 @@ class ParameterMap(eqx.Module):
     """
 
     layout: tuple[tuple[str, tuple[int, ...]], ...] = eqx.field(static=True)
-    source: Int[Array, " slot"]
-    factor: Float[Array, " slot"]
-    low: Float[Array, " free"]
-    high: Float[Array, " free"]
-    pivot: Int[Array, " free"] | None
-    centre: Float[Array, " free"]
-    box: Float[Array, "2 free"] | None = None
+    source: Int[AnyArray, " slot"]
+    factor: Float[AnyArray, " slot"]
+    low: Float[AnyArray, " free"]
+    high: Float[AnyArray, " free"]
+    pivot: Int[AnyArray, " free"] | None
+    centre: Float[AnyArray, " free"]
+    box: Float[AnyArray, "2 free"] | None = None
 
     def transformed(self, theta: Float[Array, " free"]) -> Float[Array, " free"]:
         """Each free parameter on its own log, logit or plain scale."""
@@ -108,7 +109,8 @@ class ParameterMap(eqx.Module):
 
     def log_jacobian(self, u: Float[Array, " free"]) -> Float[Array, " free"]:
         """The log slope of each natural value in its own entry of theta, given `transformed`."""
-        has_low, has_high = jnp.isfinite(self.low), jnp.isfinite(self.high)
+        has_low = jnp.isfinite(self.low)
+        has_high = jnp.isfinite(self.high)
         width = jnp.where(has_low & has_high, self.high - self.low, 1.0)
         two_sided = jnp.log(width) - jnp.abs(u) - 2 * jnp.log1p(jnp.exp(-jnp.abs(u)))
         return jnp.where(has_low & has_high, two_sided, u * has_low - u * has_high)
@@ -117,9 +119,10 @@ class ParameterMap(eqx.Module):
         return self.filled(self.natural(theta))
 
     def filled(self, natural: Float[Array, " free"]) -> Float[Array, " slot"]:
-        return self.factor * jnp.where(self.source < 0, 1, self._take(natural, self.source))
+        unscaled = jnp.where(self.source < 0, 1, self._take(natural, self.source))
+        return jnp.multiply(self.factor, unscaled)
 
-    def unpack(self, slots: Float[Array, " slot"]) -> Values:
+    def unpack(self, slots: Float[AnyArray, " slot"]) -> Values:
         sizes = [math.prod(shape) for _, shape in self.layout]
         parts = jax.lax.split(slots, sizes)
         return {n: part.reshape(s) for (n, s), part in zip(self.layout, parts, strict=True)}
@@ -128,18 +131,20 @@ class ParameterMap(eqx.Module):
         return self.unpack(self.slots(theta))
 
     def constrain(self, u: Float[Array, " free"]) -> Float[Array, " free"]:
-        has_low, has_high = jnp.isfinite(self.low), jnp.isfinite(self.high)
-        low, high = jnp.where(has_low, self.low, 0), jnp.where(has_high, self.high, 0)
+        has_low = jnp.isfinite(self.low)
+        has_high = jnp.isfinite(self.high)
+        low = jnp.where(has_low, self.low, 0)
+        high = jnp.where(has_high, self.high, 0)
         sign = jnp.where(has_low, 1.0, jnp.where(has_high, -1.0, 0.0))
         growth = jnp.exp(sign * u)
         one_sided = jnp.where(sign == 0, u, low + high + sign * growth)
-        found = jnp.where(has_low & has_high, (high * growth + low) / (1 + growth), one_sided)
+        natural = jnp.where(has_low & has_high, (high * growth + low) / (1 + growth), one_sided)
         if self.box is None:
-            return found
+            return natural
         least, most = self.box  # `clip` would halve the slope on a limit
-        return jnp.where(found < least, least, jnp.where(found > most, most, found))
+        return jnp.where(natural < least, least, jnp.where(natural > most, most, natural))
 
-    def _take(self, values: Float[Array, " n"], index: Int[Array, " m"]) -> Float[Array, " m"]:
+    def _take(self, values: Float[Array, " n"], index: Int[AnyArray, " m"]) -> Float[Array, " m"]:
         """Linear parameters come in hundreds, for which a product of matrices is quickest."""
         if self.box is None:
             return _take(values, index)
@@ -147,7 +152,7 @@ class ParameterMap(eqx.Module):
 
 
 @jax.custom_jvp
-def _take(values: Float[Array, " n"], index: Int[Array, " m"]) -> Float[Array, " m"]:
+def _take(values: Float[Array, " n"], index: Int[AnyArray, " m"]) -> Float[Array, " m"]:
     """`values[index]`, and zero where the index is negative."""
     apart = jax.lax.optimization_barrier(values)  # or XLA makes them again for each index
     return jnp.where(index < 0, 0, jnp.take(apart, index, mode="clip"))
@@ -156,19 +161,20 @@ def _take(values: Float[Array, " n"], index: Int[Array, " m"]) -> Float[Array, "
 @_take.defjvp
 def _take_slope(primals: tuple[Array, Array], tangents: tuple[Array, Any]) -> tuple[Array, Array]:
     """Written so that its transpose needs no scatter, which is slow on a CPU."""
-    (values, index), (change, _) = primals, tangents
+    values, index = primals
+    change, _ = tangents
     chosen = index[:, None] == np.arange(len(values))[None]
     return _take(values, index), jnp.where(chosen, change[None], 0).sum(1)
 
 
 def free_parameters(entries: Mapping[str, Any]) -> tuple[Free, ...]:
     """The distinct estimated parameters among named (nested lists of) entries, in order."""
-    found: dict[str, Free] = {}
+    by_name: dict[str, Free] = {}
     for entry in _flatten(entries):
         if isinstance(entry, Free | Scaled):
             free = entry.free if isinstance(entry, Scaled) else entry
-            found.setdefault(free.name, free)
-    return tuple(found.values())
+            by_name.setdefault(free.name, free)
+    return tuple(by_name.values())
 
 
 def parameter_map(entries: Mapping[str, Any], capacity: int) -> ParameterMap:
@@ -181,14 +187,14 @@ def parameter_map(entries: Mapping[str, Any], capacity: int) -> ParameterMap:
             return position[entry.free.name], entry.factor
         return (position[entry.name], 1.0) if isinstance(entry, Free) else (-1, entry)
 
-    def padded(values: Sequence[float], fill: float, dtype: type = float) -> Any:
+    def padded(values: Sequence[float], fill: float, dtype: type = float) -> np.ndarray:
         return np.array([*values, *[fill] * (capacity - len(free))], dtype)
 
-    slots: Any = np.array([slot(entry) for entry in _flatten(entries)], float)
+    slots = np.array([slot(entry) for entry in _flatten(entries)], float)
     everything = (-math.inf, math.inf)
     supports = [everything if f.linear else f.support for f in free]
     boxes = [(f.limits or f.support) if f.linear else everything for f in free]
-    box: Any = np.array([*boxes, *[everything] * (capacity - len(free))], float).T.copy()
+    box = np.array([*boxes, *[everything] * (capacity - len(free))], float).T.copy()
     linear = any(f.linear for f in free)
     pivot = padded([position[f.pivot[0]] if f.pivot else -1 for f in free], -1, np.int32)
     return ParameterMap(

@@ -15,20 +15,24 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .arrays import AnyArray
+
+Coefficient = float | Float[AnyArray, " free"]
+
 
 class Coefficients(NamedTuple):
     """For one parameter, or as arrays for many. x is the parameter raised to `exponent`."""
 
-    exponent: Any = 0.0  # 2 for a prior on a variance; 0 for no prior
-    constant: Any = 0.0
-    mean: Any = 0.0
-    precision: Any = 0.0
-    log_mean: Any = 0.0
-    log_precision: Any = 0.0
-    x_power: Any = 0.0
-    complement_power: Any = 0.0
-    rate: Any = 0.0
-    scale: Any = 0.0
+    exponent: Coefficient = 0.0  # 2 for a prior on a variance; 0 for no prior
+    constant: Coefficient = 0.0
+    mean: Coefficient = 0.0
+    precision: Coefficient = 0.0
+    log_mean: Coefficient = 0.0
+    log_precision: Coefficient = 0.0
+    x_power: Coefficient = 0.0
+    complement_power: Coefficient = 0.0
+    rate: Coefficient = 0.0
+    scale: Coefficient = 0.0
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Prior:
     range: tuple[float, float]
     distribution: Any = field(compare=False, repr=False)
 
-    def quantile(self, share: Any) -> Any:
+    def quantile(self, share: float | np.ndarray) -> np.ndarray:
         """Quantiles of the parameter itself."""
         low, high = self.distribution.cdf(self.range)
         if low > 0.5:  # the upper tail is more exact from above
@@ -49,14 +53,16 @@ class Prior:
             x = self.distribution.ppf(low + share * (high - low))
         return x ** (1 / self.coefficients.exponent)
 
-    def density(self, value: Any) -> Any:
+    def density(self, value: float | np.ndarray) -> np.ndarray:
         """The density of the parameter itself, within its range."""
-        exponent, mass = self.coefficients.exponent, _mass(self.distribution, self.range)
+        exponent = self.coefficients.exponent
+        mass = _mass(self.distribution, self.range)
         return self.distribution.pdf(value**exponent) * exponent * value ** (exponent - 1) / mass
 
 
 def _mass(distribution: Any, within: tuple[float, float]) -> float:
-    below, above = distribution.cdf(within), distribution.sf(within)
+    below = distribution.cdf(within)
+    above = distribution.sf(within)
     return max(below[1] - below[0], above[0] - above[1])
 
 
@@ -71,11 +77,12 @@ def make_prior(
     from scipy import stats
 
     normal = -math.log(abs(b) or 1) - 0.5 * math.log(2 * math.pi)
-    distribution: Any
     if family == "uniform":
-        distribution, c = stats.uniform(a, b - a), Coefficients(constant=-math.log(b - a))
+        distribution = stats.uniform(a, b - a)
+        c = Coefficients(constant=-math.log(b - a))
     elif family == "normal":
-        distribution, c = stats.norm(a, b), Coefficients(constant=normal, mean=a, precision=1 / b)
+        distribution = stats.norm(a, b)
+        c = Coefficients(constant=normal, mean=a, precision=1 / b)
     elif family == "lognormal":
         distribution = stats.lognorm(b, scale=math.exp(a))
         c = Coefficients(constant=normal, log_mean=a, log_precision=1 / b, x_power=-1)
@@ -90,8 +97,9 @@ def make_prior(
         constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
         c = Coefficients(constant=constant, x_power=a - 1, complement_power=b - 1)
 
-    own = distribution.support()
-    low, high = max(within[0], float(own[0])), min(within[1], float(own[1]))
+    support = distribution.support()
+    low = max(within[0], float(support[0]))
+    high = min(within[1], float(support[1]))
     mass = _mass(distribution, (low, high))
     if not (low < high and mass > 0):
         return None

@@ -67,5 +67,6 @@ class Problem(eqx.Module):
         return jnp.stack(list(parts.values())).sum()
 
     def quantities(self, theta: Float[Array, " free"], states: States) -> Quantities:
-        p, natural = self.parameters(theta), self.parameters.natural(theta)
+        p = self.parameters(theta)
+        natural = self.parameters.natural(theta)
         return Quantities(self.model.series(p, states), natural, self.model.derived(p))

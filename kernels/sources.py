@@ -31,10 +31,10 @@ def note(package_file: str) -> None:
 def digest(without: tuple[str, ...] = ()) -> str | None:
     """Of all the source `without` some folders. None if a file has changed, as by a `git pull`."""
     try:
-        found = _digest(tuple(sorted(_noted)), without)
+        at_import = _digest(tuple(sorted(_noted)), without)
     except OSError:
         return None
-    return found if all(_stamps(folder) == noted for folder, noted in _noted.items()) else None
+    return at_import if all(_stamps(folder) == noted for folder, noted in _noted.items()) else None
 
 
 @cache

@@ -16,7 +16,8 @@ def comparison(imported: Imported, bases: Sequence[Fit]) -> str:
     same = (
         fit for fit in bases if fingerprint(fit.member.assessment.scenario) == imported.fingerprint
     )
-    if (fit := next(same, None)) is None:
+    fit = next(same, None)
+    if fit is None:
         return (
             f"No scenario is the imported model with its data, so none is compared with {program}."
         )
@@ -28,7 +29,8 @@ def comparison(imported: Imported, bases: Sequence[Fit]) -> str:
     ours = dict(zip(fit.member.assessment.years, fit.series("ssb"), strict=False))
     errors = {year: ours[year] / theirs[year] - 1 for year in sorted(ours.keys() & theirs.keys())}
     if errors:
-        worst, last = max(errors, key=lambda year: abs(errors[year])), max(errors)
+        worst = max(errors, key=lambda year: abs(errors[year]))
+        last = max(errors)
         figures += (
             f" SSB in {last} is {ours[last]:,.7g} here and {theirs[last]:,.7g} there; the largest "
             f"difference is {abs(errors[worst]):.2%}, in {worst}."

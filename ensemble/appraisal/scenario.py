@@ -55,30 +55,32 @@ class Appraisal:
         return self.fits.name
 
 
-def appraise(one: ScenarioFits, fitter: LocalFitter) -> Appraisal:
-    found, interval = Appraisal(one), fitter.reporting.interval
-    found.rows["tuning"] = one.tuning
-    if held := one.base.at_limit:
+def appraise(fits: ScenarioFits, fitter: LocalFitter) -> Appraisal:
+    appraisal = Appraisal(fits)
+    interval = fitter.reporting.interval
+    appraisal.rows["tuning"] = fits.tuning
+    held = fits.base.at_limit
+    if held:
         listed = ", ".join(f"{name} = {value:.4g}" for name, value in held.items())
-        one.notices.append(
-            f"{one.name}: the best fit is at a limit, with {listed}. That value is held, and all "
+        fits.notices.append(
+            f"{fits.name}: the best fit is at a limit, with {listed}. That value is held, and all "
             "errors and draws take it as known."
         )
-    if one.base.undetermined:
-        one.notices.append(undetermined_notice(one.base, fitter.device))
-    if one.assessment.scale_prior and not one.base.member.sampled:
-        one.notices.append(
+    if fits.base.undetermined:
+        fits.notices.append(undetermined_notice(fits.base, fitter.device))
+    if fits.assessment.scale_prior and not fits.base.member.sampled:
+        fits.notices.append(
             "The two-age model's intervals of B/Bmsy can be too narrow, and its probabilities of "
             "being overfished too sure: in simulations, 90% intervals covered 80% to 88%."
         )
-    if one.base.converged:
-        if len(one.base.states):  # once, for the draws and for the residuals
-            one.base = fitter.conditioned(one.base)
-        joint = joint_draws(one.base, one.of("bootstrap"), fitter, one.notices)
-        _add_advice(found, joint, fitter)
-        _add_diagnostics(found, joint, fitter)
-    found.rows["checks"] = list(check_rows(one, found.rows, found.hindcast, interval))
-    return found
+    if fits.base.converged:
+        if len(fits.base.states):  # once, for the draws and for the residuals
+            fits.base = fitter.conditioned(fits.base)
+        joint = joint_draws(fits.base, fits.of("bootstrap"), fitter, fits.notices)
+        _add_advice(appraisal, joint, fitter)
+        _add_diagnostics(appraisal, joint, fitter)
+    appraisal.rows["checks"] = list(check_rows(fits, appraisal.rows, appraisal.hindcast, interval))
+    return appraisal
 
 
 def status_tables(status: Rows, risk: Rows) -> dict[str, list[Block]]:
@@ -86,43 +88,47 @@ def status_tables(status: Rows, risk: Rows) -> dict[str, list[Block]]:
     return {name: list(rows) for name, rows in tables.items()}
 
 
-def _add_advice(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
-    one, device, interval = found.fits, fitter.device, fitter.reporting.interval
-    settings = one.assessment.scenario.settings
-    found.distributions = model_distributions(one.base, joint, device)
-    if one.assessment.bootstrapped:
-        one.base = one.base.with_intervals(
-            intervals_of(found.distributions, "series", interval),
-            intervals_of(found.distributions, "parameter", interval),
+def _add_advice(appraisal: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
+    fits = appraisal.fits
+    device = fitter.device
+    interval = fitter.reporting.interval
+    settings = fits.assessment.scenario.settings
+    appraisal.distributions = model_distributions(fits.base, joint, device)
+    if fits.assessment.bootstrapped:
+        fits.base = fits.base.with_intervals(
+            intervals_of(appraisal.distributions, "series", interval),
+            intervals_of(appraisal.distributions, "parameter", interval),
         )
-    advice = advise(one, joint, found.distributions, device, interval)
-    one.update(advice.fits)
-    found.basis, found.limits = advice.basis, advice.limits
+    advice = advise(fits, joint, appraisal.distributions, device, interval)
+    fits.update(advice.fits)
+    appraisal.basis = advice.basis
+    appraisal.limits = advice.limits
     if advice.points:
         series = advice.points[0]
-        found.measures = {"stock": next(iter(series.stock)), "f": next(iter(series.f))}
+        appraisal.measures = {"stock": next(iter(series.stock)), "f": next(iter(series.f))}
     if settings.reference_points.eqsim:
         from .advice.eqsim import eqsim_of
 
-        b_lim, b_trigger = found.limits.get("b_lim"), found.limits.get("b_trigger")
-        found.eqsim = eqsim_of(one, joint, b_lim, b_trigger, device)
-    found.distributions |= advice.distributions
-    if one.assessment.bootstrapped:
-        one.notices += _off_centre(one.name, of_kind(found.distributions, "series"))
-    found.status = status_rows(found.distributions, settings.reference_points.recent_years)
-    found.risk = risk_rows(found.distributions)
-    found.rows |= advice_rows(found.distributions, settings, found.basis, interval)
-    found.rows["reference_points"] += limit_rows(found.limits)
-    if found.eqsim:
-        found.eqsim.add_to(found.rows)
-    found.rows |= status_tables(found.status, found.risk)
+        b_lim = appraisal.limits.get("b_lim")
+        b_trigger = appraisal.limits.get("b_trigger")
+        appraisal.eqsim = eqsim_of(fits, joint, b_lim, b_trigger, device)
+    appraisal.distributions |= advice.distributions
+    if fits.assessment.bootstrapped:
+        fits.notices += _off_centre(fits.name, of_kind(appraisal.distributions, "series"))
+    appraisal.status = status_rows(appraisal.distributions, settings.reference_points.recent_years)
+    appraisal.risk = risk_rows(appraisal.distributions)
+    appraisal.rows |= advice_rows(appraisal.distributions, settings, appraisal.basis, interval)
+    appraisal.rows["reference_points"] += limit_rows(appraisal.limits)
+    if appraisal.eqsim:
+        appraisal.eqsim.add_to(appraisal.rows)
+    appraisal.rows |= status_tables(appraisal.status, appraisal.risk)
     if settings.advice and advice.points:
-        eqsim = found.eqsim.points if found.eqsim else {}
-        prospect = prospect_of(one.base, joint, *advice.points, found.limits, eqsim, device)
-        by_eqsim = one.assessment.scenario.settings.reference_points.eqsim is not None
-        if is_usable(prospect, one.name, one.notices, by_eqsim):
-            found.prospect = prospect
-            found.rows |= scenario_tables(prospect, interval)
+        eqsim = appraisal.eqsim.points if appraisal.eqsim else {}
+        prospect = prospect_of(fits.base, joint, *advice.points, appraisal.limits, eqsim, device)
+        by_eqsim = fits.assessment.scenario.settings.reference_points.eqsim is not None
+        if is_usable(prospect, fits.name, fits.notices, by_eqsim):
+            appraisal.prospect = prospect
+            appraisal.rows |= scenario_tables(prospect, interval)
 
 
 def _off_centre(scenario: str, series: dict[str, Distribution]) -> list[str]:
@@ -140,14 +146,16 @@ def _off_centre(scenario: str, series: dict[str, Distribution]) -> list[str]:
     return [] if 1 / 1.15 < ratios[name] < 1.15 else [notice]
 
 
-def _add_diagnostics(found: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
-    one, base, interval = found.fits, found.fits.base, fitter.reporting.interval
+def _add_diagnostics(appraisal: Appraisal, joint: Joint, fitter: LocalFitter) -> None:
+    fits = appraisal.fits
+    base = appraisal.fits.base
+    interval = fitter.reporting.interval
     by_observation = fitted(base, joint, fitter)
     if base.member.sampled:
         sampling = {**base.sampling, "dic": by_observation.dic}
-        base = one.base = dataclasses.replace(base, sampling=sampling)
-    found.hindcast = hindcast(one, fitter.device)
-    score_status(one, found.distributions, found.basis, fitter.device, interval)
+        base = fits.base = dataclasses.replace(base, sampling=sampling)
+    appraisal.hindcast = hindcast(fits, fitter.device)
+    score_status(fits, appraisal.distributions, appraisal.basis, fitter.device, interval)
     tables = {
         "states": state_rows(base, by_observation, interval),
         "state_predictions": prediction_rows(base, by_observation, interval),
@@ -155,15 +163,15 @@ def _add_diagnostics(found: Appraisal, joint: Joint, fitter: LocalFitter) -> Non
         "residuals": residual_rows(base, by_observation, interval),
         "process_residuals": process_rows(base, by_observation),
         "stock_recruit": stock_recruit_rows(base, joint, fitter.device),
-        "priors": prior_rows(base, found.distributions),
-        "mohn": mohn_rows(one, interval),
-        "hindcast": hindcast_rows(found.hindcast),
-        "forecasts": forecast_rows(found.hindcast),
-        "hindcast_series": found.hindcast.projections,
-        "profile": profile_rows(one),
-        "self_test": recovery_rows(one),
+        "priors": prior_rows(base, appraisal.distributions),
+        "mohn": mohn_rows(fits, interval),
+        "hindcast": hindcast_rows(appraisal.hindcast),
+        "forecasts": forecast_rows(appraisal.hindcast),
+        "hindcast_series": appraisal.hindcast.projections,
+        "profile": profile_rows(fits),
+        "self_test": recovery_rows(fits),
     }
-    found.rows |= {name: list(rows) for name, rows in tables.items()}
-    found.rows |= composition_tables(base, by_observation.mean, interval)
-    one.notices += peel_notices(one, found.rows["mohn"])
-    one.notices += hindcast_notices(one.name, found.hindcast)
+    appraisal.rows |= {name: list(rows) for name, rows in tables.items()}
+    appraisal.rows |= composition_tables(base, by_observation.mean, interval)
+    fits.notices += peel_notices(fits, appraisal.rows["mohn"])
+    fits.notices += hindcast_notices(fits.name, appraisal.hindcast)

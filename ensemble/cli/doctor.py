@@ -18,7 +18,7 @@ def doctor(
     """
     from .doctor_checks import check_machine
 
-    found = check_machine(lambda line: typer.echo(line, err=as_json), whole=as_json)
+    findings = check_machine(lambda line: typer.echo(line, err=as_json), whole=as_json)
     if as_json:
-        typer.echo(json.dumps(found))
-    raise typer.Exit(1 if found["agree"] is False else 0)
+        typer.echo(json.dumps(findings))
+    raise typer.Exit(1 if findings["agree"] is False else 0)

@@ -15,7 +15,7 @@ from . import doctor_timings as timings
 
 
 def check_machine(
-    say: Callable[[str], Any], accelerator: Hardware | None = None, whole: bool = False
+    say: Callable[[str], object], accelerator: Hardware | None = None, whole: bool = False
 ) -> dict[str, Any]:
     """`agree` says whether JAX, the machine code and any accelerator give the same results."""
     versions = {name: version(name) for name in ("shoal", "jax")}
@@ -28,13 +28,19 @@ def check_machine(
         say("SHOAL_NATIVE is `off`, so Shoal's machine code is not used and fits are slower.")
     else:
         machine_code.prove_again()
-    found, cpu = accelerator or Hardware.find(), Hardware.find("cpu")
-    if found.notice:
-        say(f"{found.notice} {gpu_advice()}")
-    count = 64 if found.notice else 1024 if found.workers[0].platform == "gpu" else 128
+    best = accelerator or Hardware.find()
+    cpu = Hardware.find("cpu")
+    if best.notice:
+        say(f"{best.notice} {gpu_advice()}")
+        count = 64
+    else:
+        count = 1024 if best.workers[0].platform == "gpu" else 128
     say("Timing some fits. The first time, compiling them takes a minute or two.")
-    devices = [_timed(say, one, count, whole) for one in ([cpu] if found.notice else [cpu, found])]
-    objectives, agree = [one.pop("objectives") for one in devices], None
+    devices = [
+        _timed(say, hardware, count, whole) for hardware in ([cpu] if best.notice else [cpu, best])
+    ]
+    objectives = [timing.pop("objectives") for timing in devices]
+    agree = None
     for notice in machine_code.notices():
         agree = False
         say(notice)
@@ -54,7 +60,7 @@ def check_machine(
 
 
 def _timed(
-    say: Callable[[str], Any], hardware: Hardware, count: int, whole: bool
+    say: Callable[[str], object], hardware: Hardware, count: int, whole: bool
 ) -> dict[str, Any]:
     double, single = (timings.gigaflops(hardware.workers[0], t) for t in (np.float64, np.float32))
     say(f"{hardware.description}: {double:.0f} GFLOP/s in float64, {single:.0f} in float32")
@@ -71,7 +77,8 @@ def _timed(
 
 
 def _cache_state() -> str:
-    if (folder := cache.chosen_folder()) is None:
+    folder = cache.chosen_folder()
+    if folder is None:
         return "off"
     if not cache.private(folder):
         return f"{folder} cannot be used. Make it yours alone, or set SHOAL_CACHE."

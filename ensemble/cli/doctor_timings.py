@@ -4,25 +4,27 @@ import time
 from typing import Any
 
 import numpy as np
+from jaxtyping import Array
 
 from ...kernels.batching.target import tracing_for
 from ...kernels.laplace.likelihood import Likelihood
+from ...kernels.problem import Problem
 from ...scenarios.preparation.prepare import prepare
 from ...scenarios.study.study import Study
 from ..engine.engine import Engine
 from ..hardware import programs
-from ..hardware.devices import Hardware
+from ..hardware.devices import Device, Hardware
 from ..runner import fitter_for
 from ..runs.plan import fit_bases, planned_refits
 
 _MATRIX = 1024
 
 
-def _products(matrix: Any) -> Any:
+def _products(matrix: Array) -> Array:
     return (matrix @ matrix @ matrix @ matrix @ matrix).sum()
 
 
-def gigaflops(device: Any, kind: Any) -> float:
+def gigaflops(device: Device, kind: type[np.floating]) -> float:
     matrix = np.full((_MATRIX, _MATRIX), 1 / _MATRIX, kind)
     programs.call(_products, device, matrix)
     began = time.perf_counter()
@@ -40,17 +42,17 @@ def refits(hardware: Hardware, count: int, errors: bool) -> tuple[np.ndarray, fl
     """The objectives of bootstrap refits of SAM (NaN: failed), and the converged ones a second."""
     runs = {"bootstrap": count, "refit_errors": errors}
     engine = _engine("mackerel-sim", hardware, grid={}, runs=runs)
-    (one,) = fit_bases(engine)
-    if not one.base.converged:
+    (scenario,) = fit_bases(engine)
+    if not scenario.base.converged:
         return np.full(count, np.nan), 0.0
-    members = planned_refits(engine, one)
+    members = planned_refits(engine, scenario)
     engine.fit(members)
     began = time.perf_counter()
     objectives = [fit.objective if fit.converged else np.nan for fit in engine.fit(members)]
     return np.array(objectives), np.isfinite(objectives).sum() / (time.perf_counter() - began)
 
 
-def _plain_objective(problems: Any, theta: Any, states: Any) -> Any:
+def _plain_objective(problems: Problem, theta: Array, states: Array) -> Array:
     with tracing_for("plain"):
         likelihood = Likelihood(problems)
         x = likelihood.layout.to_blocks(states)
@@ -71,6 +73,11 @@ def sampling(hardware: Hardware, count: int) -> float:
     level = Study.from_example("saury").to_dict()["grid"]["survey_q"]["q_fixed_1"]
     keys = {"grid": {"copy": {str(i): level for i in range(count)}}, "ensemble": {"draws": 2000}}
     fit_bases(_engine("saury", hardware, **keys, nuts={"effective_size": 400}))
-    engine, began = _engine("saury", hardware, **keys), time.perf_counter()
-    sizes = [one.base.sampling["ess_bulk"] for one in fit_bases(engine) if one.base.converged]
+    engine = _engine("saury", hardware, **keys)
+    began = time.perf_counter()
+    sizes = [
+        scenario.base.sampling["ess_bulk"]
+        for scenario in fit_bases(engine)
+        if scenario.base.converged
+    ]
     return sum(sizes) / (time.perf_counter() - began)

@@ -20,20 +20,25 @@ def index(
     made = make_indices(
         recipe, out, report=report, progress=lambda name: typer.echo(f"Fitting {name}", err=True)
     )
-    screen, table = (
-        console(),
-        plain_table("index", "unit", "years", "median CV", "AIC", "BIC", text=2),
-    )
+    screen = console()
+    table = plain_table("index", "unit", "years", "median CV", "AIC", "BIC", text=2)
     for name, unit in zip(made.methods["index"], made.methods["unit"].fillna(""), strict=True):
-        own = made.indices[made.indices["index"] == name]
-        cvs, parts = own["cv"].dropna(), made.models[made.models["model"] == name]
-        cells = [str(len(own)) if len(own) else "failed", f"{cvs.median():.3f}" if len(cvs) else ""]
+        rows = made.indices[made.indices["index"] == name]
+        cvs = rows["cv"].dropna()
+        parts = made.models[made.models["model"] == name]
+        cells = [
+            str(len(rows)) if len(rows) else "failed",
+            f"{cvs.median():.3f}" if len(cvs) else "",
+        ]
         for score in ("aic", "bic"):
             texts = [f"{value:,.1f}" for value in parts[score]]
             cells.append(" + ".join(texts).replace("nan", "failed"))
         table.add_row(name, unit, *cells)
     screen.print(made.name, table)
     show_notices(screen, made.notices)
-    typer.echo(f"Wrote {out / 'indices.csv'}" + f" and {out / REPORT}" * report)
+    written = f"Wrote {out / 'indices.csv'}"
+    if report:
+        written += f" and {out / REPORT}"
+    typer.echo(written)
     if made.failed:
         raise typer.Exit(BASE_FAILED)

@@ -20,7 +20,7 @@ _CELL_WIDTH = 11
 
 
 @dataclass(frozen=True)
-class View:
+class InputView:
     """A table from its first year with a value to its last. `ages` is empty if it has none."""
 
     name: str
@@ -34,7 +34,8 @@ class View:
 
 
 def show_check(prepared: "Prepared", notices: list[str]) -> None:
-    out, assessments = console(), prepared.assessments
+    out = console()
+    assessments = prepared.assessments
     out.print(prepared.study.name, style="bold")
     shown: set[tuple[object, ...]] = set()
     for position, assessment in enumerate(assessments):
@@ -43,16 +44,25 @@ def show_check(prepared: "Prepared", notices: list[str]) -> None:
                 f"\nThe tables of {len(assessments) - position} more scenarios are not shown."
             )
             break
-        if new := [view for view in views(assessment) if view.identity not in shown]:
+        new = [view for view in views(assessment) if view.identity not in shown]
+        if new:
             out.print(f"\nAs read for {assessment.name}{', where it differs' if shown else ''}:")
             shown.update(view.identity for view in new)
             for view in new:
                 _show_view(out, view)
     table = plain_table("Scenario", "Model", "Years", "Parameters", "Fits", text=3)
-    for one in assessments[:MOST_ROWS]:
-        count = one.estimable(np.asarray(one.model.observations.seen), len(one.free)).sum()
-        model = one.scenario.settings.model
-        table.add_row(one.name, model, _span(one.years), str(count), str(one.scenario.n_fits))
+    for assessment in assessments[:MOST_ROWS]:
+        count = assessment.estimable(
+            np.asarray(assessment.model.observations.seen), len(assessment.free)
+        ).sum()
+        model = assessment.scenario.settings.model
+        table.add_row(
+            assessment.name,
+            model,
+            _span(assessment.years),
+            str(count),
+            str(assessment.scenario.n_fits),
+        )
     if len(assessments) > MOST_ROWS:
         table.add_row(f"and {len(assessments) - MOST_ROWS} more")
     out.print(table)
@@ -63,7 +73,7 @@ def show_check(prepared: "Prepared", notices: list[str]) -> None:
         out.print(f"{counts} {prepared.evaluation.most_refits(prepared.procedures.values())}.")
 
 
-def views(assessment: "Assessment") -> Iterator[View]:
+def views(assessment: "Assessment") -> Iterator[InputView]:
     """The observations and the known tables of a scenario, taken from the model's own arrays."""
     from ...kernels.model import COUNT_OFFSET
 
@@ -74,13 +84,13 @@ def views(assessment: "Assessment") -> Iterator[View]:
     for row, channel in enumerate(assessment.channels):
         rows.setdefault((channel.series, channel.fleet, channel.is_composition), []).append(row)
     tables = []
-    for (series, _, is_sample), own in rows.items():
-        own.sort(key=lambda row: assessment.channels[row].age or 0)
-        channels = [assessment.channels[row] for row in own]
+    for (series, _, is_sample), of_table in rows.items():
+        of_table.sort(key=lambda row: assessment.channels[row].age or 0)
+        channels = [assessment.channels[row] for row in of_table]
         spans = [c.ages or ([] if c.age is None else [c.age]) for c in channels]
         ages = [_span(span) for span in spans if span]
         name = channels[0].label if series is None or channels[0].is_table else f"index {series}"
-        values = observed[own]
+        values = observed[of_table]
         if channels[0].is_count:
             values = values.round(9) + 0.0  # without what the logarithm and its offset leave
         if is_sample:
@@ -92,9 +102,10 @@ def views(assessment: "Assessment") -> Iterator[View]:
     tables += [(name, *table) for name, table in assessment.inputs.items()]
     for name, values, ages in tables:
         values = np.asarray(values, float)[:, : len(assessment.years)]
-        if (filled := np.flatnonzero(np.isfinite(values).any(0))).size:
+        filled = np.flatnonzero(np.isfinite(values).any(0))
+        if filled.size:
             kept = slice(filled[0], filled[-1] + 1)
-            yield View(name, assessment.years[kept], tuple(map(str, ages)), values[:, kept])
+            yield InputView(name, assessment.years[kept], tuple(map(str, ages)), values[:, kept])
 
 
 def _summed_by_age(
@@ -109,13 +120,17 @@ def _summed_by_age(
     return np.array(sums), distinct
 
 
-def _show_view(out: Console, view: View) -> None:
+def _show_view(out: Console, view: InputView) -> None:
     known = view.values[np.isfinite(view.values)]
     ages = [age for label in view.ages for age in label.split("-")]
     facts = [_span(view.years)]
-    facts += [f"age{'s' * (len(set(ages)) > 1)} {_span(ages)}"] if ages else []
+    if ages:
+        noun = "ages" if len(set(ages)) > 1 else "age"
+        facts.append(f"{noun} {_span(ages)}")
     facts += [f"{known.size} values from {_cell(known.min())} to {_cell(known.max())}"]
-    facts += [f"{gaps} missing"] if (gaps := view.values.size - known.size) else []
+    gaps = view.values.size - known.size
+    if gaps:
+        facts.append(f"{gaps} missing")
     out.print(f"\n{view.name}: {', '.join(facts)}", style="bold", soft_wrap=True)
 
     years = _ends(len(view.years), _EDGE_YEARS)

@@ -10,7 +10,8 @@ from ...scenarios.errors import InputError
 if TYPE_CHECKING:
     from ...scenarios.study.study import Study
 
-BAD_INPUT, BASE_FAILED = 2, 3
+BAD_INPUT = 2
+BASE_FAILED = 3
 
 StudyFile = Annotated[Path | None, typer.Argument(metavar="STUDY.toml", help="The study file.")]
 Example = Annotated[str | None, typer.Option(metavar="NAME", help="Use a bundled example instead.")]

@@ -12,7 +12,8 @@ from ..hardware import activity
 from .escapes import escaping_output
 from .terminal import PlainConsole
 
-_LOOK, _LINE = 0.1, 30.0  # seconds between looks at the run, and at most between lines of a log
+_LOOK = 0.1  # seconds between looks at the run
+_LINE = 30.0  # the most seconds between lines of a log
 _PROGRAMS = {"advance": "the optimiser", "summarise": "standard errors", "sample": "the sampler"}
 
 
@@ -33,7 +34,8 @@ def progress_bar(total: int) -> Iterator[Callable[[Any], None]]:
         out.print(f"{doing}: {done} after {state.elapsed or 0:.0f} s", soft_wrap=True)
 
     def watch() -> None:
-        before, printed = set[str](), time.monotonic()
+        before = set[str]()
+        printed = time.monotonic()
         while not ended.wait(_LOOK):
             names = activity.being_compiled()
             programs = ", ".join(_PROGRAMS.get(n, n.replace("_", " ").strip()) for n in names)

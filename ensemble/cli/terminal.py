@@ -50,11 +50,12 @@ def _procedures(results: "Results") -> Table:
     from ..report.text.units import significant
 
     shares = ["risk_1", "risk_3", "p_green", "aav", "failed_fits"]
-    table, rows = plain_table("procedure, all years", "catch", *shares), results.evaluation
-    for name, own in rows[rows["period"] == "all"].groupby("procedure", sort=False):
-        found = dict(zip(own["statistic"], own["estimate"], strict=True))
-        cells = [f"{found[key]:.1%}".replace("nan%", "") for key in shares]
-        table.add_row(str(name), significant(found["catch"], 3), *cells)
+    table = plain_table("procedure, all years", "catch", *shares)
+    rows = results.evaluation
+    for name, of_procedure in rows[rows["period"] == "all"].groupby("procedure", sort=False):
+        estimates = dict(zip(of_procedure["statistic"], of_procedure["estimate"], strict=True))
+        cells = [f"{estimates[key]:.1%}".replace("nan%", "") for key in shares]
+        table.add_row(str(name), significant(estimates["catch"], 3), *cells)
     return table
 
 
@@ -62,7 +63,8 @@ def show_summary(results: "Results") -> None:
     from ..report.text.advice import proxy_sentences, sentences
     from ..report.text.summary import failure_sentences, scenario_table, status_sentences
 
-    out, rows = console(), scenario_table(results, MOST_ROWS)
+    out = console()
+    rows = scenario_table(results, MOST_ROWS)
     table = plain_table(*rows.columns, text=2)
     for row in rows.itertuples(index=False):
         table.add_row(*row, style="bold" if row[0] == "ensemble" else None)
@@ -72,7 +74,8 @@ def show_summary(results: "Results") -> None:
         out.print(sentence, soft_wrap=True)
     if len(results.evaluation):
         out.print(_procedures(results))
-    if reused := results.manifest["fits_reused"]:
+    reused = results.manifest["fits_reused"]
+    if reused:
         out.print(
             f"{reused} fits were already in the folder; {results.manifest['fits_made']} are new."
         )

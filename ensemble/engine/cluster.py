@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...kernels.laplace.status import Status
 from ...scenarios.errors import InputError
@@ -16,7 +16,6 @@ from ..hardware.devices import CPU_LANES
 from .fit import Fit, Reporting
 from .local_fitter import Deliver
 from .members import Member
-from .ray_resources import Places
 from .ray_session import Session
 from .ray_worker import Report, Worker, installed
 from .records import from_record
@@ -29,6 +28,43 @@ _SAME_SHOAL = "Install the same Shoal on every node, and run the same command ag
 
 Ended = Callable[[Any, Any], None]
 """Takes a member or a task with its answer, or with the text that says why it was lost."""
+_MOST_CORES = 4
+
+
+class Places(NamedTuple):
+    """The workers that a cluster has room for. Each has one GPU, or else `cores` cores."""
+
+    kind: str
+    cores: int
+    most: int  # if the cluster had no other work
+
+    @classmethod
+    def find(cls, ray: Any, kind: str, cores: int | None) -> "Places":
+        """`auto` takes GPUs only if one is free."""
+        nodes = [node["Resources"] for node in ray.nodes() if node["Alive"]]
+        gpus = cls("gpu", 1, sum(int(node.get("GPU", 0)) for node in nodes))
+        if kind == "gpu" and not gpus.most:
+            raise InputError("A GPU was asked for, and this cluster has none. Use `--device cpu`.")
+        if kind == "gpu" or (kind == "auto" and gpus.free(ray)):
+            return gpus
+        sizes = [int(node.get("CPU", 0)) for node in nodes]
+        free = int(ray.available_resources().get("CPU", 0))
+        cores = cores or max(min(max(sizes) // 2, _MOST_CORES, free or _MOST_CORES), 1)
+        most = sum(size // cores for size in sizes)
+        if not most:
+            raise InputError(f"No node of this cluster has {cores} cores. Lower `--worker-cores`.")
+        return cls("cpu", cores, most)
+
+    def free(self, ray: Any) -> int:
+        return int(ray.available_resources().get(self.kind.upper(), 0)) // self.cores
+
+    @property
+    def request(self) -> dict[str, int]:
+        return {"num_cpus": 0, "num_gpus": 1} if self.kind == "gpu" else {"num_cpus": self.cores}
+
+    @property
+    def description(self) -> str:
+        return "1 GPU" if self.kind == "gpu" else f"{self.cores} CPU cores"
 
 
 @dataclass
@@ -66,9 +102,13 @@ class Cluster:
         reporting: Reporting,
         expected: int,
     ) -> None:
-        self._ray, self._environment = session.ray, session.environment
-        self._kind, self._cores, self._timeout = kind, cores, timeout
-        self._reporting, self._expected = reporting, expected
+        self._ray = session.ray
+        self._environment = session.environment
+        self._kind = kind
+        self._cores = cores
+        self._timeout = timeout
+        self._reporting = reporting
+        self._expected = expected
         self._interval = min(1.0, timeout / 4)  # between a worker's reports
         self._queue: deque[Chunk] = deque()
         self.notices: list[str] = []
@@ -141,14 +181,17 @@ class Cluster:
         self._slots += [Slot() for _ in range(count - len(self._slots))]
 
     def _chunks(self, members: Sequence[Member | AbstractTask]) -> Iterator[Chunk]:
-        gpu, cores = self._places.kind == "gpu", self._places.cores
+        gpu = self._places.kind == "gpu"
+        cores = self._places.cores
         sizes = (_GPU_CHUNK // 64, _GPU_CHUNK) if gpu else (cores, 8 * CPU_LANES * cores)
         kinds = [member.sampled if isinstance(member, Member) else None for member in members]
         for kind, most in zip((True, False, None), (*sizes, 1 if gpu else 4 * cores), strict=True):
-            own = [member for member, its in zip(members, kinds, strict=True) if its == kind]
-            size = max(min(most, -(-len(own) // len(self._slots))), 1)
-            for first in range(0, len(own), size):
-                yield Chunk(dict(enumerate(own[first : first + size])))
+            of_kind = [
+                member for member, its_kind in zip(members, kinds, strict=True) if its_kind == kind
+            ]
+            size = max(min(most, -(-len(of_kind) // len(self._slots))), 1)
+            for first in range(0, len(of_kind), size):
+                yield Chunk(dict(enumerate(of_kind[first : first + size])))
 
     def _give_work(self) -> None:
         for slot in self._slots:
@@ -156,13 +199,15 @@ class Cluster:
                 slot.worker = self._actor.remote(self._environment)
                 slot.answer = slot.worker.identify.remote()
             elif self._queue and slot.stage == "ready" and slot.chunk is None:
-                slot.chunk, slot.heard = self._queue.popleft(), time.monotonic()
+                slot.chunk = self._queue.popleft()
+                slot.heard = time.monotonic()
                 members = shipped(list(slot.chunk.members.values()))
                 slot.answer = slot.worker.fit.remote(members, self._interval)
 
     def _listen(self, slot: Slot, deliver: Ended) -> None:
         try:
-            answer, slot.answer = self._ray.get(slot.answer), None
+            answer = self._ray.get(slot.answer)
+            slot.answer = None
         except self._ray.exceptions.RayError as error:
             if slot.stage != "ready":
                 self._replace(slot, f"could not start ({_cause(error)})", deliver)
@@ -179,14 +224,17 @@ class Cluster:
             slot.stage = "unusable"
             self.notices.append(f"Ray sees a GPU on {slot.node} that JAX cannot use: {answer}.")
         else:
-            slot.stage, slot.failed_starts = "ready", 0
+            slot.stage = "ready"
+            slot.failed_starts = 0
 
     def _open(self, slot: Slot, node: str, version: str) -> None:
         if version != installed():
             raise InputError(
                 f"The node {node} has Shoal {version}, and this one {installed()}. {_SAME_SHOAL}"
             )
-        slot.stage, slot.node, slot.heard = "opening", node, time.monotonic()
+        slot.stage = "opening"
+        slot.node = node
+        slot.heard = time.monotonic()
         kind, cores, _ = self._places
         expected = -(-self._expected // len(self._slots))
         slot.answer = slot.worker.open.remote(kind, cores, self._reporting, expected)
@@ -205,12 +253,17 @@ class Cluster:
             slot.answer = slot.worker.fit.remote([], self._interval)
             slot.compiling = report.compiling
         else:
-            slot.chunk, slot.compiling = None, []
+            slot.chunk = None
+            slot.compiling = []
 
     def _replace(self, slot: Slot, cause: str, deliver: Ended) -> None:
         self._ray.kill(slot.worker)
-        chunk, slot.chunk, slot.compiling = slot.chunk, None, []
-        slot.worker, slot.answer, slot.stage = None, None, "queued"
+        chunk = slot.chunk
+        slot.chunk = None
+        slot.compiling = []
+        slot.worker = None
+        slot.answer = None
+        slot.stage = "queued"
         if chunk is None:
             slot.failed_starts += 1
             if slot.failed_starts == _TRIES:

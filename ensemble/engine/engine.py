@@ -53,23 +53,30 @@ class Engine:
         store: Store | None = None,
         finished: Callable[[Any], None] = lambda _: None,
     ) -> None:
-        self.prepared, self.local, self.finished = prepared, local, finished
-        self._workers, self._store = workers or local, store
+        self.prepared = prepared
+        self.local = local
+        self.finished = finished
+        self._workers = workers or local
+        self._store = store
         self._settings: dict[Assessment, str] = {}
         self.n_reused = self.n_fitted = 0
-        programs.forget_edited(one.model for one in prepared.assessments)
-        self._source, self._n_modules = sources.digest() if store else None, len(sys.modules)
+        programs.forget_edited(assessment.model for assessment in prepared.assessments)
+        self._source = sources.digest() if store else None
+        self._n_modules = len(sys.modules)
 
     def fit(self, members: Sequence[Member]) -> list[Fit]:
         """Keeps the order."""
-        store, fits = self._sound_store(), {}
+        store = self._sound_store()
+        fits = {}
         keys = {member: self._key(member) for member in members} if store else {}
         for member, key in keys.items():
-            if store and (record := store.find(key)):
+            record = store.find(key) if store else None
+            if record:
                 fits[member] = from_record(member, record)
                 self.finished(fits[member])
         missing = [member for member in members if member not in fits]
-        self.n_reused, self.n_fitted = self.n_reused + len(fits), self.n_fitted + len(missing)
+        self.n_reused += len(fits)
+        self.n_fitted += len(missing)
 
         def deliver(fit: Fit) -> None:
             fits[fit.member] = fit
@@ -92,25 +99,28 @@ class Engine:
         self, tasks: Mapping[AbstractTask, Sequence[str]], n_fits: Mapping[str, int]
     ) -> dict[str, Record]:
         """The tasks' records by their keys. A key stands for all that its record depends on."""
-        store, records, missing = self._sound_store(), {}, []
+        store = self._sound_store()
+        records = {}
+        missing = []
         source = self._source
 
-        def take(task: AbstractTask, found: Sequence[Any]) -> None:
-            for key, record in zip(tasks[task], found, strict=True):
+        def take(task: AbstractTask, of_task: Sequence[Any]) -> None:
+            for key, record in zip(tasks[task], of_task, strict=True):
                 records[key] = record
                 for _ in range(n_fits[key]):
                     self.finished(record)
 
-        def done(task: AbstractTask, found: list[Record]) -> None:
-            for key, record in zip(tasks[task], found, strict=True):
+        def done(task: AbstractTask, of_task: list[Record]) -> None:
+            for key, record in zip(tasks[task], of_task, strict=True):
                 if store and self._sound_store():
                     store.add(f"{source} {key}", record)
-            take(task, found)
+            take(task, of_task)
 
         for task, keys in tasks.items():
             count = sum(n_fits[key] for key in keys)
-            if store and all(found := [store.find(f"{source} {key}") for key in keys]):
-                take(task, found)
+            stored = [store.find(f"{source} {key}") for key in keys] if store else []
+            if store and all(stored):
+                take(task, stored)
                 self.n_reused += count
             else:
                 missing.append(task)
@@ -124,8 +134,10 @@ class Engine:
 
     def _sound_store(self) -> Store | None:
         """None once a module may have been imported from files newer than those of the keys."""
-        if self._source and self._n_modules != (count := len(sys.modules)):
-            self._source, self._n_modules = sources.digest(), count
+        n_modules = len(sys.modules)
+        if self._source and self._n_modules != n_modules:
+            self._source = sources.digest()
+            self._n_modules = n_modules
         if self._store and not self._source:
             self._notify(_SOURCE_CHANGED)
             return None
@@ -133,13 +145,15 @@ class Engine:
 
     def _plugin(self, assessment: Assessment) -> str:
         """A plug-in's code, and the arrays that it built, which may come from files of its own."""
-        name, nodes = assessment.scenario.settings.model, users_nodes(assessment.model)
+        name = assessment.scenario.settings.model
+        nodes = users_nodes(assessment.model)
         if not nodes and is_built_in(name):
             return ""
         built = jax.tree.leaves(assessment.model), assessment.states, repr(assessment.entries)
-        if (found := fingerprint(family(name).build, nodes, built).digest) is None:
+        digest = fingerprint(family(name).build, nodes, built).digest
+        if digest is None:
             self._notify(_NO_FINGERPRINT)
-        return found or uuid.uuid4().hex
+        return digest or uuid.uuid4().hex
 
     def _notify(self, notice: str) -> None:
         if self._store and notice not in self._store.notices:
@@ -147,8 +161,10 @@ class Engine:
 
     def _key(self, member: Member) -> str:
         """All that the fit depends on, but not its padding or the number of other members."""
-        assessment, reporting = member.assessment, self.local.reporting
-        n, n_years = len(assessment.free), len(assessment.years)
+        assessment = member.assessment
+        reporting = self.local.reporting
+        n = len(assessment.free)
+        n_years = len(assessment.years)
         if assessment not in self._settings:
             unused = {"runs", "reference_points", "projection"}
             self._settings[assessment] = repr(
@@ -173,6 +189,7 @@ class Engine:
             member.finds_errors,
         )
         arrays = [member.values[:, :n_years], member.estimated[:n], assessment.catch]
-        arrays += [member.start.theta[:n]] if member.start else []
+        if member.start:
+            arrays.append(member.start.theta[:n])
         numbers = np.nan_to_num(np.concatenate([a.ravel() for a in arrays]).round(9), nan=np.inf)
         return hashlib.sha256(repr(names).encode() + (numbers + 0.0).tobytes()).hexdigest()

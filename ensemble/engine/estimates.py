@@ -30,7 +30,8 @@ def of_draws(draws: Float[np.ndarray, "draw *shape"], interval: float) -> Interv
     """The median, sd and central interval; NaN where any draw is."""
     ordered = np.sort(np.moveaxis(draws, 0, -1), -1).astype(float)
     position = (len(draws) - 1) * np.array([0.5, 0.5 - interval / 2, 0.5 + interval / 2])
-    below, share = np.floor(position).astype(int), position % 1
+    below = np.floor(position).astype(int)
+    share = position % 1
     with np.errstate(all="ignore"):
         above = ordered[..., np.minimum(below + 1, len(draws) - 1)]
         median, lower, upper = np.moveaxis(ordered[..., below] * (1 - share) + above * share, -1, 0)
@@ -48,7 +49,9 @@ def named_series(member: Member, series: dict[str, Any]) -> dict[str, Any]:
 
 def named_parameters(member: Member, natural: Any, derived: dict[str, Any]) -> dict[str, Any]:
     free = enumerate(member.assessment.free)
-    return {one.name: natural[..., i] for i, one in free if member.estimated[i]} | derived
+    return {
+        parameter.name: natural[..., i] for i, parameter in free if member.estimated[i]
+    } | derived
 
 
 def from_summary(

@@ -10,11 +10,12 @@ from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Array
 
 from ...kernels.laplace.status import Status
 from ...kernels.problem import Problem, Quantities
 from ..hardware import activity, environment, programs
-from ..hardware.devices import Hardware, out_of_memory
+from ..hardware.devices import Device, Hardware, out_of_memory
 from .estimates import from_summary, without_errors
 from .fit import Fit, Reporting
 from .members import Member
@@ -32,12 +33,14 @@ class LocalFitter:
     """`expected` is about how many fits each structure will have, from which batches are sized."""
 
     def __init__(self, hardware: Hardware, reporting: Reporting, expected: int = 1) -> None:
-        self.hardware, self.reporting, self.expected = hardware, reporting, expected
+        self.hardware = hardware
+        self.reporting = reporting
+        self.expected = expected
         self.effort = Effort()
         self._widths: dict[Hashable, int] = {}
 
     @property
-    def device(self) -> Any:
+    def device(self) -> Device:
         return self.hardware.workers[0]
 
     def fit(self, members: Sequence[Member], deliver: Deliver) -> None:
@@ -51,7 +54,7 @@ class LocalFitter:
             else:
                 deliver(fit)
 
-        def work(queue: deque[Job], device: Any, width: int) -> Effort:
+        def work(queue: deque[Job], device: Device, width: int) -> Effort:
             pending: list[Fit] = []
 
             def optimised(fit: Fit) -> None:
@@ -90,10 +93,14 @@ class LocalFitter:
 
     def run(self, tasks: Sequence[AbstractTask], done: Done) -> None:
         """Each task's records are delivered, from any thread, as soon as it is complete."""
-        queue, stop = deque(tasks), threading.Event()
+        queue = deque(tasks)
+        stop = threading.Event()
 
-        def work(device: Any) -> None:
-            while not stop.is_set() and (task := take_from(queue)):
+        def work(device: Device) -> None:
+            while not stop.is_set():
+                task = take_from(queue)
+                if task is None:
+                    return
                 done(task, task.run(self.hardware, device))
 
         self.in_parallel([partial(work, device) for device in self.hardware.workers], stop)
@@ -140,7 +147,8 @@ class LocalFitter:
         pool = ThreadPoolExecutor(len(self.hardware.workers))
         with threadpool_limits(1, "blas"):
             try:
-                activity.wait_for(futures := [pool.submit(task) for task in tasks])
+                futures = [pool.submit(task) for task in tasks]
+                activity.wait_for(futures)
             except BaseException as error:
                 if stop:
                     stop.set()
@@ -154,7 +162,7 @@ class LocalFitter:
     def _run_queues(
         self,
         members: Sequence[Member],
-        work: Callable[[deque[Job], Any, int], Effort],
+        work: Callable[[deque[Job], Device, int], Effort],
         stop: threading.Event,
         compile_summaries: bool = False,
     ) -> None:
@@ -166,7 +174,8 @@ class LocalFitter:
             queue.append(Job(member, plan, next(plan)))
         tasks = []
         for queue in queues.values():
-            member, width = queue[0].member, self.width(queue[0].member)
+            member = queue[0].member
+            width = self.width(queue[0].member)
             first, *others = self.hardware.workers[: -(-len(queue) // width)]
             tasks.append(partial(work, queue, first, width))
             if compile_summaries:  # on a second core, while the first compiles the search
@@ -181,7 +190,7 @@ class LocalFitter:
         like = (member.problem, np.zeros(n), member.assessment.states, np.eye(n))
         programs.compiled(member.solver.summarise, self.device, *programs.stack([like], width))
 
-    def _summarised(self, fits: Sequence[Fit], device: Any, width: int) -> list[Fit]:
+    def _summarised(self, fits: Sequence[Fit], device: Device, width: int) -> list[Fit]:
         """With their estimates and standard errors."""
         if not fits:
             return []
@@ -211,11 +220,11 @@ class LocalFitter:
         return summarised
 
 
-def _quantities(problems: Problem, theta: Any, states: Any) -> Quantities:
+def _quantities(problems: Problem, theta: Array, states: Array) -> Quantities:
     return jax.vmap(Problem.quantities)(problems, theta, states)
 
 
-def _estimated(fits: Sequence[Fit], device: Any, width: int) -> list[Fit]:
+def _estimated(fits: Sequence[Fit], device: Device, width: int) -> list[Fit]:
     """With their estimates, but no standard errors."""
     if not fits:
         return []
@@ -232,5 +241,5 @@ def _estimated(fits: Sequence[Fit], device: Any, width: int) -> list[Fit]:
     return estimated
 
 
-def _inputs(fit: Fit) -> tuple[Any, ...]:
+def _inputs(fit: Fit) -> tuple[Problem, np.ndarray, np.ndarray, np.ndarray]:
     return fit.member.problem, fit.theta, fit.states, fit.covariance

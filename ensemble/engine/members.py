@@ -119,7 +119,8 @@ class Member:
 
         Steps add up, so theirs is smaller.
         """
-        lower, linear = np.asarray(self.problem.lower), np.zeros(len(theta), bool)
+        lower = np.asarray(self.problem.lower)
+        linear = np.zeros(len(theta), bool)
         linear[: len(self.assessment.free)] = [free.linear for free in self.assessment.free]
         scaled = np.where(lower > 0, theta * np.expm1(noise), noise / 4)
         moved = np.clip(theta + np.where(linear, scaled, noise), lower, self.problem.upper)
@@ -154,7 +155,8 @@ def holding(member: Member, names: list[str]) -> Member:
 
 def peel(member: Member, cut: int) -> Member:
     """The member with its last `cut` years gone. A catch that ends early ends as early here."""
-    assessment, seen = member.assessment, member.seen.copy()
+    assessment = member.assessment
+    seen = member.seen.copy()
     n_years = len(member.years) - cut
     seen[:, n_years:] = False
     if cuts_by_series(member):

@@ -33,8 +33,10 @@ def private_home(folder: Path) -> Iterator[Environment]:
     """
     (folder / "ray_bootstrap_config.yaml").write_bytes(b"provider: {type: local}\n")
     home = {"HOME": str(folder), "USERPROFILE": str(folder)}
-    with changed(home | {"PYTHONUSERBASE": site.getuserbase()}) as own:  # for `pip --user`
-        yield own
+    with changed(
+        home | {"PYTHONUSERBASE": site.getuserbase()}
+    ) as users_variables:  # for `pip --user`
+        yield users_variables
 
 
 @contextlib.contextmanager
@@ -46,10 +48,10 @@ def connect(address: str) -> Iterator[Session]:
         set_environment({"RAY_USAGE_STATS_ENABLED": "0"})
         try:
             with _handlers_kept():
-                ray: Any = importlib.import_module("ray")
+                ray = importlib.import_module("ray")
         except ImportError:
             raise InputError("`--ray` needs Ray. Install Shoal with the extra `ray`.") from None
-        own: Environment = {}
+        users_variables: Environment = {}
         if ray.is_initialized():
             if local and sum(node["Alive"] for node in ray.nodes()) > 1:
                 raise InputError(
@@ -60,13 +62,13 @@ def connect(address: str) -> Iterator[Session]:
             folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
             stack.enter_context(_one_node())
             stack.callback(_leave, ray)
-            with private_home(Path(folder)) as own:
+            with private_home(Path(folder)) as users_variables:
                 options = {"include_dashboard": False, "_node_ip_address": "127.0.0.1"}
                 _join(ray, address, num_cpus=core_count(), **options)
         else:
             stack.callback(_leave, ray)
             _join(ray, address)
-        yield Session(ray, own)
+        yield Session(ray, users_variables)
 
 
 @contextlib.contextmanager
@@ -75,24 +77,23 @@ def _one_node() -> Iterator[None]:
 
     Ray reads the variable as it is imported, which the caller may have done long ago.
     """
-    constants: Any = importlib.import_module("ray._private.ray_constants")
-    earlier, constants.ENABLE_RAY_CLUSTER = constants.ENABLE_RAY_CLUSTER, False
+    constants = importlib.import_module("ray._private.ray_constants")
+    earlier = constants.ENABLE_RAY_CLUSTER
+    vars(constants)["ENABLE_RAY_CLUSTER"] = False
     try:
         with changed({"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}):
             yield
     finally:
-        constants.ENABLE_RAY_CLUSTER = earlier
+        vars(constants)["ENABLE_RAY_CLUSTER"] = earlier
 
 
 @contextlib.contextmanager
 def _handlers_kept() -> Iterator[None]:
     """Ray puts in handlers of its own when it is imported, when it starts and when it ends."""
     main = threading.current_thread() is threading.main_thread()
-    handler, hook, traced = (
-        signal.getsignal(signal.SIGTERM),
-        sys.excepthook,
-        faulthandler.is_enabled(),
-    )
+    handler = signal.getsignal(signal.SIGTERM)
+    hook = sys.excepthook
+    traced = faulthandler.is_enabled()
     try:
         yield
     finally:

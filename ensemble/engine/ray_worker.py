@@ -43,7 +43,8 @@ class Worker:
         self._background = ThreadPoolExecutor(1)
         self._finished: deque[tuple[int, Record | list[Record]]] = deque()
         self._work: Future[None] = Future()
-        self._steps, self._worked = activity.steps, time.monotonic()
+        self._steps = activity.steps
+        self._worked = time.monotonic()
 
     def identify(self) -> tuple[str, str]:
         return platform.node(), installed()
@@ -62,8 +63,11 @@ class Worker:
         if wait([self._work], seconds).done:
             self._work.result()
         records = [self._finished.popleft() for _ in range(len(self._finished))]
-        compiling, before, self._steps = activity.being_compiled(), self._steps, activity.steps
-        if (worked := bool(records) or before != self._steps) or members:
+        compiling = activity.being_compiled()
+        earlier_steps = self._steps
+        self._steps = activity.steps
+        worked = bool(records) or earlier_steps != self._steps
+        if worked or members:
             self._worked = time.monotonic()
         patient = time.monotonic() < self._worked + _LONGEST_COMPILATION
         active = worked or (bool(compiling) and patient)
@@ -72,7 +76,9 @@ class Worker:
     def _fit(self, members: list[Any]) -> None:
         places = {member: place for place, member in enumerate(members)}
         if isinstance(members[0], AbstractTask):
-            self._fitter.run(members, lambda task, own: self._finished.append((places[task], own)))
+            self._fitter.run(
+                members, lambda task, records: self._finished.append((places[task], records))
+            )
             return
         self._fitter.fit(
             members, lambda fit: self._finished.append((places[fit.member], to_record(fit)))

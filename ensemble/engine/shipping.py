@@ -29,16 +29,16 @@ class _Parcel(list[Any]):
 
 def _code(members: list[Any]) -> tuple[list[tuple[type, Any]], set[type], list[Any]]:
     """The user's classes in the models, the classes of the settings, and the code of tasks."""
-    tasks = [one for one in members if isinstance(one, AbstractTask)]
+    tasks = [task for task in members if isinstance(task, AbstractTask)]
     assessments = {member.assessment for member in members if not isinstance(member, AbstractTask)}
-    assessments |= {one for task in tasks for one in task.assessments}
-    nodes = [node for one in assessments for node in users_nodes(one.model)]
-    schemas = {type(one.scenario.settings) for one in assessments}
-    return nodes, schemas, [one for task in tasks for one in task.code]
+    assessments |= {assessment for task in tasks for assessment in task.assessments}
+    nodes = [node for assessment in assessments for node in users_nodes(assessment.model)]
+    schemas = {type(assessment.scenario.settings) for assessment in assessments}
+    return nodes, schemas, [code for task in tasks for code in task.code]
 
 
 def _packed(members: list[Any]) -> bytes:
-    cloudpickle: Any = importlib.import_module("ray.cloudpickle.cloudpickle")
+    cloudpickle = importlib.import_module("ray.cloudpickle.cloudpickle")
     code = fingerprint(*_code(members))
     added = code.modules.keys() - {"__main__", *cloudpickle.list_registry_pickle_by_value()}
 
@@ -48,8 +48,9 @@ def _packed(members: list[Any]) -> bytes:
 
     for name in added:
         cloudpickle.register_pickle_by_value(code.modules[name])
+    buffer = io.BytesIO()
     try:
-        Pickler(buffer := io.BytesIO()).dump((members, code.imported_late))
+        Pickler(buffer).dump((members, code.imported_late))
     except (pickle.PicklingError, TypeError) as error:
         remedy = "Keep open files and the like out of its equations, or run without `--ray`."
         raise InputError(f"A plug-in cannot be sent to Ray's workers ({error}). {remedy}") from None
@@ -72,6 +73,9 @@ def _with_fields(obj: Any, reduced: Any) -> Any:
         return reduced
     make, (kind, name, bases, namespace, *more), *rest = reduced
     fields = dataclasses.fields(obj)  # pyright: ignore[reportArgumentType]
-    own = {one.name: dataclasses.field(metadata=dict(one.metadata), kw_only=True) for one in fields}
-    namespace = namespace | own | {"__annotations__": dict.fromkeys(own, Any)}
+    declared = {
+        field.name: dataclasses.field(metadata=dict(field.metadata), kw_only=True)
+        for field in fields
+    }
+    namespace = namespace | declared | {"__annotations__": dict.fromkeys(declared, Any)}
     return make, (kind, name, bases, namespace, *more), *rest

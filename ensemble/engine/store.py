@@ -20,16 +20,21 @@ from ...scenarios.errors import InputError
 from ...scenarios.output_folder import patiently
 from .records import Record
 
-_SECONDS, _FITS = 2.0, 256  # a chunk is written when either has passed
+# A chunk is written when either has passed.
+_SECONDS = 2.0
+_FITS = 256
 
 
 class Store:
     def __init__(self, folder: Path) -> None:
-        self.folder, self.notices = folder, []
+        self.folder = folder
+        self.notices: list[str] = []
         self._stored: dict[str, tuple[Any, np.ndarray]] = {}
         self._new: dict[str, Record] = {}
-        self._lock, self._written = threading.Lock(), time.monotonic()
-        self._writing, self._closed = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._written = time.monotonic()
+        self._writing = threading.Lock()
+        self._closed = False
         for path in folder.glob("*.partial"):
             _discard(path)
         for path in sorted(folder.glob("*.npz")):
@@ -49,11 +54,12 @@ class Store:
         """A fit stays in memory until it is on disk, so a write that is interrupted loses none."""
         with self._writing:
             with self._lock:
-                records, self._written = dict(self._new), time.monotonic()
+                records = dict(self._new)
+                self._written = time.monotonic()
             if records and not self._closed:
                 self._write(records)
             with self._lock:
-                self._new = {key: one for key, one in self._new.items() if key not in records}
+                self._new = {key: record for key, record in self._new.items() if key not in records}
 
     def close(self) -> None:
         """Threads may outlive an interrupted run, and must not write once the folder is free."""
@@ -64,9 +70,10 @@ class Store:
                 self._closed = True
 
     def _write(self, records: dict[str, Record]) -> None:
-        arrays, offset = [np.zeros(0)], 0
+        arrays = [np.zeros(0)]
+        offset = 0
 
-        def packed(value: Any) -> Any:
+        def packed(value: np.ndarray) -> list[object]:
             nonlocal offset
             arrays.append(np.ravel(value).astype(float))
             offset += value.size
@@ -93,7 +100,8 @@ class Store:
                 patiently(lambda: path.open("rb")) as file,
                 np.load(file, allow_pickle=False) as archive,
             ):
-                records, numbers = json.loads(archive["text"].tobytes()), archive["numbers"]
+                records = json.loads(archive["text"].tobytes())
+                numbers = archive["numbers"]
             self._stored |= {key: (record, numbers) for key, record in records.items()}
         except PermissionError:
             self.notices.append(f"{path} could not be opened, so its fits are made again.")

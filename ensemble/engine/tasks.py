@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...scenarios.assessment import Assessment
-from ..hardware.devices import Hardware
+from ..hardware.devices import Device, Hardware
 from .records import Record
 
 
@@ -20,7 +20,7 @@ class AbstractTask(abc.ABC):
         """Any other code of the user's that it needs."""
 
     @abc.abstractmethod
-    def run(self, hardware: Hardware, device: Any) -> list[Record]: ...
+    def run(self, hardware: Hardware, device: Device) -> list[Record]: ...
 
 
 Done = Callable[[AbstractTask, list[Record]], None]

@@ -24,12 +24,12 @@ def step() -> None:
 @contextlib.contextmanager
 def compiling(*names: str) -> Iterator[None]:
     """The programs of these functions are being compiled meanwhile."""
-    own = {object(): name for name in names}
-    _compiling.update(own)
+    by_key = {object(): name for name in names}
+    _compiling.update(by_key)
     try:
         yield
     finally:
-        for key in own:
+        for key in by_key:
             del _compiling[key]
             step()
 
@@ -50,7 +50,8 @@ def meanwhile(chore: Callable[[], Any]) -> Iterator[None]:
 
 def wait_for(futures: Collection[Future[Any]]) -> None:
     """Raises the first error. On Windows, Ctrl-C cannot end a wait that has no timeout."""
-    if futures and (chores := _chores.get(None)):
+    chores = _chores.get(None)
+    if futures and chores:
         chores.pop()()
     while futures:
         done, futures = wait(futures, 0.1, FIRST_EXCEPTION)
@@ -64,7 +65,8 @@ def interruptibly(task: Callable[[], T]) -> T:
         return task()
     pool = ThreadPoolExecutor(1)
     try:
-        wait_for([future := pool.submit(task)])
+        future = pool.submit(task)
+        wait_for([future])
     finally:
         pool.shutdown(wait=False)
     return future.result()

@@ -108,7 +108,9 @@ def write_whole(path: Path, content: bytes) -> None:
 def load(path: Path, device: Any) -> Any:
     """None if the entry is missing or damaged, which costs only a compilation."""
     try:
-        checksum, content = (data := path.read_bytes())[:32], data[32:]
+        data = path.read_bytes()
+        checksum = data[:32]
+        content = data[32:]
         if hashlib.sha256(content).digest() != checksum:
             return None
         parts, outline, calls_library, machine_code = pickle.loads(content)
@@ -129,7 +131,8 @@ def save(path: Path, program: Any, result: Any) -> None:
     """Keeps the folder under its size by removing what was used least recently."""
     with contextlib.suppress(OSError, ValueError, TypeError, AttributeError, pickle.PicklingError):
         outline = result.unflatten(range(result.num_leaves))  # Equinox's structures do not pickle
-        if not (text := program.as_text()):
+        text = program.as_text()
+        if not text:
             return
         machine_code = library.called_by(text)
         calls_library = bool({*re.findall('custom_call_target="(.*?)"', text)} - {*machine_code})
@@ -139,7 +142,8 @@ def save(path: Path, program: Any, result: Any) -> None:
         entries = [(file.stat(), file) for file in path.parent.glob("*.program")]
         total = 0
         for status, file in sorted(entries, key=lambda pair: -pair[0].st_mtime):
-            if (total := total + status.st_size) > _MOST_BYTES:
+            total += status.st_size
+            if total > _MOST_BYTES:
                 file.unlink()
 
 

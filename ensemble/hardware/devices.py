@@ -37,7 +37,7 @@ _CPU_OPTIONS = {
 class Hardware:
     """`workers` has the device of each thread: every GPU once, or the CPU once for each core."""
 
-    workers: tuple[Any, ...]
+    workers: tuple[Device, ...]
     lanes: int | None = None  # None: sized for the device
     notice: str = ""
 
@@ -45,7 +45,8 @@ class Hardware:
     def find(cls, kind: str = "auto", cores: int | None = None) -> "Hardware":
         if kind not in ("auto", "cpu", "gpu"):
             raise InputError(f"There is no device `{kind}`. Use auto, cpu or gpu.")
-        if kind != "cpu" and (gpus := backends.gpus()):
+        gpus = () if kind == "cpu" else backends.gpus()
+        if gpus:
             return cls(gpus)
         failure = backends.gpu_failure()
         cause = f" The GPU did not start: {failure}." if failure else ""
@@ -70,7 +71,8 @@ class Hardware:
 
     @property
     def description(self) -> str:
-        first, count = self.workers[0], len(self.workers)
+        first = self.workers[0]
+        count = len(self.workers)
         return f"{count} CPU cores" if first.platform == "cpu" else f"{count} x {first.device_kind}"
 
     def width(self, n_members: int, memory: Callable[[int], int]) -> int:
@@ -79,12 +81,13 @@ class Hardware:
             return CPU_LANES
         wanted = n_members / len(self.workers)
         width = self.lanes or min(2 ** int(np.ceil(np.log2(max(wanted, CPU_LANES)))), _MOST_LANES)
-        if limit := (self.workers[0].memory_stats() or {}).get("bytes_limit"):
+        limit = (self.workers[0].memory_stats() or {}).get("bytes_limit")
+        if limit:
             width >>= max(int(np.ceil(np.log2(memory(width) / (limit / 2)))), 0)
         return max(width, 1)
 
 
-def narrower(device: Any, width: int) -> int:
+def narrower(device: Device, width: int) -> int:
     """The width to which a batch's last members move. Each width costs a compilation."""
     if device.platform == "cpu":
         return max(width // 8, min(width, CPU_LANES))

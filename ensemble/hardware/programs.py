@@ -12,7 +12,7 @@ import numpy as np
 
 from ...kernels.batching.target import Target, tracing_for
 from . import activity, cache, machine_code, mappings
-from .devices import compiler_options, known_options, target_of
+from .devices import Device, compiler_options, known_options, target_of
 from .user_code import fingerprint, is_users, users_nodes
 
 BLOCK = 512  # draws in one call
@@ -56,7 +56,7 @@ def structure(tree: Any) -> Hashable:
     return definition, tuple((leaf.shape, leaf.dtype) for leaf in leaves)
 
 
-def compiled(function: Callable[..., T], device: Any, *arguments: Any) -> Callable[..., T]:
+def compiled(function: Callable[..., T], device: Device, *arguments: Any) -> Callable[..., T]:
     """The float64 program for arguments like these.
 
     It takes any trees with the same leaves. Results stay on the device if the first array that is
@@ -66,22 +66,27 @@ def compiled(function: Callable[..., T], device: Any, *arguments: Any) -> Callab
 
     def run(*arguments: Any) -> T:
         with jax.enable_x64(True), jax.default_device(device):
-            found = program(*(leaves := jax.tree.leaves(arguments)))
+            leaves = jax.tree.leaves(arguments)
+            outputs = program(*leaves)
             stays = leaves and isinstance(leaves[0], jax.Array)
-            found = result.unflatten(found if stays else map(np.array, found))
+            outcome = result.unflatten(outputs if stays else map(np.array, outputs))
         activity.step()
-        return found
+        return outcome
 
     return run
 
 
-def call(function: Callable[..., T], device: Any, *arguments: Any) -> T:
+def call(function: Callable[..., T], device: Device, *arguments: Any) -> T:
     """The results as NumPy arrays."""
     return jax.tree.map(np.asarray, compiled(function, device, *arguments)(*arguments))
 
 
 def in_blocks(
-    function: Callable[..., T], device: Any, shared: Sequence[Any], drawn: Any, block: int = BLOCK
+    function: Callable[..., T],
+    device: Device,
+    shared: Sequence[Any],
+    drawn: Any,
+    block: int = BLOCK,
 ) -> T:
     """`function(*shared, drawn)` for any number of draws, by a program for `block` of them."""
     count = len(jax.tree.leaves(drawn)[0])
@@ -92,48 +97,52 @@ def in_blocks(
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)
 
 
-def memory(function: Callable[..., Any], device: Any, *arguments: Any) -> int:
+def memory(function: Callable[..., Any], device: Device, *arguments: Any) -> int:
     """The bytes that the compiled program needs on its device."""
     sizes = _program(function, device, arguments)[0].memory_analysis()
     return sizes.temp_size_in_bytes + sizes.argument_size_in_bytes + sizes.output_size_in_bytes
 
 
-def _program(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
+def _program(function: Callable[..., Any], device: Device, arguments: tuple[Any, ...]) -> Any:
     return machine_code.falling_back(lambda: _for_target(function, device, arguments))
 
 
-def _for_target(function: Callable[..., Any], device: Any, arguments: tuple[Any, ...]) -> Any:
+def _for_target(function: Callable[..., Any], device: Device, arguments: tuple[Any, ...]) -> Any:
     target = target_of(device.platform)
     key = (function, device, structure(arguments), target)
 
     def make() -> Any:
         with _locks.setdefault(key, threading.Lock()):
-            if not (found := _programs.get(key)):
+            program = _programs.get(key)
+            if not program:
                 make_room()
                 with jax.enable_x64(True), jax.default_device(device):
-                    found = _programs[key] = _load_or_compile(function, device, target, arguments)
-        return found
+                    program = _programs[key] = _load_or_compile(function, device, target, arguments)
+        return program
 
     return _programs.get(key) or activity.interruptibly(make)
 
 
 def _load_or_compile(
-    function: Callable[..., Any], device: Any, target: Target, arguments: tuple[Any, ...]
+    function: Callable[..., Any], device: Device, target: Target, arguments: tuple[Any, ...]
 ) -> Any:
     """A program from leaves to leaves, and the tree structure of its result."""
     options = compiler_options(device.platform, function.__name__ in _HOT)
     name = (function.__module__, function.__qualname__)
     description = repr((*name, structure(arguments), options, target))
-    users = [function] * is_users(function.__module__) + users_nodes(arguments)
-    path = cache.entry(description, code := fingerprint(users).digest, device)
-    if path and (stored := cache.load(path, device)):
+    users_function = [function] if is_users(function.__module__) else []
+    code = fingerprint(users_function + users_nodes(arguments)).digest
+    path = cache.entry(description, code, device)
+    stored = cache.load(path, device) if path else None
+    if stored:
         return stored
-    (leaves, given), results = jax.tree.flatten(arguments), []
+    leaves, given = jax.tree.flatten(arguments)
+    results = []
 
     def flat(*leaves: Any) -> list[Any]:
-        found, result = jax.tree.flatten(function(*given.unflatten(leaves)))
+        outputs, result = jax.tree.flatten(function(*given.unflatten(leaves)))
         results.append(result)
-        return found
+        return outputs
 
     if path and jax.config.values["jax_compilation_cache_dir"]:
         # What JAX loads from its own cache cannot be stored again, so it must not find this.

@@ -40,19 +40,23 @@ def is_users(module: str | None) -> bool:
         return False
     if top in plugin_packages or top == "__main__":
         return True
-    if (loaded := sys.modules.get(top)) is not None:
+    loaded = sys.modules.get(top)
+    if loaded is not None:
         places = [getattr(loaded, "__file__", None), *getattr(loaded, "__path__", ())]
     else:
         spec = importlib.util.find_spec(top)
         places = [spec.origin, *(spec.submodule_search_locations or ())] if spec else []
-    return not any({"site-packages", "dist-packages"} & {*Path(one or "").parts} for one in places)
+    return not any(
+        {"site-packages", "dist-packages"} & {*Path(place or "").parts} for place in places
+    )
 
 
 def users_nodes(tree: Any) -> list[tuple[type, Any]]:
     """The user's classes in a tree of arrays, each with its static fields."""
 
     def nodes(definition: Any) -> Iterator[tuple[type, Any]]:
-        if (node := definition.node_data()) and is_users(node[0].__module__):
+        node = definition.node_data()
+        if node and is_users(node[0].__module__):
             yield node
         for child in definition.children():
             yield from nodes(child)
@@ -61,7 +65,8 @@ def users_nodes(tree: Any) -> list[tuple[type, Any]]:
 
 
 def fingerprint(*roots: Any) -> Fingerprint:
-    walker = _Walker(buffer := io.BytesIO())
+    buffer = io.BytesIO()
+    walker = _Walker(buffer)
     try:
         walker.dump(roots)
     except Exception:  # any object may refuse to be pickled, in its own way
@@ -144,7 +149,8 @@ def _function(function: FunctionType, imported: dict[str, ModuleType]) -> list[A
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):
             cells.append(cell.cell_contents)
-    space, reads = function.__globals__, {}
+    space = function.__globals__
+    reads = {}
     if is_users(space.get("__name__", "__main__")):
         for code in _nested(function.__code__):
             steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
@@ -152,10 +158,11 @@ def _function(function: FunctionType, imported: dict[str, ModuleType]) -> list[A
                 if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in space:
                     reads[step.argval] = space[step.argval]
                 elif step.opname == "IMPORT_NAME":
-                    level, names = steps[i - 2].argval, steps[i - 1].argval
-                    found = _imported(step.argval, space, names, level)
-                    imported |= found
-                    reads |= {f"import {name}": module for name, module in found.items()}
+                    level = steps[i - 2].argval
+                    names = steps[i - 1].argval
+                    modules = _imported(step.argval, space, names, level)
+                    imported |= modules
+                    reads |= {f"import {name}": module for name, module in modules.items()}
     return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, reads]
 
 

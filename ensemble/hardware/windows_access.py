@@ -9,12 +9,16 @@ from typing import Any
 _TRUSTED = {"SY", "BA", "LA", "OW", "CO"}
 _READING = {"FR", "FX", "GR", "GX", "RC", "CC", "SW", "WP", "LO"}
 _READING_BITS = 0xA01200A9
-_FILE, _OWNER_AND_ACCESS, _TOKEN_USER, _THIS_PROCESS_TOKEN = 1, 0x5, 1, -4
+_FILE = 1
+_OWNER_AND_ACCESS = 0x5
+_TOKEN_USER = 1
+_THIS_PROCESS_TOKEN = -4
 
 
 def only_for(user: str, descriptor: str) -> bool:
     """Whether no account but this SID, and those that can do anything anyway, may write."""
-    trusted, owner = {user, *_TRUSTED}, re.match(r"O:(S-[\d-]+|\w\w)", descriptor)
+    trusted = {user, *_TRUSTED}
+    owner = re.match(r"O:(S-[\d-]+|\w\w)", descriptor)
     _, listed, rules = descriptor.partition("D:")
     if not owner or owner[1] not in trusted or not listed or "NO_ACCESS_CONTROL" in rules:
         return False
@@ -32,10 +36,15 @@ def only_for(user: str, descriptor: str) -> bool:
 def is_private(folder: Path) -> bool:
     """Raises `OSError` if Windows will not say."""
     windows: Any = ctypes
-    security, memory = windows.WinDLL("advapi32"), windows.WinDLL("kernel32")
-    descriptor, text, sid = ctypes.c_void_p(), ctypes.c_wchar_p(), ctypes.c_wchar_p()
-    user, size = (ctypes.c_void_p * 64)(), ctypes.c_ulong()
-    token, unused = ctypes.c_void_p(_THIS_PROCESS_TOKEN), (None,) * 4
+    security = windows.WinDLL("advapi32")
+    memory = windows.WinDLL("kernel32")
+    descriptor = ctypes.c_void_p()
+    text = ctypes.c_wchar_p()
+    sid = ctypes.c_wchar_p()
+    user = (ctypes.c_void_p * 64)()
+    size = ctypes.c_ulong()
+    token = ctypes.c_void_p(_THIS_PROCESS_TOKEN)
+    unused = (None,) * 4
     try:
         failed = security.GetNamedSecurityInfoW(
             str(folder), _FILE, _OWNER_AND_ACCESS, *unused, ctypes.pointer(descriptor)

@@ -8,14 +8,14 @@ import numpy as np
 from jaxtyping import Float
 
 from ...scenarios.schema.study import Ensemble
-from ..appraisal.diagnostics.hindcast import Hindcast, Target
+from ..appraisal.diagnostics.hindcast import ForecastTarget, Hindcast
 from ..engine.fit import Fit
 from ..runs.mohn import loses_data
 from ..runs.scenario_fits import ScenarioFits
 from .weight_rules import AKAIKE, method_within
 
 Weights = Float[np.ndarray, " member"]
-Errors = dict[Target, float]
+Errors = dict[ForecastTarget, float]
 """The log error of each forecast one year ahead. It is infinite where there is no forecast."""
 
 
@@ -56,7 +56,8 @@ def weigh(
     """The weights of the scenarios that have evidence. They sum to 1, or are all 0."""
     inner: dict[str, dict[str, float]] = {}
     for group, names in groups.items():
-        if members := {name: evidence[name] for name in sorted(names) if name in evidence}:
+        members = {name: evidence[name] for name in sorted(names) if name in evidence}
+        if members:
             shares = _within(method_within(settings, group), members, settings.prior_weights)
             if shares.any():
                 inner[group] = dict(zip(members, shares / shares.sum(), strict=True))
@@ -71,12 +72,11 @@ def weigh(
             errors.append(_mean_errors(method, members, settings.prior_weights))
         between = skill(errors)
     between = between / (between.sum() or 1)
-    found = {
-        n: float(w * share)
-        for w, own in zip(between, inner.values(), strict=True)
-        for n, share in own.items()
-    }
-    return dict.fromkeys(evidence, 0.0) | found
+    weights = dict.fromkeys(evidence, 0.0)
+    for group_weight, shares in zip(between, inner.values(), strict=True):
+        for name, share in shares.items():
+            weights[name] = float(group_weight * share)
+    return weights
 
 
 def _within(
@@ -84,7 +84,7 @@ def _within(
     members: Mapping[str, Evidence],
     prior: Mapping[str, float] | None,
 ) -> Weights:
-    fits = [one.fit for one in members.values()]
+    fits = [evidence.fit for evidence in members.values()]
     if not isinstance(method, str):
         return np.array([method[name] for name in members], float)
     if method in AKAIKE:
@@ -94,19 +94,19 @@ def _within(
             odds = np.log([prior[name] if prior else 1.0 for name in members])
         return from_logs(odds + [log_marginal(fit) for fit in fits])
     if method == "stacking":
-        usable, years = _common([one.predictive for one in members.values()])
+        usable, years = _common([evidence.predictive for evidence in members.values()])
         weights = np.zeros(len(fits))
         if years:
             rows = [
-                [one.predictive[y] for y in years] for one in members.values() if one.predictive
+                [evidence.predictive[y] for y in years]
+                for evidence in members.values()
+                if evidence.predictive
             ]
             weights[usable] = stacked(np.array(rows))
         return weights
-    return (
-        skill([one.errors for one in members.values()])
-        if method == "hindcast"
-        else np.ones(len(fits))
-    )
+    if method == "hindcast":
+        return skill([evidence.errors for evidence in members.values()])
+    return np.ones(len(fits))
 
 
 def from_logs(logs: Sequence[float] | Weights) -> Weights:
@@ -120,7 +120,8 @@ def stacked(log_densities: Float[np.ndarray, "member year"]) -> Weights:
     density = np.exp(log_densities - log_densities.max(0))
     weights = np.full(len(density), 1 / len(density))
     for _ in range(100_000):
-        before, weights = weights, weights * (density / (weights @ density)).mean(1)
+        before = weights
+        weights = weights * (density / (weights @ density)).mean(1)
         if np.abs(weights - before).max() < 1e-10:
             break
     return np.where(weights > 1e-6, weights, 0.0)

@@ -33,15 +33,17 @@ Observation = tuple[str, int | None, int, float]
 
 def groups(prepared: Prepared) -> dict[str, list[Assessment]]:
     """Without `group_by`, one group whose name is empty."""
-    chosen, found = prepared.ensemble.group_by or [], {}
-    for one in prepared.assessments:
-        levels = {"model": one.scenario.settings.model, **one.scenario.origin.levels}
+    chosen = prepared.ensemble.group_by or []
+    grouped = {}
+    for assessment in prepared.assessments:
+        levels = {"model": assessment.scenario.settings.model, **assessment.scenario.origin.levels}
         axes = [chosen] if isinstance(chosen, str) else chosen
-        for axis in (axis for axis in axes if axis not in levels):
-            message = f"there is no axis `{axis}`. {suggestion(axis, levels)}"
-            raise prepared.origin.error("ensemble.group_by", message)
-        found.setdefault("/".join(levels[axis] for axis in axes), []).append(one)
-    return found
+        for axis in axes:
+            if axis not in levels:
+                message = f"there is no axis `{axis}`. {suggestion(axis, levels)}"
+                raise prepared.origin.error("ensemble.group_by", message)
+        grouped.setdefault("/".join(levels[axis] for axis in axes), []).append(assessment)
+    return grouped
 
 
 def method_within(settings: Ensemble, group: str) -> str | Mapping[str, float]:
@@ -52,8 +54,10 @@ def method_within(settings: Ensemble, group: str) -> str | Mapping[str, float]:
 
 def check_weights(prepared: Prepared) -> list[str]:
     """Refuse weights that would have no meaning. Returns notices."""
-    settings, origin, grouped = prepared.ensemble, prepared.origin, groups(prepared)
-    names = [one.name for one in prepared.assessments]
+    settings = prepared.ensemble
+    origin = prepared.origin
+    grouped = groups(prepared)
+    names = [assessment.name for assessment in prepared.assessments]
     _check_table(prepared, "weights", list(grouped) if settings.group_by else names)
     _check_table(prepared, "prior_weights", names)
     _check_screen(prepared)
@@ -62,23 +66,26 @@ def check_weights(prepared: Prepared) -> list[str]:
         if settings.weights in LIKELIHOOD:
             message = 'between groups use "hindcast", "equal" or a table. Move this to `within`.'
             raise origin.error("ensemble.weights", message)
-        if fault := objection(settings.weights, prepared.assessments):
+        fault = objection(settings.weights, prepared.assessments)
+        if fault:
             raise origin.error("ensemble.weights", fault)
     elif "within" in settings.model_fields_set:
         raise origin.error("ensemble.within", "this has no effect alone. Add `group_by`.")
 
-    notices, methods = [], [method_within(settings, group) for group in grouped]
+    notices = []
+    methods = [method_within(settings, group) for group in grouped]
     if settings.prior_weights and "bayes" not in methods:
         raise origin.error("ensemble.prior_weights", 'these are for "bayes" weights. Remove them.')
     for method, members in zip(methods, grouped.values(), strict=True):
-        if fault := objection(method, members):
+        fault = objection(method, members)
+        if fault:
             raise origin.error(
                 "ensemble.within" if settings.group_by else "ensemble.weights", fault
             )
         if method in LIKELIHOOD and len(members) > 1:
             compared = _compared_conventions(members[0], _scored_years(method, members))
             notices += [convention.caveat for convention in compared.values() if convention.caveat]
-        if method in LIKELIHOOD and len({one.n_diffuse for one in members}) > 1:
+        if method in LIKELIHOOD and len({assessment.n_diffuse for assessment in members}) > 1:
             notices.append(
                 "The scenarios differ in how many states have a flat prior (through F groups or "
                 "break years). Such a prior has no scale, so their weights rest on a convention."
@@ -93,21 +100,25 @@ def objection(method: str | Mapping[str, float], members: Sequence[Assessment]) 
     if not isinstance(method, str) or method not in LIKELIHOOD:
         return None
     for member in members:
-        if fault := _lacks_criterion(method, member):
+        fault = _lacks_criterion(method, member)
+        if fault:
             return fault
     if len(members) == 1:
         return None
 
     scored = _scored_years(method, members)
     for member in members:
-        if fault := _sees_too_much(method, member, scored):
+        fault = _sees_too_much(method, member, scored)
+        if fault:
             return fault
     first, *others = members
     observed = _observations(first)
     for other in others:
-        if fault := _other_data(method, first, other, observed):
+        fault = _other_data(method, first, other, observed)
+        if fault:
             return fault
-        if fault := _other_conventions(method, first, other, scored):
+        fault = _other_conventions(method, first, other, scored)
+        if fault:
             return fault
     return _other_peels(members, len(scored)) if scored else None
 
@@ -139,8 +150,11 @@ def _scored_years(method: object, members: Sequence[Assessment]) -> range | None
     """The years that stacking predicts. None for a method that judges the whole fit."""
     if method != "stacking":
         return None
-    first = max(one.years.stop - one.scenario.settings.runs.retrospective for one in members)
-    return range(first, min(one.years.stop for one in members))
+    first = max(
+        assessment.years.stop - assessment.scenario.settings.runs.retrospective
+        for assessment in members
+    )
+    return range(first, min(assessment.years.stop for assessment in members))
 
 
 def _sees_too_much(method: str, member: Assessment, scored: range | None) -> str | None:
@@ -167,14 +181,16 @@ def _other_data(
     """`observed` is of the first."""
     pair = f"`{first.name}` and `{other.name}`"
     rule = f"{_title(method)} weights compare fits to the same observations"
-    if table := _other_sample_sizes(first, other):
+    table = _other_sample_sizes(first, other)
+    if table:
         return (
             f"{rule}, and a composition's are counts, but {pair} differ in `{table}.sample_size` "
             f"or its `sample_size_scale`. Give both the same. {_WAY_OUT}"
         )
     observed_by_other = _observations(other)
     unshared = (observed - observed_by_other) + (observed_by_other - observed)
-    if differing := sorted({series for series, *_ in unshared}):
+    differing = sorted({series for series, *_ in unshared})
+    if differing:
         return f"{rule}, but {pair} differ in {', '.join(differing)}. {_WAY_OUT}"
     if other.scenario.settings.model != first.scenario.settings.model:
         return f"{_title(method)} weights do not compare model families, as {pair} are. {_WAY_OUT}"
@@ -226,9 +242,9 @@ def _other_conventions(
 
 def _other_peels(members: Sequence[Assessment], n_peels: int) -> str | None:
     """A cut by series may take other observations from scenarios that have the same ones."""
-    if all(one.scenario.settings.runs.peel == "by_year" for one in members):
+    if all(assessment.scenario.settings.runs.peel == "by_year" for assessment in members):
         return None
-    first, *others = (base_member(one, len(one.free)) for one in members)
+    first, *others = (base_member(assessment, len(assessment.free)) for assessment in members)
     expected = _kept_by_peels(first, n_peels)
     for other in others:
         if _kept_by_peels(other, n_peels) != expected:
@@ -244,10 +260,16 @@ def _kept_by_peels(base: Member, n_peels: int) -> list[Counter[Observation]]:
 
 
 def _no_skill(members: Sequence[Assessment]) -> str | None:
-    for one in (one for one in members if not one.scenario.settings.runs.hindcast):
-        return f"hindcast weights need forecasts, and `{one.name}` makes none. Set `runs.hindcast`."
-    shared = set.intersection(*(set(_observations(one)) for one in members))
-    first = max(one.years.stop - one.scenario.settings.runs.hindcast for one in members)
+    for assessment in members:
+        if not assessment.scenario.settings.runs.hindcast:
+            return (
+                f"hindcast weights need forecasts, and `{assessment.name}` makes none. "
+                "Set `runs.hindcast`."
+            )
+    shared = set.intersection(*(set(_observations(assessment)) for assessment in members))
+    first = max(
+        assessment.years.stop - assessment.scenario.settings.runs.hindcast for assessment in members
+    )
     others = {"the catch", *(c.series for c in members[0].channels if c.is_table)}
     if not any(name not in others and year >= first for name, _, year, _ in shared):
         return (
@@ -277,21 +299,25 @@ def _observations(
 
 
 def _check_table(prepared: Prepared, key: str, names: list[str]) -> None:
-    table, origin = getattr(prepared.ensemble, key), prepared.origin
+    table = getattr(prepared.ensemble, key)
+    origin = prepared.origin
     if not isinstance(table, dict):
         return
     kind = "group" if prepared.ensemble.group_by and key != "prior_weights" else "scenario"
-    for name in (name for name in table if name not in names):
-        message = f"there is no such {kind}. {suggestion(name, names)}"
-        raise origin.error(["ensemble", key, name], message)
-    for name in (name for name in names if name not in table):
-        raise origin.error(["ensemble", key], f"`{name}` is missing. Give every {kind} a value.")
+    for name in table:
+        if name not in names:
+            message = f"there is no such {kind}. {suggestion(name, names)}"
+            raise origin.error(["ensemble", key, name], message)
+    for name in names:
+        if name not in table:
+            message = f"`{name}` is missing. Give every {kind} a value."
+            raise origin.error(["ensemble", key], message)
     if not any(table.values()):
         raise origin.error(["ensemble", key], "all are zero. Make at least one positive.")
 
 
 def _check_screen(prepared: Prepared) -> None:
-    every = [one.scenario.settings.runs for one in prepared.assessments]
+    every = [assessment.scenario.settings.runs for assessment in prepared.assessments]
     for check in prepared.ensemble.screen:
         needs = _NEEDS.get(check, ())
         if needs and not any(getattr(runs, key) for runs in every for key in needs):

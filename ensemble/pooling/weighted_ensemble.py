@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from jaxtyping import Shaped
@@ -34,30 +33,40 @@ class WeightedEnsemble:
 def weighted_ensemble(
     scenarios: Sequence[Appraisal], weighting: Weighting, reporting: Reporting
 ) -> WeightedEnsemble:
-    weights, interval = weighting.weights, reporting.interval
-    used = sorted((one for one in scenarios if weights.get(one.name)), key=lambda one: one.name)
+    weights = weighting.weights
+    interval = reporting.interval
+    used = sorted(
+        (scenario for scenario in scenarios if weights.get(scenario.name)),
+        key=lambda scenario: scenario.name,
+    )
     if not used:
         return WeightedEnsemble()
-    by_scenario = {one.name: one.distributions for one in used}
-    levels = {one.name: one.fits.assessment.scenario.origin.levels for one in used}
+    by_scenario = {scenario.name: scenario.distributions for scenario in used}
+    levels = {scenario.name: scenario.fits.assessment.scenario.origin.levels for scenario in used}
     distributions = pool(by_scenario, weights)
-    settings, basis = used[0].fits.assessment.scenario.settings, _basis(used)
+    settings = used[0].fits.assessment.scenario.settings
+    basis = _basis(used)
     status = status_rows(distributions, settings.reference_points.recent_years)
-    status = averaged(status, {one.name: one.status for one in used}, weights)
-    risk = averaged(risk_rows(distributions), {one.name: one.risk for one in used}, weights)
-    eqsim, notices = None, list(_notices(distributions, used))
-    if any(one.eqsim for one in used):
+    status = averaged(status, {scenario.name: scenario.status for scenario in used}, weights)
+    risk = averaged(
+        risk_rows(distributions), {scenario.name: scenario.risk for scenario in used}, weights
+    )
+    eqsim = None
+    notices = list(_notices(distributions, used))
+    if any(scenario.eqsim for scenario in used):
         from ..appraisal.advice.eqsim import pooled_eqsim
 
-        eqsim = pooled_eqsim({one.name: one.eqsim for one in used}, weights, levels, notices)
+        eqsim = pooled_eqsim(
+            {scenario.name: scenario.eqsim for scenario in used}, weights, levels, notices
+        )
     keys = {"run": "base", "replicate": 0}
     rows = {
         **advice_rows(distributions, settings, basis, interval),
         **status_tables(status, risk),
         "series": [keys | row for row in _series(distributions, used, weights, interval)],
         "parameters": [
-            {**keys, "parameter": name, **values(one.interval(interval))}
-            for name, one in of_kind(distributions, "parameter").items()
+            {**keys, "parameter": name, **values(distribution.interval(interval))}
+            for name, distribution in of_kind(distributions, "parameter").items()
         ],
         "weightings": list(_weightings(scenarios, weighting)),
         "variance": list(_variance(distributions, used, weights)),
@@ -66,8 +75,9 @@ def weighted_ensemble(
         rows["reference_points"] += limit_rows(_mean_limits(used, weights))  # of one kind of stock
     if eqsim:
         eqsim.add_to(rows)
-    if any(one.prospect for one in used):
-        prospects, points = {one.name: one.prospect for one in used}, eqsim.points if eqsim else {}
+    if any(scenario.prospect for scenario in used):
+        prospects = {scenario.name: scenario.prospect for scenario in used}
+        points = eqsim.points if eqsim else {}
         rows |= ensemble_tables(prospects, weights, points, interval, notices)
     source = sources(weights, levels, reporting.n_draws)
     sampled = sample(distributions, by_scenario, source)
@@ -75,29 +85,36 @@ def weighted_ensemble(
 
 
 def _mean_limits(used: Sequence[Appraisal], weights: Mapping[str, float]) -> dict[str, float]:
-    shares, limits = [weights[one.name] for one in used], {}
-    for name in used[0].limits if all(one.limits for one in used) else ():
-        levels = [one.limits[name] for one in used]
+    if not all(scenario.limits for scenario in used):
+        return {}
+    shares = [weights[scenario.name] for scenario in used]
+    limits = {}
+    for name in used[0].limits:
+        levels = [scenario.limits[name] for scenario in used]
         limits[name] = float(np.average(levels, weights=shares) if np.ptp(levels) else levels[0])
     return limits
 
 
 def _basis(used: Sequence[Appraisal]) -> str:
-    return " and ".join(sorted({one.basis for one in used if one.basis}))
+    return " and ".join(sorted({scenario.basis for scenario in used if scenario.basis}))
 
 
 def _notices(distributions: Distributions, used: Sequence[Appraisal]) -> Iterator[str]:
-    if len({one.fits.assessment.years for one in used}) > 1:
+    if len({scenario.fits.assessment.years for scenario in used}) > 1:
         yield "The ensemble covers only the years that all its scenarios have."
-    every = dict.fromkeys(name for one in used for name in of_kind(one.distributions, "series"))
-    if missing := [name for name in every if ("series", name) not in distributions]:
+    every = dict.fromkeys(
+        name for scenario in used for name in of_kind(scenario.distributions, "series")
+    )
+    missing = [name for name in every if ("series", name) not in distributions]
+    if missing:
         yield f"The ensemble has no {', '.join(missing)}: its scenarios differ in these."
     options = dict.fromkeys(
-        key[1] for one in used for key in one.distributions if key[0] == "projection"
+        key[1] for scenario in used for key in scenario.distributions if key[0] == "projection"
     )
-    if missing := [one for one in options if ("projection", one, "catch") not in distributions]:
+    missing = [option for option in options if ("projection", option, "catch") not in distributions]
+    if missing:
         yield f"The ensemble lacks the options that its scenarios differ in: {', '.join(missing)}."
-    if len({one.basis for one in used}) > 1:
+    if len({scenario.basis for scenario in used}) > 1:
         yield f"The ensemble's status mixes {_basis(used)}: each scenario is against its own."
 
 
@@ -107,35 +124,39 @@ def _series(
     weights: Mapping[str, float],
     interval: float,
 ) -> Iterator[Block]:
-    estimates: list[Any] = [one.fits.base.estimates for one in used]
+    means = [
+        scenario.fits.base.estimates.means for scenario in used if scenario.fits.base.estimates
+    ]
     for name, distribution in of_kind(distributions, "series").items():
         years = distribution.years
         row = {"quantity": name, "year": years, **values(distribution.interval(interval))}
         yield row
-        if all(name in own.means for own in estimates):
+        if all(name in by_name for by_name in means):
             mean = sum(
-                weights[one.name]
-                * own.means[name][np.array(years) - one.fits.assessment.years.start]
-                for one, own in zip(used, estimates, strict=True)
+                weights[scenario.name]
+                * by_name[name][np.array(years) - scenario.fits.assessment.years.start]
+                for scenario, by_name in zip(used, means, strict=True)
             )
             yield row | {"quantity": f"{name}_bias_corrected", "estimate": mean}
 
 
 def _weightings(scenarios: Sequence[Appraisal], weighting: Weighting) -> Iterator[Block]:
     """The effective number of models, and status in the last year of catch, under each."""
-    keys = [("series", name) for name in RATIOS[:2]]
+    keys: list[tuple[str, ...]] = [("series", name) for name in RATIOS[:2]]
     for label, weights in weighting.alternatives.items():
-        used = [one for one in scenarios if weights.get(one.name)]
+        used = [scenario for scenario in scenarios if weights.get(scenario.name)]
         effective = 1 / sum(weight**2 for weight in weights.values())
         row = {"weighting": label, "used": label == weighting.label, "effective_models": effective}
         ratios = {
-            one.name: {k: one.distributions[k] for k in keys if k in one.distributions}
-            for one in used
+            scenario.name: {
+                k: scenario.distributions[k] for k in keys if k in scenario.distributions
+            }
+            for scenario in used
         }
-        distributions = pool(ratios, weights)  # pyright: ignore[reportArgumentType]
-        if status := averaged(
-            status_rows(distributions, 1), {o.name: o.status for o in used}, weights
-        ):
+        distributions = pool(ratios, weights)
+        by_scenario = {scenario.name: scenario.status for scenario in used}
+        status = averaged(status_rows(distributions, 1), by_scenario, weights)
+        if status:
             last = status[distributions[keys[1]].years[-1], 1]
             row |= {key: value for key, value in last.items() if key != "n_years"}
         yield row | {"basis": _basis(used)}
@@ -148,27 +169,31 @@ def _variance(
 
     Weights can tie axes together, so each axis gets what it adds to those before it.
     """
-    shares = np.array([weights[one.name] for one in used])
-    levels = [dict(one.fits.assessment.scenario.origin.levels) for one in used]
-    for name in (name for name in _DECOMPOSED if ("series", name) in distributions):
-        last = common_years([one.distributions["series", name].years for one in used])[-1:]
+    shares = np.array([weights[scenario.name] for scenario in used])
+    levels = [dict(scenario.fits.assessment.scenario.origin.levels) for scenario in used]
+    for name in _DECOMPOSED:
+        if ("series", name) not in distributions:
+            continue
+        series = [scenario.distributions["series", name] for scenario in used]
+        last = common_years([distribution.years for distribution in series])[-1:]
         with np.errstate(all="ignore"):
-            logs = [
-                np.log(one.distributions["series", name].over(last), dtype=float) for one in used
-            ]
+            logs = [np.log(distribution.over(last), dtype=float) for distribution in series]
             means, within = np.array([(x.mean(), x.var()) for x in logs]).T
         if not np.isfinite(means).all():
             continue
-        parts, design = {"within scenarios": shares @ within}, np.ones((len(used), 1))
+        parts = {"within scenarios": shares @ within}
+        design = np.ones((len(used), 1))
         left = shares @ (means - shares @ means) ** 2
         for axis in levels[0]:
-            own = np.array([one[axis] for one in levels])
-            design = np.hstack([design, own[:, None] == np.unique(own)])
+            level = np.array([by_axis[axis] for by_axis in levels])
+            design = np.hstack([design, level[:, None] == np.unique(level)])
             root = np.sqrt(shares)
             effects = np.linalg.lstsq(design * root[:, None], means * root)[0]
             remaining = shares @ (means - design @ effects) ** 2
-            parts[f"axis {axis}"], left = max(left - remaining, 0.0), remaining
-        parts |= {"interactions": left} if len(levels[0]) > 1 else {}
+            parts[f"axis {axis}"] = max(left - remaining, 0.0)
+            left = remaining
+        if len(levels[0]) > 1:
+            parts["interactions"] = left
         variance = np.array(list(parts.values()))
         share = variance / (variance.sum() or np.nan)
         yield {

@@ -22,41 +22,39 @@ _FLAT_WIDTH = 100.0  # of that range over the posterior's interval
 
 class Weighting:
     def __init__(self, prepared: Prepared, scenarios: Sequence[Appraisal]) -> None:
-        self._prepared, self._settings = prepared, prepared.ensemble
-        self._groups = {g: [one.name for one in own] for g, own in groups(prepared).items()}
-        self._bases = {one.name: one.fits.base for one in scenarios}
-        self._reasons = {one.name: self._left_out(one) for one in scenarios}
+        self._prepared = prepared
+        self._settings = prepared.ensemble
+        self._groups = {
+            group: [assessment.name for assessment in assessments]
+            for group, assessments in groups(prepared).items()
+        }
+        self._bases = {scenario.name: scenario.fits.base for scenario in scenarios}
+        self._reasons = {scenario.name: self._left_out(scenario) for scenario in scenarios}
         self._untested = [
-            f"The screen keeps {one.name} without its check of {row['check']}. {row['detail']}."
-            for one in scenarios
-            for row in one.rows["checks"]
-            if row["check"] in self._settings.screen and not self._reasons[one.name]
+            f"The screen keeps {scenario.name} without its check of {row['check']}. "
+            f"{row['detail']}."
+            for scenario in scenarios
+            for row in scenario.rows["checks"]
+            if row["check"] in self._settings.screen and not self._reasons[scenario.name]
             if row["detail"].startswith(UNTESTED)
         ]
-        checked = {row["check"] for one in scenarios for row in one.rows["checks"]}
+        checked = {row["check"] for scenario in scenarios for row in scenario.rows["checks"]}
         self._untested += [
             f"The screen's check of {check} judged no scenario, and so left none out."
             for check in self._settings.screen
             if check not in checked
         ]
         self._evidence = {
-            one.name: Evidence.of(one.fits, one.hindcast)
-            for one in scenarios
-            if not self._reasons[one.name]
+            scenario.name: Evidence.of(scenario.fits, scenario.hindcast)
+            for scenario in scenarios
+            if not self._reasons[scenario.name]
         }
         self.weights = weigh(self._settings, self._groups, self._evidence)
         for group, names in self._groups.items():
             methods = (method_within(self._settings, group), self._settings.weights)
-            for name in (name for name in names if self.weights.get(name) == 0):
-                own = self._evidence[name]
-                if ("hindcast" in methods and not own.errors) or (
-                    "stacking" in methods and not own.predictive
-                ):
-                    self._reasons[name] = (
-                        "too few of its peels converged and predicted an observation"
-                    )
-                elif "hindcast" in methods and np.isinf(list(own.errors.values())).any():
-                    self._reasons[name] = "a forecast one year ahead is zero or not finite"
+            for name in names:
+                if self.weights.get(name) == 0:
+                    self._reasons[name] = _why_no_weight(self._evidence[name], methods)
 
     @property
     def label(self) -> str:
@@ -79,13 +77,18 @@ class Weighting:
     @cached_property
     def alternatives(self) -> dict[str, dict[str, float]]:
         """The study's weights first."""
-        found, everyone = {self.label: self.weights}, {"": list(self._bases)}
-        members = [one for one in self._prepared.assessments if one.name in self._evidence]
-        for method in _ALTERNATIVES if len(members) > 1 else ():
-            if method not in found and not objection(method, members):
+        by_method = {self.label: self.weights}
+        everyone = {"": list(self._bases)}
+        members = [
+            assessment
+            for assessment in self._prepared.assessments
+            if assessment.name in self._evidence
+        ]
+        for method in _ALTERNATIVES:
+            if len(members) > 1 and method not in by_method and not objection(method, members):
                 settings = Ensemble(weights=method, prior_weights=self._settings.prior_weights)
-                found[method] = weigh(settings, everyone, self._evidence)
-        return {name: weights for name, weights in found.items() if any(weights.values())}
+                by_method[method] = weigh(settings, everyone, self._evidence)
+        return {name: weights for name, weights in by_method.items() if any(weights.values())}
 
     def rows(self) -> list[Block]:
         rows = {
@@ -124,19 +127,30 @@ class Weighting:
             if method_within(self._settings, group) == "bayes":
                 yield [self._bases[name] for name in names if name in self._evidence]
 
-    def _left_out(self, one: Appraisal) -> str:
-        if not one.fits.base.converged:
-            return f"its base fit failed ({one.fits.base.status.label})"
-        checks = [row for row in one.rows["checks"] if row["check"] in self._settings.screen]
+    def _left_out(self, scenario: Appraisal) -> str:
+        if not scenario.fits.base.converged:
+            return f"its base fit failed ({scenario.fits.base.status.label})"
+        checks = [row for row in scenario.rows["checks"] if row["check"] in self._settings.screen]
         failed = [f"{row['check']} ({row['detail']})" for row in checks if row["verdict"] == "fail"]
         return f"it fails the check of {' and '.join(failed)}" if failed else ""
+
+
+def _why_no_weight(evidence: Evidence, methods: Sequence[object]) -> str:
+    """Empty unless the scenario's peels are the cause."""
+    lacks_forecasts = "hindcast" in methods and not evidence.errors
+    lacks_densities = "stacking" in methods and not evidence.predictive
+    if lacks_forecasts or lacks_densities:
+        return "too few of its peels converged and predicted an observation"
+    if "hindcast" in methods and np.isinf(list(evidence.errors.values())).any():
+        return "a forecast one year ahead is zero or not finite"
+    return ""
 
 
 def _flat_priors(fits: Sequence[Fit]) -> Iterator[str]:
     """A vague prior lowers a marginal likelihood, which matters unless all scenarios have it."""
     priors = [{free.name: free.prior for free in fit.member.assessment.free} for fit in fits]
-    for fit, own in zip(fits, priors, strict=True):
-        for name, prior in own.items():
+    for fit, by_parameter in zip(fits, priors, strict=True):
+        for name, prior in by_parameter.items():
             if (
                 prior
                 and any(other.get(name) != prior for other in priors)

@@ -31,7 +31,9 @@ def hindcast_peels(prepared: Prepared, scenario: ScenarioFits) -> list[Member]:
     count = scenario.assessment.scenario.settings.runs.hindcast
     if not count:
         return []
-    as_written = next(one.scenario for one in prepared.assessments if one.name == scenario.name)
+    as_written = next(
+        built.scenario for built in prepared.assessments if built.name == scenario.name
+    )
     peels = []
     for cut in range(1, count + 1):
         inheriting = peel(child(scenario.base, "hindcast", cut), cut)
@@ -101,7 +103,7 @@ def _start(member: Member, base: Fit) -> Start:
         values[parameter.name] = parameter.start if estimate is None else estimate[0]
     theta = np.clip(to_theta(free, values, capacity), member.problem.lower, member.problem.upper)
     theta = np.where(np.isfinite(theta), theta, member.assessment.starts(capacity)[0])
-    same_parameters = list(values) == [one.name for one in base.member.assessment.free]
+    same_parameters = list(values) == [of_base.name for of_base in base.member.assessment.free]
     return Start(theta, base.states, base.start.hessian if same_parameters else None)
 
 

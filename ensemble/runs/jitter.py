@@ -14,39 +14,50 @@ from .scenario_fits import ScenarioFits
 
 
 def jitter(engine: Engine, scenarios: Sequence[ScenarioFits]) -> None:
-    by_name = {one.name: one for one in scenarios}
-    for fit in engine.fit([member for one in scenarios for member in _jittered(one.base)]):
+    by_name = {scenario.name: scenario for scenario in scenarios}
+    for fit in engine.fit(
+        [member for scenario in scenarios for member in _jittered(scenario.base)]
+    ):
         by_name[fit.name].refits.append(fit)
 
     better = []
-    for one in scenarios:
-        converged = [fit for fit in one.of("jitter") if fit.converged]
-        if best := min(converged, key=lambda fit: fit.objective, default=None):
-            gain = one.base.objective - best.objective
-            if gain > SAME_OBJECTIVE or (not one.base.converged and not gain < -SAME_OBJECTIVE):
-                better.append(one.base.member.but(start=best.start, retried=False))
+    for scenario in scenarios:
+        converged = [fit for fit in scenario.of("jitter") if fit.converged]
+        best = min(converged, key=lambda fit: fit.objective, default=None)
+        if best:
+            gain = scenario.base.objective - best.objective
+            if gain > SAME_OBJECTIVE or (
+                not scenario.base.converged and not gain < -SAME_OBJECTIVE
+            ):
+                better.append(scenario.base.member.but(start=best.start, retried=False))
     for fit in engine.fit(better):
-        one = by_name[fit.name]
+        scenario = by_name[fit.name]
         if fit.converged:
-            one.notices.append(
-                f"{one.name}: a jittered start found a better optimum, {fit.objective:.3f} against "
-                f"{one.base.objective:.3f} ({one.base.status.label}). It is now the base fit."
+            scenario.notices.append(
+                f"{scenario.name}: a jittered start found a better optimum, {fit.objective:.3f} "
+                f"against {scenario.base.objective:.3f} ({scenario.base.status.label}). It is now "
+                "the base fit."
             )
-            one.improvement = max(float(np.nan_to_num(one.base.objective - fit.objective)), 1e-9)
-            one.base = dataclasses.replace(fit, member=one.base.member)
+            scenario.improvement = max(
+                float(np.nan_to_num(scenario.base.objective - fit.objective)), 1e-9
+            )
+            scenario.base = dataclasses.replace(fit, member=scenario.base.member)
 
 
 def _jittered(base: Fit) -> list[Member]:
-    member, assessment = base.member, base.member.assessment
-    runs, estimated = assessment.scenario.settings.runs, member.estimated
+    member = base.member
+    assessment = base.member.assessment
+    runs = assessment.scenario.settings.runs
+    estimated = member.estimated
     if member.sampled or assessment.tuning:
         return []
-    centre, states = assessment.starts(len(estimated))[0], assessment.states
+    centre = assessment.starts(len(estimated))[0]
+    states = assessment.states
     if base.converged:  # a start near a limit would stay on its flat part, and test nothing
         centre, states, _ = off_limits(member, base.start) or base.start
     members = []
     for replicate in range(1, runs.jitter + 1):
-        one = member.but(run="jitter", replicate=replicate, retried=False)
-        noise = runs.jitter_sd * one.generator("start").standard_normal(len(centre))
-        members.append(one.but(start=Start(member.moved(centre, noise), states)))
+        jittered = member.but(run="jitter", replicate=replicate, retried=False)
+        noise = runs.jitter_sd * jittered.generator("start").standard_normal(len(centre))
+        members.append(jittered.but(start=Start(member.moved(centre, noise), states)))
     return members

@@ -29,7 +29,8 @@ def last_informed(peel: Fit, name: str) -> int:
 def _last_observed(peel: Fit, name: str) -> int:
     """As in SAM, a cut by series takes all but fishing in the last year with any data."""
     member = peel.member
-    assessment, quantity = member.assessment, member.assessment.quantities.get(name)
+    assessment = member.assessment
+    quantity = member.assessment.quantities.get(name)
     rows = list(quantity.informed_by or ()) if quantity else []
     if cuts_by_series(member) and (name == "recruitment" or not assessment.is_catch[rows].all()):
         rows = []
@@ -45,10 +46,13 @@ def mohn_rho(base: Fit, peels: Sequence[Fit], name: str) -> tuple[float, int]:
 
     Left out are peels that failed, lose no data, or end where the base's value is zero.
     """
+    if not base.converged:
+        return np.nan, 0
     differences = []
-    for peel in peels if base.converged else ():
+    for peel in peels:
         if peel.converged and loses_data(base, peel):
-            t, whole = last_informed(peel, name), base.series(name)
+            t = last_informed(peel, name)
+            whole = base.series(name)
             if whole[t] > _NEGLIGIBLE * np.fmax.reduce(whole):
                 differences.append(peel.series(name)[t] / whole[t] - 1)
     return float(np.mean(differences)) if differences else np.nan, len(differences)

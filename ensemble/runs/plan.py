@@ -1,7 +1,6 @@
 """The order of work: tuning, base fits, jitter, and then every refit as one batch."""
 
 import dataclasses
-from collections.abc import Iterator
 from functools import partial
 
 from ..engine.engine import Engine
@@ -17,7 +16,10 @@ from .tuning import tune, untuned
 
 def fit_bases(engine: Engine) -> list[ScenarioFits]:
     prepared = engine.prepared
-    members = [base_member(one, prepared.capacity(one)) for one in prepared.assessments]
+    members = [
+        base_member(assessment, prepared.capacity(assessment))
+        for assessment in prepared.assessments
+    ]
     members, notices = reweight_bases(engine, members)
     tuned = tune(engine, members)
     ready = [tuned[member].base.member if member in tuned else member for member in members]
@@ -25,19 +27,22 @@ def fit_bases(engine: Engine) -> list[ScenarioFits]:
     bases = {fit.name: fit for fit in engine.fit(ready)}
     scenarios = []
     for member in members:
-        one = tuned.get(member) or ScenarioFits(bases[member.name])
-        one.base = bases.get(member.name, one.base)
-        one.notices += [notices[member.name]] if member.name in notices else []
-        scenarios.append(one)
+        scenario = tuned.get(member) or ScenarioFits(bases[member.name])
+        scenario.base = bases.get(member.name, scenario.base)
+        if member.name in notices:
+            scenario.notices.append(notices[member.name])
+        scenarios.append(scenario)
     jitter(engine, scenarios)
     return scenarios
 
 
 def fit_refits(engine: Engine, scenarios: list[ScenarioFits]) -> None:
     """A hindcast's peel that is the same as the retrospective's is fitted once."""
-    sound = [one for one in scenarios if one.base.converged]
-    planned = engine.local.in_parallel([partial(planned_refits, engine, one) for one in sound])
-    members = [member for own in planned for member in own]
+    sound = [scenario for scenario in scenarios if scenario.base.converged]
+    planned = engine.local.in_parallel(
+        [partial(planned_refits, engine, scenario) for scenario in sound]
+    )
+    members = [member for of_scenario in planned for member in of_scenario]
     members += simulation.cross_tests(engine, sound)
 
     hindcasts = [member for member in members if member.run == "hindcast"]
@@ -47,7 +52,7 @@ def fit_refits(engine: Engine, scenarios: list[ScenarioFits]) -> None:
     twins = _retrospective_twins(members)
     distinct = [m for m in members if m not in twins and not m.assessment.tuning]
     fits: dict[Member, Fit] = dict(zip(distinct, engine.fit(distinct), strict=True))
-    by_name = {one.name: one for one in sound}
+    by_name = {scenario.name: scenario for scenario in sound}
     for member in members:
         if member in twins:
             fits[member] = dataclasses.replace(fits[twins[member]], member=member)
@@ -68,17 +73,17 @@ def _retrospective_twins(members: list[Member]) -> dict[Member, Member]:
     }
 
 
-def planned_refits(engine: Engine, one: ScenarioFits) -> list[Member]:
-    def members() -> Iterator[Member]:
-        base, runs = one.base, one.assessment.scenario.settings.runs
-        device = engine.local.device
-        yield from refits.peels(base, "retrospective", runs.retrospective)
-        yield from hindcast_peels(engine.prepared, one)
-        yield from refits.without_each_index(base) if runs.leave_one_out else ()
-        if not base.member.sampled:
-            yield from refits.profiles(base, engine.prepared.library)
-            yield from refits.bootstraps(base, runs.bootstrap, device)
-        yield from simulation.self_tests(one, device)
-        yield from simulation.null_studies(base, device)
-
-    return list(members())
+def planned_refits(engine: Engine, scenario: ScenarioFits) -> list[Member]:
+    base = scenario.base
+    runs = scenario.assessment.scenario.settings.runs
+    device = engine.local.device
+    members = refits.peels(base, "retrospective", runs.retrospective)
+    members += hindcast_peels(engine.prepared, scenario)
+    if runs.leave_one_out:
+        members += refits.without_each_index(base)
+    if not base.member.sampled:
+        members += refits.profiles(base, engine.prepared.library)
+        members += refits.bootstraps(base, runs.bootstrap, device)
+    members += simulation.self_tests(scenario, device)
+    members += simulation.null_studies(base, device)
+    return members

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
 
 import equinox as eqx
 import jax
@@ -18,6 +17,7 @@ from ...scenarios.preparation.prepare import profiled
 from ..engine.fit import Fit
 from ..engine.members import Member, Start, base_member, holding, observing, peel, with_values
 from ..hardware import programs
+from ..hardware.devices import Device
 
 SIMULATED_AT_ONCE = 32
 
@@ -35,7 +35,9 @@ def without_each_index(base: Fit) -> Iterator[Member]:
     used = {
         name: rows for name, rows in base.member.assessment.index_rows.items() if seen[rows].any()
     }
-    for replicate, (name, rows) in enumerate(used.items() if len(used) > 1 else (), 1):
+    if len(used) < 2:
+        return
+    for replicate, (name, rows) in enumerate(used.items(), 1):
         left = seen.copy()
         left[rows] = False
         yield observing(child(base, "leave_one_out", replicate, name), left, len(base.member.years))
@@ -52,20 +54,21 @@ def profiles(base: Fit, library: Library) -> Iterator[Member]:
     for replicate, (key, value) in enumerate(profile_points(assessment), 1):
         member = child(base, "profile", replicate, f"{key} = {value:g}")
         changed = profiled(assessment, library, key, value)
-        yield (
-            _held_at(member, key, value)
-            if changed is assessment
-            else rebuilt(base, member, changed)
-        )
+        if changed is assessment:
+            yield _held_at(member, key, value)
+        else:
+            yield rebuilt(base, member, changed)
 
 
 def _held_at(member: Member, name: str, value: float) -> Member:
     """The pivot goes, or the parameter would move with its partner."""
     assert member.start
     free = member.assessment.free
-    i = [one.name for one in free].index(name)
-    theta, centre = member.start.theta.copy(), np.array(member.problem.parameters.centre)
-    theta[i], centre[i] = free[i].unconstrain(value), 0.0
+    i = [parameter.name for parameter in free].index(name)
+    theta = member.start.theta.copy()
+    centre = np.array(member.problem.parameters.centre)
+    theta[i] = free[i].unconstrain(value)
+    centre[i] = 0.0
     problem = eqx.tree_at(lambda p: p.parameters.centre, member.problem, centre)
     return holding(member.but(problem=problem, start=member.start._replace(theta=theta)), [name])
 
@@ -73,16 +76,26 @@ def _held_at(member: Member, name: str, value: float) -> Member:
 def rebuilt(base: Fit, member: Member, assessment: Assessment) -> Member:
     """The member for other data or settings, which starts from the base's estimates by name."""
     assert base.estimates
-    if tuning := assessment.tuning:
+    tuning = assessment.tuning
+    if tuning:
         chosen = {tuning.entry: member.assessment.entries[tuning.entry]}
         assessment = dataclasses.replace(
             assessment, entries=assessment.entries | chosen, tuning=None
         )
-    capacity, free = max(len(member.estimated), len(assessment.free)), assessment.free
-    problem, found = base_member(assessment, capacity).problem, base.estimates.parameters
-    values = {one.name: found[one.name][0] if one.name in found else one.start for one in free}
+    capacity = max(len(member.estimated), len(assessment.free))
+    free = assessment.free
+    problem = base_member(assessment, capacity).problem
+    estimates = base.estimates.parameters
+    values = {
+        parameter.name: estimates[parameter.name][0]
+        if parameter.name in estimates
+        else parameter.start
+        for parameter in free
+    }
     theta = np.clip(to_theta(free, values, capacity), problem.lower, problem.upper)
-    alike = [one.name for one in free] == [one.name for one in member.assessment.free]
+    alike = [parameter.name for parameter in free] == [
+        parameter.name for parameter in member.assessment.free
+    ]
     start = Start(theta, assessment.states, base.start.hessian if alike else None)
     start = start if np.isfinite(theta).all() else None
     return member.but(assessment=assessment, problem=problem, start=start)
@@ -95,10 +108,10 @@ def resampled(
     noise: Float[Array, "draw channel year"],
 ) -> Float[Array, "draw channel year"]:
     p = problem.parameters(theta)
-    return jax.vmap(lambda one: problem.model.resample(p, states, one))(noise)
+    return jax.vmap(lambda errors: problem.model.resample(p, states, errors))(noise)
 
 
-def bootstraps(base: Fit, count: int, device: Any) -> list[Member]:
+def bootstraps(base: Fit, count: int, device: Device) -> list[Member]:
     """New observations about the base fit's states, wherever the base has one."""
     if not count:
         return []
@@ -112,9 +125,11 @@ def bootstraps(base: Fit, count: int, device: Any) -> list[Member]:
 
 def _seeded(member: Member) -> Member:
     """The refit with a seed of its own, if its model draws errors beyond the observations'."""
-    if not (name := member.assessment.bootstrap_seed):
+    name = member.assessment.bootstrap_seed
+    if not name:
         return member
     assert member.start
-    theta, names = member.start.theta.copy(), [free.name for free in member.assessment.free]
+    theta = member.start.theta.copy()
+    names = [free.name for free in member.assessment.free]
     theta[names.index(name)] = member.generator("errors").integers(1, 2**31)
     return member.but(start=member.start._replace(theta=theta))

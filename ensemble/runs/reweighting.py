@@ -1,24 +1,75 @@
 """Francis's reweighting: fit, scale the sample sizes of each composition, and repeat."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
-from ...kernels.model import States
+from ...kernels.arrays import AnyArray
+from ...kernels.model import COUNT_OFFSET, States
 from ...kernels.problem import Problem
+from ...scenarios.assessment import Composition
 from ...scenarios.preparation.prepare import build_assessment
 from ...scenarios.study.scenario import Scenario
 from ..engine.engine import Engine
 from ..engine.fit import Fit
 from ..engine.members import Member, base_member
 from ..hardware import programs
-from .samples import FEWEST_YEARS, Sample
 
 _MOST_ROUNDS = 20
 _SETTLED = 0.01  # the largest log multiplier
 _SCALES = (0.01, 100.0)
+FEWEST_YEARS = 5  # for the variance in Francis's multiplier
+
+
+class Sample(NamedTuple):
+    """A composition beside its fit: shares, in the years and at the ages that are fitted."""
+
+    years: Int[np.ndarray, " year"]
+    ages: Int[np.ndarray, " age"]
+    size: Float[np.ndarray, " year"]
+    observed: Float[np.ndarray, "age year"]
+    expected: Float[np.ndarray, "age year"]
+
+    @classmethod
+    def of(
+        cls, member: Member, composition: Composition, mean: Float[AnyArray, "channel year"]
+    ) -> "Sample":
+        """`mean` is the expected log observation."""
+        seen = member.seen[list(composition.rows), : len(member.years)]
+        rows = np.array(composition.rows)[seen.any(1)]
+        columns = np.flatnonzero(seen.any(0))
+
+        def shares(logs: AnyArray, least: float) -> np.ndarray:
+            counts = np.maximum(np.exp(logs[np.ix_(rows, columns)]) - COUNT_OFFSET, least)
+            return counts / counts.sum(0)
+
+        ages = np.array([member.assessment.channels[row].age for row in rows])
+        observed = shares(member.values, 0).round(14)
+        expected = shares(mean, 1e-15)
+        return cls(
+            np.array(member.years)[columns],
+            ages,
+            composition.sample_size[columns],
+            observed,
+            expected,
+        )
+
+    @property
+    def mean_ages(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Observed, expected, and the sd of the observed if the sample sizes are right."""
+        expected = self.ages @ self.expected
+        variance = ((self.ages[:, None] - expected) ** 2 * self.expected).sum(0)
+        return self.ages @ self.observed, expected, np.sqrt(variance / self.size)
+
+    @property
+    def multiplier(self) -> float:
+        """Of the sample sizes, by method TA1.8 of Francis (2011). NaN with too little data."""
+        observed, expected, sd = self.mean_ages
+        if len(self.years) < FEWEST_YEARS or sd.min() < 1e-6:
+            return np.nan
+        return 1 / max(float(np.var((observed - expected) / sd, ddof=1)), 1e-12)
 
 
 def reweight_bases(engine: Engine, bases: Sequence[Member]) -> tuple[list[Member], dict[str, str]]:
@@ -55,7 +106,9 @@ def reweight(
                 endings[original] = "stopped, since a fit failed"
                 continue
             latest[original] = fit.member.but(start=fit.start) if turn else original
-            now = np.array([one.scale for one in fit.member.assessment.compositions])
+            now = np.array(
+                [composition.scale for composition in fit.member.assessment.compositions]
+            )
             wanted = np.clip(now * _multipliers(engine, fit), *_SCALES)
             if np.abs(np.log(wanted / now)).max(initial=0) < _SETTLED:
                 at_end = np.isin(now, _SCALES).any()
@@ -79,18 +132,19 @@ def expected_mean(
 
 def _multipliers(engine: Engine, fit: Fit) -> Float[np.ndarray, " composition"]:
     member = fit.member
-    mean: Any = programs.call(
-        expected_mean, engine.local.device, member.problem, fit.theta, fit.states
-    )
-    found = [Sample.of(member, one, mean).multiplier for one in member.assessment.compositions]
-    return np.nan_to_num(np.array(found), nan=1.0)
+    mean = programs.call(expected_mean, engine.local.device, member.problem, fit.theta, fit.states)
+    multipliers = [
+        Sample.of(member, composition, mean).multiplier
+        for composition in member.assessment.compositions
+    ]
+    return np.nan_to_num(np.array(multipliers), nan=1.0)
 
 
 def _scaled(member: Member, scales: Float[np.ndarray, " composition"]) -> Scenario:
     """The scales become keys of the scenario, so that refits inherit them."""
     scenario = member.assessment.scenario
-    for one, scale in zip(member.assessment.compositions, scales, strict=True):
-        scenario = scenario.with_value(one.scale_key, float(f"{scale:.4g}"))
+    for composition, scale in zip(member.assessment.compositions, scales, strict=True):
+        scenario = scenario.with_value(composition.scale_key, float(f"{scale:.4g}"))
     return scenario
 
 
@@ -98,7 +152,9 @@ def _outcome(member: Member, ending: str) -> str:
     compositions = member.assessment.compositions
     if not compositions:
         return "There are no compositions to reweight."
-    scales = ", ".join(f"{one.scale:g} for {one.label}" for one in compositions)
+    scales = ", ".join(
+        f"{composition.scale:g} for {composition.label}" for composition in compositions
+    )
     return (
         f"Francis's reweighting {ending}, with a `sample_size_scale` of {scales}. "
         f"A composition of under {FEWEST_YEARS} years keeps its own."

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from ...scenarios.assessment import Assessment
 from ..engine.fit import Fit, Interval
@@ -10,13 +12,13 @@ from ..engine.members import Member
 from ..rows import Block
 
 
-class Truth(NamedTuple):
+class SimulatedTruth(NamedTuple):
     """What lay behind a simulated stock. `kind` says what was drawn anew."""
 
     source: Assessment
     kind: str
-    series: dict[str, Any]
-    parameters: dict[str, Any]
+    series: dict[str, np.ndarray]
+    parameters: dict[str, np.ndarray]
     stock: Fit  # the source's fit, with the true parameters and states
 
 
@@ -24,7 +26,7 @@ class Score(NamedTuple):
     """A fit's status or reference point beside the true one. A point has no `years`."""
 
     estimate: Interval
-    true: Any
+    true: np.ndarray
     comparable: bool
     years: range | None = None
 
@@ -33,7 +35,7 @@ class Score(NamedTuple):
 class ScenarioFits:
     base: Fit
     refits: list[Fit] = field(default_factory=list)
-    truths: dict[Member, Truth] = field(default_factory=dict)
+    truths: dict[Member, SimulatedTruth] = field(default_factory=dict)
     tuning: list[Block] = field(default_factory=list)
     hindcast_tuning: dict[int, float] = field(default_factory=dict)  # the value, by peel
     notices: list[str] = field(default_factory=list)

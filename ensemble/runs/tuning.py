@@ -23,11 +23,11 @@ def tune(engine: Engine, bases: Sequence[Member]) -> dict[Member, ScenarioFits]:
     If no value can be chosen, that member keeps its `tuning`.
     """
     trials = {base: _trials(base) for base in bases if base.assessment.tuning}
-    members = [member for own in trials.values() for trial in own for member in trial]
+    members = [member for by_value in trials.values() for trial in by_value for member in trial]
     fits = dict(zip(members, engine.fit(members), strict=True))
     return {
-        base: _chosen(base, [[fits[member] for member in trial] for trial in own])
-        for base, own in trials.items()
+        base: _chosen(base, [[fits[member] for member in trial] for trial in by_value])
+        for base, by_value in trials.items()
     }
 
 

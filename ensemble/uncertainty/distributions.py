@@ -22,7 +22,7 @@ class Distribution:
     draws: Float[np.ndarray, "draw *year"]
     meaning: str | None = ""
     first_year: int | None = None
-    point: Any = None  # the maximum-likelihood value
+    point: np.ndarray | None = None  # the maximum-likelihood value
     weights: weighted.DrawWeights = None  # only the ensemble's draws differ in weight
 
     @classmethod
@@ -31,7 +31,8 @@ class Distribution:
     ) -> "Distribution":
         """From the values at the point estimate and then at each draw."""
         with np.errstate(over="ignore"):  # single precision is ample for draws of series
-            draws = rows[len(rows) > 1 :].astype(np.float32 if rows.ndim > 1 else float)
+            draws = rows[1:] if len(rows) > 1 else rows
+            draws = draws.astype(np.float32 if rows.ndim > 1 else float)
         return cls(draws, meaning, first_year, None if fit.member.sampled else rows[0].copy())
 
     @property
@@ -48,8 +49,10 @@ class Distribution:
 
     def interval(self, coverage: float) -> Interval:
         result = weighted.interval(self.draws, coverage, self.weights)
-        result[0] = result[0] if self.point is None else self.point
-        result[1:] = result[1:] if self.uncertain else np.nan
+        if self.point is not None:
+            result[0] = self.point
+        if not self.uncertain:
+            result[1:] = np.nan
         return result
 
 
@@ -58,7 +61,9 @@ Distributions = dict[tuple[str, ...], Distribution]
 
 
 def of_kind(distributions: Distributions, *kind: str) -> dict[str, Distribution]:
-    return {key[-1]: one for key, one in distributions.items() if key[:-1] == kind}
+    return {
+        key[-1]: distribution for key, distribution in distributions.items() if key[:-1] == kind
+    }
 
 
 def intervals_of(distributions: Distributions, kind: str, coverage: float) -> dict[str, Interval]:

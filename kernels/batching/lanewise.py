@@ -19,7 +19,8 @@ T = TypeVar("T")
 # XLA often fails to vectorise a sum that it has fused with other steps, above all a long sum or
 # these functions. So they are kept apart, unless too few numbers pay for compiling another kernel.
 _COSTLY = {"exp", "expm1", "log", "log1p"}
-_SHORT_SUM, _FEW = 12, 100
+_SHORT_SUM = 12
+_FEW = 100
 _ELEMENTWISE = {
     *("add", "add_any", "sub", "mul", "div", "pow", "max", "min", "neg", "exp", "log"),
     *("eq", "ne", "lt", "le", "gt", "ge", "and", "or", "select_n"),
@@ -34,7 +35,10 @@ class _Value(NamedTuple):
         """Broadcast to a member's `shape`, and to the lanes."""
         if self.has_lanes and self.array.shape == (*shape, lanes):
             return self.array
-        axes = (*range(jnp.ndim(self.array) - self.has_lanes), *[len(shape)] * self.has_lanes)
+        if self.has_lanes:
+            axes = (*range(jnp.ndim(self.array) - 1), len(shape))
+        else:
+            axes = tuple(range(jnp.ndim(self.array)))
         return lax.broadcast_in_dim(self.array, (*shape, lanes), axes)
 
 
@@ -46,8 +50,8 @@ def lanewise(function: Callable[..., T]) -> Callable[..., T]:
         lanes = inputs[0].array.shape[-1]
         member = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[:-1], x.dtype), arguments)
         traced, result = jax.make_jaxpr(function, return_shape=True)(*member)
-        found = iter(_run(traced.jaxpr, traced.consts, inputs, lanes))
-        return jax.tree.map(lambda leaf: next(found).filled(leaf.shape, lanes), result)
+        outputs = iter(_run(traced.jaxpr, traced.consts, inputs, lanes))
+        return jax.tree.map(lambda leaf: next(outputs).filled(leaf.shape, lanes), result)
 
     return batched
 
@@ -79,39 +83,49 @@ def _run(jaxpr: Jaxpr, constants: Sequence[Any], inputs: list[_Value], lanes: in
 
 def _apply(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[_Value]:
     """The common steps are spelt out, and `vmap` does any other."""
-    primitive, name, arrays = step.primitive, step.primitive.name, [one.array for one in inputs]
+    primitive = step.primitive
+    name = step.primitive.name
+    arrays = [value.array for value in inputs]
     if name == "jit":
         return _run(step.params["jaxpr"].jaxpr, step.params["jaxpr"].consts, inputs, lanes)
 
     def bind(*arrays: Any, **changes: Any) -> list[Any]:
-        found = primitive.bind(*arrays, **primitive.get_bind_params(step.params | changes))
-        return found if primitive.multiple_results else [found]
+        outputs = primitive.bind(*arrays, **primitive.get_bind_params(step.params | changes))
+        return outputs if primitive.multiple_results else [outputs]
 
-    if not any(one.has_lanes for one in inputs):
+    if not any(value.has_lanes for value in inputs):
         return [_Value(array, False) for array in bind(*arrays)]
-    shapes, shape = [*map(_shape, step.invars)], next(map(_shape, step.outvars), ())
+    shapes = [*map(_shape, step.invars)]
+    shape = next(map(_shape, step.outvars), ())
     if name in _ELEMENTWISE:
-        found = bind(*(one.filled(shape, lanes) for one in inputs))
+        outputs = bind(*(value.filled(shape, lanes) for value in inputs))
     elif name in ("concatenate", "stack"):
-        found = bind(*(one.filled(own, lanes) for one, own in zip(inputs, shapes, strict=True)))
+        outputs = bind(
+            *(
+                value.filled(its_shape, lanes)
+                for value, its_shape in zip(inputs, shapes, strict=True)
+            )
+        )
     elif name == "broadcast_in_dim":
         axes = (*step.params["broadcast_dimensions"], len(shape))
-        found = [lax.broadcast_in_dim(arrays[0], (*shape, lanes), axes)]
+        outputs = [lax.broadcast_in_dim(arrays[0], (*shape, lanes), axes)]
     elif name == "squeeze" or (name == "reshape" and step.params["dimensions"] is None):
-        found = [lax.reshape(arrays[0], (*shape, lanes))]
+        outputs = [lax.reshape(arrays[0], (*shape, lanes))]
     elif name == "reduce_sum" and math.prod(shapes[0]) > max(_SHORT_SUM * math.prod(shape), _FEW):
-        found = lax.optimization_barrier(bind(lax.optimization_barrier(arrays[0])))
+        outputs = lax.optimization_barrier(bind(lax.optimization_barrier(arrays[0])))
     elif name in ("reduce_sum", "reduce_max", "split", "unstack"):
-        found = bind(*arrays)
+        outputs = bind(*arrays)
     elif name == "transpose":
-        found = bind(*arrays, permutation=(*step.params["permutation"], len(shape)))
+        outputs = bind(*arrays, permutation=(*step.params["permutation"], len(shape)))
     elif name == "scan":
-        found = _scan(step, inputs, lanes)
+        outputs = _scan(step, inputs, lanes)
     else:
-        found = jax.vmap(bind, tuple(-1 if one.has_lanes else None for one in inputs), -1)(*arrays)
+        outputs = jax.vmap(bind, tuple(-1 if value.has_lanes else None for value in inputs), -1)(
+            *arrays
+        )
     if name in _COSTLY or (name == "reduce_sum" and math.prod(shape) > _FEW):
-        found = lax.optimization_barrier(found)
-    return [_Value(array, True) for array in found]
+        outputs = lax.optimization_barrier(outputs)
+    return [_Value(array, True) for array in outputs]
 
 
 def _scan(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[Any]:
@@ -120,18 +134,20 @@ def _scan(step: JaxprEqn, inputs: list[_Value], lanes: int) -> list[Any]:
     shapes = [*map(_shape, body.jaxpr.outvars)]
     n_carried = sum(map(operator.eq, shapes, map(_shape, step.outvars)))
     n_whole = sum(map(operator.eq, map(_shape, body.jaxpr.invars), map(_shape, step.invars)))
-    constants, scanned = inputs[: n_whole - n_carried], inputs[n_whole:]
+    constants = inputs[: n_whole - n_carried]
+    scanned = inputs[n_whole:]
 
     def filled(values: list[_Value]) -> list[Any]:
-        return [one.filled(shape, lanes) for one, shape in zip(values, shapes, strict=False)]
+        return [value.filled(shape, lanes) for value, shape in zip(values, shapes, strict=False)]
 
     def turn(carry: list[Any], rows: list[Any]) -> tuple[list[Any], list[Any]]:
-        own = [_Value(row, one.has_lanes) for row, one in zip(rows, scanned, strict=True)]
-        given = [*constants, *(_Value(array, True) for array in carry), *own]
-        found = filled(_run(body.jaxpr, body.consts, given, lanes))
-        return found[:n_carried], found[n_carried:]
+        in_turn = [_Value(row, value.has_lanes) for row, value in zip(rows, scanned, strict=True)]
+        given = [*constants, *(_Value(array, True) for array in carry), *in_turn]
+        outputs = filled(_run(body.jaxpr, body.consts, given, lanes))
+        return outputs[:n_carried], outputs[n_carried:]
 
-    initial, rows = filled(inputs[len(constants) : n_whole]), [one.array for one in scanned]
+    initial = filled(inputs[len(constants) : n_whole])
+    rows = [value.array for value in scanned]
     carry, stacked = lax.scan(turn, initial, rows, step.params["length"], step.params["reverse"])
     return [*carry, *stacked]
 

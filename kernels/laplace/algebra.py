@@ -3,12 +3,13 @@
 from ..batching.target import target_for
 from . import cyclic, native_blocks, tridiagonal
 
-Factor = tridiagonal.Factor | native_blocks.Factor | cyclic.Factor
+Factor = tridiagonal.ScanFactor | native_blocks.NativeFactor | cyclic.CyclicFactor
 
 
 def factorise(matrix: tridiagonal.Stacked) -> Factor:
     *_, size, lanes = matrix.shape
-    if (target := target_for(lanes) if size else "plain") == "native":
+    target = target_for(lanes) if size else "plain"
+    if target == "native":
         return native_blocks.factorise(matrix)
     form = cyclic if target == "shallow" else tridiagonal
     return form.factorise(tridiagonal.Tridiagonal(*matrix))

@@ -25,7 +25,7 @@ class Level(NamedTuple):
     links: Float[Array, "block size 2*size lane"]
 
 
-class Factor(NamedTuple):
+class CyclicFactor(NamedTuple):
     """`log_determinant` is not finite where the matrix is not positive definite."""
 
     levels: tuple[Level, ...]
@@ -46,10 +46,11 @@ def inverse_cholesky(matrices: Blocks) -> Blocks:
     size = matrices.shape[1]
     row, column = np.indices((1, size, size, 1))[1:3]
     for k in range(size):
-        pivot, multiples = matrices[:, k, None, k, None], matrices[:, :, k, None]
-        own = jnp.where(column[:, :1] == k, 1.0, matrices[:, k, None])
-        below = jnp.where(column == k, 0.0, matrices) - multiples * (own / pivot)
-        done = jnp.where(column <= k, own / jnp.sqrt(pivot), 0.0)
+        pivot = matrices[:, k, None, k, None]
+        multiples = matrices[:, :, k, None]
+        pivot_column = jnp.where(column[:, :1] == k, 1.0, matrices[:, k, None])
+        below = jnp.where(column == k, 0.0, matrices) - multiples * (pivot_column / pivot)
+        done = jnp.where(column <= k, pivot_column / jnp.sqrt(pivot), 0.0)
         # Fused, each step would compute all those before it again.
         matrices = lax.optimization_barrier(
             jnp.where(row > k, below, jnp.where(row == k, done, matrices))
@@ -57,26 +58,31 @@ def inverse_cholesky(matrices: Blocks) -> Blocks:
     return matrices
 
 
-def factorise(matrix: Tridiagonal) -> Factor:
-    (diagonal, upper), levels = matrix, []
+def factorise(matrix: Tridiagonal) -> CyclicFactor:
+    diagonal, upper = matrix
+    levels = []
     size = diagonal.shape[1]
     while len(diagonal):
         whiten = inverse_cholesky(diagonal[::2])
         before = _padded(_transposed(upper[1::2]), 1, len(whiten))
         links = _product(whiten, jnp.concatenate([before, upper[::2]], 2))
         levels.append(Level(whiten, links))
-        fill, n = _product(_transposed(links), links), len(diagonal) // 2
+        fill = _product(_transposed(links), links)
+        n = len(diagonal) // 2
         following = _padded(fill[1:], 0, n)
         diagonal = diagonal[1::2] - fill[:n, size:, size:] - following[:, :size, :size]
         upper = -following[:, :size, size:]
     scales = jnp.concatenate([level.whiten for level in levels]).diagonal(0, 1, 2)
-    return Factor(tuple(levels), -2 * jnp.log(scales).sum((0, 2)))
+    return CyclicFactor(tuple(levels), -2 * jnp.log(scales).sum((0, 2)))
 
 
-def _solve(factor: Factor, right: Vector) -> Vector:
-    size, x, whites = right.shape[1], right[:, :, None], []
+def _solve(factor: CyclicFactor, right: Vector) -> Vector:
+    size = right.shape[1]
+    x = right[:, :, None]
+    whites = []
     for whiten, links in factor.levels:
-        white, n = _product(whiten, x[::2]), len(x) // 2
+        white = _product(whiten, x[::2])
+        n = len(x) // 2
         whites.append((white, len(x)))
         pushed = _product(_transposed(links), white)
         x = x[1::2] - pushed[:n, size:] - _padded(pushed[1:, :size], 0, n)
@@ -86,20 +92,21 @@ def _solve(factor: Factor, right: Vector) -> Vector:
     return x[:, :, 0]
 
 
-def _selected_inverse(factor: Factor) -> Stacked:
+def _selected_inverse(factor: CyclicFactor) -> Stacked:
     """The blocks of the inverse on the pattern of the matrix, from the last level back."""
     diagonal = upper = factor.levels[-1].whiten[:0]
     for whiten, links in factor.levels[::-1]:
         count, size = whiten.shape[:2]
-        first, between = _padded(diagonal, 1, count), _padded(upper, 1, count)
+        first = _padded(diagonal, 1, count)
+        between = _padded(upper, 1, count)
         rows = [first, between], [_transposed(between), _padded(diagonal, 0, count)]
         neighbours = jnp.concatenate([jnp.concatenate(row, 2) for row in rows], 1)
         gain = _product(_transposed(whiten), links)
         across = -_product(gain, neighbours)
-        own = _product(_transposed(whiten), whiten) - _product(across, _transposed(gain))
+        eliminated = _product(_transposed(whiten), whiten) - _product(across, _transposed(gain))
         n = count + len(diagonal)
         upper = _interleaved(across[:, :, size:], _transposed(across[1:, :, :size]), n)
-        diagonal = _interleaved(own, diagonal, n)
+        diagonal = _interleaved(eliminated, diagonal, n)
     return jnp.stack([diagonal, upper])
 
 

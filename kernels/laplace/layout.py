@@ -22,7 +22,8 @@ Positions = Int[np.ndarray, "..."]
 
 class Layout:
     def __init__(self, model: AbstractModel) -> None:
-        self.n_states, self.n_years = model.n_states, model.n_years
+        self.n_states = model.n_states
+        self.n_years = model.n_years
         touches = [term.touches for term in model.terms()]
         packing = packed(touches, self.n_states, self.n_years)
         self.position, self._group, self.n_blocks, self.size, self.span = packing
@@ -71,9 +72,9 @@ class Layout:
             entry = self.position.T[:, :, None] * self.size + self.position.T[:, None] % self.size
             return _pick_or_zero(diagonal, np.where(self._group[:, None] == self._group, entry, -1))
         n = self.n_states
-        own = [diagonal[:, i * n : (i + 1) * n, i * n : (i + 1) * n] for i in range(self.span)]
+        by_year = [diagonal[:, i * n : (i + 1) * n, i * n : (i + 1) * n] for i in range(self.span)]
         shape = (self.n_blocks * self.span, n, n, diagonal.shape[-1])
-        return jnp.stack(own, 1).reshape(shape)[: self.n_years]
+        return jnp.stack(by_year, 1).reshape(shape)[: self.n_years]
 
 
 def rows_at(table: Float[Array, "n lane"], index: Int[np.ndarray, " m"]) -> Float[Array, "m lane"]:

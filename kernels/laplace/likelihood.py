@@ -31,7 +31,7 @@ T = TypeVar("T")
 Theta = Float[Array, "lane free"]
 
 
-class Evaluation(NamedTuple):
+class LaplaceEvaluation(NamedTuple):
     """The objective and gradient, extrapolated from the given states to their mode.
 
     They can be trusted as far as `decrement`, the squared distance to the mode in conditional
@@ -55,10 +55,12 @@ class Likelihood:
     def __init__(self, problems: Problem) -> None:
         if problems.lower.dtype != jnp.float64:
             raise TypeError("Shoal's kernels need float64: call them under `jax.enable_x64()`.")
-        self.problems, self._lanes_last = problems, lanes_last(problems)
+        self.problems = problems
+        self._lanes_last = lanes_last(problems)
         member = jax.tree.map(lambda leaf: leaf[0], problems)
         self.layout = layout = Layout(member.model)
-        self._native, taken = None, []
+        self._native = None
+        taken = []
         if layout.size and target_for(len(problems.lower)) == "native":
             slots, _ = jax.eval_shape(_unfolded, member, member.lower)
             self._native = NativeTerms(layout, member, slots, self.each)
@@ -89,15 +91,18 @@ class Likelihood:
         slots, change = self.each(changed, theta.T, direction.T)
         return _total([part.pushed(slots, x, change) for part in self._parts])
 
-    def evaluate(self, theta: Theta, x: Vector, damping: PerLane) -> Evaluation:
-        layout, problems, (first, *others) = self.layout, self.problems, self._parts
+    def evaluate(self, theta: Theta, x: Vector, damping: PerLane) -> LaplaceEvaluation:
+        layout = self.layout
+        problems = self.problems
+        first, *others = self._parts
         slots, penalty = self.each(self._unfolded, theta.T)
         joint, slope = self.joint(slots, x)
 
         # A state outside the fitted years has no density. Unit curvature leaves it where it is.
         extra = jnp.where(layout.fitted(problems.n_years), damping, 1.0)
         hessians = [part.hessian(slots, x, jnp.zeros_like(extra)) for part in others]
-        factor = factorise(hessian := _total([first.hessian(slots, x, extra), *hessians]))
+        hessian = _total([first.hessian(slots, x, extra), *hessians])
+        factor = factorise(hessian)
         covariance = factor.selected_inverse()
 
         pulled = [part.pulled_back(slots, x, covariance) for part in self._parts]
@@ -110,7 +115,7 @@ class Likelihood:
         at_mode = (
             joint - 0.5 * decrement + 0.5 * factor.log_determinant - (skew * slope).sum((0, 1))
         )
-        return Evaluation(
+        return LaplaceEvaluation(
             objective=at_mode + penalty - LOG_ROOT_TWO_PI * layout.n_states * problems.n_years,
             gradient=jnp.where(problems.estimated, gradient.T, 0.0),
             joint=joint,

@@ -13,8 +13,8 @@ from .tridiagonal import Blocks, Stacked, Vector
 _COLUMNS = 7  # summed at once: so many stay in the registers of any processor
 
 
-class Factor(NamedTuple):
-    """As `tridiagonal.Factor`."""
+class NativeFactor(NamedTuple):
+    """As `tridiagonal.ScanFactor`."""
 
     whiten: Blocks
     link: Blocks
@@ -70,13 +70,14 @@ def _combine(
     into: _Line, size: int, initial: _Line | None, *sums: _Sum, scale: Value | None = None
 ) -> None:
     code = into.start.code
-    for own in np.array_split(np.arange(size), -(-size // _COLUMNS)):
-        columns = own.tolist()
+    for some_columns in np.array_split(np.arange(size), -(-size // _COLUMNS)):
+        columns = some_columns.tolist()
         totals = [initial.at(j) if initial else code.number(0.0, code.real) for j in columns]
         for part in sums:
 
             def add(k: Value, *totals: Value, part: _Sum = part, columns: list = columns) -> list:
-                weight, line = part.weights.at(k), part.line(k)
+                weight = part.weights.at(k)
+                line = part.line(k)
                 weight = weight if part.sign > 0 else -weight
                 return [x + weight * line.at(j) for x, j in zip(totals, columns, strict=True)]
 
@@ -85,31 +86,32 @@ def _combine(
             into.start[j] = total if scale is None else total * scale
 
 
-def factorise(matrix: Stacked) -> Factor:
+def factorise(matrix: Stacked) -> NativeFactor:
     """Reads only the upper triangles of the diagonal blocks."""
     _, n_blocks, n, _, lanes = matrix.shape
     code = Code(lanes, 4)
     diagonals, whitens, links, log_determinant = code.arrays
     uppers = diagonals + n_blocks * n**2
-    root, code.n_notes = (
-        _Block(code.notes, n),
-        n * n,
-    )  # the upper Cholesky factor of the block in hand
+    root = _Block(code.notes, n)  # the upper Cholesky factor of the block in hand
+    code.n_notes = n * n
 
     def block(t: Value, total: Value) -> list[Value]:
         diagonal, upper, whiten, link = (
             _block(a, t, n) for a in (diagonals, uppers, whitens, links)
         )
-        earlier, n_earlier = _block(links, t - 1, n), _if_positive(t, n)
+        earlier = _block(links, t - 1, n)
+        n_earlier = _if_positive(t, n)
 
         def row(i: Value, total: Value) -> list[Value]:
-            def above(own: _Block) -> _Sum:
-                return _Sum(-1, root.column(i), own.row, 0, i)
+            def above(right: _Block) -> _Sum:
+                return _Sum(-1, root.column(i), right.row, 0, i)
 
-            own, passed_on = root.row(i), _Sum(-1, earlier.column(i), earlier.row, 0, n_earlier)
-            _combine(own, n, diagonal.row(i), passed_on, above(root))
-            scale = 1.0 / code.sqrt(pivot := own.at(i))
-            _combine(own, n, own, scale=scale)
+            root_row = root.row(i)
+            passed_on = _Sum(-1, earlier.column(i), earlier.row, 0, n_earlier)
+            _combine(root_row, n, diagonal.row(i), passed_on, above(root))
+            pivot = root_row.at(i)
+            scale = 1.0 / code.sqrt(pivot)
+            _combine(root_row, n, root_row, scale=scale)
             _combine(link.row(i), n, upper.row(i), above(link), scale=scale)
             _combine(whiten.row(i), n, None, above(whiten), scale=scale)
             whiten.row(i).start[i] = scale
@@ -119,53 +121,64 @@ def factorise(matrix: Stacked) -> Factor:
 
     (log_determinant[0],) = code.loop(0, n_blocks, block, [code.number(0.0, code.real)])
     shapes = [(n_blocks, n, n), (n_blocks, n, n), ()]
-    return Factor(*library.call(code, [matrix], shapes))
+    return NativeFactor(*library.call(code, [matrix], shapes))
 
 
-def _solve(factor: Factor, right: Vector) -> Vector:
+def _solve(factor: NativeFactor, right: Vector) -> Vector:
     n_blocks, n, lanes = right.shape
     code = Code(lanes, 4)
-    whitens, links, rights, found = code.arrays
-    rest, code.n_notes = _Line(code.notes), n
+    whitens, links, rights, solution = code.arrays
+    rest = _Line(code.notes)
+    code.n_notes = n
 
     def part(vector: Memory, t: Value) -> _Line:
         return _Line(vector + t * n)
 
     def forwards(t: Value) -> None:
         link = _block(links, t - 1, n)
-        passed_on = _Sum(-1, part(found, t - 1), link.row, 0, _if_positive(t, n))
+        passed_on = _Sum(-1, part(solution, t - 1), link.row, 0, _if_positive(t, n))
         _combine(rest, n, part(rights, t), passed_on)
-        _combine(part(found, t), n, None, _Sum(1, rest, _block(whitens, t, n).column, 0, n))
+        _combine(part(solution, t), n, None, _Sum(1, rest, _block(whitens, t, n).column, 0, n))
 
     def backwards(count: Value) -> None:
-        link = _block(links, t := n_blocks - 1 - count, n)
-        passed_back = _Sum(-1, part(found, t + 1), link.column, 0, _if_positive(count, n))
-        _combine(rest, n, part(found, t), passed_back)
-        _combine(part(found, t), n, None, _Sum(1, rest, _block(whitens, t, n).row, 0, n))
+        t = n_blocks - 1 - count
+        link = _block(links, t, n)
+        passed_back = _Sum(-1, part(solution, t + 1), link.column, 0, _if_positive(count, n))
+        _combine(rest, n, part(solution, t), passed_back)
+        _combine(part(solution, t), n, None, _Sum(1, rest, _block(whitens, t, n).row, 0, n))
 
     code.loop(0, n_blocks, forwards)
     code.loop(0, n_blocks, backwards)
     return library.call(code, [factor.whiten, factor.link, right], [(n_blocks, n)])[0]
 
 
-def _selected_inverse(factor: Factor) -> Stacked:
+def _selected_inverse(factor: NativeFactor) -> Stacked:
     n_blocks, n, _, lanes = factor.whiten.shape
     code = Code(lanes, 3)
-    whitens, links, found = code.arrays
-    gain, code.n_notes = _Block(code.notes, n), n * n
+    whitens, links, inverse = code.arrays
+    gain = _Block(code.notes, n)
+    code.n_notes = n * n
 
     def block(count: Value) -> None:
-        t, n_later = n_blocks - 1 - count, _if_positive(count, n)
-        whiten, link = _block(whitens, t, n), _block(links, t, n)
-        diagonal, later, upper = (_block(found, t + shift, n) for shift in (0, 1, n_blocks))
+        t = n_blocks - 1 - count
+        n_later = _if_positive(count, n)
+        whiten = _block(whitens, t, n)
+        link = _block(links, t, n)
+        diagonal, later, upper = (_block(inverse, t + shift, n) for shift in (0, 1, n_blocks))
 
         def upper_row(i: Value) -> None:
             _combine(gain.row(i), n, None, _Sum(1, whiten.column(i), link.row, i, n))
             _combine(upper.row(i), n, None, _Sum(-1, gain.row(i), later.row, 0, n_later))
 
         def diagonal_row(i: Value) -> None:
-            own = _Sum(1, whiten.column(i), whiten.row, i, n)
-            _combine(diagonal.row(i), n, None, own, _Sum(-1, upper.row(i), gain.column, 0, n_later))
+            within_block = _Sum(1, whiten.column(i), whiten.row, i, n)
+            _combine(
+                diagonal.row(i),
+                n,
+                None,
+                within_block,
+                _Sum(-1, upper.row(i), gain.column, 0, n_later),
+            )
 
         code.loop(0, n, upper_row)
         code.loop(0, n, diagonal_row)

@@ -44,9 +44,9 @@ def _formulas(matrix: Float[Array, "n n"], points: Float[Array, "lane n"]) -> Co
     def plain(point: Array) -> Array:
         return _every_step(weights, matrix @ point)
 
-    found = jax.vmap(jax.value_and_grad(native))(points)
+    computed = jax.vmap(jax.value_and_grad(native))(points)
     expected = jax.vmap(jax.value_and_grad(plain))(points)
-    return list(found), list(expected)
+    return list(computed), list(expected)
 
 
 def _rows(numbers: Float[Array, "n lane"]) -> Comparison:
@@ -68,8 +68,8 @@ def _block_algebra(matrix: Stacked, right: Vector, dense: Float[Array, "lane n n
     inverse = jnp.linalg.inv(dense)
     expected_solution = jnp.einsum("lij,jl->li", inverse, right.reshape(-1, CPU_LANES))
     log_determinant = jnp.linalg.slogdet(dense)[1]
-    found = [factor.log_determinant, solution, first_block]
-    return found, [log_determinant, expected_solution, inverse[:, :_SIZE, :_SIZE]]
+    computed = [factor.log_determinant, solution, first_block]
+    return computed, [log_determinant, expected_solution, inverse[:, :_SIZE, :_SIZE]]
 
 
 def _tridiagonal(generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +93,9 @@ def _agrees(comparison: Callable[..., Comparison], *arguments: np.ndarray) -> bo
         lambda *given: comparison(*given), compiler_options={"xla_backend_optimization_level": 0}
     )
     pairs = zip(*program(*arguments), strict=True)
-    return all(np.allclose(found, expected, _TOLERANCE, _TOLERANCE) for found, expected in pairs)
+    return all(
+        np.allclose(computed, expected, _TOLERANCE, _TOLERANCE) for computed, expected in pairs
+    )
 
 
 def fault() -> str:

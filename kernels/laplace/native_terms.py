@@ -41,7 +41,8 @@ class NativeTerms:
         self, layout: Layout, problem: Problem, slots: Slots, each: Callable[..., Any]
     ) -> None:
         self.numbers: list[int] = []
-        self._layout, self._derivatives = layout, [added_diagonal(layout)]
+        self._layout = layout
+        self._derivatives = [added_diagonal(layout)]
         self._programs: list[Any] = []  # each gives a term's varying and fixed coefficients
         self._counts = {"varying": 0, "fixed": 0}
         for number, positions in enumerate(layout.positions):
@@ -64,16 +65,19 @@ class NativeTerms:
         def coefficients(problem: Problem, slots: Slots) -> dict[str, list[Array]]:
             formulas, rows, candidates = read(density, problem, slots, positions, _MOST_READ)
             groups = grouped(formulas, rows)
-            found: dict[str, list[Array]] = {"varying": [], "fixed": []}
-            names, limit = {}, _MOST_STEPS
-            for source in sorted({one for rows in groups for one in rows.sources} - {POINT}):
+            by_kind: dict[str, list[Array]] = {"varying": [], "fixed": []}
+            names = {}
+            limit = _MOST_STEPS
+            for source in sorted(
+                {read_from for rows in groups for read_from in rows.sources} - {POINT}
+            ):
                 kind = "varying" if candidates[source].varies else "fixed"
-                names[source] = (kind, self._counts[kind] + len(found[kind]))
-                found[kind].append(candidates[source].value)
+                names[source] = (kind, self._counts[kind] + len(by_kind[kind]))
+                by_kind[kind].append(candidates[source].value)
             for rows in groups:
                 derivatives.append(derivatives_of(rows, names, self._layout, limit))
                 limit -= len(derivatives[-1].formulas.steps)
-            return found
+            return by_kind
 
         traced, shapes = jax.make_jaxpr(coefficients, return_shape=True)(problem, slots)
         self._programs.append((jaxpr_as_fun(traced), jax.tree.structure(shapes)))
@@ -92,7 +96,10 @@ class NativeTerms:
         return value, slope
 
     def pushed(self, slots: Slots, x: Vector, change: Slots) -> Vector:
-        changes = {("change", ("varying", i)): one for i, one in enumerate(change.coefficients)}
+        changes = {
+            ("change", ("varying", i)): coefficient
+            for i, coefficient in enumerate(change.coefficients)
+        }
         return self._run("pushed", slots, {"x": x, **changes}, {("slope", "x"): x.shape[:-1]})[0]
 
     def hessian(self, slots: Slots, x: Vector, diagonal: Vector) -> Stacked:
@@ -108,9 +115,11 @@ class NativeTerms:
 
         def in_slots(move: Vector) -> Slots:
             numbered = enumerate(slots.coefficients)
-            shapes: Any = {("slope", ("varying", i)): one.shape[:-1] for i, one in numbered}
-            found = self._run("moved", slots, arrays | {"move": move}, shapes) if shapes else []
-            return jax.tree.map(jnp.zeros_like, slots)._replace(coefficients=found)
+            shapes = {
+                ("slope", ("varying", i)): coefficient.shape[:-1] for i, coefficient in numbered
+            }
+            slopes = self._run("moved", slots, arrays | {"move": move}, shapes) if shapes else []
+            return jax.tree.map(jnp.zeros_like, slots)._replace(coefficients=slopes)
 
         return self._run("skew", slots, arrays, {("slope", "x"): x.shape[:-1]})[0], in_slots
 
@@ -123,13 +132,13 @@ class NativeTerms:
     ) -> list[Array]:
         """Adds the outputs of a task into new arrays of these shapes."""
         inputs = dict(arrays)
-        for kind, own in (("varying", slots.coefficients), ("fixed", self._fixed)):
-            inputs |= {(kind, i): one for i, one in enumerate(own)}
+        for kind, coefficients in (("varying", slots.coefficients), ("fixed", self._fixed)):
+            inputs |= {(kind, i): array for i, array in enumerate(coefficients)}
         code = Code(arrays["x"].shape[-1], len(inputs) + len(shapes))
         memory = dict(zip([*inputs, *shapes], code.arrays, strict=True))
         for name, shape in shapes.items():
             code.fill(memory[name], math.prod(shape))
-        sizes = {name: one.size // code.lanes for name, one in inputs.items()}
+        sizes = {name: array.size // code.lanes for name, array in inputs.items()}
         sizes |= {name: math.prod(shape) for name, shape in shapes.items()}
 
         def entries(name: Hashable, at: np.ndarray) -> Entries:
@@ -137,8 +146,8 @@ class NativeTerms:
                 raise IndexError(f"A term reaches beyond the array {name}.")
             return memory[name], at
 
-        for one in self._derivatives:
-            reads = {key: entries(n, at) for key, (n, at) in one.inputs.items() if n in inputs}
-            writes = [(node, entries(name, at)) for node, name, at in one.outputs.get(task, ())]
-            add_rows(code, one.formulas, reads, writes)
+        for sums in self._derivatives:
+            reads = {key: entries(n, at) for key, (n, at) in sums.inputs.items() if n in inputs}
+            writes = [(node, entries(name, at)) for node, name, at in sums.outputs.get(task, ())]
+            add_rows(code, sums.formulas, reads, writes)
         return library.call(code, [*inputs.values()], [*shapes.values()])

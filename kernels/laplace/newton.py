@@ -18,13 +18,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Bool, Float, Int
 
 from ..batching.lanewise import lanewise
 from ..problem import Problem
 from . import optimiser
-from .newton_steps import Matrix, Vector, bounded_step, updated
+from .fixed_effects import AbstractFixedEffects
 from .optimiser import Lane, Round, Stage
+
+Vector = Float[Array, " free"]
+Matrix = Float[Array, "free free"]
+Mask = Bool[Array, " free"]
 
 AT_BOUND = 1e-9
 MAX_TICKS = 1500
@@ -32,8 +37,12 @@ MAX_TICKS = 1500
 _GRADIENT_TOLERANCE = 1e-5
 _NEGLIGIBLE_FALL = 1e-13
 _ROUNDING = 1e-14  # of the objective, as a share of it
-_LEAST_DAMPING, _WARM_DAMPING, _MOST_DAMPING = 1e-6, 1e-2, 1e14
-_CLOSE, _SHORT = 1e-7, 1e-3  # a promised fall and a step over which H does not change
+_LEAST_DAMPING = 1e-6
+_WARM_DAMPING = 1e-2
+_MOST_DAMPING = 1e14
+_CLOSE = 1e-7  # a promised fall over which H does not change
+_SHORT = 1e-3  # and such a step
+_MOST_SOLVES = 6  # of one step, as parameters meet their bounds
 _MOST_REUSES = 3  # of an H that needs no damping
 _QUICK = 0.2  # the most that a step's promised fall may be of the last one's, for H to be kept
 
@@ -59,9 +68,9 @@ def start(
 def advance(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> Round:
     """Finish the lanes in turn. On a CPU the columns of one Hessian fill the vector registers."""
 
-    def finished(one: tuple[Problem, Lane]) -> Lane:
-        tick = _ticker(one[0])
-        return jax.lax.while_loop(lambda lane: lane.running, tick, one[1])
+    def finished(pair: tuple[Problem, Lane]) -> Lane:
+        tick = _ticker(pair[0])
+        return jax.lax.while_loop(lambda lane: lane.running, tick, pair[1])
 
     ended = jax.lax.map(finished, (problems, lanes))
     ticks = -((lanes.ticks - ended.ticks).sum() // len(lanes.ticks))
@@ -71,12 +80,12 @@ def advance(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> Round:
 def advance_together(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> Round:
     """Tick all lanes at once, as suits a GPU, until at most `until` are still running."""
 
-    def one(problem: Problem, lane: Lane) -> Lane:
+    def tick(problem: Problem, lane: Lane) -> Lane:
         return jax.lax.cond(lane.running, _ticker(problem), lambda same: same, lane)
 
     lanes, ticks = jax.lax.while_loop(
         lambda carry: carry[0].running.sum() > until,
-        lambda carry: (jax.vmap(one)(problems, carry[0]), carry[1] + 1),
+        lambda carry: (jax.vmap(tick)(problems, carry[0]), carry[1] + 1),
         (lanes, jnp.int32(0)),
     )
     return Round(lanes, jax.vmap(_plausible)(problems, lanes), ticks)
@@ -84,7 +93,8 @@ def advance_together(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> R
 
 def objective_of(problem: Problem, theta: Vector) -> Float[Array, ""]:
     """Without the model's constant."""
-    model: Any = problem.model
+    model = problem.model
+    assert isinstance(model, AbstractFixedEffects)
     slots, penalty = problem.unfolded(theta)
     return model.parts(problem.parameters.unpack(slots)).total + penalty
 
@@ -102,7 +112,8 @@ def _plausible(problem: Problem, lane: Lane) -> Bool[Array, ""]:
 
 
 def _ticker(problem: Problem) -> Callable[[Lane], Lane]:
-    model: Any = problem.model
+    model = problem.model
+    assert isinstance(model, AbstractFixedEffects)
     constant = model.constant()
 
     def objective(theta: Vector) -> Float[Array, ""]:
@@ -119,8 +130,10 @@ def _ticker(problem: Problem) -> Callable[[Lane], Lane]:
 def _record(lane: Lane, value: Array, gradient: Vector) -> tuple[Lane, Bool[Array, ""]]:
     """Keep the trial if it is better, and adapt the damping."""
     search = lane.search
-    first, usable = jnp.isinf(search.objective), jnp.isfinite(value + gradient.sum())
-    fall, step = search.objective - value, lane.trial - search.theta
+    first = jnp.isinf(search.objective)
+    usable = jnp.isfinite(value + gradient.sum())
+    fall = search.objective - value
+    step = lane.trial - search.theta
     # Close to the optimum a change in the objective is lost in rounding, but its slope is not.
     lost = jnp.abs(fall) < _ROUNDING * jnp.maximum(jnp.abs(value), 1e4)
     fall = jnp.where(lost, -0.5 * (gradient + search.gradient) @ step, fall)
@@ -133,7 +146,7 @@ def _record(lane: Lane, value: Array, gradient: Vector) -> tuple[Lane, Bool[Arra
     damping = jnp.where(first & (lane.damping == 0), cautious, damping)
     moved = accepted & ~first
     exact = (lane.trial_ticks == 0) & (search.radius < _CLOSE) & (jnp.abs(step).max() < _SHORT)
-    curvature = updated(search.curvature, step, gradient - search.gradient, moved & ~exact)
+    curvature = bfgs_update(search.curvature, step, gradient - search.gradient, moved & ~exact)
     search = dataclasses.replace(
         search,
         curvature=curvature,
@@ -154,8 +167,11 @@ def _propose(
     problem: Problem, lane: Lane, accepted: Bool[Array, ""], hessian_at: Callable[[Vector], Matrix]
 ) -> Lane:
     """The next trial, or the end. Each is first tried with the Hessian in hand."""
-    search, (low, high) = lane.search, (problem.lower, problem.upper)
-    theta, gradient = search.theta, search.gradient
+    search = lane.search
+    low = problem.lower
+    high = problem.upper
+    theta = search.theta
+    gradient = search.gradient
     pressed = jnp.where(gradient > 0, theta - low, high - theta) < AT_BOUND
     steepness = jnp.abs(jnp.where(pressed, 0, gradient)).max()
     stuck = (lane.damping > _MOST_DAMPING) | ((search.radius < _NEGLIGIBLE_FALL) & accepted)
@@ -196,3 +212,49 @@ def _propose(
     return dataclasses.replace(
         lane, search=search, trial=trial, damping=damping, trial_ticks=age, stage=stage
     )
+
+
+def bounded_step(
+    hessian: Matrix,
+    damping: Float[Array, ""],
+    gradient: Vector,
+    theta: Vector,
+    bounds: tuple[Vector, Vector],
+    held: Mask,
+) -> tuple[Vector, Bool[Array, ""]]:
+    """Where a damped Newton step leads, and whether its matrix is positive definite.
+
+    A parameter that would cross a bound stops there. The others had counted on its whole move, so
+    they are solved for again.
+    """
+
+    def solve(carry: tuple[Array, Mask, Vector, Array, Array]) -> tuple[Array, ...]:
+        count, stopped, trial, _, _ = carry
+        move = jnp.where(stopped, trial - theta, 0)
+        both = ~stopped[:, None] & ~stopped[None]
+        matrix = jnp.where(both, hessian, 0) + jnp.diag(jnp.where(stopped, 1.0, damping))
+        root = jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False)
+        slope = jnp.where(stopped, 0, gradient + hessian @ move)
+        step = solve_triangular(
+            root, solve_triangular(root, -slope, lower=True), lower=True, trans="T"
+        )
+        wanted = theta + step
+        definite = jnp.isfinite(step.sum())
+        crosses = ~stopped & ((wanted < bounds[0]) | (wanted > bounds[1]))
+        trial = jnp.where(stopped, trial, jnp.clip(wanted, *bounds))
+        again = definite & crosses.any() & (count < _MOST_SOLVES)
+        return count + 1, stopped | crosses, trial, definite, again
+
+    initial = (jnp.int32(1), held, theta, jnp.bool_(True), ~held.all())
+    return jax.lax.while_loop(lambda carry: carry[-1], solve, initial)[2:4]
+
+
+def bfgs_update(hessian: Matrix, step: Vector, change: Vector, wanted: Bool[Array, ""]) -> Matrix:
+    """By BFGS, if both it and the change of the gradient curve upwards along the step."""
+    expected = hessian @ step
+    bend = change @ step
+    expected_bend = expected @ step
+    sound = wanted & (bend > expected_bend / 5) & (bend < 5 * expected_bend)
+    gain = jnp.where(sound, change / bend, 0)
+    loss = jnp.where(sound, expected / expected_bend, 0)
+    return jnp.where(sound, hessian + jnp.outer(gain, change) - jnp.outer(loss, expected), hessian)

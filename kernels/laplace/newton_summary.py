@@ -8,6 +8,7 @@ from jaxtyping import Array, Float
 
 from ..batching.lanewise import lanewise
 from ..problem import Problem
+from .fixed_effects import AbstractFixedEffects
 from .uncertainty import Conditional, Summary
 
 _WIDEST_CPU_BATCH = 8
@@ -24,14 +25,15 @@ def summarise(
     if len(theta) > _WIDEST_CPU_BATCH:
         summary = jax.vmap(_summary)(*batch)
     else:  # a CPU's cache holds the slopes of only one member
-        summary = jax.lax.map(lambda one: _summary(*one), batch)
+        summary = jax.lax.map(lambda member: _summary(*member), batch)
     lanes, _, n_years = states.shape
     blocks = jnp.zeros((lanes, n_years, 0, 0))
     return summary, Conditional(blocks, blocks, jnp.zeros((*theta.shape, 0, n_years)))
 
 
 def _summary(problem: Problem, theta: Array, states: Array, covariance: Array) -> Summary:
-    model: Any = problem.model
+    model = problem.model
+    assert isinstance(model, AbstractFixedEffects)
     parameters = problem.parameters
 
     def reported(theta: Array) -> tuple[Any, ...]:
@@ -41,12 +43,14 @@ def _summary(problem: Problem, theta: Array, states: Array, covariance: Array) -
     def error(slopes: Float[Array, "... free"]) -> Array:
         return jnp.sqrt(jnp.maximum((slopes * (slopes @ covariance)).sum(-1), 0))
 
-    p, ((series, derived, transformed), along) = parameters(theta), jax.linearize(reported, theta)
+    p = parameters(theta)
+    (series, derived, transformed), along = jax.linearize(reported, theta)
     series_se, derived_se, transformed_se = jax.tree.map(
         error, lanewise(along)(jnp.eye(len(theta)))
     )
     natural, slope = jax.jvp(parameters.constrain, (transformed,), (transformed_se,))
-    (expected, expected_sd), parts = model.expected(p, states), model.parts(p)
+    expected, expected_sd = model.expected(p, states)
+    parts = model.parts(p)
     return Summary(
         transformed=transformed,
         transformed_se=transformed_se,

@@ -6,8 +6,9 @@ parameters, or a column of the final Hessian by differences of the exact gradien
 """
 
 import enum
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -78,12 +79,30 @@ def start(
 ) -> Lane:
     """A lane about to begin, in host memory. `curvature` is a guess at the Hessian."""
     n = len(theta)
-    zero: Any = np.int32(0)
-    zeros: Any = np.zeros(n)
-    guess = 30 * np.eye(n) if curvature is None else curvature
-    search: Any = (theta, np.float64(np.inf), zeros, guess, np.float64(0.5), np.int32(warm_up))
-    lane: Any = (states, np.eye(n), theta, states, np.float64(0), zero, np.int32(-1), zero, zero)
-    return Lane(Search(*search, adam=(zero, zeros, zeros)), *lane)
+    zero = np.int32(0)
+    zeros = np.zeros(n)
+    # The fields are declared as a program sees them, and on the host they are NumPy's.
+    search = cast("Callable[..., Search]", Search)(
+        theta=theta,
+        objective=np.float64(np.inf),
+        gradient=zeros,
+        curvature=30 * np.eye(n) if curvature is None else curvature,
+        radius=np.float64(0.5),
+        warm_up=np.int32(warm_up),
+        adam=(zero, zeros, zeros),
+    )
+    return cast("Callable[..., Lane]", Lane)(
+        search=search,
+        states=states,
+        hessian=np.eye(n),
+        trial=theta,
+        trial_states=states,
+        damping=np.float64(0),
+        stage=zero,
+        column=np.int32(-1),
+        ticks=zero,
+        trial_ticks=zero,
+    )
 
 
 def without_hessian(lane: Lane) -> Lane:
@@ -114,12 +133,14 @@ def advance(problems: Problem, lanes: Lane, until: Int[Array, ""]) -> Round:
 
 
 def _tick(likelihood: Likelihood, lanes: Lane) -> Lane:
-    layout, problems, anchor = likelihood.layout, likelihood.problems, lanes.trial_states
-    found = likelihood.evaluate(lanes.trial, layout.to_blocks(anchor), lanes.damping)
-    solved = jnp.isfinite(found.decrement)
-    step = layout.to_states(jnp.where(solved, found.newton_step, 0))
+    layout = likelihood.layout
+    problems = likelihood.problems
+    anchor = lanes.trial_states
+    evaluation = likelihood.evaluate(lanes.trial, layout.to_blocks(anchor), lanes.damping)
+    solved = jnp.isfinite(evaluation.decrement)
+    step = layout.to_states(jnp.where(solved, evaluation.newton_step, 0))
 
-    outcome = (found.objective, found.gradient, found.decrement)
+    outcome = (evaluation.objective, evaluation.gradient, evaluation.decrement)
     lanes, moved, accepted = jax.vmap(_record)(lanes, anchor + step, *outcome)
     moving = jax.vmap(quasi_newton.movable)(problems, lanes.search)
     direction = quasi_newton.directions(lanes.search, moving)
@@ -128,8 +149,8 @@ def _tick(likelihood: Likelihood, lanes: Lane) -> Lane:
     # A trial that was not kept hands nothing on: the next begins at the best point's mode.
     restarts = (moved & ~accepted)[:, None, None]
     origin = jnp.where(restarts, lanes.states, anchor), jnp.where(restarts, 0, step)
-    refined, joint = _chord_steps(likelihood, lanes.trial, *origin, anchor, found.factor)
-    improved = solved & (joint < found.joint + 1e-8)
+    refined, joint = _chord_steps(likelihood, lanes.trial, *origin, anchor, evaluation.factor)
+    improved = solved & (joint < evaluation.joint + 1e-8)
     return jax.vmap(_place_states)(lanes, moved, improved, refined)
 
 
@@ -140,7 +161,8 @@ def _record(
 
     Also says whether the trial is over, and whether it became the best point.
     """
-    searching, first = lane.stage == Stage.SEARCHING.value, jnp.isinf(lane.search.objective)
+    searching = lane.stage == Stage.SEARCHING.value
+    first = jnp.isinf(lane.search.objective)
     steepness = jnp.abs(gradient).max()
     # The gradient's error is about the root of the decrement. Differences need it far smaller.
     exact = ~searching | (steepness < GRADIENT_TOLERANCE)
@@ -194,7 +216,8 @@ def _chord_steps(
     likelihood: Likelihood, theta: Theta, states: Batch, step: Batch, anchor: Batch, factor: Factor
 ) -> tuple[Batch, PerLane]:
     """Newton steps at new parameters with the factor in hand. Returns the best point met."""
-    layout, slots = likelihood.layout, likelihood.slots(theta)
+    layout = likelihood.layout
+    slots = likelihood.slots(theta)
     anchor = lanes_last(anchor)
 
     def chord(carry: tuple[Array, Array, Array, PerLane], _: None) -> tuple[Any, None]:

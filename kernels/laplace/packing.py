@@ -21,8 +21,11 @@ class Packing(NamedTuple):
 
 
 def packed(touches: Sequence[Int[np.ndarray, "k *rows"]], n_states: int, n_years: int) -> Packing:
-    cells = [np.divmod(own.reshape(len(own), -1), n_years) for own in touches if own.size]
-    linked, lag = np.eye(n_states, dtype=bool), np.ones(n_states, int)
+    cells = [
+        np.divmod(of_term.reshape(len(of_term), -1), n_years) for of_term in touches if of_term.size
+    ]
+    linked = np.eye(n_states, dtype=bool)
+    lag = np.ones(n_states, int)
     for state, year in cells:
         linked[state[0], state] = linked[state, state[0]] = True
         np.maximum.at(lag, state[0], np.ptp(year, axis=0))
@@ -32,7 +35,8 @@ def packed(touches: Sequence[Int[np.ndarray, "k *rows"]], n_states: int, n_years
     groups = [np.flatnonzero(group == first) for first in np.unique(group)]
 
     size = max((len(rows) * int(lag[rows].max()) for rows in groups), default=0)
-    position, n_blocks = np.zeros((n_states, n_years), int), 0
+    position = np.zeros((n_states, n_years), int)
+    n_blocks = 0
     for rows in groups:
         block, place = np.divmod(np.arange(n_years), size // len(rows))
         position[rows] = (n_blocks + block) * size + place * len(rows) + np.c_[: len(rows)]

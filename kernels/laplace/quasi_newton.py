@@ -34,7 +34,8 @@ def learn(
     search: Search, theta: Vector, objective: Array, gradient: Vector, usable: Bool[Array, ""]
 ) -> tuple[Search, Bool[Array, ""]]:
     """Take in an evaluation at `theta`. Also says whether it became the best point."""
-    first, warming = jnp.isinf(search.objective), search.warm_up > 0
+    first = jnp.isinf(search.objective)
+    warming = search.warm_up > 0
     step = theta - search.theta
     length = jnp.abs(step).max()
     slope = (search.gradient * step).sum()
@@ -104,8 +105,9 @@ def _adam(gradient: Vector, state: tuple[Array, ...]) -> tuple[Vector, tuple[Arr
 def _bfgs(curvature: Matrix, step: Vector, change: Vector) -> Matrix:
     """Powell's damped update, which keeps the matrix positive definite."""
     predicted = (curvature * step[None]).sum(1)
-    expected, found = (step * predicted).sum(), (step * change).sum()
-    share = jnp.where(found >= 0.2 * expected, 1.0, 0.8 * expected / (expected - found))
+    expected = (step * predicted).sum()
+    observed = (step * change).sum()
+    share = jnp.where(observed >= 0.2 * expected, 1.0, 0.8 * expected / (expected - observed))
     blend = share * change + (1 - share) * predicted
     gained = jnp.outer(blend, blend) / (step * blend).sum()
     return curvature + gained - jnp.outer(predicted, predicted) / expected

@@ -32,7 +32,8 @@ class Linearised(NamedTuple):
 
 def linearised(problem: Problem, theta: Float[Array, " free"], states: States) -> Linearised | None:
     """None for a model without `innovations`."""
-    model, p = problem.model, problem.parameters(theta)
+    model = problem.model
+    p = problem.parameters(theta)
     innovations, process = jax.linearize(lambda x: model.innovations(p, x), states)
     if innovations is None:
         return None
@@ -41,7 +42,8 @@ def linearised(problem: Problem, theta: Float[Array, " free"], states: States) -
         lambda x, noise: model.near_normal(p, x, noise)[::-1], states, quiet, has_aux=True
     )
 
-    period, each = Layout(model).span + 1, np.eye(model.n_states)[:, :, None]
+    period = Layout(model).span + 1
+    each = np.eye(model.n_states)[:, :, None]
     phases = np.arange(model.n_years) % period == np.arange(period)[:, None]
     channels = np.eye(len(quiet))[:, :, None] * np.ones(model.n_years)
     return Linearised(
@@ -62,7 +64,8 @@ def one_step_ahead(
     """
     innovations, process, residual, observing, noise = map(np.asarray, model)
     period, n = process.shape[:2]
-    mean, covariance = np.zeros(period * n), np.zeros((period * n, period * n))
+    mean = np.zeros(period * n)
+    covariance = np.zeros((period * n, period * n))
     residuals, sds = np.full((2, *seen.shape), np.nan)
     for t in range(seen.shape[1]):
         slopes = np.hstack([process[(t - lag) % period, :, :, t].T for lag in range(period)])
@@ -71,19 +74,21 @@ def one_step_ahead(
         root = np.linalg.inv(slopes[:, :n])
         step = np.eye(period * n, k=-n)
         step[:n, :-n] = -root @ slopes[:, n:]
-        mean, covariance = step @ mean, step @ covariance @ step.T
+        mean = step @ mean
+        covariance = step @ covariance @ step.T
         mean[:n] -= root @ np.nan_to_num(innovations[:, t])
         covariance[:n, :n] += root @ root.T
 
         rows = np.flatnonzero(seen[:, t])
-        sees, errors = observing[:, rows, t].T, noise[:, rows, t].T
+        sees = observing[:, rows, t].T
+        errors = noise[:, rows, t].T
         shared = sees @ covariance[:n]
         lower = np.linalg.cholesky(shared[:, :n] @ sees.T + errors @ errors.T)
-        z, gain = (
-            np.linalg.solve(lower, residual[rows, t] - sees @ mean[:n]),
-            np.linalg.solve(lower, shared),
-        )
-        mean, covariance = mean + z @ gain, covariance - gain.T @ gain
+        z = np.linalg.solve(lower, residual[rows, t] - sees @ mean[:n])
+        gain = np.linalg.solve(lower, shared)
+        mean = mean + z @ gain
+        covariance = covariance - gain.T @ gain
         informed = np.diag(lower) < _WIDEST_SD
-        residuals[rows[informed], t], sds[rows[informed], t] = z[informed], np.diag(lower)[informed]
+        residuals[rows[informed], t] = z[informed]
+        sds[rows[informed], t] = np.diag(lower)[informed]
     return residuals, sds

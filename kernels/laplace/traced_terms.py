@@ -28,9 +28,11 @@ class TracedTerms:
     """The terms of these `numbers`. `each` is `Likelihood.each`."""
 
     def __init__(self, layout: Layout, numbers: Numbers, each: Callable[..., Any]) -> None:
-        self._layout, self._each = layout, each
+        self._layout = layout
+        self._each = each
         self._vector = [layout.positions[number] for number in numbers]
-        self._matrix, self._stored = [], []  # each pair's entry, and -1 if it mirrors a stored one
+        self._matrix = []  # each pair's entry
+        self._stored = []  # the same, with -1 where it mirrors a stored one
         for position in self._vector:
             first, second = np.broadcast_arrays(position[:, None], position[None])
             mirrored = first // max(layout.size, 1) > second // max(layout.size, 1)
@@ -49,10 +51,11 @@ class TracedTerms:
         return value, self._sum_vector(gradient)
 
     def pushed(self, slots: Slots, x: Vector, change: Slots) -> Vector:
-        return jax.jvp(lambda own: self.joint(own, x)[1], (slots,), (change,))[1]
+        return jax.jvp(lambda varied: self.joint(varied, x)[1], (slots,), (change,))[1]
 
     def hessian(self, slots: Slots, x: Vector, diagonal: Vector) -> Stacked:
-        layout, pieces = self._layout, self._each(self._hessians, slots, pick(x, self._vector))
+        layout = self._layout
+        pieces = self._each(self._hessians, slots, pick(x, self._vector))
         rows = np.arange(layout.n_blocks * layout.size)
         shape = (2, layout.n_blocks, layout.size, layout.size)
         return _sum_into([*pieces, diagonal], [*self._stored, layout.entry(rows, rows)], shape)
@@ -127,7 +130,9 @@ def _sum_into(pieces: Pieces, targets: Sequence[np.ndarray], shape: tuple[int, .
     """Add each value to its target (-1: none) in an array of `shape`."""
     lanes = pieces[0].shape[-1]
     # Made apart, the pieces are joined by copying. Fused into the join they are not vectorised.
-    columns = [lax.optimization_barrier(one).reshape(one.size // lanes, lanes) for one in pieces]
+    columns = [
+        lax.optimization_barrier(piece).reshape(piece.size // lanes, lanes) for piece in pieces
+    ]
     values = jnp.concatenate([*columns, jnp.zeros((1, lanes))])
     target = np.concatenate([at.ravel() for at in targets])
     zero = len(target)

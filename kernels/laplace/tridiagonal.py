@@ -26,7 +26,7 @@ class Tridiagonal(NamedTuple):
     upper: Blocks
 
 
-class Factor(NamedTuple):
+class ScanFactor(NamedTuple):
     """`H = L L'`, where `L[t, t]` is the inverse of `whiten[t]` and `L[t + 1, t] = link[t]'`.
 
     `log_determinant` is not finite where H is not positive definite.
@@ -73,13 +73,15 @@ def _put(array: Array, value: Array, index: Array | int) -> Array:
 
 def inverse_cholesky(matrix: Block) -> Block:
     """The inverse of the lower Cholesky factor, by adding one row at a time to its corner."""
-    if (size := len(matrix)) == 0:
+    size = len(matrix)
+    if size == 0:
         return matrix
     unit = jnp.asarray(np.eye(size)[..., None])
 
     # A row is stored in the turn after it is made. XLA would not vectorise the two together.
     def border(k: Array, carry: tuple[Block, Array]) -> tuple[Block, Array]:
-        corner, row = _put(*carry, k - 1), _at(matrix, k)
+        corner = _put(*carry, k - 1)
+        row = _at(matrix, k)
         lower = apply(corner, row)
         scale = 1 / jnp.sqrt(_at(row, k) - (lower * lower).sum(0))
         return corner, (_at(unit, k) - apply_transposed(corner, lower)) * scale[None]
@@ -89,7 +91,7 @@ def inverse_cholesky(matrix: Block) -> Block:
     return _put(corner, last, size - 1)
 
 
-def factorise(matrix: Tridiagonal) -> Factor:
+def factorise(matrix: Tridiagonal) -> ScanFactor:
     """The factor takes the matrix's place in memory, block by block."""
 
     def step(t: Array, carry: tuple[Blocks, Blocks, Block]) -> tuple[Blocks, Blocks, Block]:
@@ -102,7 +104,7 @@ def factorise(matrix: Tridiagonal) -> Factor:
     whiten, link, _ = lax.fori_loop(0, len(matrix.upper), step, initial)
     n_blocks, size, _, lanes = whiten.shape
     scales = whiten.reshape(n_blocks, size * size, lanes)[:, :: size + 1]
-    return Factor(whiten, link, -2 * jnp.log(scales).sum((0, 1)))
+    return ScanFactor(whiten, link, -2 * jnp.log(scales).sum((0, 1)))
 
 
 def colour(whiten: Blocks, link: Blocks, white: Vector) -> Vector:
@@ -116,7 +118,7 @@ def colour(whiten: Blocks, link: Blocks, white: Vector) -> Vector:
     return lax.scan(step, jnp.zeros_like(white[0]), (whiten, link, white), reverse=True)[1]
 
 
-def solve(factor: Factor, right: Vector) -> Vector:
+def solve(factor: ScanFactor, right: Vector) -> Vector:
     whiten, link, _ = factor
 
     def step(carried: Array, blocks: tuple[Block, Block, Array]) -> tuple[Array, Array]:
@@ -133,13 +135,16 @@ def selected_inverse(whiten: Blocks, link: Blocks) -> Stacked:
     n_blocks = len(whiten)
 
     def step(back: Array, carry: tuple[Blocks, Block]) -> tuple[Blocks, Block]:
-        (found, later), t = carry, n_blocks - 1 - back
-        own = _at(whiten, t)
-        gain = _transposed_product(own, _at(link, t))
+        inverse, later = carry
+        t = n_blocks - 1 - back
+        block_whiten = _at(whiten, t)
+        gain = _transposed_product(block_whiten, _at(link, t))
         upper = -_product(gain, later)
-        diagonal = _transposed_product(own, own) - _product_transposed(upper, gain)
-        return _put(_put(found, diagonal, t), upper, n_blocks + t), diagonal
+        diagonal = _transposed_product(block_whiten, block_whiten) - _product_transposed(
+            upper, gain
+        )
+        return _put(_put(inverse, diagonal, t), upper, n_blocks + t), diagonal
 
     last = jnp.zeros_like(whiten[0])
-    found, _ = lax.fori_loop(0, n_blocks, step, (jnp.zeros((2 * n_blocks, *last.shape)), last))
-    return found.reshape(2, *whiten.shape)
+    inverse, _ = lax.fori_loop(0, n_blocks, step, (jnp.zeros((2 * n_blocks, *last.shape)), last))
+    return inverse.reshape(2, *whiten.shape)

@@ -59,21 +59,21 @@ def summarise(
     likelihood = Likelihood(problems)
     layout = likelihood.layout
     x = layout.to_blocks(states)
-    found = likelihood.evaluate(theta, x, jnp.zeros(len(theta)))
+    evaluation = likelihood.evaluate(theta, x, jnp.zeros(len(theta)))
 
     def mode_shift(direction: Float[Array, " free"]) -> Float[Array, "lane state year"]:
         push = likelihood.pushed(theta, x, jnp.broadcast_to(direction, theta.shape))
-        return layout.to_states(found.factor.solve(-push))
+        return layout.to_states(evaluation.factor.solve(-push))
 
     sensitivity = jax.lax.map(mode_shift, jnp.eye(theta.shape[1])).swapaxes(0, 1)
-    within_year = layout.year_blocks(found.covariance[0]).transpose(3, 1, 2, 0)
-    skew = layout.to_states(found.skew)
+    within_year = layout.year_blocks(evaluation.covariance[0]).transpose(3, 1, 2, 0)
+    skew = layout.to_states(evaluation.skew)
     summary = jax.vmap(_summary)(
         problems, theta, states, covariance, sensitivity, within_year, skew
     )
-    factor = found.factor
-    if isinstance(factor, cyclic.Factor):  # so that a seed gives the same draws anywhere
-        factor = tridiagonal.factorise(tridiagonal.Tridiagonal(*found.hessian))
+    factor = evaluation.factor
+    if isinstance(factor, cyclic.CyclicFactor):  # so that a seed gives the same draws anywhere
+        factor = tridiagonal.factorise(tridiagonal.Tridiagonal(*evaluation.hessian))
     whiten, link = lanes_first(factor[:2])
     return summary, Conditional(whiten, link, sensitivity)
 
@@ -87,7 +87,8 @@ def _summary(
     within_year: Float[Array, "state state year"],
     skew: States,
 ) -> Summary:
-    model, parameters = problem.model, problem.parameters
+    model = problem.model
+    parameters = problem.parameters
     p = parameters(theta)
     series = model.series(p, states)
 
@@ -142,7 +143,8 @@ def draw_states(
     noise: Float[Array, "draw block size"],
 ) -> Float[Array, "draw state year"]:
     """States to go with drawn parameters, from standard normal noise."""
-    whiten, link = conditional.whiten[..., None], conditional.link[..., None]
+    whiten = conditional.whiten[..., None]
+    link = conditional.link[..., None]
     scatter = tridiagonal.colour(whiten, link, noise.transpose(1, 2, 0))
     shift = jnp.tensordot(theta_offset, conditional.sensitivity, 1)
     return states[None] + shift + Layout(problem.model).to_states(scatter)

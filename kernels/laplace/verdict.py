@@ -106,7 +106,8 @@ def verdict(
 def at_sound_limits(problem: Problem, lane: Lane, marks: Marks) -> Resting:
     """On a log or logit scale a search is pressed against a limit, or stalls just short of it."""
     xp = _library(lane.hessian)
-    theta, gradient = lane.search.theta, lane.search.gradient
+    theta = lane.search.theta
+    gradient = lane.search.gradient
     is_upper = problem.upper - theta < theta - problem.lower
     limit = xp.where(is_upper, problem.upper, problem.lower)
     slope_into_limit = xp.where(is_upper, -gradient, gradient)
@@ -124,7 +125,8 @@ def at_sound_limits(problem: Problem, lane: Lane, marks: Marks) -> Resting:
 def at_any_bound(problem: Problem, lane: Lane) -> Resting:
     """For Newton's search, in which every bound is sound."""
     xp = _library(lane.hessian)
-    theta, gradient = lane.search.theta, lane.search.gradient
+    theta = lane.search.theta
+    gradient = lane.search.gradient
     is_lower = theta - problem.lower < problem.upper - theta
     bound = xp.where(is_lower, problem.lower, problem.upper)
     held = problem.estimated & (xp.abs(theta - bound) < AT_BOUND)

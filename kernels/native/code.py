@@ -63,7 +63,8 @@ class Value:
     def __rtruediv__(self, other: float) -> "Value":
         return self.code.number(other, self.kind) / self
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def compared(self, relation: str, other: "Value | float") -> "Value":
         """`relation` is LLVM's, such as `olt` for "less than, and neither is NaN"."""
@@ -103,7 +104,8 @@ class Shared(Memory):
     """An array without lanes, whose numbers serve them all."""
 
     def __getitem__(self, index: Index) -> Value:
-        write, real = self.code.write, self.code.real
+        write = self.code.write
+        real = self.code.real
         place = f"double, ptr {self.address}, {self.code.number(index, INDEX)}"
         number = write("double", f"load double, {write('ptr', f'getelementptr {place}')}")
         first = write(real, f"insertelement {real} poison, {number}, i32 0")
@@ -124,10 +126,12 @@ class Code:
         self.whole = f"<{self.width} x i64>"
         self.flag = f"<{self.width} x i1>"
         self.arrays = [Memory(self, f"%array{i}") for i in range(n_arrays)]
-        self.notes, self.n_notes = Memory(self, f"%array{n_arrays}"), 1  # room to work in
+        self.notes = Memory(self, f"%array{n_arrays}")  # room to work in
+        self.n_notes = 1
         self.lines: list[str] = []
         self.outside: dict[str, None] = {}  # declarations and tables
-        self._names, self._block = itertools.count(), "start"
+        self._names = itertools.count()
+        self._block = "start"
 
     def write(self, kind: str, instruction: str) -> Value:
         value = Value(self, kind, f"%v{next(self._names)}")
@@ -142,7 +146,7 @@ class Code:
         return Value(self, kind, str(value) if kind == INDEX else f"splat (i64 {value})")
 
     def choose(self, flag: Value, first: Value | float, second: Value | float) -> Value:
-        options = ", ".join(str(self.number(one, self.real)) for one in (first, second))
+        options = ", ".join(str(self.number(option, self.real)) for option in (first, second))
         return self.write(self.real, f"select {flag}, {options}")
 
     def sqrt(self, value: Value) -> Value:
@@ -153,14 +157,16 @@ class Code:
     def call(self, function: Callable[[Value], Value], value: Value) -> Value:
         """`function(value)`, written once. Short code is quick both to compile and to fetch."""
         head = f"fastcc {self.real} @{function.__name__}.of.{self.width}"
-        result = function(Value(inner := Code(self.width, 0), self.real, "%x"))
+        inner = Code(self.width, 0)
+        result = function(Value(inner, self.real, "%x"))
         body = "\n".join([*inner.lines, f"ret {result}"])
         self.outside[f"define internal {head}({self.real} %x) {ATTRIBUTES} {{\n{body}\n}}"] = None
         return self.write(self.real, f"call {head}({value})")
 
     def table(self, entries: Int[np.ndarray, "row column"]) -> Callable[[Value, int], Value]:
         """Gives the entry of a row and a column."""
-        name, kind = f"@table{next(self._names)}", f"[{entries.size} x i32]"
+        name = f"@table{next(self._names)}"
+        kind = f"[{entries.size} x i32]"
         listed = ", ".join(f"i32 {entry}" for entry in entries.ravel().tolist())
         self.outside[f"{name} = private constant {kind} [{listed}]"] = None
 
@@ -176,10 +182,13 @@ class Code:
     ) -> list[Value]:
         """`carried = body(i, *carried)` for each i in `range(first, stop)`."""
         head, turn, after = (f"b{next(self._names)}" for _ in range(3))
-        before, initial = self._block, [self.number(first, INDEX), *carried]
+        before = self._block
+        initial = [self.number(first, INDEX), *carried]
         self._jump(f"label %{head}", head)
         place = len(self.lines)
-        count, *values = merged = [self.write(one.kind, "phi ") for one in initial]
+        count, *values = merged = [
+            self.write(initial_value.kind, "phi ") for initial_value in initial
+        ]
         more = count.binary("icmp slt", stop, "i1")
         self._jump(f"{more}, label %{turn}, label %{after}", turn)
         later = body(count, *values) or ()
@@ -191,7 +200,8 @@ class Code:
 
     def pause(self) -> None:
         """Ends a block of steps, since LLVM's time grows with the square of a block's length."""
-        label, never = f"b{next(self._names)}", self.write("i1", "icmp eq ptr %array0, null")
+        label = f"b{next(self._names)}"
+        never = self.write("i1", "icmp eq ptr %array0, null")
         self._jump(f"{never}, label %end, label %{label}", label)
 
     def subroutine(

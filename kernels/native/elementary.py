@@ -12,14 +12,15 @@ from .code import Value
 # log 2 in two parts. The first has so few bits that its product with an exponent is exact.
 _LOG_TWO = (round(math.log(2) * 2**32) / 2**32, -4.2009150726810846e-11)
 _ROUNDING = 1.5 * 2**52  # adding it leaves the nearest integer in the lowest bits
-_BIAS, _FRACTION_BITS = 1023, 52
+_BIAS = 1023
+_FRACTION_BITS = 52
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
 def exp(x: Value) -> Value:
     rest, half_scale = _reduced(x)
-    found = (rest * half_scale + half_scale) * 2.0
-    return x.code.choose(x.compared("olt", -707.0), 0.0, found)
+    result = (rest * half_scale + half_scale) * 2.0
+    return x.code.choose(x.compared("olt", -707.0), 0.0, result)
 
 
 def expm1(x: Value) -> Value:
@@ -36,16 +37,18 @@ def log(x: Value) -> Value:
     rounding = code.number(_ROUNDING, code.real).cast("bitcast", code.whole)
     n = (rounding + power).cast("bitcast", code.real) - _ROUNDING
     s = excess / (excess + 2.0)
-    tail = _polynomial(square := s * s, [2 / k for k in range(3, 25, 2)]) * square
-    found = n * _LOG_TWO[0] + (excess + (n * _LOG_TWO[1] - s * (excess - tail)))
-    found = code.choose(x.compared("olt", math.inf), found, x)
-    found = code.choose(x.compared("olt", sys.float_info.min), -math.inf, found)
-    return code.choose(x.compared("olt", 0.0), math.nan, found)
+    square = s * s
+    tail = _polynomial(square, [2 / k for k in range(3, 25, 2)]) * square
+    result = n * _LOG_TWO[0] + (excess + (n * _LOG_TWO[1] - s * (excess - tail)))
+    result = code.choose(x.compared("olt", math.inf), result, x)
+    result = code.choose(x.compared("olt", sys.float_info.min), -math.inf, result)
+    return code.choose(x.compared("olt", 0.0), math.nan, result)
 
 
 def log1p(x: Value) -> Value:
     """The log of the rounded sum, and a first-order term for what rounding lost."""
-    lost = (x - ((total := x + 1.0) - 1.0)) / total
+    total = x + 1.0
+    lost = (x - (total - 1.0)) / total
     return log(total) + x.code.choose(lost.compared("ord", lost), lost, 0.0)
 
 
@@ -68,8 +71,9 @@ def _reduced(x: Value) -> tuple[Value, Value]:
 
 def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     """By Estrin's scheme, whose steps wait less for each other than Horner's."""
-    terms = [x.code.number(one, x.kind) for one in coefficients]
+    terms = [x.code.number(coefficient, x.kind) for coefficient in coefficients]
     while len(terms) > 1:
         pairs = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
-        terms, x = pairs + terms[2 * len(pairs) :], x * x
+        terms = pairs + terms[2 * len(pairs) :]
+        x = x * x
     return terms[0]

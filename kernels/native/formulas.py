@@ -20,11 +20,14 @@ class Formulas:
         self.steps: list[tuple] = []  # an operation's name, and then its arguments
         self._numbers: dict[tuple, Node] = {}
         self._limit = limit
-        self.zero, self.one = self.constant(0.0), self.constant(1.0)
+        self.zero = self.constant(0.0)
+        self.one = self.constant(1.0)
 
     def step(self, *step: Hashable) -> Node:
-        if (node := self._numbers.get(step)) is None:
-            if (node := len(self.steps)) >= self._limit:
+        node = self._numbers.get(step)
+        if node is None:
+            node = len(self.steps)
+            if node >= self._limit:
                 raise Unsuited("too many steps")
             self._numbers[step] = node
             self.steps.append(step)
@@ -51,11 +54,13 @@ class Formulas:
     def multiply(self, a: Node, b: Node) -> Node:
         if self.zero in (a, b):
             return self.zero
-        for own, other in ((a, b), (b, a)):
-            if own == self.one:
+        for factor, other in ((a, b), (b, a)):
+            if factor == self.one:
                 return other
-            if self.steps[own][0] == "negative":  # signs move outwards, so more products are alike
-                return self.negative(self.multiply(self.steps[own][1], other))
+            if (
+                self.steps[factor][0] == "negative"
+            ):  # signs move outwards, so more products are alike
+                return self.negative(self.multiply(self.steps[factor][1], other))
         return self._numbers.get(("multiply", b, a)) or self.step("multiply", a, b)
 
     def divide(self, a: Node, b: Node) -> Node:
@@ -84,24 +89,26 @@ class Formulas:
                 known.add(top)
                 yield top
             else:
-                stack += [(top, True), *((one, False) for one in reversed(arguments))]
+                stack += [(top, True), *((argument, False) for argument in reversed(arguments))]
 
     def gradient(self, node: Node, inputs: Sequence[Node]) -> list[Node]:
         """By the chain rule, from the result back to the inputs."""
-        varies, order = set(inputs), []
-        for one in self.needed(node, set()):
-            name, *arguments = self.steps[one]
+        varies = set(inputs)
+        order = []
+        for earlier in self.needed(node, set()):
+            name, *arguments = self.steps[earlier]
             if name not in _FLAT and not varies.isdisjoint(arguments):
-                varies.add(one)
-                order.append(one)
+                varies.add(earlier)
+                order.append(earlier)
         slopes = {node: self.one}
-        for one in reversed(order):
-            if (slope := slopes.get(one, self.zero)) != self.zero:
-                for place, argument in enumerate(self.steps[one][1:]):
+        for earlier in reversed(order):
+            slope = slopes.get(earlier, self.zero)
+            if slope != self.zero:
+                for place, argument in enumerate(self.steps[earlier][1:]):
                     if argument in varies:
-                        part = self._chained(one, place, slope)
+                        part = self._chained(earlier, place, slope)
                         slopes[argument] = self.add(slopes.get(argument, self.zero), part)
-        return [slopes.get(one, self.zero) for one in inputs]
+        return [slopes.get(earlier, self.zero) for earlier in inputs]
 
     def _chained(self, node: Node, place: int, slope: Node) -> Node:
         """`slope` times the derivative of a step in its argument at `place`."""

@@ -76,7 +76,7 @@ def call(
     code: Code, inputs: Sequence[Float[Array, "... lane"]], shapes: Sequence[tuple[int, ...]]
 ) -> list[Float[Array, "... lane"]]:
     """Runs the function as a step of the program being traced. `shapes` lack the lanes."""
-    assert all(one.dtype == jnp.float64 for one in inputs)
+    assert all(array.dtype == jnp.float64 for array in inputs)
     text = text_of(code, len(inputs))
     name = f"shoal_{hashlib.sha256(text.encode()).hexdigest()[:32]}"
     with _lock, _failures_named():
@@ -166,6 +166,7 @@ def _engine() -> Any:
 
 def _parsed(text: str) -> Any:
     module = _llvm().parse_assembly(text)
-    module.triple, module.data_layout = _machine().triple, str(_machine().target_data)
+    module.triple = _machine().triple
+    module.data_layout = str(_machine().target_data)
     module.verify()
     return module

@@ -57,32 +57,37 @@ def picked(f: Formulas, table: Nodes, places: Nodes, otherwise: Node) -> Nodes:
     """For places that are known only when the program runs."""
 
     def pick(place: Node) -> Node:
-        found = otherwise
+        choice = otherwise
         for i, entry in enumerate(table.ravel().tolist()):
-            found = f.choose(f.step("equal", place, f.constant(i)), entry, found)
-        return found
+            choice = f.choose(f.step("equal", place, f.constant(i)), entry, choice)
+        return choice
 
     return _each(pick, places)
 
 
 def computed(f: Formulas, step: JaxprEqn, arrays: list[Nodes]) -> Any:
-    name, params, result = step.primitive.name, step.params, step.outvars[0].aval
+    name = step.primitive.name
+    params = step.params
+    result = step.outvars[0].aval
     if name in MOVES:
         return MOVES[name](*arrays, **params)
-    kind: Any = getattr(result, "dtype", None)
+    kind = getattr(result, "dtype", None)
     if kind not in (np.float64, np.bool_):
         raise Unsuited(f"numbers of type {kind}")
     rules = _rules(f)
-    if name == "pad" and all(min(own) >= 0 and not own[2] for own in params["padding_config"]):
-        widths = [own[:2] for own in params["padding_config"]]
+    if name == "pad" and all(
+        min(padding) >= 0 and not padding[2] for padding in params["padding_config"]
+    ):
+        widths = [padding[:2] for padding in params["padding_config"]]
         return np.pad(arrays[0], widths, constant_values=int(arrays[1]))
     if name == "convert_element_type" and kind == np.float64:
         return arrays[0]
     if name == "integer_pow":
         return _each(lambda a: _power(f, a, params["y"]), *arrays)
     if name in ("reduce_sum", "reduce_max", "reduce_min"):
-        start = {"sum": 0.0, "max": -np.inf, "min": np.inf}[own := name.removeprefix("reduce_")]
-        return _reduced(rules.get(own, f.add), arrays[0], params["axes"], f.constant(start))
+        operation = name.removeprefix("reduce_")
+        start = {"sum": 0.0, "max": -np.inf, "min": np.inf}[operation]
+        return _reduced(rules.get(operation, f.add), arrays[0], params["axes"], f.constant(start))
     if name == "dot_general" and kind == np.float64:
         return _product(f, *arrays, *params["dimension_numbers"])
     if name not in rules:
@@ -137,8 +142,8 @@ def _rules(f: Formulas) -> dict[str, Callable[..., Node]]:
 
 def _each(rule: Callable[..., Node], *arrays: Nodes) -> Nodes:
     full = np.broadcast_arrays(*arrays)
-    found = map(rule, *(array.ravel().tolist() for array in full))
-    return np.fromiter(found, int, full[0].size).reshape(full[0].shape)
+    results = map(rule, *(array.ravel().tolist() for array in full))
+    return np.fromiter(results, int, full[0].size).reshape(full[0].shape)
 
 
 def _power(f: Formulas, a: Node, exponent: int) -> Node:
@@ -155,10 +160,10 @@ def _reduced(rule: Callable[[Node, Node], Node], a: Nodes, axes: Any, empty: Nod
 
 def _product(f: Formulas, a: Nodes, b: Nodes, summed: Any, paired: Any) -> Nodes:
     """The axes of the result are the paired ones, the rest of `a`'s, and the rest of `b`'s."""
-    a, b = (
-        np.moveaxis(array, first := (*summed[i], *paired[i]), range(len(first)))
-        for i, array in enumerate((a, b))
-    )
+    first_of_a = (*summed[0], *paired[0])
+    first_of_b = (*summed[1], *paired[1])
+    a = np.moveaxis(a, first_of_a, range(len(first_of_a)))
+    b = np.moveaxis(b, first_of_b, range(len(first_of_b)))
     shared = len(summed[0]) + len(paired[0])
     wide_a = np.expand_dims(a, tuple(range(a.ndim, a.ndim + b.ndim - shared)))
     wide_b = np.expand_dims(b, tuple(range(shared, a.ndim)))

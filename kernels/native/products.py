@@ -15,13 +15,16 @@ def product(
     left: Float[Array, "row n"], right: Float[Array, "n column"]
 ) -> Float[Array, "row column"]:
     """`left @ right`, with the columns as lanes. It can be neither mapped nor differentiated."""
-    (n_rows, n), count = left.shape, right.shape[1]
-    groups, code = -(-count // CPU_LANES), Code(CPU_LANES, 3)
-    weights, lines, found = Shared(code, code.arrays[0].address), *code.arrays[1:]
+    n_rows, n = left.shape
+    count = right.shape[1]
+    groups = -(-count // CPU_LANES)
+    code = Code(CPU_LANES, 3)
+    weights = Shared(code, code.arrays[0].address)
+    lines, result = code.arrays[1:]
 
     def group(j: Value) -> None:
-        for own in np.array_split(np.arange(n_rows), -(-n_rows // _ROWS)):
-            rows = own.tolist()
+        for some_rows in np.array_split(np.arange(n_rows), -(-n_rows // _ROWS)):
+            rows = some_rows.tolist()
 
             def add(k: Value, *totals: Value, rows: list[int] = rows) -> list[Value]:
                 line = lines[k * groups + j]
@@ -29,7 +32,7 @@ def product(
 
             totals = code.loop(0, n, add, [code.number(0.0, code.real)] * len(rows))
             for i, total in zip(rows, totals, strict=True):
-                found[j + i * groups] = total
+                result[j + i * groups] = total
 
     code.loop(0, groups, group)
     padded = jnp.pad(right, ((0, 0), (0, -count % CPU_LANES))).reshape(n, groups, CPU_LANES)

@@ -63,7 +63,8 @@ def read(
     A step with its own rule of differentiation is `Unsuited`, unless the reader `ignores_rules`.
     """
     like = jax.ShapeDtypeStruct(places.shape, jnp.float64)
-    traced, reader = jax.make_jaxpr(function)(data, parameters, like), _Reader(limit, ignores_rules)
+    traced = jax.make_jaxpr(function)(data, parameters, like)
+    reader = _Reader(limit, ignores_rules)
     inputs = [
         *(reader.known(leaf) for leaf in jax.tree.leaves(data)),
         *(reader.known(leaf, varies=True) for leaf in jax.tree.leaves(parameters)),
@@ -75,12 +76,13 @@ def read(
 
 class _Reader:
     def __init__(self, limit: int, ignores_rules: bool) -> None:
-        self.formulas, self._ignores_rules = Formulas(limit), ignores_rules
+        self.formulas = Formulas(limit)
+        self._ignores_rules = ignores_rules
         self.coefficients: list[Coefficient] = []
 
     def inputs(self, source: int, places: Int[np.ndarray, "..."]) -> Nodes:
-        found = [self.formulas.input((source, place)) for place in places.ravel().tolist()]
-        return np.array(found, int).reshape(places.shape)
+        outputs = [self.formulas.input((source, place)) for place in places.ravel().tolist()]
+        return np.array(outputs, int).reshape(places.shape)
 
     def known(self, value: Any, varies: bool = False, constant: bool = False) -> _Array:
         def spell() -> Nodes:
@@ -113,7 +115,8 @@ class _Reader:
         return self.formulas.constant(np.nan if value is None else value)
 
     def _apply(self, step: JaxprEqn, inputs: list[_Array]) -> list[_Array]:
-        primitive, name = step.primitive, step.primitive.name
+        primitive = step.primitive
+        name = step.primitive.name
         if step.effects:
             raise Unsuited("a side effect")
         if name == "jit":
@@ -123,8 +126,8 @@ class _Reader:
                 step.params["call_jaxpr"].jaxpr, step.params["call_jaxpr"].consts, inputs
             )
 
-        def listed(found: Any) -> list[Any]:
-            return list(found) if primitive.multiple_results else [found]
+        def listed(outputs: Any) -> list[Any]:
+            return list(outputs) if primitive.multiple_results else [outputs]
 
         def spelt() -> list[Nodes]:
             if name == "gather" and inputs[1].constant:
@@ -135,15 +138,17 @@ class _Reader:
                 places = gathered(step, inputs[0].nodes.shape, inputs[1].value)
                 chosen = self.known(places, inputs[1].varies).nodes
                 return [picked(self.formulas, inputs[0].nodes, chosen, self._filling(step))]
-            return listed(computed(self.formulas, step, [one.nodes for one in inputs]))
+            return listed(computed(self.formulas, step, [operand.nodes for operand in inputs]))
 
-        if any(one.value is None for one in inputs):
+        if any(operand.value is None for operand in inputs):
             return [_Array(None, lambda nodes=nodes: nodes) for nodes in spelt()]
 
-        values, varies = [one.value for one in inputs], any(one.varies for one in inputs)
-        constant = all(one.constant for one in inputs)
-        if constant and (found := _folded(step, values)) is not None:
-            results = listed(found)
+        values = [operand.value for operand in inputs]
+        varies = any(operand.varies for operand in inputs)
+        constant = all(operand.constant for operand in inputs)
+        folded = _folded(step, values) if constant else None
+        if folded is not None:
+            results = listed(folded)
         else:
             constant = False
             results = listed(primitive.bind(*values, **primitive.get_bind_params(step.params)))
@@ -157,7 +162,8 @@ class _Reader:
 
 def _folded(step: JaxprEqn, values: list[Any]) -> Any:
     """The few steps by which JAX prepares constants and indices, done at once. Else None."""
-    name, arrays = step.primitive.name, [np.asarray(value) for value in values]
+    name = step.primitive.name
+    arrays = [np.asarray(value) for value in values]
     if name in MOVES:
         return MOVES[name](*arrays, **step.params)
     if name == "convert_element_type":

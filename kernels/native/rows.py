@@ -9,7 +9,7 @@ from .formulas import LEAVES, Formulas, Unsuited
 from .primitives import Nodes
 
 
-class Rows(NamedTuple):
+class FormulaRows(NamedTuple):
     """Rows of one formula. Its input i is entry `places[i, row]` of the array `sources[i]`."""
 
     steps: tuple[tuple, ...]  # as in `Formulas`; the last is the result
@@ -17,11 +17,13 @@ class Rows(NamedTuple):
     places: Int[np.ndarray, "input row"]
 
 
-def grouped(formulas: Formulas, results: Nodes) -> list[Rows]:
+def grouped(formulas: Formulas, results: Nodes) -> list[FormulaRows]:
     groups: dict[tuple, list[list[int]]] = {}
     for result in results.ravel().tolist():
-        own: dict[int, int] = {}
-        steps, sources, places = [], [], []
+        numbers: dict[int, int] = {}
+        steps = []
+        sources = []
+        places = []
         for node in formulas.needed(result, set()):
             name, *arguments = step = formulas.steps[node]
             if name == "input":
@@ -29,10 +31,10 @@ def grouped(formulas: Formulas, results: Nodes) -> list[Rows]:
                 sources.append(arguments[0][0])
                 places.append(arguments[0][1])
             elif name not in LEAVES:
-                step = (name, *(own[argument] for argument in arguments))
-            own[node] = len(steps)
+                step = (name, *(numbers[argument] for argument in arguments))
+            numbers[node] = len(steps)
             steps.append(step)
         groups.setdefault((tuple(steps), tuple(sources)), []).append(places)
     if not groups:
         raise Unsuited("no rows")
-    return [Rows(key[0], key[1], np.array(places, int).T) for key, places in groups.items()]
+    return [FormulaRows(key[0], key[1], np.array(places, int).T) for key, places in groups.items()]

@@ -30,16 +30,17 @@ def add_rows(
     inputs: Mapping[Any, Entries],
     outputs: Sequence[tuple[Node, Entries]],
 ) -> None:
-    outputs = [one for one in outputs if one[0] != formulas.zero]
+    outputs = [output for output in outputs if output[0] != formulas.zero]
     if not outputs:
         return
-    every = [places for _, places in (*inputs.values(), *(one[1] for one in outputs))]
+    every = [places for _, places in (*inputs.values(), *(output[1] for output in outputs))]
     # Places that keep their distance from each other share a column of the table.
     columns = {(at - at.min()).tobytes(): at - at.min() for at in every}
     numbers = {key: i for i, key in enumerate(columns)}
     table = code.table(np.stack([*columns.values()], 1))
 
-    tasks, known = list[Task](), set[Node]()
+    tasks = list[Task]()
+    known = set[Node]()
     for result, into in outputs:
         steps = formulas.needed(result, known)
         tasks += [(node, None) for node in steps if formulas.steps[node][0] not in LEAVES]
@@ -55,9 +56,11 @@ def add_rows(
         in_hand: dict[Node, Value] = {}
 
         def place(at: Int[np.ndarray, " row"]) -> Index:
-            if not (own := at - at.min()).any():
+            offsets = at - at.min()
+            if not offsets.any():
                 return int(at[0])
-            if (column := numbers[own.tobytes()]) not in shifts:
+            column = numbers[offsets.tobytes()]
+            if column not in shifts:
                 shifts[column] = table(row, column)
             return shifts[column] + int(at.min())
 
@@ -117,7 +120,10 @@ def _noted(formulas: Formulas, tasks: Sequence[Task]) -> dict[Node, int]:
     last: dict[Node, int] = {}
     for i, (node, into) in enumerate(tasks):
         last |= dict.fromkeys([node] if into else formulas.steps[node][1:], i // _BLOCK)
-    places, free, freed, count = {}, [], defaultdict(list), itertools.count()
+    places = {}
+    free = []
+    freed = defaultdict(list)
+    count = itertools.count()
     for i, (node, into) in enumerate(tasks):
         free += freed.pop(i // _BLOCK - 1, [])
         if not into and last[node] > i // _BLOCK:

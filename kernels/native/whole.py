@@ -38,18 +38,20 @@ def as_machine_code(
     reading = read(
         lambda data, _, x: function(data, x), data, (), np.arange(size), _MOST_STEPS, True
     )
-    f, value = reading.formulas, int(reading.results)
+    f = reading.formulas
+    value = int(reading.results)
     slopes = f.gradient(value, [f.input((POINT, i)) for i in range(size)])
 
     # The numbers that all points share are gathered once, outside any loop over points.
-    sources = [one.value.ravel() for one in reading.coefficients]
+    sources = [coefficient.value.ravel() for coefficient in reading.coefficients]
     firsts = np.cumsum([0, *map(len, sources)])
     shared = (jnp.concatenate([*sources, jnp.zeros(1)]), matrix, matrix.T)
 
     @cache
     def mapped(with_gradient: bool) -> Callable[[Any, Array], Array]:
-        code, results = Code(CPU_LANES, 3), [value, *slopes * with_gradient]
-        numbers, point, found = code.arrays
+        code = Code(CPU_LANES, 3)
+        results = [value, *slopes] if with_gradient else [value]
+        numbers, point, outputs = code.arrays
         names = [step[1] for step in f.steps if step[0] == "input"]
         inputs = {
             (source, place): (point, np.array([place]))
@@ -57,9 +59,9 @@ def as_machine_code(
             else (Shared(code, numbers.address), np.array([firsts[source] + place]))
             for source, place in names
         }
-        code.fill(found, len(results))
+        code.fill(outputs, len(results))
         add_rows(
-            code, f, inputs, [(node, (found, np.array([i]))) for i, node in enumerate(results)]
+            code, f, inputs, [(node, (outputs, np.array([i]))) for i, node in enumerate(results)]
         )
 
         def of_many(shared: Any, points: Float[Array, "point n"]) -> Array:
@@ -67,14 +69,14 @@ def as_machine_code(
 
             def of_group(group: Array) -> Array:
                 inputs = [coefficients, product(there, group.T)]
-                (found,) = library.call(code, inputs, [(len(results),)])
+                (outputs,) = library.call(code, inputs, [(len(results),)])
                 if with_gradient:
-                    found = jnp.concatenate([found[:1], product(back, found[1:])])
-                return found.T
+                    outputs = jnp.concatenate([outputs[:1], product(back, outputs[1:])])
+                return outputs.T
 
             padded = jnp.pad(points, ((0, -len(points) % CPU_LANES), (0, 0)))
-            found = jax.lax.map(of_group, padded.reshape(-1, CPU_LANES, size))
-            return found.reshape(len(padded), -1)[: len(points)]
+            outputs = jax.lax.map(of_group, padded.reshape(-1, CPU_LANES, size))
+            return outputs.reshape(len(padded), -1)[: len(points)]
 
         of_one = custom_vmap(lambda shared, point: of_many(shared, point[None])[0])
         of_one.def_vmap(lambda _count, _mapped, shared, points: (of_many(shared, points), True))
@@ -85,8 +87,8 @@ def as_machine_code(
         return mapped(False)(shared, point)[0]
 
     def forward(shared: Any, point: Array) -> tuple[Array, Array]:
-        found = mapped(True)(shared, point)
-        return found[0], found[1:]
+        outputs = mapped(True)(shared, point)
+        return outputs[0], outputs[1:]
 
     evaluated.defvjp(forward, lambda gradient, weight: (None, weight * gradient))
     return lambda point: evaluated(shared, point)

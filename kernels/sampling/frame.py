@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from ..arrays import AnyArray
 from ..laplace.layout import Layout
 from ..laplace.uncertainty import Conditional, draw_states
 from ..model import LOG_ROOT_TWO_PI, States
@@ -24,19 +25,19 @@ Point = Float[Array, " coordinate"]
 
 
 class Frame(eqx.Module):
-    theta: Float[Array, " free"]
-    states: States
+    theta: Float[AnyArray, " free"]
+    states: Float[AnyArray, "state year"]
     conditional: Conditional | None
-    centre: Point
-    dense: Float[Array, "head head"]
-    scale: Float[Array, " tail"]
+    centre: Float[AnyArray, " coordinate"]
+    dense: Float[AnyArray, "head head"]
+    scale: Float[AnyArray, " tail"]
 
     def spread(self, v: Point) -> Point:
         head = len(self.dense)
         turned = self.dense @ v[:head]
         if self.conditional is not None:
             turned = jnp.concatenate([turned, self.scale * v[head:]])
-        return self.centre + turned
+        return jnp.add(self.centre, turned)
 
 
 class Located(NamedTuple):
@@ -50,18 +51,19 @@ def locate(problem: Problem, frame: Frame, points: Float[Array, "draw coordinate
     """The parameters, states and reported quantities at each point."""
     frame = shifted(problem, frame)
 
-    def one(v: Point) -> Located:
+    def of_point(v: Point) -> Located:
         theta, _, states, _ = _unfold(problem, frame, _once(frame.spread(v)))
         return Located(
             theta, states, problem.quantities(theta, states), potential(problem, frame, v)
         )
 
-    return jax.vmap(one)(points)
+    return jax.vmap(of_point)(points)
 
 
 def shifted(problem: Problem, frame: Frame) -> Frame:
     """The frame as `potential` takes it, with the model's `sampling_shift` added to its origin."""
-    return eqx.tree_at(lambda one: one.theta, frame, frame.theta + _shift(problem, frame.theta))
+    theta = jnp.asarray(frame.theta)
+    return eqx.tree_at(lambda original: original.theta, frame, theta + _shift(problem, theta))
 
 
 def potential(problem: Problem, frame: Frame, v: Point) -> Float[Array, ""]:
@@ -79,9 +81,10 @@ def potential_at(problem: Problem, frame: Frame, w: Point) -> Float[Array, ""]:
 
 
 def _unfold(problem: Problem, frame: Frame, w: Point) -> tuple[Array, dict, States, Array]:
-    model, n = problem.model, len(frame.theta)
+    model = problem.model
+    n = len(frame.theta)
     offset = jnp.where(problem.estimated, w[:n], 0.0)
-    theta = frame.theta + offset
+    theta = jnp.add(frame.theta, offset)
     theta = _once(theta - _shift(problem, theta))
     slots, penalty = problem.unfolded(theta)
     p = problem.parameters.unpack(_once(slots))
@@ -89,7 +92,8 @@ def _unfold(problem: Problem, frame: Frame, w: Point) -> tuple[Array, dict, Stat
     if frame.conditional is None:
         step = w[n:].reshape(frame.states.shape)
         fitted = jnp.broadcast_to((np.arange(model.n_years) < problem.n_years)[None], step.shape)
-        step, colouring = jnp.where(fitted, step, 0.0), 0.0
+        step = jnp.where(fitted, step, 0.0)
+        colouring = 0.0
     else:
         fitted = Layout(model).fitted(problem.n_years[None])[..., 0]
         noise = jnp.where(fitted, w[n:].reshape(fitted.shape), 0.0)
@@ -98,7 +102,8 @@ def _unfold(problem: Problem, frame: Frame, w: Point) -> tuple[Array, dict, Stat
         colouring = jnp.log(jnp.diagonal(frame.conditional.whiten, 0, 1, 2)).sum()
     used = jnp.concatenate([problem.estimated, fitted.ravel()])
     spare = jnp.where(used, 0.0, 0.5 * w**2 + LOG_ROOT_TWO_PI).sum()
-    moved, log_bend = model.stepped(p, frame.states, step, frame.states)
+    mode = jnp.asarray(frame.states)
+    moved, log_bend = model.stepped(p, mode, step, mode)
     states, log_slope = model.confined(p, moved, problem.n_years)
     return theta, p, states, penalty + spare - colouring - log_bend - log_slope
 
@@ -109,7 +114,8 @@ _once = jax.lax.optimization_barrier  # XLA would compute a value again in each 
 def _shift(problem: Problem, theta: Float[Array, " free"]) -> Float[Array, " free"]:
     """The model's `sampling_shift` of each estimated parameter. Its Jacobian is triangular."""
     parameters = problem.parameters
-    total, sources = jnp.zeros_like(theta), parameters.unpack(parameters.source)
+    total = jnp.zeros_like(theta)
+    sources = parameters.unpack(parameters.source)
     unpivoted = parameters.unpack(parameters.filled(parameters.constrain(theta)))
     for name, shift in problem.model.sampling_shift(unpivoted).items():
         total += jnp.where((np.arange(len(theta)) == sources[name]) & problem.estimated, shift, 0.0)

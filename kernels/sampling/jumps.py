@@ -13,6 +13,8 @@ import jax.numpy as jnp
 from jax.scipy.special import logsumexp
 from jaxtyping import Array, Float
 
+from ..arrays import AnyArray
+
 Points = Float[Array, "point coordinate"]
 Potentials = Float[Array, " point"]
 Product = Callable[[Array, Array], Array]
@@ -24,10 +26,10 @@ _FREEDOM = 30  # of each component's t distribution
 class Mixture(NamedTuple):
     """`root` is the Cholesky factor of a component's scale, and `whiten` its inverse."""
 
-    log_share: Float[Array, " component"]
-    mean: Float[Array, "component coordinate"]
-    root: Float[Array, "component coordinate coordinate"]
-    whiten: Float[Array, "component coordinate coordinate"]
+    log_share: Float[AnyArray, " component"]
+    mean: Float[AnyArray, "component coordinate"]
+    root: Float[AnyArray, "component coordinate coordinate"]
+    whiten: Float[AnyArray, "component coordinate coordinate"]
 
     def log_density(self, x: Points, product: Product) -> Potentials:
         """Up to a constant."""
@@ -48,12 +50,12 @@ class Mixture(NamedTuple):
 
 
 def _by_each(
-    matrices: Float[Array, "component coordinate coordinate"],
+    matrices: Float[AnyArray, "component coordinate coordinate"],
     x: Float[Array, "coordinate point"],
     product: Product,
 ) -> Float[Array, "component coordinate point"]:
     """As one product of two matrices, which is several times faster than a batch of them."""
-    return product(matrices.reshape(-1, len(x)), x).reshape(*matrices.shape[:2], -1)
+    return product(jnp.reshape(matrices, (-1, len(x))), x).reshape(*matrices.shape[:2], -1)
 
 
 def jump(
@@ -66,16 +68,18 @@ def jump(
 ) -> tuple[Points, Potentials]:
     """Each chain picks a proposal by its importance weight, and may move there."""
     propose, pick, accept = jax.random.split(key, 3)
-    n, chain = len(x), jnp.arange(len(x))
+    n = len(x)
+    chain = jnp.arange(len(x))
     points = mixture.draw(propose, n * _TRIES, product)
     potentials = jax.vmap(potential)(points)
     proposed = mixture.log_density(jnp.concatenate([x, points]), product)
     weights = -jnp.append(at_x, potentials) - proposed
-    own, tries = weights[:n], weights[n:].reshape(n, _TRIES)
+    current = weights[:n]
+    tries = weights[n:].reshape(n, _TRIES)
     tries = jnp.where(jnp.isfinite(tries), tries, -jnp.inf)
 
     picked = jax.random.categorical(pick, tries)
-    backward = jnp.where(jnp.arange(_TRIES)[None] == picked[:, None], own[:, None], tries)
+    backward = jnp.where(jnp.arange(_TRIES)[None] == picked[:, None], current[:, None], tries)
     moves = jnp.log(jax.random.uniform(accept, (n,))) < logsumexp(tries, 1) - logsumexp(backward, 1)
     row = chain * _TRIES + picked
     return jnp.where(moves[:, None], points[row], x), jnp.where(moves, potentials[row], at_x)

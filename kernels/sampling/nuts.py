@@ -18,6 +18,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.hmc_util import dual_averaging
 from numpyro.infer.util import ParamInfo
 
+from ..arrays import AnyArray, AnyScalar
 from ..batching.target import target_for
 from ..native.formulas import Unsuited
 from ..native.products import product
@@ -34,12 +35,12 @@ MAX_TREE_DEPTH = 8  # every step copies a checkpoint of each level
 class Chains(NamedTuple):
     """Where a member's chains are. `averaging` is the state of NumPyro's step size search."""
 
-    position: Float[Array, "chain coordinate"]
-    log_step: Float[Array, ""]
+    position: Float[AnyArray, "chain coordinate"]
+    log_step: AnyScalar
     averaging: tuple[Any, ...]
-    adapting: Bool[Array, ""]
-    target_accept: Float[Array, ""]
-    seed: UInt32[Array, " 2"]
+    adapting: AnyScalar
+    target_accept: AnyScalar
+    seed: UInt32[AnyArray, " 2"]
     mixture: Mixture | None = None  # None: no jumps, which are seldom taken in many dimensions
 
 
@@ -67,19 +68,21 @@ def sample(problems: Problem, frames: Frame, chains: Chains) -> tuple[Chains, Tr
 def _round(
     problem: Problem, frame: Frame, chains: Chains, is_alone: bool = False
 ) -> tuple[Chains, Trace]:
-    (_, average), frame = dual_averaging(), shifted(problem, frame)
+    _, average = dual_averaging()
+    frame = shifted(problem, frame)
     potential = partial(_potential, problem, frame)
     native = is_alone and target_for(len(chains.position)) == "native"
     leap = partial(jump, product=product) if native else jump
     if native and frame.conditional is None:
         with contextlib.suppress(Unsuited):
-            potential = as_machine_code(_of_step, (problem, frame), frame.dense)
+            potential = as_machine_code(_of_step, (problem, frame), jnp.asarray(frame.dense))
     transitions = jax.vmap(partial(_transition, potential), (0, None, 0))
 
     def iteration(carry: tuple[Array, Array, Any], keys: Array) -> tuple[Any, Trace]:
         position, log_step, averaging = carry
         state = transitions(position, log_step, keys[1:])
-        position, energy = state.z, state.potential_energy
+        position = state.z
+        energy = state.potential_energy
         if chains.mixture is not None:
             position, energy = leap(potential, chains.mixture, position, energy, keys[0])
         averaging = average(chains.target_accept - state.accept_prob.mean(), averaging)
@@ -95,7 +98,7 @@ _potential = jax.jit(potential)
 
 
 def _of_step(pair: tuple[Problem, Frame], step: Array) -> Array:
-    return potential_at(*pair, pair[1].centre + step)
+    return potential_at(*pair, jnp.add(pair[1].centre, step))
 
 
 def _transition(potential: Callable[[Array], Array], z: Array, log_step: Array, key: Array) -> Any:

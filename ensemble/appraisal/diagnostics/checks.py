@@ -16,56 +16,58 @@ from .hindcast import Hindcast, mase
 from .residuals import at_most
 
 # Hurtado-Ferro et al. (2015): their bounds for long-lived stocks warn, and for short-lived fail.
-_RHO_WARNS, _RHO_FAILS = (-0.15, 0.20), (-0.22, 0.30)
+_RHO_WARNS = (-0.15, 0.20)
+_RHO_FAILS = (-0.22, 0.30)
 _REFITS = ("retrospective", "hindcast", "bootstrap", "leave_one_out", "self_test")
 _FEWEST_FOR_RUNS = 6  # fewer residuals of one sign have a probability over 0.05
 _FEWEST_FOR_COVERAGE = 12  # with their sd estimated, fewer cannot put enough outside to warn
 
 
 def check_rows(
-    one: ScenarioFits, rows: Mapping[str, list[Block]], hindcast: Hindcast, interval: float
+    scenario: ScenarioFits, rows: Mapping[str, list[Block]], hindcast: Hindcast, interval: float
 ) -> Iterator[Block]:
-    base, stock = one.base, next(iter(one.assessment.quantities))
+    base = scenario.base
+    stock = next(iter(scenario.assessment.quantities))
     yield _row("convergence", np.nan, False, not base.converged, base.message or base.status.label)
     if not base.converged:
         return
     assert base.estimates
     estimate, se, *_ = base.estimates.series[stock][:, -1]
-    if (cv := se / estimate) == 0:
+    cv = se / estimate
+    if cv == 0:
         yield _untested("precision", f"nothing that is estimated moves the last year's {stock}")
     elif not np.isnan(cv):
         yield _row(
             "precision", cv, cv > 0.5, cv > 1, f"The CV of the last year's {stock} is {cv:.2f}"
         )
-    if prior := one.assessment.scale_prior:
+    prior = scenario.assessment.scale_prior
+    if prior:
         yield _scale(base, prior)
-    if one.of("jitter"):
-        yield _jitter(one)
-    if refits := one.of(*_REFITS):
+    if scenario.of("jitter"):
+        yield _jitter(scenario)
+    refits = scenario.of(*_REFITS)
+    if refits:
         failed = sum(not fit.converged for fit in refits)
         share = failed / len(refits)
         yield _row(
             "refits", share, share > 0.05, share > 0.2, f"{failed} of {len(refits)} refits failed"
         )
-    for row in (row for row in rows["mohn"] if row["quantity"] == stock):
-        name, p = f"Mohn's rho of {stock}", row.get("p_value", np.nan)
-        if one.tuning and one.of("retrospective"):
-            name += f", which {one.tuning[0]['setting']} was tuned to make small,"
-        yield _idle("retrospective", base, one.peels) or _pattern(
-            "retrospective", row["rho"], p, name
-        )
-    if peels := one.of("hindcast"):
+    for row in rows["mohn"]:
+        if row["quantity"] == stock:
+            yield _retrospective(scenario, row)
+    peels = scenario.of("hindcast")
+    if peels:
         yield _idle("hindcast", base, peels) or _skill(hindcast, peels)
         yield _idle("forecast_bias", base, peels) or _pattern(
             "forecast_bias", hindcast.rho(1), hindcast.p_value, f"Forecast rho of {stock}"
         )
-    tables = {channel.label for channel in one.assessment.channels if channel.is_table}
+    tables = {channel.label for channel in scenario.assessment.channels if channel.is_table}
     tested = [row for row in rows["residuals"] if "runs_p" in row and row["index"] not in tables]
     yield _runs(tested)
     one_step = any(np.isfinite(row["one_step"]).any() for row in rows["observations"])
     yield _coverage(base, tested, interval, one_step)
-    if one.of("self_test"):
-        yield _self_test(one, rows["self_test"], stock)
+    if scenario.of("self_test"):
+        yield _self_test(scenario, rows["self_test"], stock)
 
 
 def _row(check: str, value: float, warns: bool, fails: bool, detail: str) -> Block:
@@ -88,11 +90,21 @@ def _idle(check: str, base: Fit, peels: Sequence[Fit]) -> Block | None:
     return None
 
 
+def _retrospective(scenario: ScenarioFits, mohn: Block) -> Block:
+    name = f"Mohn's rho of {mohn['quantity']}"
+    if scenario.tuning and scenario.of("retrospective"):
+        name += f", which {scenario.tuning[0]['setting']} was tuned to make small,"
+    idle = _idle("retrospective", scenario.base, scenario.peels)
+    return idle or _pattern("retrospective", mohn["rho"], mohn.get("p_value", np.nan), name)
+
+
 def _skill(hindcast: Hindcast, peels: Sequence[Fit]) -> Block:
-    if not (forecasts := hindcast.ahead(1)):
+    forecasts = hindcast.ahead(1)
+    if not forecasts:
         converged = "" if all(peel.converged for peel in peels) else " that converged"
         return _untested("hindcast", f"no index has a value in the year after a peel{converged}")
-    if lost := sum(forecast.is_lost for forecast in forecasts):
+    lost = sum(forecast.is_lost for forecast in forecasts)
+    if lost:
         detail = f"{lost} of {len(forecasts)} forecasts one year ahead are zero or not finite"
         return _row("hindcast", np.nan, True, True, detail)
     skill = mase(forecasts)
@@ -102,13 +114,13 @@ def _skill(hindcast: Hindcast, peels: Sequence[Fit]) -> Block:
     return _row("hindcast", skill, skill > 1, not skill <= 1.5, detail)
 
 
-def _self_test(one: ScenarioFits, rows: Sequence[Block], stock: str) -> Block:
-    if not any(fit.converged for fit in one.of("self_test")):
+def _self_test(scenario: ScenarioFits, rows: Sequence[Block], stock: str) -> Block:
+    if not any(fit.converged for fit in scenario.of("self_test")):
         return _row("self_test", np.nan, True, True, "Every refit to a simulated stock failed")
-    own = [row for row in rows if (row["run"], row.get("quantity")) == ("self_test", stock)]
-    if not own:
+    of_stock = [row for row in rows if (row["run"], row.get("quantity")) == ("self_test", stock)]
+    if not of_stock:
         return _untested("self_test", f"the model does not say which data inform {stock}")
-    error = own[0]["median_bias"][-1]
+    error = of_stock[0]["median_bias"][-1]
     detail = f"Median bias of the last year's {stock} is {error:+.0%}"
     return _row("self_test", error, abs(error) > 0.1, not abs(error) <= 0.2, detail)
 
@@ -118,37 +130,45 @@ def _scale(base: Fit, prior: ScalePrior) -> Block:
     assert base.estimates
     if base.posterior:
         draws = base.posterior.states[:, prior.row, 0]
-        log, se = np.median(draws), draws.std()
+        log_estimate = np.median(draws)
+        se = draws.std()
     else:
-        log, se = base.states[prior.row, 0], base.estimates.details["states_se"][prior.row, 0]
+        log_estimate = base.states[prior.row, 0]
+        se = base.estimates.details["states_se"][prior.row, 0]
     if not np.isfinite(se):
         return _untested("scale", f"{prior.label} has no standard error")
     share = min(float(se / prior.log_sd) ** 2, 1.0)
-    conflicts = abs(log - np.log(prior.median)) > 2 * prior.log_sd
+    conflicts = abs(log_estimate - np.log(prior.median)) > 2 * prior.log_sd
     detail = f"The prior gives {share:.0%} of what is known of {prior.label}, which sets the scale"
     if conflicts:
-        detail += f". The estimate, {np.exp(log):.2g}, is far from the prior's {prior.median:g}"
+        detail += (
+            f". The estimate, {np.exp(log_estimate):.2g}, is far from the prior's {prior.median:g}"
+        )
     if conflicts or share > 0.25:
         detail += f". Try other values of {prior.key}, or give a survey's q a prior"
     return _row("scale", share, conflicts or share > 0.25, share > 0.75, detail)
 
 
-def _jitter(one: ScenarioFits) -> Block:
-    if not one.base.n_parameters:
+def _jitter(scenario: ScenarioFits) -> Block:
+    if not scenario.base.n_parameters:
         return _untested("jitter", "no parameter is estimated")
-    gaps = np.array([fit.objective - one.base.objective for fit in one.of("jitter")])
-    same, lower = int((np.abs(gaps) < SAME_OBJECTIVE).sum()), int((gaps < -SAME_OBJECTIVE).sum())
+    gaps = np.array([fit.objective - scenario.base.objective for fit in scenario.of("jitter")])
+    same = int((np.abs(gaps) < SAME_OBJECTIVE).sum())
+    lower = int((gaps < -SAME_OBJECTIVE).sum())
     detail = f"{same} of {len(gaps)} starts reached the optimum"
-    detail += "; it is better than that of the usual starts" if one.improvement else ""
-    detail += f"; {lower} ended lower without converging" if lower else ""
-    doubtful = bool(one.improvement or lower) or same < len(gaps) / 2
+    if scenario.improvement:
+        detail += "; it is better than that of the usual starts"
+    if lower:
+        detail += f"; {lower} ended lower without converging"
+    doubtful = bool(scenario.improvement or lower) or same < len(gaps) / 2
     return _row("jitter", same / len(gaps), doubtful, not same, detail)
 
 
 def _pattern(check: str, value: float, p: float, name: str) -> Block:
     if np.isfinite(p):
         return _row(check, value, p <= 0.1, p <= 0.05, f"{name} is {value:.2f}, with p = {p:.3f}")
-    warns, fails = (not low <= value <= high for low, high in (_RHO_WARNS, _RHO_FAILS))
+    warns = not _RHO_WARNS[0] <= value <= _RHO_WARNS[1]
+    fails = not _RHO_FAILS[0] <= value <= _RHO_FAILS[1]
     return _row(check, value, warns, fails, f"{name} is {value:.2f}")
 
 

@@ -1,7 +1,6 @@
 """Fits and residuals of the compositions by age."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -9,7 +8,7 @@ from jaxtyping import Float
 from ...engine.estimates import z_score
 from ...engine.fit import Fit
 from ...rows import Block
-from ...runs.samples import Sample
+from ...runs.reweighting import Sample
 
 
 def composition_tables(
@@ -17,8 +16,9 @@ def composition_tables(
 ) -> dict[str, list[Block]]:
     """`mean` is the expected log observation."""
     tables = defaultdict(list)
-    for one in fit.member.assessment.compositions:
-        sample, key = Sample.of(fit.member, one, mean), {"index": one.label}
+    for composition in fit.member.assessment.compositions:
+        sample = Sample.of(fit.member, composition, mean)
+        key = {"index": composition.label}
         years, ages, size, observed, expected = sample
         spread = np.sqrt(expected * np.maximum(1 - expected, 1e-15) / size)
         columns = {
@@ -28,19 +28,25 @@ def composition_tables(
             "expected": expected,
             "sample_size": size,
             "pearson": (observed - expected) / spread,
-            "one_step": quantile_residuals(sample, fit.member.generator(f"ages of {one.label}")),
+            "one_step": quantile_residuals(
+                sample, fit.member.generator(f"ages of {composition.label}")
+            ),
         }
         flat = {name: np.broadcast_to(x, observed.shape).T.ravel() for name, x in columns.items()}
         tables["compositions"].append(key | flat)
 
-        found, centre, sd = sample.mean_ages
+        observed_mean, expected_mean, sd = sample.mean_ages
         half = z_score(interval) * sd
-        limits = {"lower": centre - half, "upper": centre + half}
-        z = {"standardised": (found - centre) / np.maximum(sd, 1e-12)}
+        limits = {"lower": expected_mean - half, "upper": expected_mean + half}
+        z = {"standardised": (observed_mean - expected_mean) / np.maximum(sd, 1e-12)}
         tables["mean_ages"].append(
-            key | {"year": years, "observed": found, "expected": centre} | limits | z
+            key | {"year": years, "observed": observed_mean, "expected": expected_mean} | limits | z
         )
-        sizes = {"n": len(years), "sample_size": size.mean(), "sample_size_scale": one.scale}
+        sizes = {
+            "n": len(years),
+            "sample_size": size.mean(),
+            "sample_size_scale": composition.scale,
+        }
         tables["sample_sizes"].append(key | sizes | {"francis_multiplier": sample.multiplier})
     return tables
 
@@ -56,11 +62,13 @@ def quantile_residuals(
     from scipy import special, stats
 
     counts = np.round(sample.observed * sample.size)
-    left, chance = (np.cumsum(x[::-1], 0)[::-1] for x in (counts, sample.expected))
-    law: Any = stats.binom(left, np.minimum(sample.expected / chance, 1))
-    share = random.random(left.shape)
-    below = law.cdf(counts - 1) + share * law.pmf(counts)
-    above = law.sf(counts) + (1 - share) * law.pmf(counts)
+    fish_left = np.cumsum(counts[::-1], 0)[::-1]
+    share_left = np.cumsum(sample.expected[::-1], 0)[::-1]
+    chance = np.minimum(sample.expected / share_left, 1)
+    of_count = stats.binom.pmf(counts, fish_left, chance)
+    share = random.random(fish_left.shape)
+    below = stats.binom.cdf(counts - 1, fish_left, chance) + share * of_count
+    above = stats.binom.sf(counts, fish_left, chance) + (1 - share) * of_count
     residuals = np.sign(above - below) * special.ndtri(np.minimum(below, above).clip(1e-300))
     residuals[-1] = np.nan
     return residuals

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -14,6 +14,7 @@ from ....scenarios.assessment import Channel
 from ...engine.estimates import named_series
 from ...engine.fit import Fit, Joint
 from ...hardware import programs
+from ...hardware.devices import Device
 from ...rows import Block
 from ...runs.mohn import loses_data
 from ...runs.scenario_fits import ScenarioFits
@@ -23,7 +24,7 @@ _PROJECTED = ("ssb", "biomass", "recruitment", "fbar", "harvest_rate")
 _FILLING_ROUNDS = 4  # the share of the blanks in a catch hardly depends on its size
 
 
-class Target(NamedTuple):
+class ForecastTarget(NamedTuple):
     """The same in every scenario that forecasts one observation from as far back."""
 
     series: str | None
@@ -33,7 +34,7 @@ class Target(NamedTuple):
     observed: float
 
 
-class Forecast(NamedTuple):
+class IndexForecast(NamedTuple):
     """Values are logarithms. `naive` is the last observation that the peel saw."""
 
     channel: Channel
@@ -45,9 +46,11 @@ class Forecast(NamedTuple):
     naive: float
 
     @property
-    def target(self) -> Target:
+    def target(self) -> ForecastTarget:
         series = self.channel.source or self.channel.series
-        return Target(series, self.channel.age, self.year, self.horizon, round(self.observed, 9))
+        return ForecastTarget(
+            series, self.channel.age, self.year, self.horizon, round(self.observed, 9)
+        )
 
     @property
     def is_lost(self) -> bool:
@@ -62,13 +65,13 @@ class Forecast(NamedTuple):
 
 @dataclass
 class Hindcast:
-    forecasts: list[Forecast] = field(default_factory=list)
+    forecasts: list[IndexForecast] = field(default_factory=list)
     stock_errors: dict[int, list[float]] = field(default_factory=dict)  # relative, by horizon
     projections: list[Block] = field(default_factory=list)  # rows of `hindcast_series`
     p_value: float = np.nan  # of rho one year ahead
 
-    def ahead(self, horizon: int) -> list[Forecast]:
-        return [one for one in self.forecasts if one.horizon == horizon]
+    def ahead(self, horizon: int) -> list[IndexForecast]:
+        return [forecast for forecast in self.forecasts if forecast.horizon == horizon]
 
     def rho(self, horizon: int) -> float:
         return float(np.mean(self.stock_errors.get(horizon, np.nan)))
@@ -77,42 +80,44 @@ class Hindcast:
 def forecast(
     problem: Problem, catch: Float[Array, " year"], joint: Joint
 ) -> tuple[Float[Array, "draw channel year"], Series]:
-    def one(theta: Array, states: Array) -> Any:
+    def of_draw(theta: Array, states: Array) -> tuple[Float[Array, "channel year"], Series]:
         return problem.model.forecast(problem.parameters(theta), states, problem.n_years, catch)
 
-    return jax.vmap(one)(*joint)
+    return jax.vmap(of_draw)(*joint)
 
 
-def hindcast(one: ScenarioFits, device: Any) -> Hindcast:
-    peels = one.of("hindcast")
-    result = _hindcast(one.base, peels, device)
-    null = [_hindcast(*study, device) for study in one.null_studies(len(peels))] if peels else []
+def hindcast(scenario: ScenarioFits, device: Device) -> Hindcast:
+    peels = scenario.of("hindcast")
+    result = _hindcast(scenario.base, peels, device)
+    null = (
+        [_hindcast(*study, device) for study in scenario.null_studies(len(peels))] if peels else []
+    )
     result.p_value = chance(np.log1p(result.rho(1)), [np.log1p(other.rho(1)) for other in null])
     return result
 
 
-def mase(forecasts: Sequence[Forecast]) -> float:
+def mase(forecasts: Sequence[IndexForecast]) -> float:
     """The mean absolute error, over that of the naive forecast.
 
     NaN if a forecast is lost, since the rest alone would flatter, or if the index never changes.
     """
-    naive = sum(abs(one.observed - one.naive) for one in forecasts)
-    if not naive or any(one.is_lost for one in forecasts):
+    naive = sum(abs(forecast.observed - forecast.naive) for forecast in forecasts)
+    if not naive or any(forecast.is_lost for forecast in forecasts):
         return np.nan
-    return sum(abs(one.error) for one in forecasts) / naive
+    return sum(abs(forecast.error) for forecast in forecasts) / naive
 
 
-def bias(forecasts: Sequence[Forecast]) -> float:
-    if not forecasts or any(one.is_lost for one in forecasts):
+def bias(forecasts: Sequence[IndexForecast]) -> float:
+    if not forecasts or any(forecast.is_lost for forecast in forecasts):
         return np.nan
-    return float(np.mean([one.error for one in forecasts]))
+    return float(np.mean([forecast.error for forecast in forecasts]))
 
 
 def hindcast_notices(scenario: str, result: Hindcast) -> Iterator[str]:
-    lost = [one for one in result.forecasts if one.is_lost]
+    lost = [forecast for forecast in result.forecasts if forecast.is_lost]
     if lost:
-        indices = ", ".join(dict.fromkeys(one.channel.label for one in lost))
-        horizons = ", ".join(map(str, sorted({one.horizon for one in lost})))
+        indices = ", ".join(dict.fromkeys(forecast.channel.label for forecast in lost))
+        horizons = ", ".join(map(str, sorted({forecast.horizon for forecast in lost})))
         yield (
             f"{scenario}: a hindcast of {indices} is zero or not finite, as when a peel's stock "
             f"cannot yield the later catches. MASE and bias are blank at horizon {horizons}."
@@ -120,10 +125,13 @@ def hindcast_notices(scenario: str, result: Hindcast) -> Iterator[str]:
 
 
 def hindcast_rows(result: Hindcast) -> Iterator[Block]:
-    for index in dict.fromkeys(one.channel.label for one in result.forecasts):
+    for index in dict.fromkeys(forecast.channel.label for forecast in result.forecasts):
         for horizon in sorted(result.stock_errors):
-            if own := [one for one in result.ahead(horizon) if one.channel.label == index]:
-                skill = {"mase": mase(own), "n": len(own), "bias": bias(own)}
+            of_index = [
+                forecast for forecast in result.ahead(horizon) if forecast.channel.label == index
+            ]
+            if of_index:
+                skill = {"mase": mase(of_index), "n": len(of_index), "bias": bias(of_index)}
                 yield {
                     "index": index,
                     "horizon": horizon,
@@ -133,43 +141,58 @@ def hindcast_rows(result: Hindcast) -> Iterator[Block]:
 
 
 def forecast_rows(result: Hindcast) -> Iterator[Block]:
-    for one in result.forecasts:
-        place = {"index": one.channel.label, "age": one.channel.age, "year": one.year}
-        values = {
-            "observed": np.exp(one.observed),
-            "predicted": np.nan if one.is_lost else np.exp(one.predicted),
-            "naive": np.exp(one.naive),
+    for forecast in result.forecasts:
+        place = {
+            "index": forecast.channel.label,
+            "age": forecast.channel.age,
+            "year": forecast.year,
         }
-        yield {**place, "peel": one.peel, "horizon": one.horizon, **values}
+        values = {
+            "observed": np.exp(forecast.observed),
+            "predicted": np.nan if forecast.is_lost else np.exp(forecast.predicted),
+            "naive": np.exp(forecast.naive),
+        }
+        yield {**place, "peel": forecast.peel, "horizon": forecast.horizon, **values}
 
 
-def _hindcast(base: Fit, peels: Sequence[Fit], device: Any) -> Hindcast:
-    result, whole, assessment = Hindcast(), base.member, base.member.assessment
-    stock, values = next(iter(assessment.quantities)), whole.values
-    for peel in (peel for peel in peels if peel.converged and loses_data(base, peel)):
-        n_years, cut = len(peel.member.years), len(whole.years) - len(peel.member.years)
-        drawn = _forecast_of_peel(base, peel, device)
-        mean, size = np.median(drawn[0], 0), np.median(drawn[1][stock], 0)
-        result.projections += _projections(base, peel, drawn[1])
+def _hindcast(base: Fit, peels: Sequence[Fit], device: Device) -> Hindcast:
+    result = Hindcast()
+    whole = base.member
+    assessment = base.member.assessment
+    stock = next(iter(assessment.quantities))
+    values = whole.values
+    is_index = ~(assessment.is_catch | assessment.is_table | assessment.is_count)
+    for peel in peels:
+        if not (peel.converged and loses_data(base, peel)):
+            continue
+        n_years = len(peel.member.years)
+        cut = len(whole.years) - n_years
+        log_observations, series = _forecast_of_peel(base, peel, device)
+        predicted = np.median(log_observations, 0)
+        stock_size = np.median(series[stock], 0)
+        result.projections += _projections(base, peel, series)
         for horizon in range(1, cut + 1):
             t = n_years - 1 + horizon
-            result.stock_errors.setdefault(horizon, []).append(size[t] / base.series(stock)[t] - 1)
-            for row in np.flatnonzero(
-                whole.seen[:, t]
-                & peel.member.seen.any(1)
-                & ~assessment.is_catch
-                & ~(assessment.is_table | assessment.is_count)
-            ):
-                logs = (values[row, t], mean[row, t], values[row, peel.member.seen[row]][-1])
-                result.forecasts.append(
-                    Forecast(assessment.channels[row], cut, horizon, whole.years[t], *logs)
+            stock_error = stock_size[t] / base.series(stock)[t] - 1
+            result.stock_errors.setdefault(horizon, []).append(stock_error)
+            for row in np.flatnonzero(is_index & whole.seen[:, t] & peel.member.seen.any(1)):
+                forecast = IndexForecast(
+                    channel=assessment.channels[row],
+                    peel=cut,
+                    horizon=horizon,
+                    year=whole.years[t],
+                    observed=values[row, t],
+                    predicted=predicted[row, t],
+                    naive=values[row, peel.member.seen[row]][-1],
                 )
+                result.forecasts.append(forecast)
     return result
 
 
 def _projections(base: Fit, peel: Fit, drawn: Series) -> Iterator[Block]:
     """From the peel's last year, whose horizon is 0, to the base fit's."""
-    first, years = len(peel.member.years) - 1, base.member.years
+    first = len(peel.member.years) - 1
+    years = base.member.years
     for name, draws in named_series(base.member, drawn).items():
         if name in _PROJECTED:
             estimate = np.median(draws[:, first:], 0)
@@ -182,18 +205,22 @@ def _projections(base: Fit, peel: Fit, drawn: Series) -> Iterator[Block]:
             }
 
 
-def _forecast_of_peel(base: Fit, peel: Fit, device: Any) -> tuple[np.ndarray, Series]:
+def _forecast_of_peel(
+    base: Fit, peel: Fit, device: Device
+) -> tuple[Float[Array, "draw channel year"], Series]:
     """A catch that has blanks is raised by their share in the peel's own forecast."""
     cut = len(base.member.years) - len(peel.member.years)
     joint = peel.posterior or programs.stack([Joint(peel.theta, peel.states)], 1)
     reported = _later_catch(base, cut)
-    drawn: Any = programs.call(forecast, device, peel.member.problem, reported, joint)
+    drawn = programs.call(forecast, device, peel.member.problem, reported, joint)
 
     assessment = base.member.assessment
     if assessment.blank_catch is None or assessment.catch_weight is None:
         return drawn
     partial = assessment.blank_catch.any(0) & (reported > 0)
-    for _ in range(_FILLING_ROUNDS if partial.any() else 0):
+    if not partial.any():
+        return drawn
+    for _ in range(_FILLING_ROUNDS):
         weight = np.exp(np.median(drawn[0], 0)[assessment.is_catch]) * assessment.catch_weight
         of_blanks = np.where(assessment.blank_catch, weight, 0).sum(0)
         of_reported = np.where(base.member.seen[assessment.is_catch], weight, 0).sum(0)

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,8 @@ from ...runs.scenario_fits import ScenarioFits
 def components(fit: Fit) -> dict[str, float]:
     """Each series and process at the mode. `other` is what remains of the total."""
     assert fit.estimates
-    details, member = fit.estimates.details, fit.member
+    details = fit.estimates.details
+    member = fit.member
     if member.fixed_effects:
         return _with_total(fit, _as_given(member, details["terms"]))
     z = (member.values[:, : len(member.years)] - details["expected"]) / details["expected_sd"]
@@ -31,11 +31,12 @@ def components(fit: Fit) -> dict[str, float]:
     return _with_total(fit, parts)
 
 
-def _as_given(member: Member, terms: dict[str, Any]) -> dict[str, float]:
+def _as_given(member: Member, terms: dict[str, np.ndarray]) -> dict[str, float]:
     """A model without random effects says what each channel and penalty adds."""
     parts: dict[str, float] = defaultdict(float)
     for channel, value in zip(member.assessment.channels, terms["data"], strict=True):
-        parts[f"data: {'ages of ' * channel.is_composition}{channel.label}"] += value
+        label = f"ages of {channel.label}" if channel.is_composition else channel.label
+        parts[f"data: {label}"] += value
     return parts | {f"penalty: {name}": float(x) for name, x in terms.items() if name != "data"}
 
 
@@ -43,11 +44,11 @@ def _with_total(fit: Fit, parts: dict[str, float]) -> dict[str, float]:
     return {"total": fit.objective, **parts, "other": fit.objective - sum(parts.values())}
 
 
-def profile_rows(one: ScenarioFits) -> Iterator[Block]:
+def profile_rows(scenario: ScenarioFits) -> Iterator[Block]:
     """`change` is from the base fit."""
-    fits = one.of("profile")
-    usual = components(one.base) if fits else {}
-    for fit, (key, value) in zip(fits, profile_points(one.assessment), strict=False):
+    fits = scenario.of("profile")
+    usual = components(scenario.base) if fits else {}
+    for fit, (key, value) in zip(fits, profile_points(scenario.assessment), strict=False):
         row = {
             "parameter": key,
             "value": value,

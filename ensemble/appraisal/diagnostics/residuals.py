@@ -9,7 +9,7 @@ from jaxtyping import Float
 from ...engine.estimates import z_score
 from ...engine.fit import Fit
 from ...rows import Block
-from .fitted import Fitted
+from .fitted import FittedValues
 
 
 def shapiro_p(residuals: Float[np.ndarray, " year"]) -> float:
@@ -22,17 +22,22 @@ def shapiro_p(residuals: Float[np.ndarray, " year"]) -> float:
 def runs_p(residuals: Float[np.ndarray, " year"]) -> float:
     """The exact probability of so few runs of one sign (Wald and Wolfowitz 1940)."""
     signs = residuals > 0
-    a, b = int(signs.sum()), int((~signs).sum())
-    if not a or not b:
+    n_positive = int(signs.sum())
+    n_negative = int((~signs).sum())
+    if not n_positive or not n_negative:
         return 0.5 ** max(len(signs) - 1, 0)
 
     def ways(runs: int) -> int:
-        fewer, more = runs // 2 - 1, (runs + 1) // 2 - 1
+        fewer = runs // 2 - 1
+        more = (runs + 1) // 2 - 1
         return sum(
-            math.comb(a - 1, i) * math.comb(b - 1, j) for i, j in ((fewer, more), (more, fewer))
+            math.comb(n_positive - 1, i) * math.comb(n_negative - 1, j)
+            for i, j in ((fewer, more), (more, fewer))
         )
 
-    return sum(map(ways, range(2, 2 + int((signs[1:] != signs[:-1]).sum())))) / math.comb(a + b, a)
+    n_runs = 1 + int((signs[1:] != signs[:-1]).sum())
+    orders = math.comb(n_positive + n_negative, n_positive)
+    return sum(ways(runs) for runs in range(2, n_runs + 1)) / orders
 
 
 def at_most(count: int, n: int, probability: float) -> float:
@@ -42,7 +47,7 @@ def at_most(count: int, n: int, probability: float) -> float:
     return np.exp(log_ways + k * np.log(probability) + (n - k) * np.log1p(-probability)).sum()
 
 
-def residual_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block]:
+def residual_rows(fit: Fit, result: FittedValues, interval: float) -> Iterator[Block]:
     """RMSE and Shapiro-Wilk are of the plain log residuals, as in NPFC's reports.
 
     The rest need independent residuals, so they use the one-step-ahead ones where there are any.
@@ -53,13 +58,13 @@ def residual_rows(fit: Fit, result: Fitted, interval: float) -> Iterator[Block]:
         residual, z = (x[row, np.isfinite(x[row])] for x in (plain, independent))
         if len(residual) < 3 or channel.is_count:
             continue
-        found = {"index": channel.label, "age": channel.age, "n": len(residual)}
-        found |= {"rmse": np.sqrt(np.mean(residual**2)), "predictive_p": result.predictive_p[row]}
+        tests = {"index": channel.label, "age": channel.age, "n": len(residual)}
+        tests |= {"rmse": np.sqrt(np.mean(residual**2)), "predictive_p": result.predictive_p[row]}
         if np.ptp(residual) > 1e-9:
-            found["shapiro_p"] = shapiro_p(residual)
+            tests["shapiro_p"] = shapiro_p(residual)
         if len(z) > 2 and np.ptp(z) > 0:
             centred = z - z.mean()
-            found["autocorrelation"] = centred[1:] @ centred[:-1] / (centred @ centred)
-            found["n_independent"] = len(z)
-            found |= {"runs_p": runs_p(z), "coverage": np.mean(np.abs(z) < z_score(interval))}
-        yield found
+            tests["autocorrelation"] = centred[1:] @ centred[:-1] / (centred @ centred)
+            tests["n_independent"] = len(z)
+            tests |= {"runs_p": runs_p(z), "coverage": np.mean(np.abs(z) < z_score(interval))}
+        yield tests

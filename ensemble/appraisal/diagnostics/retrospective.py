@@ -21,34 +21,40 @@ def chance(observed: float, null: Sequence[float]) -> float:
     return float((distance >= distance[0]).mean())
 
 
-def peel_notices(one: ScenarioFits, rows: Sequence[Block]) -> Iterator[str]:
+def peel_notices(scenario: ScenarioFits, rows: Sequence[Block]) -> Iterator[str]:
     """Why a rho has fewer peels than converged."""
-    peels = [peel for peel in one.peels if peel.converged]
-    idle = [str(peel.member.replicate) for peel in peels if not loses_data(one.base, peel)]
+    peels = [peel for peel in scenario.peels if peel.converged]
+    idle = [str(peel.member.replicate) for peel in peels if not loses_data(scenario.base, peel)]
     if idle:
         yield (
-            f"{one.name}: a peel that removes no observation tests nothing, and is left out of "
-            f"Mohn's rho and the hindcasts. That is so of peel {', '.join(idle)}. Ask for more "
+            f"{scenario.name}: a peel that removes no observation tests nothing, and is left out "
+            f"of Mohn's rho and the hindcasts. That is so of peel {', '.join(idle)}. Ask for more "
             'peels, or set `runs.peel = "by_series"`.'
         )
-    if names := [row["quantity"] for row in rows if row["n_peels"] < len(peels) - len(idle)]:
+    names = [row["quantity"] for row in rows if row["n_peels"] < len(peels) - len(idle)]
+    if names:
         yield (
-            f"{one.name}: Mohn's rho is relative, so it leaves out each peel that ends in a year "
-            f"in which the quantity is zero, and is blank if all do: {', '.join(names)}."
+            f"{scenario.name}: Mohn's rho is relative, so it leaves out each peel that ends in a "
+            f"year in which the quantity is zero, and is blank if all do: {', '.join(names)}."
         )
 
 
-def mohn_rows(one: ScenarioFits, interval: float) -> Iterator[Block]:
-    base, peels, quantities = one.base, one.peels, one.assessment.quantities
+def mohn_rows(scenario: ScenarioFits, interval: float) -> Iterator[Block]:
+    base = scenario.base
+    peels = scenario.peels
+    quantities = scenario.assessment.quantities
     if not peels or not base.estimates:
         return
     names = [name for name, quantity in quantities.items() if quantity.informed_by is not None]
-    studies, failed = one.null_studies(len(peels)), sum(not peel.converged for peel in peels)
-    for name in (*names, *(n for n in _STATUS if n in base.estimates.series and n not in names)):
+    studies = scenario.null_studies(len(peels))
+    failed = sum(not peel.converged for peel in peels)
+    ratios = [name for name in _STATUS if name in base.estimates.series and name not in names]
+    for name in names + ratios:
         rho, count = mohn_rho(base, peels, name)
         row = {"quantity": name, "rho": rho, "n_peels": count, "n_failed": failed}
         null = np.array([mohn_rho(*study, name)[0] for study in studies if name in names])
-        if np.isfinite(p := chance(np.log1p(rho), np.log1p(null).tolist())):
+        p = chance(np.log1p(rho), np.log1p(null).tolist())
+        if np.isfinite(p):
             lower, upper = np.nanquantile(
                 null, [0.5 - interval / 2, 0.5 + interval / 2], method="weibull"
             )

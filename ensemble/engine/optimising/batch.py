@@ -1,16 +1,17 @@
 """The arrays of the members that are being fitted together, from one round to the next."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import Array, Bool, Int
 
-from ....kernels.laplace.optimiser import Lane, Stage
+from ....kernels.laplace.optimiser import Lane, Round, Stage
 from ....kernels.laplace.solvers import solver_for
 from ....kernels.problem import Problem
 from ...hardware import programs
+from ...hardware.devices import Device
 
 Entry = tuple[Problem, Lane]
 T = TypeVar("T")
@@ -19,14 +20,14 @@ T = TypeVar("T")
 class Batch:
     """In host memory, which a CPU reads as it is. Lanes that were given no entry are finished."""
 
-    def __init__(self, entries: Sequence[Entry], width: int, device: Any) -> None:
-        self.width, self._device = width, device
+    def __init__(self, entries: Sequence[Entry], width: int, device: Device) -> None:
+        self.width = width
+        self._device = device
         problems, self._lanes = programs.stack(entries, width)
         # As leaves, since a model is slow to take apart in every round.
         self._problems, self._outline = jax.tree.flatten(problems)
-        spare: Any = self._lanes.stage
-        spare[len(entries) :] = Stage.FINISHED
-        self._advance: Any = None
+        np.asarray(self._lanes.stage)[len(entries) :] = Stage.FINISHED
+        self._advance: Callable[..., Round] | None = None
 
     def advance(
         self, until: int
@@ -56,7 +57,7 @@ class Batch:
 class DeviceBatch(Batch):
     """In the device's memory. Only the members that begin or end in a round travel."""
 
-    def __init__(self, entries: Sequence[Entry], width: int, device: Any) -> None:
+    def __init__(self, entries: Sequence[Entry], width: int, device: Device) -> None:
         super().__init__(entries, width, device)
         with jax.enable_x64(True):
             self._problems, self._lanes = jax.device_put((self._problems, self._lanes), device)

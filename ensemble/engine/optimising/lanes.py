@@ -4,10 +4,10 @@ import threading
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ....kernels.laplace.optimiser import Lane, with_estimated_hessian, without_hessian
-from ...hardware.devices import CPU_LANES, narrower, out_of_memory
+from ...hardware.devices import CPU_LANES, Device, narrower, out_of_memory
 from ..fit import Fit
 from ..members import Member
 from .attempts import Attempts
@@ -34,7 +34,7 @@ class Effort:
 
 def run_lanes(
     queue: deque[Job],
-    device: Any,
+    device: Device,
     width: int,
     finished: Callable[[Fit], None],
     stop: threading.Event,
@@ -43,7 +43,8 @@ def run_lanes(
 
     The batch is halved if memory runs out, and the last few members move to a narrower one.
     """
-    effort, held = Effort(), deque[Job]()
+    effort = Effort()
+    held = deque[Job]()
 
     def following() -> Job | None:
         return take_from(held) or take_from(queue)
@@ -64,7 +65,7 @@ def run_lanes(
 def _run(
     jobs: dict[int, Job],
     following: Callable[[], Job | None],
-    device: Any,
+    device: Device,
     width: int,
     finished: Callable[[Fit], None],
     stop: threading.Event,
@@ -77,7 +78,8 @@ def _run(
     try:
         while not stop.is_set():
             for i in range(width):
-                if i not in jobs and (job := following()):
+                job = None if i in jobs else following()
+                if job:
                     jobs[i] = job
                     fresh.add(i)
             if len(jobs) <= few:
@@ -85,9 +87,8 @@ def _run(
             entries = {i: _entry(jobs[i]) for i in sorted(fresh)}
             if batch is None:
                 shares_memory = device.platform == "cpu" and width <= CPU_LANES
-                batch = (Batch if shares_memory else DeviceBatch)(
-                    [*entries.values()], width, device
-                )
+                kind = Batch if shares_memory else DeviceBatch
+                batch = kind(list(entries.values()), width, device)
             else:
                 batch.put(entries)
             fresh.clear()
@@ -109,9 +110,10 @@ def _run(
                     del jobs[i]
                     finished(end.value)
     finally:
-        begun = [i for i in jobs if i not in fresh]
-        for i, lane in zip(begun, batch.saved(begun) if batch else (), strict=False):
-            jobs[i].lane = lane
+        if batch:
+            begun = [i for i in jobs if i not in fresh]
+            for i, lane in zip(begun, batch.saved(begun), strict=True):
+                jobs[i].lane = lane
 
 
 def _entry(job: Job) -> Entry:

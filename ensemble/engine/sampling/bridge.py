@@ -27,7 +27,9 @@ def log_integral(
     The first half of each chain shapes a normal proposal, dense in its `head` coordinates. The
     second half is bridged to it.
     """
-    n_chains, half, size = len(points), points.shape[1] // 2, points.shape[2]
+    n_chains = len(points)
+    half = points.shape[1] // 2
+    size = points.shape[2]
     centre, root, scale = moments(points[:, :half].reshape(-1, size), head)
     constant = np.log(np.diag(root)).sum() + np.log(scale).sum() + size * np.log(2 * np.pi) / 2
 
@@ -48,12 +50,14 @@ def log_integral(
     for _ in range(200):
         above = logsumexp(-np.logaddexp(odds, estimate - proposed)) - np.log(len(proposed))
         below = logsumexp(-np.logaddexp(odds + drawn - estimate, 0)) - np.log(len(drawn))
-        estimate += (change := float(above - below))  # pyright: ignore[reportOperatorIssue]
+        change = float(above - below)  # pyright: ignore[reportOperatorIssue]
+        estimate += change
         if not abs(change) > 1e-8:
             break
 
     # Fruehwirth-Schnatter's (2004) relative error.
-    first, second = expit(odds + proposed - estimate), expit(estimate - odds - drawn)
+    first = expit(odds + proposed - estimate)
+    second = expit(estimate - odds - drawn)
     effective = plain_size(second.reshape(n_chains, -1, 1))[0]
     with np.errstate(all="ignore"):
         variance = first.var() / first.mean() ** 2 / len(first)

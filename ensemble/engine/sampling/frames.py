@@ -1,7 +1,6 @@
 """The sampler's coordinates: first from the Laplace fit, and then from the draws of warm-up."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -19,24 +18,27 @@ _WIDEST = 2.0  # the largest starting sd of a parameter, on its transformed scal
 
 
 def first_frame(mode: Fit) -> Frame:
-    conditional: Any = mode.conditional
-    estimated, states = mode.member.estimated, mode.states
+    conditional = mode.conditional
+    assert conditional
+    estimated = mode.member.estimated
+    states = mode.states
     covariance = mode.covariance + np.diag(~mode.varied)
     shrink = np.minimum(_WIDEST / np.sqrt(np.diag(covariance)), 1)
-    root: Any = np.linalg.cholesky(covariance * np.outer(shrink, shrink))
-    n, size = len(root), len(root) + states.size
+    root = np.linalg.cholesky(covariance * np.outer(shrink, shrink))
+    n = len(root)
+    size = len(root) + states.size
     if size > _MOST_DENSE or not states.size:
-        tail: Any = np.ones(conditional.whiten.shape[:2]).ravel()
-        centre: Any = np.zeros(n + len(tail))
+        tail = np.ones(conditional.whiten.shape[:2]).ravel()
+        centre = np.zeros(n + len(tail))
         return Frame(mode.theta, states, conditional, centre, root, tail)
 
     position = Layout(mode.member.problem.model).position.ravel()
     white = _whitened(conditional, np.eye(conditional.whiten[..., 0].size)[:, position])
-    dense: Any = np.zeros((size, size))
+    dense = np.zeros((size, size))
     dense[:n, :n] = root
     dense[n:, :n] = (conditional.sensitivity.reshape(n, -1).T * estimated) @ root
     dense[n:, n:] = np.linalg.cholesky(white.T @ white)
-    zeros: Any = np.zeros(size)
+    zeros = np.zeros(size)
     return Frame(mode.theta, states, None, zeros, dense, zeros[:0])
 
 
@@ -44,10 +46,12 @@ def _whitened(
     conditional: Conditional, right: Float[np.ndarray, "entry n"]
 ) -> Float[np.ndarray, "entry n"]:
     """`L^-1 right`, where `H = L L'`. Rows are the entries of one block after another."""
-    whiten, link = np.asarray(conditional.whiten), np.asarray(conditional.link)
+    whiten = np.asarray(conditional.whiten)
+    link = np.asarray(conditional.link)
     n_blocks, size, _ = whiten.shape
     white = np.array(right, order="C")
-    blocks, carried = white.reshape(n_blocks, size, -1), 0.0
+    blocks = white.reshape(n_blocks, size, -1)
+    carried = 0.0
     for t in range(n_blocks):
         blocks[t] = whiten[t] @ (blocks[t] - carried)
         carried = link[t].T @ blocks[t]
@@ -64,7 +68,9 @@ def moments(points: Points, head: int) -> tuple[np.ndarray, np.ndarray, np.ndarr
 
 def reframed(frame: Frame, drawn: Points, positions: Points) -> tuple[Frame, Points]:
     """The frame in which these draws are standard, and the chains' positions in it."""
-    head, dense, scale = len(frame.dense), np.asarray(frame.dense), np.asarray(frame.scale)
+    head = len(frame.dense)
+    dense = np.asarray(frame.dense)
+    scale = np.asarray(frame.scale)
     mean, root, sds = moments(drawn, head)
     centre = frame.centre + np.concatenate([dense @ mean[:head], scale * mean[head:]])
     offsets = positions - mean

@@ -4,16 +4,15 @@ import threading
 from collections import deque
 from collections.abc import Callable, Hashable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from ....kernels.sampling.nuts import sample
 from ...hardware import programs
-from ...hardware.devices import Hardware, out_of_memory
+from ...hardware.devices import Device, Hardware, out_of_memory
 from ..fit import Fit, Reporting
 from ..optimising.lanes import take_from
-from .schedule import Schedule, schedule
+from .schedule import Request, Schedule, schedule
 
 _MOST_MEMBERS = 1024  # with their chains, as many lanes as the optimiser's widest batch
 
@@ -40,15 +39,18 @@ def sampling_tasks(
 
 def _work(
     queue: deque[Fit],
-    device: Any,
+    device: Device,
     width: int,
     reporting: Reporting,
     deliver: Callable[[Fit], None],
     stop: threading.Event,
 ) -> None:
-    waiting: deque[tuple[Schedule, Any]] = deque()
+    waiting: deque[tuple[Schedule, Request]] = deque()
     while not stop.is_set():
-        while len(waiting) < width and (mode := take_from(queue)):
+        while len(waiting) < width:
+            mode = take_from(queue)
+            if mode is None:
+                break
             plan = schedule(mode, device, reporting)
             waiting.append((plan, next(plan)))
         if not waiting:

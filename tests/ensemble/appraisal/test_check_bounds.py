@@ -8,8 +8,8 @@ from scipy import stats
 from shoal.ensemble.appraisal.diagnostics.checks import _coverage, _skill
 from shoal.ensemble.appraisal.diagnostics.fitted import fitted
 from shoal.ensemble.appraisal.diagnostics.hindcast import (
-    Forecast,
     Hindcast,
+    IndexForecast,
     forecast_rows,
     hindcast_notices,
     hindcast_rows,
@@ -45,8 +45,8 @@ def test_intervals_that_are_too_wide_fail(linear):
 @pytest.mark.parametrize("lost", [-np.inf, np.inf, np.nan, -1e4])
 def test_a_lost_forecast_has_a_blank_mase_and_a_notice(lost):
     channel = Channel("survey")
-    near = Forecast(channel, 2, 1, 2019, observed=1.0, predicted=1.1, naive=1.2)
-    far = Forecast(channel, 2, 2, 2020, observed=1.0, predicted=lost, naive=1.2)
+    near = IndexForecast(channel, 2, 1, 2019, observed=1.0, predicted=1.1, naive=1.2)
+    far = IndexForecast(channel, 2, 2, 2020, observed=1.0, predicted=lost, naive=1.2)
     result = Hindcast([near, far], {1: [0.0], 2: [-1.0]})
     first, second = hindcast_rows(result)
     assert first["mase"] == pytest.approx(0.5)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from shoal.ensemble import InputError
-from shoal.ensemble.appraisal.diagnostics.hindcast import Target
+from shoal.ensemble.appraisal.diagnostics.hindcast import ForecastTarget
 from shoal.ensemble.engine.members import peel
 from shoal.ensemble.pooling.weight_methods import Evidence, skill, weigh
 from shoal.ensemble.pooling.weight_rules import check_weights
@@ -163,7 +163,7 @@ def test_bayes_weights_use_the_corrected_objective():
     assert weigh(Ensemble(weights="bayes"), {"": "ab"}, scenarios) == {"a": 0.5, "b": 0.5}
 
 
-TARGET = Target("survey", None, 2020, 1, 0.0)
+TARGET = ForecastTarget("survey", None, 2020, 1, 0.0)
 
 
 def test_a_groups_forecast_has_the_shares_of_the_years_before():

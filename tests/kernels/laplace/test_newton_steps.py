@@ -5,7 +5,7 @@ import pytest
 from helpers import quick
 from scipy.optimize import lsq_linear
 
-from shoal.kernels.laplace.newton_steps import bounded_step
+from shoal.kernels.laplace.newton import bounded_step
 
 pytestmark = pytest.mark.usefixtures("float64")
 

@@ -15,7 +15,7 @@ from shoal.ensemble import InputError, Study
 from shoal.ensemble.appraisal.diagnostics.compositions import quantile_residuals
 from shoal.ensemble.engine.members import base_member
 from shoal.ensemble.engine.optimising.judging import undetermined
-from shoal.ensemble.runs.samples import Sample
+from shoal.ensemble.runs.reweighting import Sample
 from shoal.kernels.model import COUNT_OFFSET
 from shoal.scenarios.preparation.prepare import build_assessment, prepare
 from shoal.scenarios.preparation.samples import as_amounts, handed_over

@@ -25,12 +25,14 @@ def on_first_use(
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         try:
-            module = import_module(homes[name], package)
+            return getattr(import_module(homes[name], package), name)
         except ImportError as error:
             remedy = remedy_for(error)
             if remedy:
                 error.add_note(remedy)
             raise
-        return getattr(module, name)
+        except AttributeError as error:
+            # Python would take this to mean that the name does not exist, and hide the cause.
+            raise ImportError(f"{package}.{name} could not be imported: {error}") from error
 
     return find, lambda: sorted(homes)

@@ -184,3 +184,22 @@ def test_a_dll_that_windows_lacks_gets_its_remedy(monkeypatch, system, is_named)
     with pytest.raises(ImportError) as raised:
         find("run")
     assert ("Visual C++" in str(getattr(raised.value, "__notes__", ""))) == is_named
+
+
+def test_an_attribute_error_within_an_import_is_not_hidden(monkeypatch, tmp_path):
+    package = tmp_path / "lazy_package"
+    package.mkdir()
+    (package / "__init__.py").write_text(
+        "from shoal.kernels.lazy import on_first_use\n"
+        "__getattr__, __dir__ = on_first_use(__name__, {'run': '.home'})\n",
+        encoding="utf-8",
+    )
+    (package / "home.py").write_text("import math\nrun = math.removed\n", encoding="utf-8")
+    monkeypatch.syspath_prepend(tmp_path)
+    try:
+        with pytest.raises(ImportError, match="has no attribute 'removed'") as raised:
+            from lazy_package import run  # noqa: F401
+        assert isinstance(raised.value.__cause__, AttributeError)
+        assert not hasattr(sys.modules["lazy_package"], "other")
+    finally:
+        sys.modules.pop("lazy_package", None)

@@ -74,6 +74,7 @@ class ScalePrior:
     log_sd: float
     label: str  # what the state is the logarithm of
     key: str  # of the study, that sets the median
+    caveat: str = ""  # a notice about the intervals of a fit that is not sampled
 
 
 @dataclass(frozen=True)

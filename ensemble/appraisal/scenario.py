@@ -68,11 +68,9 @@ def appraise(fits: ScenarioFits, fitter: LocalFitter) -> Appraisal:
         )
     if fits.base.undetermined:
         fits.notices.append(undetermined_notice(fits.base, fitter.device))
-    if fits.assessment.scale_prior and not fits.base.member.sampled:
-        fits.notices.append(
-            "The two-age model's intervals of B/Bmsy can be too narrow, and its probabilities of "
-            "being overfished too sure: in simulations, 90% intervals covered 80% to 88%."
-        )
+    scale_prior = fits.assessment.scale_prior
+    if scale_prior and scale_prior.caveat and not fits.base.member.sampled:
+        fits.notices.append(scale_prior.caveat)
     if fits.base.converged:
         if len(fits.base.states):  # once, for the draws and for the residuals
             fits.base = fitter.conditioned(fits.base)

@@ -45,4 +45,8 @@ def scale_prior(
             f"{table.first_f:g} in {stock.years[0]} may be too high. Set two_age.first_f."
         )
     label = f"F at age {stock.ages[1]} in {stock.years[0]}"
-    return ScalePrior(3, table.first_f, table.first_f_log_sd, label, "two_age.first_f")
+    caveat = (
+        "The two-age model's intervals of B/Bmsy can be too narrow, and its probabilities of "
+        "being overfished too sure: in simulations, 90% intervals covered 80% to 88%."
+    )
+    return ScalePrior(3, table.first_f, table.first_f_log_sd, label, "two_age.first_f", caveat)

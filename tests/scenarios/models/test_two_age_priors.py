@@ -83,3 +83,7 @@ def test_the_check_of_scale(f, se, verdict):
         )
         assert (row["verdict"], row["value"]) == (verdict, pytest.approx(se**2))
         assert ("two_age.first_f" in row["detail"]) == (verdict != "pass")
+
+
+def test_the_model_gives_its_own_caveat():
+    assert "covered 80% to 88%" in member_of(two_age()).assessment.scale_prior.caveat

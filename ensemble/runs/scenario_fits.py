@@ -22,7 +22,7 @@ class SimulatedTruth(NamedTuple):
     stock: Fit  # the source's fit, with the true parameters and states
 
 
-class Score(NamedTuple):
+class StatusScore(NamedTuple):
     """A fit's status or reference point beside the true one. A point has no `years`."""
 
     estimate: Interval
@@ -40,7 +40,7 @@ class ScenarioFits:
     hindcast_tuning: dict[int, float] = field(default_factory=dict)  # the value, by peel
     notices: list[str] = field(default_factory=list)
     improvement: float = 0.0  # by which a jittered start lowered the objective
-    scores: dict[Member, dict[str, Score]] = field(default_factory=dict)
+    scores: dict[Member, dict[str, StatusScore]] = field(default_factory=dict)
 
     @property
     def name(self) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.estimates import z_score
 from ...engine.fit import Fit, Interval
 from ...rows import Block, values
-from ...runs.scenario_fits import ScenarioFits, Score, SimulatedTruth
+from ...runs.scenario_fits import ScenarioFits, SimulatedTruth, StatusScore
 from ...uncertainty.distributions import ENSEMBLE, common_years
 
 Weigh = Callable[[Mapping[str, Fit]], Mapping[str, float]]
@@ -85,7 +85,9 @@ def ensemble_recovery_rows(
 
 
 def _status_rows(
-    keys: Block, stocks: Sequence[Sequence[tuple[dict[str, Score], float]]], done: Collection[str]
+    keys: Block,
+    stocks: Sequence[Sequence[tuple[dict[str, StatusScore], float]]],
+    done: Collection[str],
 ) -> Iterator[Block]:
     """Each stock has one or more weighted fits. One that lacks a point counts as failed for it."""
     all_scores = [scores for fits in stocks for scores, _ in fits]
@@ -113,7 +115,7 @@ def _status_rows(
             }
 
 
-def _relative(parts: Sequence[tuple[Score, float]], years: range | None) -> Interval:
+def _relative(parts: Sequence[tuple[StatusScore, float]], years: range | None) -> Interval:
     """As a multiple of the truth. Several fits give their weighted median, with no interval."""
     ratios = []
     for score, _ in parts:

@@ -1,12 +1,13 @@
 """The status and reference points of each fit to a simulated stock, beside the true ones."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ...engine.fit import Fit
-from ...runs.scenario_fits import ScenarioFits, Score
+from ...hardware.devices import Device
+from ...runs.scenario_fits import ScenarioFits, StatusScore
 from ...uncertainty.distributions import Distribution, Distributions, common_years, of_kind
 from ...uncertainty.joint_draws import with_point
 from ..advice.reference_points import MSY, Basis, DrawnPoints, find_points, status_distributions
@@ -14,58 +15,70 @@ from ..advice.reference_points import MSY, Basis, DrawnPoints, find_points, stat
 _IN_WEIGHT = ("msy", "yield_proxy")
 
 
+class _FitWithPoints(NamedTuple):
+    fit: Fit
+    drawn: DrawnPoints
+
+
 def score_status(
-    one: ScenarioFits, reported: Distributions, basis: str, device: Any, interval: float
+    scenario: ScenarioFits, reported: Distributions, basis: str, device: Device, interval: float
 ) -> None:
-    """Fills `one.scores`, for the points that the scenario has `reported`, and on its `basis`."""
-    names, known = list(of_kind(reported, "point")), {}
-    for fit in (fit for fit in one.of("self_test", "cross_test") if fit.estimates and basis):
-        stock = one.truths[fit.member].stock
+    """Fills `scenario.scores`, for the points that it has `reported`, and on its `basis`."""
+    if not basis:
+        return
+    names = list(of_kind(reported, "point"))
+    points_by_stock = {}
+    for fit in scenario.of("self_test", "cross_test"):
+        if not fit.estimates:
+            continue
+        stock = scenario.truths[fit.member].stock
         key = stock.name, stock.theta.tobytes(), stock.states.tobytes()
-        if key not in known:
-            known[key] = find_points(stock, with_point(stock, None), device)
-        if (true := known[key]) is not None:
-            found = find_points(fit, with_point(fit, fit.posterior), device)
-            assert found
-            pair = (fit, found), (stock, true)
-            one.scores[fit.member] = _ratios(*pair, Basis(basis), interval)
-            one.scores[fit.member] |= _points(*pair, names, interval)
+        if key not in points_by_stock:
+            points_by_stock[key] = find_points(stock, with_point(stock, None), device)
+        if points_by_stock[key] is None:
+            continue
+        drawn = find_points(fit, with_point(fit, fit.posterior), device)
+        assert drawn
+        estimated = _FitWithPoints(fit, drawn)
+        true = _FitWithPoints(stock, points_by_stock[key])
+        scenario.scores[fit.member] = _ratios(estimated, true, Basis(basis), interval)
+        scenario.scores[fit.member] |= _points(estimated, true, names, interval)
 
 
 def _ratios(
-    own: tuple[Fit, DrawnPoints], true: tuple[Fit, DrawnPoints], basis: Basis, interval: float
-) -> dict[str, Score]:
+    estimated: _FitWithPoints, true: _FitWithPoints, basis: Basis, interval: float
+) -> dict[str, StatusScore]:
     """A model that has a ratio among its own series has an interval for it too."""
-    (fit, found), (stock, known) = own, true
+    fit = estimated.fit
     assert fit.estimates
-    alike = _same_settings(fit, stock) and _by_msy(known, basis) == (basis.label == MSY)
-    truths, scores = status_distributions(stock, known, basis), {}
-    for key, one in status_distributions(fit, found, basis).items():
-        values = fit.estimates.series.get(key[1], one.interval(interval))
-        years = common_years([one.years[: values.shape[1]], truths[key].years])
-        estimate = values[:, np.array(years, int) - one.years.start]
-        scores[key[1]] = Score(estimate, truths[key].over(years)[0], alike, years)
+    alike = _same_settings(fit, true.fit) and _by_msy(true.drawn, basis) == (basis.label == MSY)
+    truths = status_distributions(true.fit, true.drawn, basis)
+    scores = {}
+    for key, ratio in status_distributions(fit, estimated.drawn, basis).items():
+        values = fit.estimates.series.get(key[1], ratio.interval(interval))
+        years = common_years([ratio.years[: values.shape[1]], truths[key].years])
+        estimate = values[:, np.array(years, int) - ratio.years.start]
+        scores[key[1]] = StatusScore(estimate, truths[key].over(years)[0], alike, years)
     return scores
 
 
 def _points(
-    own: tuple[Fit, DrawnPoints],
-    true: tuple[Fit, DrawnPoints],
-    names: Collection[str],
-    interval: float,
-) -> dict[str, Score]:
-    (fit, found), (stock, known) = own, true
+    estimated: _FitWithPoints, true: _FitWithPoints, names: Collection[str], interval: float
+) -> dict[str, StatusScore]:
     scores = {}
-    for name in (name for name in names if name in found.points and name in known.points):
-        alike = _same_settings(fit, stock) and _meaning(name, *own) == _meaning(name, *true)
-        estimate = Distribution.of(fit, found.points[name]).interval(interval)
-        scores[name] = Score(estimate, known.points[name][0], alike)
+    for name in names:
+        if name not in estimated.drawn.points or name not in true.drawn.points:
+            continue
+        same_settings = _same_settings(estimated.fit, true.fit)
+        alike = same_settings and _meaning(name, *estimated) == _meaning(name, *true)
+        estimate = Distribution.of(estimated.fit, estimated.drawn.points[name]).interval(interval)
+        scores[name] = StatusScore(estimate, true.drawn.points[name][0], alike)
     return scores
 
 
-def _by_msy(found: DrawnPoints, basis: Basis) -> bool:
-    exists = bool(np.isfinite(found.points["b_msy"][0]))
-    return "f_proxy" not in found.points or (basis.label == MSY and exists)
+def _by_msy(drawn: DrawnPoints, basis: Basis) -> bool:
+    exists = bool(np.isfinite(drawn.points["b_msy"][0]))
+    return "f_proxy" not in drawn.points or (basis.label == MSY and exists)
 
 
 def _same_settings(*fits: Fit) -> bool:
@@ -73,9 +86,9 @@ def _same_settings(*fits: Fit) -> bool:
     return first == second
 
 
-def _meaning(name: str, fit: Fit, found: DrawnPoints) -> str:
+def _meaning(name: str, fit: Fit, drawn: DrawnPoints) -> str:
     if name == "steepness":  # the curves define it differently
         return fit.name
-    (series,) = found.f if name.startswith("f") else found.stock
+    (series,) = drawn.f if name.startswith("f") else drawn.stock
     meaning = fit.member.assessment.quantities[series].meaning
     return "" if name in _IN_WEIGHT else f"{series} {meaning}"

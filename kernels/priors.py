@@ -117,7 +117,7 @@ def log_density(c: Coefficients, natural: Float[Array, " free"]) -> Float[Array,
     squared = c.exponent == 2
     x = jnp.where(c.exponent == 0, 0.5, jnp.where(squared, natural**2, natural))
     log_x = jnp.log(jnp.where(x > 0, x, 1.0))
-    return (
+    return jnp.asarray(
         c.constant
         - 0.5 * ((x - c.mean) * c.precision) ** 2
         - 0.5 * ((log_x - c.log_mean) * c.log_precision) ** 2

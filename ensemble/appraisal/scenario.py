@@ -131,11 +131,13 @@ def _add_advice(appraisal: Appraisal, joint: Joint, fitter: LocalFitter) -> None
 
 def _off_centre(scenario: str, series: dict[str, Distribution]) -> list[str]:
     """A penalty acts again in every refit, so a bootstrap need not be centred on the estimate."""
-    names = [name for name in (next(iter(series)), *RATIOS[:2]) if name in series]
-    names = [name for name in names if series[name].point[-1] > 0]
-    if not names:
+    ratios = {}
+    for name in (next(iter(series)), *RATIOS[:2]):
+        estimates = series[name].point if name in series else None
+        if estimates is not None and estimates[-1] > 0:
+            ratios[name] = np.median(series[name].draws[:, -1]) / estimates[-1]
+    if not ratios:
         return []
-    ratios = {name: np.median(series[name].draws[:, -1]) / series[name].point[-1] for name in names}
     name = max(ratios, key=lambda name: abs(np.log(ratios[name])))
     notice = (
         f"{scenario}: the bootstrap's median of the last year's {name} is {ratios[name]:.2f} times "

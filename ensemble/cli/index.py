@@ -23,7 +23,7 @@ def index(
     screen = console()
     table = plain_table("index", "unit", "years", "median CV", "AIC", "BIC", text=2)
     for name, unit in zip(made.methods["index"], made.methods["unit"].fillna(""), strict=True):
-        rows = made.indices[made.indices["index"] == name]
+        rows = made.indices.loc[made.indices["index"] == name]
         cvs = rows["cv"].dropna()
         parts = made.models[made.models["model"] == name]
         cells = [

@@ -62,7 +62,10 @@ def simulate(
     for i, member in enumerate(members):
         values, states, (series, natural, derived) = programs.take(outcome, i)
         named = named_series(member, series), named_parameters(member, natural, derived)
-        member = with_values(member, values).but(start=base.start._replace(states=states))
+        states = np.asarray(states)
+        member = with_values(member, np.asarray(values)).but(
+            start=base.start._replace(states=states)
+        )
         true = Fit(base.member, base.status, theta=inputs[i][0], states=states)
         stocks.append((member, SimulatedTruth(member.assessment, kind, *named, true)))
     return stocks

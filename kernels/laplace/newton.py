@@ -30,6 +30,7 @@ from .optimiser import Lane, Round, Stage
 Vector = Float[Array, " free"]
 Matrix = Float[Array, "free free"]
 Mask = Bool[Array, " free"]
+_Solving = tuple[Array, Mask, Vector, Array, Array]
 
 AT_BOUND = 1e-9
 MAX_TICKS = 1500
@@ -228,7 +229,7 @@ def bounded_step(
     they are solved for again.
     """
 
-    def solve(carry: tuple[Array, Mask, Vector, Array, Array]) -> tuple[Array, ...]:
+    def solve(carry: _Solving) -> _Solving:
         count, stopped, trial, _, _ = carry
         move = jnp.where(stopped, trial - theta, 0)
         both = ~stopped[:, None] & ~stopped[None]

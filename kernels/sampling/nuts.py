@@ -89,7 +89,9 @@ def _round(
         trace = Trace(position, energy, state.diverging, state.num_steps)
         return (position, jnp.where(chains.adapting, averaging[0], log_step), averaging), trace
 
-    keys = jax.random.split(sampler_key(chains.seed), (ROUND, 1 + len(chains.position)))
+    keys = jax.random.split(
+        sampler_key(jnp.asarray(chains.seed)), (ROUND, 1 + len(chains.position))
+    )
     (position, log_step, averaging), trace = jax.lax.scan(iteration, chains[:3], keys)
     return chains._replace(position=position, log_step=log_step, averaging=averaging), trace
 

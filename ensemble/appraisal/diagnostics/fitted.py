@@ -66,7 +66,7 @@ def described(problem: Problem, drawn: tuple[Joint, Float[Array, "draw channel y
         p = problem.parameters(joint.theta)
         states = joint.states
         mean, sd = model.expected(p, states)
-        deviance = 2 * sum(problem.term_sums(p, states, observed=True).values())
+        deviance = jnp.asarray(2 * sum(problem.term_sums(p, states, observed=True).values()))
         sd = jnp.broadcast_to(sd, mean.shape)
         replicate = model.observe(p, states, noise)
         series = model.series(p, states)
@@ -199,8 +199,8 @@ def _biomass_at_age(fit: Fit, joint: Joint, interval: float) -> dict[int | None,
 
 def index_columns(
     fit: Fit,
-    mean: Float[np.ndarray, "draw channel year"],
-    drawn: Mapping[str, np.ndarray] | None = None,
+    mean: Float[AnyArray, "draw channel year"],
+    drawn: Mapping[str, AnyArray] | None = None,
 ) -> dict[str, Float[np.ndarray, "channel year"]]:
     """The `abundance` X, `q` and `power` in `I = q X^power`; NaN for a channel that is no index.
 

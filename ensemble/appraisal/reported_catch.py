@@ -40,7 +40,7 @@ def _modelled(assessment: Assessment) -> Iterator[_Part]:
 
 
 def _added_up(assessment: Assessment, prepared: Prepared) -> Iterator[_Part]:
-    """The fleets of a file that the model reads as assessment total. One by age is in numbers."""
+    """The fleets of a file that the model reads as one total. One by age is in numbers."""
     origin = assessment.scenario.origin
     data = assessment.scenario.settings.data
     library = prepared.library

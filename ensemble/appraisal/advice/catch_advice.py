@@ -26,10 +26,10 @@ Tables = dict[str, list[Block]]
 
 @dataclass(frozen=True)
 class Prospect:
-    """All that advice needs of prospect scenario."""
+    """All that advice needs of one scenario."""
 
     table: Advice
-    year: int  # the intermediate prospect
+    year: int  # the intermediate one
     interim: Outcome
     assumed: str  # what was fixed in that year
     outlook: Outlook  # at the start of the next
@@ -96,7 +96,7 @@ def prospect_of(
 def is_usable(prospect: Prospect, name: str, notices: list[str], by_eqsim: bool) -> bool:
     """A median of draws that are not all numbers would meet no target.
 
-    Where EqSim was asked for and gave no Fmsy, the equilibrium prospect would lack its cap on risk.
+    Where EqSim was asked for and gave no Fmsy, the equilibrium one would lack its cap on risk.
     """
     if by_eqsim and prospect.values["f_msy"].source not in (GIVEN, EQSIM):
         notices.append(
@@ -185,9 +185,7 @@ def _tables(
         keys = {"option": name, "year": first.year + 1}
         row = scenarios.row(outcome) if outcome else {}
         if outcome and name in LIMITS and np.ptp(limits[name]) > 0:
-            note = (
-                "each draw against its measures scenario's limit, whose weighted mean is the target"
-            )
+            note = "each draw against its own scenario's limit, whose weighted mean is the target"
         aim = {"target_of": option.of, "target": option.target, "reachable": bool(outcome)}
         tables["advice"].append(keys | row | aim | {"note": note} | measures)
         tables["advice_by_fleet"] += [

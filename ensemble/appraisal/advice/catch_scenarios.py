@@ -17,7 +17,7 @@ _RULES = {"fbar": Rule.F, "catch": Rule.CATCH, "landings": Rule.LANDINGS}
 
 @dataclass(frozen=True)
 class CatchScenarios:
-    """Each draw is measured against the `limits` of its by_fleet scenario."""
+    """Each draw is measured against the `limits` of its own scenario."""
 
     mixture: MixedOutlook  # at the start of the advice year
     limits: Mapping[str, Draws]

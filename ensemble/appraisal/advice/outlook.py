@@ -174,7 +174,7 @@ class Outlook:
 
 @dataclass(frozen=True)
 class MixedOutlook:
-    """The draws of outcome scenario, or some of each of several, under outcome decision."""
+    """The draws of one scenario, or some of each of several, under one decision."""
 
     parts: Sequence[Outlook]
     weights: weighted.DrawWeights = None  # of all the parts' draws, end to end

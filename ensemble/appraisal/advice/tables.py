@@ -1,4 +1,4 @@
-"""The advice of distribution scenario, or of the ensemble, as rows."""
+"""The advice of one scenario, or of the ensemble, as rows."""
 
 from collections.abc import Iterator, Mapping
 
@@ -98,8 +98,9 @@ def _summary(distributions: Distributions, basis: str, recent: int) -> Iterator[
     for name in (name for name in (*_FISHING, *_STOCK) if name in series):
         last = series[name].years if name in _STOCK else caught
         for years in dict.fromkeys([caught[-1:], last[-1:], last[-recent:]]):
-            if found := mean_over(series[name], years):
-                yield row(name, found[0], series[name].weights, years)
+            mean = mean_over(series[name], years)
+            if mean is not None:
+                yield row(name, mean[0], series[name].weights, years)
     names = _MSY_POINTS if basis == MSY else _PROXY_POINTS
     yield from (
         row(name, points[name].draws, points[name].weights) for name in names if name in points

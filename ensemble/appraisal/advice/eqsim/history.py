@@ -23,7 +23,7 @@ from .runs import BLOCK
 
 @jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True)
-class Unsuited:
+class NoHistory:
     """Dynamics that EqSim cannot simulate. Without a `reason`, they have no F at age."""
 
     reason: str = ""
@@ -52,27 +52,27 @@ class History(NamedTuple):
 
 def histories(
     problem: Problem, landings: Landings | None, windows: Window, joint: Joint
-) -> History | Unsuited:
+) -> History | NoHistory:
     """The layout's age of recruits is left to `history_of`."""
     model = problem.model
 
-    def of_draw(theta: Array, states: Array) -> History | Unsuited:
+    def of_draw(theta: Array, states: Array) -> History | NoHistory:
         p = problem.parameters(theta)
 
-        def in_window(window: Window) -> tuple[Measures, AgeSchedule, Array] | Unsuited:
+        def in_window(window: Window) -> tuple[Measures, AgeSchedule, Array] | NoHistory:
             dynamics = model.dynamics(p, states, window)
             if dynamics is None:
-                return Unsuited()
+                return NoHistory()
             schedule = dynamics.age_schedule()
             numbers = dynamics.numbers_in(dynamics.state)
             if schedule is None or numbers is None or dynamics.why_not_eqsim():
-                return Unsuited(dynamics.why_not_eqsim())
+                return NoHistory(dynamics.why_not_eqsim())
             f = dynamics.f * schedule.selectivity
             caught = numbers * caught_share(f, schedule.natural_mortality, schedule.mid_year)
             return Measures(dynamics.stock_name, dynamics.f_name), schedule, caught
 
         by_window = jax.vmap(in_window)(windows)
-        if isinstance(by_window, Unsuited):
+        if isinstance(by_window, NoHistory):
             return by_window
         measures, schedule, caught = by_window
         landed_share = jnp.ones_like(schedule.selectivity)
@@ -102,20 +102,20 @@ def histories(
     return jax.vmap(of_draw)(*joint)
 
 
-def history_of(fit: Fit, joint: Joint, device: Device, notices: list[str]) -> History | Unsuited:
+def history_of(fit: Fit, joint: Joint, device: Device, notices: list[str]) -> History | NoHistory:
     """A year without fishing gives no selectivity."""
     assessment = fit.member.assessment
     table = assessment.scenario.settings.reference_points.eqsim
     assert table
     if assessment.spawning_lag is None:
-        return Unsuited()
+        return NoHistory()
     window = reference_window(assessment)
     biology = [window] if table.biology == "mean" else _single_years(window, window.biology)
     windows = [*biology, *_single_years(window, window.selectivity)]
     shared = (fit.member.problem, assessment.landings, programs.stack(windows, len(windows)))
     block = BLOCK if joint.theta[1:].size else 1
     history = programs.in_blocks(histories, device, shared, joint, block)
-    if isinstance(history, Unsuited):
+    if isinstance(history, NoHistory):
         return history
 
     is_fished = history.caught[0].sum(1) > 0

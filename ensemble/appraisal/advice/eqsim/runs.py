@@ -83,7 +83,7 @@ class Run(NamedTuple):
 
 
 def simulate(mixture: Sequence[tuple[EqSimStock, int]], step: str, f: ByF, device: Device) -> Run:
-    """Each stock gives its number of replicates, and is judged against its replicates Blim."""
+    """Each stock gives its number of replicates, and is judged against its own Blim."""
     groups: dict[Hashable, list[tuple[EqSimStock, Replicates]]] = {}
     for stock, count in (part for part in mixture if part[1]):
         replicates = stock.replicates(step, count)

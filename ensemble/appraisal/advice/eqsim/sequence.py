@@ -16,7 +16,7 @@ from ....rows import Block
 from ....runs.scenario_fits import ScenarioFits
 from ....uncertainty.mixture import Levels, dealt
 from .grids import on_own_grid
-from .history import History, Unsuited, history_of
+from .history import History, NoHistory, history_of
 from .points import points_of
 from .recruits import bootstrap, curve_rows, recruit_rows, resampled
 from .runs import ADVICE_ERROR, BLOCK, STEPS, EqSimStock, Run, simulate
@@ -54,14 +54,14 @@ def eqsim_of(
     if table.assessment_uncertainty and n_draws:
         draws = np.append(0, 1 + np.arange(table.replicates) % n_draws)
     past = history_of(fit, programs.take(joint, draws), device, notices)
-    if isinstance(past, Unsuited):
+    if isinstance(past, NoHistory):
         no_ages = f"EqSim needs F at age, so the model `{settings.model}` has no such points."
         notices.append(
             f"{fits.name} has no EqSim points, {past.reason}" if past.reason else no_ages
         )
         return None
     if table.assessment_uncertainty and not n_draws:
-        notices.append(f"{fits.name} has no draws, so EqSim starts from its estimate alfits.")
+        notices.append(f"{fits.name} has no draws, so EqSim starts from its estimate alone.")
     lag = past.layout.recruit_age
     listed, used = _paired(fit, past, lag, notices)
     if used.sum() < FEWEST_PAIRS or not past.caught.size:

@@ -31,7 +31,7 @@ from .diagnostics.true_status import score_status
 from .undetermined import undetermined_notice
 
 if TYPE_CHECKING:
-    pass
+    from .advice.eqsim import EqSimResult
 
 
 @dataclass(eq=False)

@@ -3,6 +3,7 @@
 from typing import NamedTuple, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
@@ -66,12 +67,12 @@ class TrueYear(NamedTuple):
 class NewData(NamedTuple):
     """What a procedure may see at a decision. All else is zero or False."""
 
-    values: Float[Array, "row year"]
-    seen: Bool[Array, "row year"]
-    new: Bool[Array, " year"]  # the years of a simulated catch, and those after them
-    catch: Float[Array, " year"]  # in those years: as reported, or else the last that was
+    values: Float[AnyArray, "row year"]
+    seen: Bool[AnyArray, "row year"]
+    new: Bool[AnyArray, " year"]  # the years of a simulated catch, and those after them
+    catch: Float[AnyArray, " year"]  # in those years: as reported, or else the last that was
 
     @property
     def closed(self) -> Bool[Array, " year"]:
         """The new years in which nothing was caught."""
-        return self.new & (self.catch <= 0)
+        return jnp.logical_and(self.new, self.catch <= 0)

@@ -183,7 +183,8 @@ class AbstractModel(eqx.Module):
         There is no process error. F keeps its pattern, and is scaled to each `catch` in weight
         that is not NaN.
         """
-        rows, years = self.fishing_rows, np.arange(self.n_years)
+        rows = self.fishing_rows
+        years = np.arange(self.n_years)
 
         def year(ahead: Array, x: States) -> States:
             t = n_years - 1 + ahead
@@ -275,7 +276,8 @@ class AbstractModel(eqx.Module):
         A model of which that is not true gives NaN, so that every decision on its data fails.
         """
         model = self
-        if (catch := catch_field(self)) is not None:
+        catch = catch_field(self)
+        if catch is not None:
             taken = year.dynamics.catch(year.state, year.f)
             model = dataclasses.replace(self, catch=jnp.asarray(catch).at[year.position].set(taken))
         name = year.dynamics.stock_name
@@ -298,9 +300,12 @@ class AbstractModel(eqx.Module):
         The new catches go to the field `catch`, if that has one value for each year.
         """
         n_channels = len(self.observations.value)
-        observations = Observations(data.values[:n_channels], data.seen[:n_channels])
+        observations = Observations(
+            jnp.asarray(data.values[:n_channels]), jnp.asarray(data.seen[:n_channels])
+        )
         model = eqx.tree_at(lambda model: model.observations, self, observations)
-        if (catch := catch_field(self)) is None:
+        catch = catch_field(self)
+        if catch is None:
             return model
         return dataclasses.replace(model, catch=jnp.where(data.new, data.catch, catch))
 

@@ -9,7 +9,7 @@ from helpers import comparison, engine_for
 from shoal.ensemble import Study
 from shoal.ensemble.engine.fit import Fit, Joint
 from shoal.ensemble.engine.members import base_member
-from shoal.ensemble.evaluation.operating_models import Stock
+from shoal.ensemble.evaluation.operating_models import FittedScenario
 from shoal.ensemble.evaluation.procedures import management
 from shoal.ensemble.evaluation.simulation import Simulator, Truths
 from shoal.ensemble.hardware import programs
@@ -57,7 +57,7 @@ def known_pool(folder, procedure, biomass, r=0.8, k=100.0, shape=1.0, **evaluati
     (one,) = engine.prepared.assessments
     states = np.log(np.pad(np.array(biomass, float), (22 - len(biomass), 0), "edge"))[None]
     fit = Fit(base_member(one, 8), Status.CONVERGED, theta=np.zeros(8), states=states)
-    stock = Stock(ScenarioFits(fit), engine, engine.prepared.evaluation)
+    stock = FittedScenario(ScenarioFits(fit), engine, engine.prepared.evaluation)
     stock.joint = Joint(fit.theta[None], states[None])
     return Simulator(engine, stock.table, {"base": stock})
 
@@ -65,7 +65,7 @@ def known_pool(folder, procedure, biomass, r=0.8, k=100.0, shape=1.0, **evaluati
 def fitted(study):
     engine = engine_for(study)
     table = engine.prepared.evaluation
-    stocks = {one.name: Stock(one, engine, table) for one in fit_bases(engine)}
+    stocks = {one.name: FittedScenario(one, engine, table) for one in fit_bases(engine)}
     return Simulator(engine, table, stocks)
 
 

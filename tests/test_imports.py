@@ -18,8 +18,9 @@ from helpers import ROOT
         ({"kernels/roots.py": "from ..scenarios import errors"}, "Packages"),
         ({"ensemble/engine/store.py": "def late():\n    from .. import runner"}, "ensemble"),
         ({"scenarios/study/grid.py": "from . import study"}, "No circles"),
+        ({"kernels/evaluation/loop.py": "from ..models import vpa"}, "names a model"),
     ],
-    ids=["nothing", "between_packages", "within_a_package", "a_circle"],
+    ids=["nothing", "between_packages", "within_a_package", "a_circle", "a_model"],
 )
 def test_a_planted_import_fails_ci(tmp_path, planted, broken):
     script = (ROOT / ".ci/run").read_text(encoding="utf-8").splitlines()

@@ -1,7 +1,7 @@
 """The fits of a full estimator, ready for their data: one for the decision of each step."""
 
 import dataclasses
-from typing import Any
+import math
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -17,7 +17,7 @@ from ..engine.members import Member, Start, base_member, observing
 from ..engine.optimising.limits import off_limits
 from ..hardware import programs
 from .extending import padded_states, with_later_parameters
-from .operating_models import Stock
+from .operating_models import FittedScenario
 
 
 def visible(reader: Monitored, is_fitted: bool) -> Bool[np.ndarray, "step row year"]:
@@ -25,33 +25,41 @@ def visible(reader: Monitored, is_fitted: bool) -> Bool[np.ndarray, "step row ye
 
     A model that `is_fitted` gets no index that is still too short to estimate its parameters.
     """
-    measured, one = reader.real[1] | reader.simulated, reader.assessment
+    assessment = reader.assessment
+    measured = reader.real.seen | reader.simulated
     last = reader.first + np.arange(reader.evaluation.n_steps)[:, None] - reader.row_lags
     seen = measured & (np.arange(measured.shape[1]) <= last[..., None])
-    for own in seen[:, : len(one.channels)] if is_fitted else ():
-        while short := one.short_indices(own):
-            own[[row for name in short for row in one.index_rows[name]]] = False
+    if not is_fitted:
+        return seen
+    for in_step in seen[:, : len(assessment.channels)]:
+        while short := assessment.short_indices(in_step):
+            for name in short:
+                in_step[assessment.index_rows[name]] = False
     return seen
 
 
-def members(stock: Stock, reader: Monitored, may_close: bool) -> list[Member]:
-    one = with_later_parameters(stock.fits.assessment, stock.assessment)
-    late = reader.lags[CATCH] - reader.stock_lag
-    n_new = len(one.free) - len(stock.assessment.free)
-    capacity = len(stock.fits.base.member.estimated) + -(-n_new // 8) * 8
-    whole, seen = base_member(one, capacity), visible(reader, True)[:, : len(one.channels)]
-    model, estimated = (
-        one.model.reopen(one.n_caught, late, may_close),
-        one.estimable(np.asarray(seen.any(0)), capacity),
+def members(stock: FittedScenario, reader: Monitored, may_close: bool) -> list[Member]:
+    assessment = with_later_parameters(stock.fits.assessment, stock.assessment)
+    n_new = len(assessment.free) - len(stock.assessment.free)
+    capacity = len(stock.fits.base.member.estimated) + 8 * math.ceil(n_new / 8)
+    seen = visible(reader, True)[:, : len(assessment.channels)]
+    years_after_catch = reader.lags[CATCH] - reader.stock_lag
+    whole = base_member(assessment, capacity)
+    problem = dataclasses.replace(
+        whole.problem,
+        model=assessment.model.reopen(assessment.n_caught, years_after_catch, may_close),
+        estimated=assessment.estimable(np.asarray(seen.any(0)), capacity),
     )
-    whole = whole.but(problem=dataclasses.replace(whole.problem, model=model, estimated=estimated))
+    whole = whole.but(problem=problem)
     return [
-        observing(whole, own, reader.first + step - reader.stock_lag + 1)
-        for step, own in enumerate(seen)
+        observing(whole, in_step, reader.first + step - reader.stock_lag + 1)
+        for step, in_step in enumerate(seen)
     ]
 
 
-def assessor(stock: Stock, reader: Monitored, finds_targets: bool, may_close: bool) -> Assessor:
+def assessor(
+    stock: FittedScenario, reader: Monitored, finds_targets: bool, may_close: bool
+) -> Assessor:
     assessment = stock.assessment
     refits = members(stock, reader, may_close)
     solver = refits[0].solver
@@ -76,7 +84,9 @@ def assessor(stock: Stock, reader: Monitored, finds_targets: bool, may_close: bo
     )
 
 
-def _with_later_states(stock: Stock, refit: Member) -> tuple[Start, Float[np.ndarray, " free"]]:
+def _with_later_states(
+    stock: FittedScenario, refit: Member
+) -> tuple[Start, Float[np.ndarray, " free"]]:
     """The first refit's start, and the parameters' usual values. A failed base gives its own."""
     base = stock.fits.base
     assessment = stock.assessment
@@ -87,7 +97,9 @@ def _with_later_states(stock: Stock, refit: Member) -> tuple[Start, Float[np.nda
     return start._replace(states=padded_states(start.states, assessment)), usual
 
 
-def _with_later_parameters(stock: Stock, refit: Member) -> tuple[Start, Float[np.ndarray, " free"]]:
+def _with_later_parameters(
+    stock: FittedScenario, refit: Member
+) -> tuple[Start, Float[np.ndarray, " free"]]:
     """The same without random effects, where new years start without a step."""
     base = stock.fits.base
     usual = refit.assessment.starts(len(refit.estimated))[0]
@@ -99,20 +111,24 @@ def _with_later_parameters(stock: Stock, refit: Member) -> tuple[Start, Float[np
     return Start(theta, refit.assessment.states), usual
 
 
-def _windows(stock: Stock, reader: Monitored, step: int) -> Windows:
+def _windows(stock: FittedScenario, reader: Monitored, step: int) -> Windows:
     """The study's windows move on with the last known catch."""
-    one, years = stock.assessment, np.arange(stock.assessment.model.n_years)
-    last, caught = (reader.first + step - lag for lag in (reader.stock_lag, reader.lags[CATCH]))
+    assessment = stock.assessment
+    years = np.arange(assessment.model.n_years)
+    last = reader.first + step - reader.stock_lag
+    caught = reader.first + step - reader.lags[CATCH]
+    places = np.clip(years + caught - (assessment.n_caught - 1), 0, last)
 
-    def moved(window: Window) -> Any:
-        def shifted(share: Any) -> Any:
-            places = np.clip(years + caught - (one.n_caught - 1), 0, last)
-            return np.bincount(places, share, len(years))
+    def moved(window: Window) -> Window:
+        return window._replace(
+            biology=np.bincount(places, window.biology, len(years)),
+            selectivity=np.bincount(places, window.selectivity, len(years)),
+            recruitment=np.bincount(places, window.recruitment, len(years)),
+            last=np.int32(last),
+        )
 
-        parts: Any = (*map(shifted, window[:3]), window.use_curve, np.int32(last))
-        return Window(*parts)
-
-    later, own = moved(future_window(one, sound=not stock.basis.reason)), 1.0 * (years == last)
-    first = later._replace(biology=own, selectivity=own if last == caught else later.selectivity)
-    position: Any = np.int32(caught)
-    return Windows(first, later, moved(reference_window(one)), position)
+    later = moved(future_window(assessment, sound=not stock.basis.reason))
+    last_year = 1.0 * (years == last)
+    selectivity = last_year if last == caught else later.selectivity
+    first = later._replace(biology=last_year, selectivity=selectivity)
+    return Windows(first, later, moved(reference_window(assessment)), np.array(caught, np.int32))

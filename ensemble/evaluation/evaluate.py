@@ -15,11 +15,11 @@ from ...scenarios.schema.harvest_rules import HarvestRule, RuleTuning
 from ..engine.engine import Engine
 from ..rows import Block
 from ..runs.scenario_fits import ScenarioFits
-from .operating_models import Stock
+from .operating_models import FittedScenario
 from .simulation import Simulator, Truths
 from .statistics import summary
-from .tables import Performance, Tables, difference_rows, performance_rows
-from .tuning import Score, tuned
+from .tables import EvaluationTables, Performance, difference_rows, performance_rows
+from .tuning import TrialScore, tuned
 
 REFERENCE = "reference"
 _MOST_FAILED = 0.01
@@ -35,38 +35,45 @@ class Evaluated:
 def evaluate(
     engine: Engine, fits: Sequence[ScenarioFits], weights: Mapping[str, float]
 ) -> Evaluated:
-    prepared, found = engine.prepared, Evaluated()
+    prepared = engine.prepared
+    evaluated = Evaluated()
     table = prepared.evaluation
     assert table
     if not any(weights.values()):
         return Evaluated(notices=["No procedure was evaluated, since no scenario has any weight."])
-    stocks = {one.name: Stock(one, engine, table) for one in fits}
-    simulator, reference = Simulator(engine, table, stocks), Truths(weights, Robustness())
+    stocks = {one.name: FittedScenario(one, engine, table) for one in fits}
+    simulator = Simulator(engine, table, stocks)
+    reference = Truths(weights, Robustness())
     used = [stocks[name] for name in simulator.shares(reference)]
     first = used[0].assessment.years.start + used[0].assessment.n_caught
-    tables = Tables(table, first + np.arange(table.n_steps), engine.local.reporting.interval)
+    tables = EvaluationTables(
+        table, first + np.arange(table.n_steps), engine.local.reporting.interval
+    )
 
     procedures = dict(prepared.procedures)
-    for name, one in prepared.procedures.items():
-        if one.tuning:
-            result = tuned(name, one, partial(_scores, simulator, tables, reference, one.tuning))
+    for name, procedure in prepared.procedures.items():
+        if procedure.tuning:
+            score = partial(_scores, simulator, tables, reference, procedure.tuning)
+            result = tuned(name, procedure, score)
             procedures[name] = result.procedure
-            found.rows["evaluation_tuning"] += result.rows
-            found.notices += result.notices
+            evaluated.rows["evaluation_tuning"] += result.rows
+            evaluated.notices += result.notices
     procedures = _with_baselines(procedures)
 
     sets = {REFERENCE: reference}
-    for name, one in table.robustness.items():
-        if failed := [s for s in one.scenarios or () if not stocks[s].fits.base.converged]:
-            found.notices.append(f"The robustness set {name} is left out: {failed[0]} has no fit.")
-        else:
-            sets[name] = Truths(
-                dict.fromkeys(one.scenarios, 1.0) if one.scenarios else weights, one
+    for name, changes in table.robustness.items():
+        chosen = changes.scenarios or ()
+        failed = [scenario for scenario in chosen if not stocks[scenario].fits.base.converged]
+        if failed:
+            evaluated.notices.append(
+                f"The robustness set {name} is left out: {failed[0]} has no fit."
             )
+        else:
+            sets[name] = Truths(dict.fromkeys(chosen, 1.0) or weights, changes)
     for label, truths in sets.items():
-        _report(found, label, procedures, simulator, truths, tables)
-    found.notices += _notices(procedures, simulator, used)
-    found.description = {
+        _report(evaluated, label, procedures, simulator, truths, tables)
+    evaluated.notices += _notices(procedures, simulator, used)
+    evaluated.description = {
         "first_year": first + table.management_lag,
         "periods": table.every_period,
         "replicates": table.replicates,
@@ -76,20 +83,23 @@ def evaluate(
         ),
         "procedures": {name: one.model_dump(exclude_none=True) for name, one in procedures.items()},
     }
-    return found
+    return evaluated
 
 
 def _scores(
     simulator: Simulator,
-    tables: Tables,
+    tables: EvaluationTables,
     truths: Truths,
     tuning: RuleTuning,
     procedures: Sequence[Procedure],
     anew: bool,
-) -> list[Score]:
-    every = simulator.run(procedures, truths._replace(first=anew * tables.table.replicates))
-    found = [tables.performance(paths, [tuning.period])[tuning.period] for paths in every]
-    return [Score(**summary(one[tuning.statistic]), catch=one["catch"][0]) for one in found]
+) -> list[TrialScore]:
+    first = tables.table.replicates if anew else 0
+    scores = []
+    for paths in simulator.run(procedures, truths._replace(first=first)):
+        samples = tables.performance(paths, [tuning.period])[tuning.period]
+        scores.append(TrialScore(**summary(samples[tuning.statistic]), catch=samples["catch"][0]))
+    return scores
 
 
 def _with_baselines(procedures: dict[str, Procedure]) -> dict[str, Procedure]:
@@ -104,43 +114,50 @@ def _with_baselines(procedures: dict[str, Procedure]) -> dict[str, Procedure]:
 
 
 def _report(
-    found: Evaluated,
+    evaluated: Evaluated,
     label: str,
     procedures: Mapping[str, Procedure],
     simulator: Simulator,
     truths: Truths,
-    tables: Tables,
+    tables: EvaluationTables,
 ) -> None:
-    scenarios, performances = simulator.shares(truths), dict[str, Performance]()
+    scenarios = simulator.shares(truths)
+    performances: dict[str, Performance] = {}
     stocks, fs = zip(*(simulator.stocks[name].measures for name in scenarios), strict=True)
     pooled = {"stock": len(set(stocks)) == 1, "f": len(set(fs)) == 1}
     for name, procedure in procedures.items():
         (paths,) = simulator.run([procedure], truths)
-        keys, whole = {"set": label, "procedure": name}, tables.performance(paths)
+        keys = {"set": label, "procedure": name}
+        whole = tables.performance(paths)
         parts = {"ensemble": (whole, tables.table.replicates)}
         for scenario in scenarios if len(scenarios) > 1 else ():
             own = {key: values[paths["scenario"] == scenario] for key, values in paths.items()}
             parts[scenario] = tables.performance(own), len(own["stock"])
         for scenario, (performance, count) in parts.items():
             place = keys | {"scenario": scenario, "replicates": count}
-            found.rows["evaluation_sets"] += [place | row for row in performance_rows(performance)]
-        found.rows["evaluation_years"] += [keys | row for row in tables.by_year(paths, pooled)]
-        if (share := whole["all"]["failed_fits"][0]) > _MOST_FAILED:
+            evaluated.rows["evaluation_sets"] += [
+                place | row for row in performance_rows(performance)
+            ]
+        evaluated.rows["evaluation_years"] += [keys | row for row in tables.by_year(paths, pooled)]
+        share = whole["all"]["failed_fits"][0]
+        if share > _MOST_FAILED:
             where = "" if label == REFERENCE else f" in the set {label}"
-            found.notices.append(
+            evaluated.notices.append(
                 f"{name}: {share:.1%} of its decisions{where} failed, and kept the last TAC. "
                 "Compare `risk_1_with_failure` with `risk_1_without_failure`."
             )
         if label == REFERENCE:
-            performances[name], own = whole, {"procedure": name}
-            kind = own | {"estimator": procedure.estimator.kind}
-            found.rows["evaluation"] += [kind | row for row in performance_rows(whole)]
-            found.rows["evaluation_paths"].append(own | tables.every_path(paths))
-    found.rows["evaluation_differences"] += difference_rows(performances)
+            performances[name] = whole
+            kind = {"procedure": name, "estimator": procedure.estimator.kind}
+            evaluated.rows["evaluation"] += [kind | row for row in performance_rows(whole)]
+            evaluated.rows["evaluation_paths"].append(
+                {"procedure": name} | tables.every_path(paths)
+            )
+    evaluated.rows["evaluation_differences"] += difference_rows(performances)
 
 
 def _notices(
-    procedures: Mapping[str, Procedure], simulator: Simulator, truths: Sequence[Stock]
+    procedures: Mapping[str, Procedure], simulator: Simulator, truths: Sequence[FittedScenario]
 ) -> Iterator[str]:
     if len({one.measures for one in truths}) > 1:
         listed = "; ".join(sorted({" and ".join(one.measures) for one in truths}))
@@ -151,8 +168,8 @@ def _notices(
     for truth in (one for one in truths if len(one.joint.theta) == 1):
         yield f"{truth.fits.name} has no draws, so its replicates all start from its estimate."
     for name, procedure in procedures.items():
-        kind, refitted = procedure.estimator.kind, simulator.refitted(procedure)
-        if kind == "shortcut":
+        refitted = simulator.refitted(procedure)
+        if procedure.estimator.kind == "shortcut":
             yield (
                 f"{name} is a shortcut: its errors do not respond to the stock, so it cannot show "
                 "an assessment that is misled. Confirm it with a full estimator."
@@ -163,7 +180,7 @@ def _notices(
         if refitted.fits.base.member.sampled:
             yield f"{name} refits {refitted.fits.name} to its posterior mode, without sampling."
         going = {*reader.indices, CATCH, *simulator.table.ended}  # an ended index has its notice
-        if stopped := [
-            x for x in dict.fromkeys(c.series or CATCH for c in reader.labels) if x not in going
-        ]:
+        every = dict.fromkeys(label.series or CATCH for label in reader.labels)
+        stopped = [series for series in every if series not in going]
+        if stopped:
             yield f"{name} gets no new values of {', '.join(stopped)}."

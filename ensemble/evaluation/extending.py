@@ -52,7 +52,8 @@ def yearly_tables(base: AbstractModel, longer: AbstractModel) -> tuple[str, ...]
     pairs = zip(jax.tree.leaves_with_path(longer), jax.tree.leaves(base), strict=True)
     for (keys, table), before in pairs:
         path = jax.tree_util.keystr(keys)
-        is_yearly = np.shape(table)[-1:] == (longer.n_years,) != np.shape(before)[-1:]
+        last_axis = np.shape(table)[-1:]
+        is_yearly = last_axis == (longer.n_years,) and last_axis != np.shape(before)[-1:]
         if is_yearly and table.dtype == float and not f"{path}.".startswith(kept):
             paths.append(path)
     return tuple(paths)
@@ -60,7 +61,8 @@ def yearly_tables(base: AbstractModel, longer: AbstractModel) -> tuple[str, ...]
 
 def age_samples(assessment: Assessment) -> AgeSamples | None:
     """Its compositions, as the kernels take them."""
-    if not (compositions := assessment.compositions):
+    compositions = assessment.compositions
+    if not compositions:
         return None
     unit = assessment.model.composition_units()
     return AgeSamples(

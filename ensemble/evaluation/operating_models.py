@@ -4,8 +4,8 @@ import dataclasses
 import hashlib
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Float, Int
 
@@ -49,20 +49,22 @@ def assigned(weights: Mapping[str, float], count: int) -> dict[str, Numbers]:
 
 def deviates(seed: int, source: str, numbers: Numbers, n_steps: int) -> Float[np.ndarray, "n step"]:
     """Standard normal. Each depends only on the seed, the source, its replicate and its year."""
-    found, name = np.empty((len(numbers), n_steps)), _number(source)
+    noise = np.empty((len(numbers), n_steps))
     for stream in np.unique(numbers // _STREAM).tolist():
-        own = numbers // _STREAM == stream
-        block = np.random.default_rng([seed, name, stream]).standard_normal((n_steps, _STREAM))
-        found[own] = block.T[numbers[own] % _STREAM]
-    return found
+        in_stream = numbers // _STREAM == stream
+        generator = np.random.default_rng([seed, _number(source), stream])
+        block = generator.standard_normal((n_steps, _STREAM))
+        noise[in_stream] = block.T[numbers[in_stream] % _STREAM]
+    return noise
 
 
 def sources_of_error(labels: Sequence[Channel]) -> list[str]:
     """A name for each row's errors. Two indices of one column share them only at the same ages."""
-    return [
-        f"{one.source or one.label} {one.ages if one.source and one.age is None else one.age}"
-        for one in labels
-    ]
+    sources = []
+    for label in labels:
+        ages = label.ages if label.source and label.age is None else label.age
+        sources.append(f"{label.source or label.label} {ages}")
+    return sources
 
 
 def _number(text: str) -> int:
@@ -70,7 +72,7 @@ def _number(text: str) -> int:
 
 
 @dataclasses.dataclass(eq=False)
-class Stock:
+class FittedScenario:
     """A fitted scenario, as the truth or as the model that a procedure refits."""
 
     fits: ScenarioFits
@@ -99,15 +101,17 @@ class Stock:
     @cached_property
     def resampling(self) -> Resampling | None:
         """A year without a catch has no selectivity to draw."""
-        one, wanted = self.assessment, self.table.resampled
-        if not wanted or not has_removals(one.model):
+        assessment = self.assessment
+        wanted = self.table.resampled
+        if not wanted or not has_removals(assessment.model):
             return None
-        window, fished = future_window(one), np.flatnonzero(one.directed_catch > 0)
-        selectivity = window.selectivity * np.isin(np.arange(one.model.n_years), fished)
+        window = future_window(assessment)
+        fished = np.flatnonzero(assessment.directed_catch > 0)
+        selectivity = window.selectivity * np.isin(np.arange(assessment.model.n_years), fished)
         return Resampling(
             window.biology if "biology" in wanted else None,
             selectivity if "selectivity" in wanted and selectivity.any() else None,
-            yearly_tables(self.fits.assessment.model, one.model),
+            yearly_tables(self.fits.assessment.model, assessment.model),
         )
 
     @property
@@ -118,7 +122,9 @@ class Stock:
     @property
     def measures(self) -> tuple[str, str]:
         """What its stock and its F are."""
-        (stock,), (f,), quantities = self.found.stock, self.found.f, self.assessment.quantities
+        (stock,) = self.found.stock
+        (f,) = self.found.f
+        quantities = self.assessment.quantities
         return (
             f"{stock} {quantities[stock].meaning}".strip(),
             f"{f} {quantities[f].meaning}".strip(),
@@ -132,19 +138,19 @@ class Stock:
         order = self.fits.base.member.generator("evaluation").permutation(n_draws)
         return 1 + order[np.arange(count) % n_draws]
 
-    def targets(self, draws: Numbers) -> Any:
-        return TargetPoints(
-            *(np.asarray(x)[draws] for x in self.basis.targets(self.found.points)[:3])
-        )  # pyright: ignore[reportArgumentType]
+    def targets(self, draws: Numbers) -> TargetPoints:
+        every = TargetPoints(*self.basis.targets(self.found.points)[:3])
+        return jax.tree.map(lambda values: np.asarray(values)[draws], every)
 
     def b_lim(self, draws: Numbers) -> Float[np.ndarray, " replicate"]:
         given = self.assessment.scenario.settings.reference_points.b_lim
-        relative = self.table.b_lim_over_b_msy * self.targets(draws).stock
+        relative = self.table.b_lim_over_b_msy * np.asarray(self.targets(draws).stock)
         return np.full(len(draws), given) if given else relative
 
     def replicates(self, numbers: Numbers, draws: Numbers, observed: bool) -> Replicate:
         """Only a procedure that is `observed` needs errors for its data."""
-        seed, n_steps = self.assessment.scenario.settings.seed, self.table.n_steps
+        seed = self.assessment.scenario.settings.seed
+        n_steps = self.table.n_steps
         labels = Monitored(self.assessment, self.table).labels if observed else ()
         errors = np.empty((len(numbers), n_steps, len(labels)))
         awaited = np.empty((len(numbers), AWAITED, len(labels)))
@@ -155,44 +161,50 @@ class Stock:
         if self.resampling:
             lots = np.stack([deviates(seed, name, numbers, n_steps) for name in _RESAMPLED], -1)
         seeds = np.stack([np.full(len(numbers), _number(f"process {seed}")), numbers], 1)
-        parts: Any = (
-            self.joint.theta[draws],
-            padded_states(self.joint.states[draws], self.assessment),
-            self.targets(draws),
-            seeds.astype(np.uint32),
-            errors,
-            *(deviates(seed, name, numbers, n_steps) for name in ("implementation", "estimation")),
-            awaited,
-            lots,
+        return Replicate(
+            theta=self.joint.theta[draws],
+            states=padded_states(self.joint.states[draws], self.assessment),
+            target=self.targets(draws),
+            seed=seeds.astype(np.uint32),
+            observation=errors,
+            implementation=deviates(seed, "implementation", numbers, n_steps),
+            estimation=deviates(seed, "estimation", numbers, n_steps),
+            awaited=awaited,
+            resampling=lots,
         )
-        return Replicate(*parts)
 
     def world(self, changes: Robustness) -> World:
-        one, table, base = self.assessment, self.table, self.fits.base
-        recruits = base.series("recruitment") if "recruitment" in one.quantities else None
-        process_error = (one.scenario.settings.projection or Projection()).process_error
-        future = future_of(one, table.n_steps, not self.basis.reason, recruits, process_error)
-        problem = one.problem(len(base.member.estimated))
-        model = problem.model.reopen(one.n_caught, len(one.years) - one.n_caught, False)
+        assessment = self.assessment
+        table = self.table
+        base = self.fits.base
+        recruits = base.series("recruitment") if "recruitment" in assessment.quantities else None
+        process_error = (assessment.scenario.settings.projection or Projection()).process_error
+        future = future_of(
+            assessment, table.n_steps, not self.basis.reason, recruits, process_error
+        )
+        problem = assessment.problem(len(base.member.estimated))
+        model = problem.model.reopen(
+            assessment.n_caught, len(assessment.years) - assessment.n_caught, False
+        )
 
         year = np.arange(table.n_steps + 1) + 1 - table.management_lag
         first, last = changes.recruitment_years or (1, table.years)
-        monitored = Monitored(one, table)
+        monitored = Monitored(assessment, table)
         offsets = np.zeros((table.n_steps, len(monitored.labels)))
         for name in changes.creeping or monitored.indices:
             creep = np.maximum(year[:-1], 0) * np.log1p(changes.catchability_creep)
             offsets[:, monitored.with_catchability(name)] += creep[:, None]
         offsets[:, monitored.of_catch] -= np.log1p(changes.unreported_catch)
-        numbers: Any = {
-            "implementation_bias": np.float64(table.implementation_bias),
-            "implementation_sd": np.float64(table.implementation_sd),
-            "unreported": np.float64(changes.unreported_catch),
-            "highest_f": np.float64(table.highest_f or np.inf),
-            "recruitment": np.where((year >= first) & (year <= last), changes.recruitment, 1.0),
-            "offsets": offsets,
-            "first": np.int32(one.n_caught),
-            "resampling": self.resampling,
-            "samples": age_samples(one),
-        }
-        future = dataclasses.replace(future, reporting=None, f_walks=False)
-        return World(dataclasses.replace(problem, model=model), future, **numbers)
+        return World(
+            problem=dataclasses.replace(problem, model=model),
+            future=dataclasses.replace(future, reporting=None, f_walks=False),
+            first=np.array(assessment.n_caught, np.int32),
+            implementation_bias=np.array(table.implementation_bias, float),
+            implementation_sd=np.array(table.implementation_sd, float),
+            unreported=np.array(changes.unreported_catch, float),
+            highest_f=np.array(table.highest_f or np.inf, float),
+            recruitment=np.where((year >= first) & (year <= last), changes.recruitment, 1.0),
+            offsets=offsets,
+            resampling=self.resampling,
+            samples=age_samples(assessment),
+        )

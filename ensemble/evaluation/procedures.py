@@ -3,23 +3,22 @@
 import dataclasses
 import uuid
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import ArrayLike, Float, Int
 
 from ...kernels.evaluation.compositions import FittedCompositions
-from ...kernels.evaluation.estimators import Forecast, Lags, Shortcut
+from ...kernels.evaluation.estimators import InterimF, Lags, Shortcut
 from ...kernels.evaluation.loop import Management
 from ...kernels.evaluation.monitoring import Collected, Monitoring
 from ...kernels.evaluation.rules import (
     AbstractRule,
-    Constraints,
     CustomRule,
     IndexRule,
     Output,
     Signal,
     StockRule,
+    TacLimits,
 )
 from ...scenarios.preparation.monitored import CATCH, SUMMED, Monitored
 from ...scenarios.schema.evaluation import Evaluation, Procedure
@@ -29,7 +28,7 @@ from ...scenarios.years import interpolated
 from ..hardware.user_code import fingerprint
 from .assessors import assessor, visible
 from .extending import age_samples
-from .operating_models import Stock
+from .operating_models import FittedScenario
 
 _SLOPE_YEARS = 5
 _TWO_AND_THREE = 5
@@ -40,9 +39,9 @@ class UsersRule:
     """Known to the stores of programs and results by its code, and not by its address."""
 
     digest: str
-    function: Callable[..., Any] = dataclasses.field(compare=False, repr=False)
+    function: Callable[..., ArrayLike] = dataclasses.field(compare=False, repr=False)
 
-    def __call__(self, *given: Any, **named: Any) -> Any:
+    def __call__(self, *given: object, **named: object) -> ArrayLike:
         return self.function(*given, **named)
 
 
@@ -56,38 +55,56 @@ def decisions(procedure: Procedure, table: Evaluation) -> np.ndarray:
     return (year >= 0) & (year < table.years) & (year % procedure.interval == 0)
 
 
-def management(procedure: Procedure, truth: Stock, refitted: Stock | None) -> Management:
+def management(
+    procedure: Procedure, truth: FittedScenario, refitted: FittedScenario | None
+) -> Management:
     """`refitted` is the scenario of a full estimator."""
-    table, own = truth.table, procedure.estimator
+    table = truth.table
     reader = Monitored((refitted or truth).assessment, table, procedure)
-    tacs, lag = np.atleast_1d(table.first_tac).astype(float), management_lag(procedure, table)
-    estimator = monitoring = None
-    if own.kind in ("perfect", "shortcut"):
-        numbers = _floats(own.bias, own.sd, own.autocorrelation)
-        estimator = Shortcut(*numbers, *_flags(own.kind == "perfect"))
+    keys = procedure.estimator
+    estimator = None
+    monitoring = None
+    if keys.kind in ("perfect", "shortcut"):
+        estimator = Shortcut(
+            bias=_number(keys.bias),
+            sd=_number(keys.sd),
+            autocorrelation=_number(keys.autocorrelation),
+            knows_targets=np.array(keys.kind == "perfect"),
+        )
     else:
         monitoring = _monitoring(reader, Monitored(truth.assessment, table), bool(refitted))
     if refitted:
-        estimator = assessor(
-            refitted, reader, procedure.rule.relative, _may_close(procedure, table)
-        )
-    down, up = procedure.tac_change or (-1.0, np.inf)
-    limits = (procedure.smallest_change, procedure.lowest_tac, procedure.highest_tac or np.inf)
-    arrays: Any = {
-        "lags": Lags(*_whole(reader.stock_lag, reader.lags[CATCH], lag)),
-        "forecast": np.int32(Forecast[procedure.forecast.upper()]),
-        "decides": decisions(procedure, table),
-        "first_tacs": tacs[np.clip(np.arange(-1, table.n_steps), 0, len(tacs) - 1)],
-        "n_decided": np.int32(table.management_lag),
-    }
-    constraints = Constraints(
-        *_floats(down, up, procedure.tac_change_above or 0.0),
-        *_flags(procedure.rule.relative),
-        *_floats(procedure.reopening_tac or np.inf, *limits),
-    )
+        may_close = _may_close(procedure, table)
+        estimator = assessor(refitted, reader, procedure.rule.relative, may_close)
     index = procedure.rule.index
-    rule = kernel_rule(procedure.rule, max(reader.schedule(index).gaps) if index else 1)
-    return Management(estimator, monitoring, rule, constraints, in_season=lag == 0, **arrays)
+    tacs = np.atleast_1d(table.first_tac).astype(float)
+    lag = management_lag(procedure, table)
+    return Management(
+        estimator=estimator,
+        monitoring=monitoring,
+        rule=kernel_rule(procedure.rule, max(reader.schedule(index).gaps) if index else 1),
+        constraints=_tac_limits(procedure),
+        lags=Lags(_whole(reader.stock_lag), _whole(reader.lags[CATCH]), _whole(lag)),
+        forecast=_whole(InterimF[procedure.forecast.upper()]),
+        decides=decisions(procedure, table),
+        first_tacs=tacs[np.clip(np.arange(-1, table.n_steps), 0, len(tacs) - 1)],
+        n_decided=_whole(table.management_lag),
+        in_season=lag == 0,
+    )
+
+
+def _tac_limits(procedure: Procedure) -> TacLimits:
+    down, up = procedure.tac_change or (-1.0, np.inf)
+    return TacLimits(
+        down=_number(down),
+        up=_number(up),
+        lapses_below=_number(procedure.tac_change_above or 0.0),
+        relative=np.array(procedure.rule.relative),
+        reopening=_number(procedure.reopening_tac or np.inf),
+        smallest_change=_number(procedure.smallest_change),
+        lowest=_number(procedure.lowest_tac),
+        highest=_number(procedure.highest_tac or np.inf),
+    )
 
 
 def kernel_rule(rule: HarvestRule, gap: int = 1) -> AbstractRule:
@@ -95,23 +112,31 @@ def kernel_rule(rule: HarvestRule, gap: int = 1) -> AbstractRule:
     if rule.name is not None:
         function = rules.registered[rule.name]
         known = UsersRule(fingerprint(function).digest or uuid.uuid4().hex, function)
-        return CustomRule(known, {key: _floats(x)[0] for key, x in rule.parameters.items()})
+        return CustomRule(known, {key: _number(x) for key, x in rule.parameters.items()})
     if rule.index is not None:
-        years = _years_read(rule, gap)
         gain = next(x for x in (rule.gain, rule.ratio, rule.responsiveness) if x is not None)
-        gains = (gain, gain if rule.gain_down is None else rule.gain_down, rule.target or 1.0)
-        return IndexRule(rule.index, *_whole(Signal[rule.kind.upper()], years), *_floats(*gains))
+        return IndexRule(
+            index=rule.index,
+            signal=_whole(Signal[rule.kind.upper()]),
+            years=_whole(_years_read(rule, gap)),
+            gain=_number(gain),
+            gain_down=_number(gain if rule.gain_down is None else rule.gain_down),
+            target=_number(rule.target or 1.0),
+        )
     assert rule.output
-    target, is_ices = getattr(rule, rule.output), rule.kind == "ices"
-    line = (rule.trigger or 1.0, 0.0 if is_ices else rule.limit)
-    minimum = target if rule.kind == "constant" else rule.minimum
-    below = (
-        rule.limit * is_ices,
-        target / 4,
-        target / 4 if rule.below_limit == "quarter" else np.inf,
+    target = getattr(rule, rule.output)
+    is_ices = rule.kind == "ices"
+    return StockRule(
+        output=_whole(Output[rule.output.upper()]),
+        target=_number(target),
+        trigger=_number(rule.trigger or 1.0),
+        limit=_number(0.0 if is_ices else rule.limit),
+        minimum=_number(target if rule.kind == "constant" else rule.minimum),
+        b_lim=_number(rule.limit if is_ices else 0.0),
+        floor=_number(target / 4),
+        ceiling=_number(target / 4 if rule.below_limit == "quarter" else np.inf),
+        relative=np.array(rule.relative),
     )
-    numbers = _floats(target, *line, minimum, *below)
-    return StockRule(*_whole(Output[rule.output.upper()]), *numbers, *_flags(rule.relative))
 
 
 def _years_read(rule: HarvestRule, gap: int) -> int:
@@ -124,31 +149,31 @@ def _years_read(rule: HarvestRule, gap: int) -> int:
 
 
 def _monitoring(reader: Monitored, truth: Monitored, is_fitted: bool) -> Monitoring:
-    values, real = reader.real
     source = reader.sources(truth)
-    catch = np.full(real.shape[1], np.nan)
+    catch = np.full(reader.assessment.model.n_years, np.nan)
     catch[: len(reader.assessment.catch)] = reader.assessment.directed_catch
-    arrays: Any = {
-        "real": Collected(*_floats(values, interpolated(catch[None])[0])),
-        "source": np.maximum(source, 0),
-        "simulated": reader.simulated,
-        "seen": visible(reader, is_fitted),
-        "lag": reader.row_lags,
-        "of_fishery": reader.of_fishery,
-        "catch_lag": np.int32(reader.lags[CATCH]),
-        "first": np.int32(reader.first),
-        "compositions": _compositions(reader, truth, source) if is_fitted else None,
-        "n_awaited": int(
-            reader.first - np.flatnonzero(reader.simulated.any(0)).min(initial=reader.first)
-        ),
-    }
+    first_simulated = np.flatnonzero(reader.simulated.any(0)).min(initial=reader.first)
+    latest = np.zeros((reader.evaluation.n_steps, len(reader.indices)), np.int32)
     indices = []
-    arrays["latest"] = np.zeros((reader.evaluation.n_steps, len(reader.indices)), np.int32)
-    for i, (name, own) in enumerate(reader.indices.items()):
-        arrays["latest"][:, i] = _latest(reader, name)
-        rows = [row for row in own if not reader.labels[row].is_composition]
-        indices.append((name, tuple([row for row in rows if reader.continued[row]] or rows)))
-    return Monitoring(**arrays, indices=tuple(indices))
+    for i, (name, rows) in enumerate(reader.indices.items()):
+        latest[:, i] = _latest(reader, name)
+        amounts = [row for row in rows if not reader.labels[row].is_composition]
+        continued = [row for row in amounts if reader.continued[row]]
+        indices.append((name, tuple(continued or amounts)))
+    return Monitoring(
+        real=Collected(reader.real.values, interpolated(catch[None])[0]),
+        source=np.maximum(source, 0),
+        simulated=reader.simulated,
+        seen=visible(reader, is_fitted),
+        lag=reader.row_lags,
+        latest=latest,
+        of_fishery=reader.of_fishery,
+        catch_lag=_whole(reader.lags[CATCH]),
+        first=_whole(reader.first),
+        compositions=_compositions(reader, truth, source) if is_fitted else None,
+        indices=tuple(indices),
+        n_awaited=int(reader.first - first_simulated),
+    )
 
 
 def _latest(reader: Monitored, name: str) -> Int[np.ndarray, " step"]:
@@ -157,15 +182,16 @@ def _latest(reader: Monitored, name: str) -> Int[np.ndarray, " step"]:
     last = reader.first + np.arange(reader.evaluation.n_steps) - reader.row_lags[rows[0]]
     if name not in reader.lags:
         return last
-    measured = (reader.real[1] | reader.simulated)[rows].any(0)
-    latest = np.maximum.accumulate(np.where(measured, np.arange(len(measured)), -1))
+    measured = np.any((reader.real.seen | reader.simulated)[rows], axis=0)
+    latest = np.maximum.accumulate(np.where(measured, np.arange(measured.size), -1))
     return np.where(last < 0, -1, latest[last])
 
 
 def _compositions(
     reader: Monitored, truth: Monitored, source: Int[np.ndarray, " row"]
 ) -> FittedCompositions | None:
-    if (samples := age_samples(reader.assessment)) is None:
+    samples = age_samples(reader.assessment)
+    if samples is None:
         return None
     used = reader.continued[samples.rows]
     is_count = np.array([label.is_composition for label, _ in truth.given])
@@ -181,13 +207,9 @@ def _may_close(procedure: Procedure, table: Evaluation) -> bool:
     return (stops and not procedure.lowest_tac) or not np.all(table.first_tac)
 
 
-def _floats(*values: Any) -> list[Any]:
-    return [np.asarray(value, float) for value in values]
+def _number(value: float) -> Float[np.ndarray, ""]:
+    return np.array(value, float)
 
 
-def _whole(*values: int) -> list[Any]:
-    return [np.int32(value) for value in values]
-
-
-def _flags(*values: bool) -> list[Any]:
-    return [np.bool_(value) for value in values]
+def _whole(value: int) -> Int[np.ndarray, ""]:
+    return np.array(value, np.int32)

@@ -21,7 +21,7 @@ from ..engine.tasks import AbstractTask
 from ..hardware import programs
 from ..hardware.devices import Hardware
 from ..hardware.user_code import fingerprint, users_nodes
-from .operating_models import Numbers, Stock, assigned
+from .operating_models import FittedScenario, Numbers, assigned
 from .procedures import decisions, management, management_lag
 
 Paths = dict[str, np.ndarray]
@@ -59,7 +59,8 @@ class Task(AbstractTask):
         return vars(self) | {"blocks": self._made()}
 
     def run(self, hardware: Hardware, device: Any) -> list[Record]:
-        blocks, shared = self._made(), (self.world, self.management)
+        blocks = self._made()
+        shared = (self.world, self.management)
         drawn = jax.tree.map(lambda *leaves: np.concatenate(leaves), *blocks)
 
         def memory(width: int) -> int:
@@ -69,10 +70,10 @@ class Task(AbstractTask):
         width = _PLAIN
         if self.is_refitted:
             width = hardware.width(len(drawn.theta) * len(hardware.workers), memory)
-        found = paths_of(programs.in_blocks(closed_loop, device, shared, drawn, width))
+        paths = paths_of(programs.in_blocks(closed_loop, device, shared, drawn, width))
         stops = np.cumsum([len(block.theta) for block in blocks])[:-1]
-        parts = {name: np.split(values, stops) for name, values in found.items()}
-        return [{name: own[i] for name, own in parts.items()} for i in range(len(blocks))]
+        by_block = {name: np.split(values, stops) for name, values in paths.items()}
+        return [{name: parts[i] for name, parts in by_block.items()} for i in range(len(blocks))]
 
     def _made(self) -> list[Replicate]:
         return [block if isinstance(block, Replicate) else block() for block in self.blocks]
@@ -87,84 +88,109 @@ def paths_of(outcome: Outcome) -> Paths:
 class Simulator:
     engine: Engine
     table: Evaluation
-    stocks: Mapping[str, Stock]
+    stocks: Mapping[str, FittedScenario]
 
-    def refitted(self, procedure: Procedure) -> Stock | None:
-        own = procedure.estimator
-        return self.stocks[own.scenario or next(iter(self.stocks))] if own.kind == "full" else None
+    def refitted(self, procedure: Procedure) -> FittedScenario | None:
+        estimator = procedure.estimator
+        if estimator.kind != "full":
+            return None
+        return self.stocks[estimator.scenario or next(iter(self.stocks))]
 
     def shares(self, truths: Truths) -> dict[str, tuple[Numbers, Numbers]]:
         """The replicates of each scenario that has any, and their draws."""
-        every = assigned(truths.weights, truths.first + self.table.replicates)
-        return {
-            name: (numbers[own], self.stocks[name].draws(len(numbers))[own])
-            for name, numbers in every.items()
-            if (own := numbers >= truths.first).any()
-        }
+        shares = {}
+        for name, numbers in assigned(truths.weights, truths.first + self.table.replicates).items():
+            used = numbers >= truths.first
+            if used.any():
+                shares[name] = (numbers[used], self.stocks[name].draws(len(numbers))[used])
+        return shares
 
     def run(self, procedures: Sequence[Procedure], truths: Truths) -> list[Paths]:
         """Each one's paths. A decision is in the row of the first year whose TAC it set."""
-        shares, planned = self.shares(truths), []
-        for i, procedure in enumerate(procedures):
+        shares = self.shares(truths)
+        keys_of_task: dict[AbstractTask, list[str]] = {}
+        keys_of_procedure: list[list[str]] = [[] for _ in procedures]
+        n_refits: dict[str, int] = {}
+        for procedure, keys in zip(procedures, keys_of_procedure, strict=True):
             for name, (numbers, draws) in shares.items():
-                own = self._tasks(procedure, self.stocks[name], truths, numbers, draws)
-                planned += [(i, *one) for one in own]
-        counts = {key: n for _, _, blocks in planned for key, n in blocks}
-        records = self.engine.run(
-            {task: [key for key, _ in blocks] for _, task, blocks in planned}, counts
-        )
+                for task, blocks in self._tasks(
+                    procedure, self.stocks[name], truths, numbers, draws
+                ):
+                    keys_of_task[task] = [key for key, _ in blocks]
+                    keys.extend(keys_of_task[task])
+                    n_refits.update(blocks)
+        records = self.engine.run(keys_of_task, n_refits)
         order = np.argsort(np.concatenate([numbers for numbers, _ in shares.values()]))
-        found = []
-        for i, procedure in enumerate(procedures):
-            own = [records[key] for j, _, blocks in planned if j == i for key, _ in blocks]
-            paths = {name: np.concatenate([one[name] for one in own]) for name in own[0]}
+        every = []
+        for procedure, keys in zip(procedures, keys_of_procedure, strict=True):
+            paths = _joined([records[key] for key in keys])
             for name in paths.keys() - {*Harvest._fields, "tac"}:
                 paths[name] = np.roll(paths[name], management_lag(procedure, self.table), 1)
             paths |= self._standards(shares, procedure)
-            found.append({name: values[order] for name, values in paths.items()})
-        return found
+            every.append({name: values[order] for name, values in paths.items()})
+        return every
 
     def _standards(self, shares: dict[str, tuple[Numbers, Numbers]], procedure: Procedure) -> Paths:
         """What each replicate is measured against."""
-        parts, refitted = [], self.refitted(procedure)
+        refitted = self.refitted(procedure)
+        parts = []
         for name, (_, draws) in shares.items():
-            stock, count = self.stocks[name], len(draws)
-            f, b, catch = stock.targets(draws)
+            stock = self.stocks[name]
+            f_msy, b_msy, msy = stock.targets(draws)
             alike = not refitted or refitted.stock_name == stock.stock_name
-            own = {"f_msy": f, "b_msy": b, "msy": catch, "b_lim": stock.b_lim(draws)}
             reader = Monitored((refitted or stock).assessment, self.table, procedure)
             lag = reader.stock_lag + management_lag(procedure, self.table)
-            own |= {"alike": np.full(count, alike), "lag": np.full(count, lag)}
-            parts.append(own | {"scenario": np.full(count, name, object)})
-        return {name: np.concatenate([one[name] for one in parts]) for name in parts[0]}
+            parts.append(
+                {
+                    "f_msy": f_msy,
+                    "b_msy": b_msy,
+                    "msy": msy,
+                    "b_lim": stock.b_lim(draws),
+                    "alike": np.full(len(draws), alike),
+                    "lag": np.full(len(draws), lag),
+                    "scenario": np.full(len(draws), name, object),
+                }
+            )
+        return _joined(parts)
 
     def _tasks(
-        self, procedure: Procedure, stock: Stock, truths: Truths, numbers: Numbers, draws: Numbers
+        self,
+        procedure: Procedure,
+        stock: FittedScenario,
+        truths: Truths,
+        numbers: Numbers,
+        draws: Numbers,
     ) -> Iterator[tuple[Task, list[tuple[str, int]]]]:
         """Each with the key of each of its blocks, and the number of refits in it."""
         refitted = self.refitted(procedure)
-        world, own = stock.world(truths.changes), management(procedure, stock, refitted)
-        shared = (world, own, stock.assessment.scenario.settings.seed)
+        world = stock.world(truths.changes)
+        managed = management(procedure, stock, refitted)
+        shared = (world, managed, stock.assessment.scenario.settings.seed)
         common = _digest(shared) + (fingerprint(users_nodes(shared)).digest or uuid.uuid4().hex)
-        size, observed = _REFITTED if refitted else _PLAIN, own.monitoring is not None
-        parts = [slice(first, first + size) for first in range(0, len(numbers), size)]
-        each = int(decisions(procedure, self.table).sum()) * bool(refitted)
+        observed = managed.monitoring is not None
+        assessments = [stock.assessment, refitted.assessment] if refitted else [stock.assessment]
+        n_refits = int(decisions(procedure, self.table).sum()) if refitted else 0
+        size = _REFITTED if refitted else _PLAIN
+        blocks = [slice(first, first + size) for first in range(0, len(numbers), size)]
         together = _BLOCKS_FOR_A_CARD if self.engine.uses_cards else 1
-        for first in range(0, len(parts), together):
-            blocks = [(numbers[part], draws[part]) for part in parts[first : first + together]]
-            makers: Any = [partial(stock.replicates, *block, observed) for block in blocks]
-            assessments = [one.assessment for one in (stock, refitted) if one]
-            keys = [
-                (
-                    _digest((common, n, programs.take(stock.joint, d), stock.targets(d))),
-                    each * len(n),
+        for first in range(0, len(blocks), together):
+            task = Task(world, managed, assessments, [], bool(refitted))
+            keys = []
+            for block in blocks[first : first + together]:
+                task.blocks.append(
+                    partial(stock.replicates, numbers[block], draws[block], observed)
                 )
-                for n, d in blocks
-            ]
-            yield Task(world, own, assessments, makers, bool(refitted)), keys
+                drawn = programs.take(stock.joint, draws[block])
+                key = _digest((common, numbers[block], drawn, stock.targets(draws[block])))
+                keys.append((key, n_refits * len(numbers[block])))
+            yield task, keys
 
 
-def _digest(tree: Any) -> str:
+def _joined(parts: Sequence[Paths]) -> Paths:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _digest(tree: object) -> str:
     leaves, structure = jax.tree.flatten(tree)
     total = hashlib.sha256(repr(structure).encode())
     for leaf in map(np.asarray, leaves):

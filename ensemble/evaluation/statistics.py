@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -53,26 +52,34 @@ def statistics(
     paths: Mapping[str, np.ndarray], steps: slice, before: float, counts: Counts
 ) -> dict[str, Samples]:
     """Over some steps. `before` stands for the catch of the year before the first of all."""
-    total, n_years = counts.sum(1), steps.stop - steps.start
+    total = counts.sum(1)
+    n_years = steps.stop - steps.start
 
-    def mean(values: Any) -> Samples:
-        return counts @ (values[:, steps].mean(1) if values.ndim > 1 else values) / total
+    def mean(values: np.ndarray | np.bool_) -> Samples:
+        return (
+            counts @ (np.asarray(values)[:, steps].mean(1) if values.ndim > 1 else values) / total
+        )
 
-    def ratio(above: np.ndarray, below: Any) -> Samples:
+    def ratio(above: np.ndarray, below: np.ndarray | np.floating) -> Samples:
         return (counts @ np.where(below > 0, above, 0.0)) / (counts @ below)
 
-    low, catch = below_limit(paths), paths["catch"]
-    ever, earlier = low[:, steps].any(1), np.hstack([np.full((len(catch), 1), before), catch])
-    change, earlier = np.abs(np.diff(earlier))[:, steps], earlier[:, steps]
-    taken, fished = catch[:, steps].sum(1), earlier > 0
+    low = below_limit(paths)
+    ever = low[:, steps].any(1)
+    catch = paths["catch"]
+    with_year_before = np.hstack([np.full((len(catch), 1), before), catch])
+    change = np.abs(np.diff(with_year_before))[:, steps]
+    earlier = with_year_before[:, steps]
+    taken = catch[:, steps].sum(1)
+    fished = earlier > 0
     status = paths["status"][:, steps]
-    decided, failed = (status != Status.NONE).sum(1), (status > Status.CONVERGED).sum(1)
+    decided = (status != Status.NONE).sum(1)
+    failed = (status > Status.CONVERGED).sum(1)
     any_failed = (paths["status"] > Status.CONVERGED).any(1)
     recovered = paths["stock"][:, steps] >= paths["b_msy"][:, None]
     with np.errstate(all="ignore"):
         error = np.log(paths["assessed_stock"] / paths["true_stock"])[:, steps]
         assessed = np.isfinite(error) & paths["alike"][:, None]
-        found = {
+        samples = {
             "risk_1": mean(low),
             "risk_2": mean(ever),
             "risk_3": (counts @ low[:, steps]).max(1) / total,
@@ -84,12 +91,12 @@ def statistics(
             "f_over_fmsy": paths["f"] / paths["f_msy"][:, None],
         }
         for name, values in levels.items():
-            found[name] = mean(values)
-            found |= {
+            samples[name] = mean(values)
+            samples |= {
                 f"{name}_{k}": q for k, q in _quantiles(values[:, steps].mean(1), counts).items()
             }
         relative = np.where(fished, change / earlier, 0.0).sum(1) / fished.sum(1)
-        found |= {
+        samples |= {
             "aav": ratio(change.sum(1) / taken, 1.0 * (taken > 0)),
             "relative_change": ratio(relative, 1.0 * fished.any(1)),
             "closed": mean(catch < _CLOSED * paths["msy"][:, None]),
@@ -102,15 +109,18 @@ def statistics(
                 ratio(np.where(assessed, error, 0).sum(1), 1.0 * assessed.sum(1))
             ),
         }
-        for name, own in (("with", any_failed), ("without", ~any_failed)) * int(any_failed.any()):
-            found[f"risk_1_{name}_failure"] = ratio(low[:, steps].sum(1), 1.0 * n_years * own)
-    return found
+        if any_failed.any():
+            years_low = low[:, steps].sum(1)
+            samples["risk_1_with_failure"] = ratio(years_low, 1.0 * n_years * any_failed)
+            samples["risk_1_without_failure"] = ratio(years_low, 1.0 * n_years * ~any_failed)
+    return samples
 
 
 def _quantiles(values: Float[np.ndarray, " replicate"], counts: Counts) -> dict[str, Samples]:
     """R's and NumPy's default, of the values each repeated by its count."""
     order = np.argsort(values)
-    ranked, reached = values[order], counts[:, order].cumsum(1)
+    ranked = values[order]
+    reached = counts[:, order].cumsum(1)
 
     def at(rank: float) -> Samples:
         return ranked[np.minimum((reached <= rank).sum(1), len(ranked) - 1)]

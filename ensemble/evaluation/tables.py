@@ -22,14 +22,16 @@ Performance = dict[str, dict[str, Samples]]
 
 
 @dataclass(frozen=True)
-class Tables:
+class EvaluationTables:
     table: Evaluation
     years: np.ndarray  # of the steps
     interval: float
 
     def performance(self, paths: Paths, periods: list[str] | None = None) -> Performance:
-        table, counts = self.table, resampled(len(paths["stock"]))
-        before, shift = float(np.atleast_1d(table.first_tac)[0]), table.management_lag
+        table = self.table
+        counts = resampled(len(paths["stock"]))
+        before = float(np.atleast_1d(table.first_tac)[0])
+        shift = table.management_lag
         return {
             name: statistics(paths, slice(first - 1 + shift, last + shift), before, counts)
             for name, (first, last) in table.every_period.items()
@@ -38,10 +40,10 @@ class Tables:
 
     def by_year(self, paths: Paths, pooled: Mapping[str, bool]) -> Iterator[Block]:
         """Medians with intervals, and shares with errors. `pooled` may rule out a quantity."""
-        tails, count = [(1 - self.interval) / 2, 0.5, (1 + self.interval) / 2], len(paths["stock"])
-        for name, values in (
-            {k: paths[k] for k in ("stock", "f", "catch", "tac")} | _ratios(paths)
-        ).items():
+        tails = [(1 - self.interval) / 2, 0.5, (1 + self.interval) / 2]
+        count = len(paths["stock"])
+        quantities = {name: paths[name] for name in ("stock", "f", "catch", "tac")}
+        for name, values in (quantities | _ratios(paths)).items():
             if pooled.get(name, True):
                 lower, median, upper = np.quantile(values, tails, axis=0)
                 limits = {"lower": lower, "upper": upper}
@@ -70,9 +72,14 @@ class Tables:
 
 
 def performance_rows(performance: Performance) -> Iterator[Block]:
-    for period, own in performance.items():
-        estimates, errors = zip(*(summary(one).values() for one in own.values()), strict=True)
-        yield {"period": period, "statistic": list(own), "estimate": [*estimates], "se": [*errors]}
+    for period, by_statistic in performance.items():
+        summaries = [summary(samples) for samples in by_statistic.values()]
+        yield {
+            "period": period,
+            "statistic": list(by_statistic),
+            "estimate": [row["estimate"] for row in summaries],
+            "se": [row["se"] for row in summaries],
+        }
 
 
 def difference_rows(performances: Mapping[str, Performance]) -> Iterator[Block]:

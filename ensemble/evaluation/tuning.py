@@ -13,13 +13,13 @@ _AT_ONCE = 16  # cells of a grid whose paths are held together
 _AT_LEAST = ("p_green", "b_over_bmsy")
 
 
-class Score(NamedTuple):
+class TrialScore(NamedTuple):
     estimate: float
     se: float
     catch: float
 
 
-Scorer = Callable[[Sequence[Procedure], bool], list[Score]]
+Scorer = Callable[[Sequence[Procedure], bool], list[TrialScore]]
 """Scores procedures; on new replicates, if its flag is set."""
 
 
@@ -39,28 +39,31 @@ def tuned(name: str, procedure: Procedure, score: Scorer) -> Tuned:
         rule = HarvestRule.model_validate(procedure.rule.values_with(numbers))
         return procedure.model_copy(update={"rule": rule, "tuning": None})
 
-    def miss(one: Score) -> float:
-        gap = one.estimate - tuning.target
+    def miss(trial: TrialScore) -> float:
+        gap = trial.estimate - tuning.target
         if tuning.range:
             return max(abs(gap) - tuning.tolerance, 0.0)
         return max((-gap if tuning.statistic in _AT_LEAST else gap) - 1e-12, 0.0)
 
-    cells, scores, notices = trials(tuning.searched), [], []
+    cells = trials(tuning.searched)
+    scores: list[TrialScore] = []
+    notices = []
     for first in range(0, len(cells), _AT_ONCE):
         scores += score([with_numbers(cell) for cell in cells[first : first + _AT_ONCE]], False)
     wanted = f"{tuning.statistic} of {tuning.target:g} in the period `{tuning.period}`"
     if tuning.range:
         ((key, ends),) = tuning.range.items()
-        ends, above = list(ends), [one.estimate > tuning.target for one in scores]
-        for _ in range(HALVINGS * (above[0] != above[1])):
+        ends = list(ends)
+        above = [trial.estimate > tuning.target for trial in scores]
+        is_bracketed = above[0] != above[1]
+        for _ in range(HALVINGS if is_bracketed else 0):
             if not min(map(miss, scores)):
                 break
             cells.append({key: sum(ends) / 2})
             scores += score([with_numbers(cells[-1])], False)
-            ends[(scores[-1].estimate > tuning.target) == above[1]] = cells[-1][key]
-        lacking = (
-            "the search did not reach" if above[0] != above[1] else "the range does not bracket"
-        )
+            is_above = scores[-1].estimate > tuning.target
+            ends[1 if is_above == above[1] else 0] = cells[-1][key]
+        lacking = "the search did not reach" if is_bracketed else "the range does not bracket"
     else:
         lacking = "no cell of the grid meets"
     best = min(range(len(cells)), key=lambda i: (miss(scores[i]), -scores[i].catch))
@@ -70,7 +73,8 @@ def tuned(name: str, procedure: Procedure, score: Scorer) -> Tuned:
             f"{name}: {lacking} a {wanted}. The nearest is used: {numbers}, which gives "
             f"{scores[best].estimate:.3g}. Widen the search."
         )
-    (again,) = score([chosen := with_numbers(cells[best])], True)
+    chosen = with_numbers(cells[best])
+    (again,) = score([chosen], True)
     if miss(again) and not miss(scores[best]):
         notices.append(
             f"{name} was tuned to a {wanted}. On new replicates {numbers} gives "
@@ -79,8 +83,8 @@ def tuned(name: str, procedure: Procedure, score: Scorer) -> Tuned:
     tried = [*zip(range(len(cells)), cells, scores, strict=True), (best, cells[best], again)]
     rows = [
         {"procedure": name, "trial": i + 1, "parameter": list(cell), "value": list(cell.values())}
-        | {"statistic": tuning.statistic, **one._asdict(), "meets": not miss(one)}
+        | {"statistic": tuning.statistic, **trial._asdict(), "meets": not miss(trial)}
         | {"chosen": i == best, "confirmation": place == len(cells)}
-        for place, (i, cell, one) in enumerate(tried)
+        for place, (i, cell, trial) in enumerate(tried)
     ]
     return Tuned(chosen, rows, notices)

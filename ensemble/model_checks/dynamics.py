@@ -10,12 +10,12 @@ from jaxtyping import Array, Float
 
 from ...kernels.advice.removals import Removals, has_removals
 from ...kernels.dynamics import AbstractDynamics, Points, Scalar, Window
-from ...kernels.model import AbstractModel, Series, States
+from ...kernels.model import AbstractModel, Series, States, defines
 from ...kernels.problem import Problem
 from ...scenarios.assessment import Assessment
 from ...scenarios.preparation.windows import future_window, reference_window
 from ..engine.members import Member, peel
-from .point import Outcome, Point, program
+from .point import CheckResult, Point, program
 
 _CLOSE = 1e-6
 _SEARCHED = 1e-5  # for a root
@@ -38,7 +38,7 @@ class Pair(NamedTuple):
             return float(np.max(np.abs(self.of_dynamics - self.of_model) / size, initial=0))
 
 
-class Year(NamedTuple):
+class YearPairs(NamedTuple):
     stock: Pair
     f: Pair
     catch: Pair | None
@@ -46,7 +46,7 @@ class Year(NamedTuple):
     f_for: Pair
 
 
-class LongRuns(NamedTuple):
+class Equilibria(NamedTuple):
     points: Points
     unfished_stock: Scalar
     stock: Scalar  # at the target F, as is the catch
@@ -54,9 +54,9 @@ class LongRuns(NamedTuple):
     has_other_fishing: Array  # which goes on at an F of 0, as a bycatch does
 
 
-def dynamics(member: Member, point: Point) -> Iterator[Outcome]:
+def dynamics(member: Member, point: Point) -> Iterator[CheckResult]:
     assessment = member.assessment
-    if type(assessment.model).dynamics is AbstractModel.dynamics:
+    if not defines(assessment.model, AbstractModel.dynamics):
         return
     problem = point.problem
     if member.fixed_effects and not has_removals(assessment.model):
@@ -65,7 +65,7 @@ def dynamics(member: Member, point: Point) -> Iterator[Outcome]:
     yield from _equilibria(assessment, point)
 
 
-def _last_years(assessment: Assessment, point: Point) -> Iterator[Outcome]:
+def _last_years(assessment: Assessment, point: Point) -> Iterator[CheckResult]:
     """The last years with a catch, each under its own biology and selectivity."""
     positions = range(assessment.n_caught - 1 - _STEPS, assessment.n_caught)
     windows = [
@@ -82,23 +82,28 @@ def _last_years(assessment: Assessment, point: Point) -> Iterator[Outcome]:
         "f_for": "`f_for` does not give back the F of a `catch`, which must rise with F.",
     }
     for year in _years(*point, windows):
-        for name, fault in faults.items():
-            pair: Pair | None = getattr(year, name)
+        for name, pair in year._asdict().items():
             if pair is not None:
-                yield Outcome(name, pair.error(), _SEARCHED if name == "f_for" else _CLOSE, fault)
+                tolerance = _SEARCHED if name == "f_for" else _CLOSE
+                yield CheckResult(name, pair.error(), tolerance, faults[name])
 
 
 @program
-def _years(problem: Problem, theta: Array, states: States, windows: list[Window]) -> list[Year]:
+def _years(
+    problem: Problem, theta: Array, states: States, windows: list[Window]
+) -> list[YearPairs]:
     """The model is run on from the first of these years without error, and so are its dynamics."""
-    model, p = problem.model, problem.parameters(theta)
+    model = problem.model
+    p = problem.parameters(theta)
     states = model.simulate(p, states, jnp.zeros_like(states), windows[0].last + 1)
     series = model.series(p, states)
     removals = model.removals(p, states) if has_removals(model) else None
     stacked = jax.tree.map(lambda *parts: jnp.stack(parts), *windows)
     every = jax.vmap(lambda window: model.dynamics(p, states, window))(stacked)
 
-    years, carried, is_taken = [], None, jnp.array(True)
+    years = []
+    carried = None
+    is_taken = jnp.array(True)
     for i, window in enumerate(windows):
         now: AbstractDynamics = jax.tree.map(lambda leaf, i=i: leaf[i], every)
         survivors = None
@@ -107,7 +112,7 @@ def _years(problem: Problem, theta: Array, states: States, windows: list[Window]
         else:
             carried, pair = _survivors(now, carried)
             survivors = Pair(jnp.where(is_taken, pair.of_dynamics, pair.of_model), pair.of_model)
-        year = Year(
+        year = YearPairs(
             stock=Pair(now.stock(now.state, now.f), series[now.stock_name][window.last]),
             f=Pair(now.f, series[now.f_name][window.last]),
             catch=_catch(now, series, removals, window.last),
@@ -150,7 +155,7 @@ def _inverted(now: AbstractDynamics) -> Pair:
     return Pair(jax.vmap(lambda f: now.f_for(now.state, now.catch(now.state, f)))(levels), levels)
 
 
-def _equilibria(assessment: Assessment, point: Point) -> Iterator[Outcome]:
+def _equilibria(assessment: Assessment, point: Point) -> Iterator[CheckResult]:
     """On the stock-recruit curve, and at the proxy with mean recruitment, where each exists."""
     spr = np.array([assessment.scenario.settings.reference_points.proxy_spr])
     for use_curve, (f, stock, catch, unfished) in (
@@ -172,13 +177,13 @@ def _equilibria(assessment: Assessment, point: Point) -> Iterator[Outcome]:
                     f"a long run of `following` {how} does not end at the `{name}` of "
                     "`reference_points`. Correct one of them."
                 )
-                yield Outcome(check, Pair(end, stated).error(), _SETTLED, fault)
+                yield CheckResult(check, Pair(end, stated).error(), _SETTLED, fault)
 
 
 @program
 def _long_runs(
     problem: Problem, theta: Array, states: States, window: Window, spr: Float[Array, " 1"]
-) -> LongRuns:
+) -> Equilibria:
     stock: Any = problem.model.dynamics(problem.parameters(theta), states, window)
     points = stock.reference_points(spr)
     target = jnp.where(window.use_curve, points["f_msy"], points.get("f_proxy", jnp.nan))
@@ -195,7 +200,7 @@ def _long_runs(
         state = stock.with_numbers(state, multiple * numbers)
     unfished = _settled(stock, state, zero)
     fished = _settled(stock, unfished, target)
-    return LongRuns(
+    return Equilibria(
         points=points,
         unfished_stock=stock.stock(unfished, zero),
         stock=stock.stock(fished, target),

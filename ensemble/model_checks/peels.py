@@ -17,7 +17,7 @@ from ...scenarios.library import Library
 from ...scenarios.preparation.prepare import build_assessment
 from ..engine.members import Member, base_member, peel
 from .laplace import dense_laplace
-from .point import Outcome, Point, described, difference, program
+from .point import CheckResult, Point, described, difference, program
 
 _TOLERANCE = 1e-6
 
@@ -39,16 +39,17 @@ class _CutLibrary(Library):
 
 def peeled(
     base: Member, values: dict[str, float], states: np.ndarray, cut: int
-) -> Iterator[Outcome]:
+) -> Iterator[CheckResult]:
     """Both must have one density and the same series, at the same parameter `values` and states."""
     member = peel(base, cut)
-    short, n_years = _from_cut_tables(member, cut), len(member.years)
+    short = _from_cut_tables(member, cut)
+    n_years = len(member.years)
     if short.years != member.years:
         fault = (
             f"with `data.last_year = {member.years[-1]}` the model ends in {short.years[-1]}. "
             "Make the builder heed that key, or choose a `peel` that ends in a year with data."
         )
-        yield Outcome("peel", np.nan, _TOLERANCE, fault)
+        yield CheckResult("peel", np.nan, _TOLERANCE, fault)
         return
     capacity = len(base.estimated)
     masked = Point(member.problem, to_theta(base.assessment.free, values, capacity), states)
@@ -62,20 +63,24 @@ def peeled(
         "from later years, such as a mean of the data: compute it again in `observing`."
     )
     if alike:
-        first, second = described(masked).joint, described(whole).joint
+        first = described(masked).joint
+        second = described(whole).joint
     else:  # a state is there for the peeled years alone
-        (first, masked), (second, whole) = dense_laplace(masked), dense_laplace(whole)
-    yield Outcome("peel", difference(first, second), _TOLERANCE, fault.format("their density"))
-    found, expected = described(masked), described(whole)
+        first, masked = dense_laplace(masked)
+        second, whole = dense_laplace(whole)
+    yield CheckResult("peel", difference(first, second), _TOLERANCE, fault.format("their density"))
+    found = described(masked)
+    expected = described(whole)
     for name, quantity in short.quantities.items():
-        key, years = quantity.key or name, slice(n_years - quantity.ends_early)
+        key = quantity.key or name
+        years = slice(n_years - quantity.ends_early)
         error = difference(found.series[key][years], expected.series[key][years])
-        yield Outcome("peel", error, _TOLERANCE, fault.format(f"`{name}`"))
+        yield CheckResult("peel", error, _TOLERANCE, fault.format(f"`{name}`"))
     if member.fixed_effects:
         yield _unknown_future(member, masked, base.estimated & ~member.estimated)
 
 
-def _unknown_future(member: Member, point: Point, later: np.ndarray) -> Outcome:
+def _unknown_future(member: Member, point: Point, later: np.ndarray) -> CheckResult:
     """A peel holds the `later` parameters at the full fit's values, which it must not read."""
     name, quantity = next(iter(member.assessment.quantities.items()))
     thetas = np.stack([point.theta, point.theta - 0.01 * later])
@@ -84,12 +89,13 @@ def _unknown_future(member: Member, point: Point, later: np.ndarray) -> Outcome:
         f"a peel's forecast of `{name}` reads parameters of the peeled years. Set them to 0 where "
         "`fitted` is false."
     )
-    return Outcome("peel", difference(first, second), _TOLERANCE, fault)
+    return CheckResult("peel", difference(first, second), _TOLERANCE, fault)
 
 
 @program
 def _forecasts(problem: Problem, thetas: Array, states: States) -> Series:
-    model, unknown = problem.model, jnp.full(problem.model.n_years, jnp.nan)
+    model = problem.model
+    unknown = jnp.full(problem.model.n_years, jnp.nan)
 
     def series(theta: Array) -> Series:
         return model.forecast(problem.parameters(theta), states, problem.n_years, unknown)[1]

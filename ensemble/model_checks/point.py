@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from ...kernels.model import Series, States, Term
 from ...kernels.problem import Problem
@@ -20,7 +20,7 @@ class Point(NamedTuple):
     states: Float[np.ndarray, "state year"]
 
 
-class Outcome(NamedTuple):
+class CheckResult(NamedTuple):
     """`fault` is what to tell the author if `error` is not within `tolerance`."""
 
     check: str
@@ -33,22 +33,23 @@ class Outcome(NamedTuple):
         return bool(self.error <= self.tolerance)
 
 
-def difference(found: Any, expected: Any) -> float:
+def difference(found: ArrayLike, expected: ArrayLike) -> float:
     """The largest, relative to the expected value where that is above 1. NaN passes nothing."""
     with np.errstate(invalid="ignore"):
-        return float(np.max(np.abs(found - expected) / np.maximum(np.abs(expected), 1), initial=0))
+        errors = np.abs(np.subtract(found, expected)) / np.maximum(np.abs(expected), 1)
+        return float(np.max(errors, initial=0))
 
 
 def program(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compiled without optimisation, which is faster for a few calls. It returns NumPy arrays."""
 
     @cache
-    def compiled() -> Any:
+    def compiled() -> Callable[..., object]:
         options = known_options({"xla_backend_optimization_level": 0})
         return jax.jit(function, compiler_options=options)
 
     @wraps(function)
-    def run(*arguments: Any) -> Any:
+    def run(*arguments: object) -> object:
         return jax.tree.map(np.asarray, falling_back(lambda: compiled()(*arguments)))
 
     return run
@@ -60,21 +61,24 @@ def touched(point: Point) -> tuple[list[Term], list[np.ndarray]]:
     return terms, [point.states.ravel()[term.touches] for term in terms]
 
 
-class Described(NamedTuple):
+class ModelValues(NamedTuple):
     rows: list[np.ndarray]  # the density of each row of each term
     joint: float
     expected: tuple[np.ndarray, np.ndarray]
     series: Series
 
 
-def described(point: Point, values: list[np.ndarray] | None = None) -> Described:
+def described(point: Point, values: list[np.ndarray] | None = None) -> ModelValues:
     """`values` are given to the terms in place of the states that they read."""
-    return _described(*point, values or touched(point)[1])
+    return ModelValues(*_described(*point, values or touched(point)[1]))
 
 
 @program
-def _described(problem: Problem, theta: Array, states: States, values: list[Array]) -> Described:
-    model, p = problem.model, problem.parameters(theta)
+def _described(
+    problem: Problem, theta: Array, states: States, values: list[Array]
+) -> tuple[list[Array], ArrayLike, tuple[Array, Array], Series]:
+    model = problem.model
+    p = problem.parameters(theta)
     terms = model.terms()
     rows = [term.density(p, x) for term, x in zip(terms, values, strict=True)]
     for term, density in zip(terms, rows, strict=True):
@@ -85,5 +89,4 @@ def _described(problem: Problem, theta: Array, states: States, values: list[Arra
             )
     pairs = zip(terms, rows, strict=True)
     joint = sum(jax.numpy.where(problem.within(term), row, 0).sum() for term, row in pairs)
-    parts: Any = (rows, joint, model.expected(p, states), model.series(p, states))
-    return Described(*parts)
+    return rows, joint, model.expected(p, states), model.series(p, states)

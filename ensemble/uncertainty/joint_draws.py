@@ -72,17 +72,16 @@ def with_point(fit: Fit, draws: Joint | None) -> Joint:
 def _normal_draws(fit: Fit, count: int, fitter: LocalFitter) -> Joint:
     fit = fitter.conditioned(fit)
     assert fit.conditional
-    member, varied = fit.member, fit.varied
+    member = fit.member
+    varied = fit.varied
     root = np.linalg.cholesky(fit.covariance[np.ix_(varied, varied)])
     offsets = np.zeros((count, len(varied)))
     offsets[:, varied] = member.generator("parameters").normal(size=(count, len(root))) @ root.T
     noise = member.generator("states").standard_normal((*fit.conditional.whiten.shape[:2], count))
-    shared, drawn = (
-        (member.problem, fit.states, fit.conditional),
-        (offsets, noise.transpose(2, 0, 1)),
-    )
-    states: Any = programs.in_blocks(drawn_states, fitter.device, shared, drawn)
-    theta: Any = fit.theta + offsets
+    shared = (member.problem, fit.states, fit.conditional)
+    drawn = (offsets, noise.transpose(2, 0, 1))
+    states = programs.in_blocks(drawn_states, fitter.device, shared, drawn)
+    theta = fit.theta + offsets
     if defines(member.problem.model, AbstractModel.adjust_draws):
         shared = (member.problem, varied, fit.theta)
         theta = programs.in_blocks(adjusted_draws, fitter.device, shared, theta)
@@ -90,7 +89,8 @@ def _normal_draws(fit: Fit, count: int, fitter: LocalFitter) -> Joint:
 
 
 def model_distributions(fit: Fit, joint: Joint, device: Any) -> Distributions:
-    member, assessment = fit.member, fit.member.assessment
+    member = fit.member
+    assessment = fit.member.assessment
     series, natural, derived = programs.in_blocks(quantities, device, (member.problem,), joint)
     distributions: Distributions = {}
     for name, rows in named_series(member, series).items():

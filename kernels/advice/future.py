@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from ..dynamics import AbstractDynamics, Recruits, Scalar, State, Window, lacking, mean_over
+from ..arrays import AnyArray
+from ..dynamics import AbstractDynamics, Recruits, State, Window, lacking, mean_over
 from ..model import AbstractModel, States, Values
 from .removals import FleetMeans, Landings
 from .step import FutureYear, either
@@ -15,8 +16,8 @@ from .step import FutureYear, either
 
 class CatchReporting(NamedTuple):
     landings: Landings | None
-    year: Float[Array, " year"]  # 1 in the year whose catch multiplier goes on
-    multiplier: Scalar  # or this one, unless it is NaN
+    year: Float[AnyArray, " year"]  # 1 in the year whose catch multiplier goes on
+    multiplier: Float[AnyArray, ""]  # or this one, unless it is NaN
 
 
 class Future(eqx.Module):
@@ -25,11 +26,11 @@ class Future(eqx.Module):
     last_year: Window
     later: Window
     opening: Window | None  # the first projected year's, if it is the last assessed one
-    own_catch_weight: Bool[Array, ""]  # whether the data have that year's
-    process_error: Scalar  # 1 or 0
+    own_catch_weight: Bool[AnyArray, ""]  # whether the data have that year's
+    process_error: Float[AnyArray, ""]  # 1 or 0
     reporting: CatchReporting | None
-    resampled: Float[Array, " year"] | None  # the log recruits to draw from; NaN: the draw's own
-    rho: Scalar | None  # of recruits about the window's mean; NaN: the window's own
+    resampled: Float[AnyArray, " year"] | None  # the log recruits to draw from; NaN: the draw's own
+    rho: Float[AnyArray, ""] | None  # of recruits about the window's mean; NaN: the window's own
     n_years: int = eqx.field(static=True)
     f_walks: bool = eqx.field(static=True)
 
@@ -55,7 +56,7 @@ def start(
     noise = _noise(later, future, key)
     state = assessed.state
     if future.opening is None:
-        state = assessed.following(state, assessed.f, noise[0], future.process_error)
+        state = assessed.following(state, assessed.f, noise[0], jnp.asarray(future.process_error))
         opening_year = None
     else:
         opening_year = FutureYear(_with_known_catch_weight(assessed, later, future))
@@ -81,7 +82,7 @@ def _dynamics(
     assert dynamics is not None
     if future.resampled is None:
         return dynamics
-    recruits = _recruit_process(dynamics).resampling(future.resampled, window)
+    recruits = _recruit_process(dynamics).resampling(jnp.asarray(future.resampled), window)
     return dynamics.with_recruit_process(recruits)
 
 
@@ -91,7 +92,9 @@ def _noise(later: AbstractDynamics, future: Future, key: Array) -> Float[Array, 
     if future.rho is None:
         return noise
     first = 0 if future.opening is None else 1
-    persisting = _recruit_process(later).persisting(noise[first:, 0], future.later, future.rho)
+    persisting = _recruit_process(later).persisting(
+        noise[first:, 0], future.later, jnp.asarray(future.rho)
+    )
     return noise.at[first:, 0].set(persisting)
 
 
@@ -119,12 +122,16 @@ def _fleets(
     """Those of the first projected year, and of the later ones."""
     removals = model.removals(p, states)
     later = FleetMeans.of(removals, future.later, reporting.landings)
-    fitted = 1.0 if removals.multiplier is None else mean_over(reporting.year, removals.multiplier)
+    fitted = (
+        1.0
+        if removals.multiplier is None
+        else mean_over(jnp.asarray(reporting.year), removals.multiplier)
+    )
     multiplier = jnp.where(jnp.isnan(reporting.multiplier), fitted, reporting.multiplier)
     first = later
     if future.opening is not None:
         first = FleetMeans.of(removals, future.opening, reporting.landings)
-        first = either(future.own_catch_weight, first, later)
+        first = either(jnp.asarray(future.own_catch_weight), first, later)
     multiplier = multiplier * later.multiplier
     return first._replace(multiplier=multiplier), later._replace(multiplier=multiplier)
 
@@ -137,4 +144,4 @@ def _drift(
     assert rows is not None
     noise = jax.random.normal(key, (future.n_years, rows.stop - rows.start))
     noise = noise if future.opening is None else noise.at[0].set(0.0)
-    return jnp.moveaxis(model.f_steps(p, future.process_error * noise.T), -1, 0).cumsum(0)
+    return jnp.moveaxis(model.f_steps(p, noise.T * future.process_error), -1, 0).cumsum(0)

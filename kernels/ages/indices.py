@@ -12,6 +12,10 @@ from jaxtyping import Array, Bool, Float
 from ..model import Values
 
 AtAge = Float[Array, "age year"]
+TOTALS = ("total_catch", "total_landings")
+MEASURES = ("fishable_biomass", "catch", "fbar", *TOTALS)
+"""What an index of the fishery measures, as against one of the stock."""
+
 Fished = Float[np.ndarray, "age 1"]
 
 

@@ -5,21 +5,22 @@ moves on. A procedure that acts in season decides first, on indices drawn under 
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from ..arrays import AnyArray
 from ..dynamics import Scalar
 from ..laplace.solvers import Optimum
 from ..laplace.status import Status
-from .estimators import Forecast, Lags, Shortcut, View
+from .estimators import InterimF, Lags, PerceivedStock, Shortcut
 from .monitoring import Collected, Monitoring
 from .refits import Assessor
-from .rules import AbstractRule, Constraints, Perceived, solved_advice
-from .truth import Harvest, Past, Replicate, Truth, World
+from .rules import AbstractRule, Perceived, TacLimits, solved_advice
+from .truth import Harvest, Past, Replicate, Tree, TrueStock, World
 
 Tacs = Float[Array, "*lane step+1"]
 """The TAC of the year before the first step, and then that of each step."""
@@ -31,12 +32,12 @@ class Management(eqx.Module):
     estimator: Shortcut | Assessor | None
     monitoring: Monitoring | None
     rule: AbstractRule
-    constraints: Constraints
+    constraints: TacLimits
     lags: Lags
-    forecast: Int[Array, ""]
-    decides: Bool[Array, " step"]
-    first_tacs: Tacs
-    n_decided: Int[Array, ""]  # the steps before year 1
+    forecast: Int[AnyArray, ""]
+    decides: Bool[AnyArray, " step"]
+    first_tacs: Float[AnyArray, " step+1"]
+    n_decided: Int[AnyArray, ""]  # the steps before year 1
     in_season: bool = eqx.field(static=True)
 
 
@@ -66,33 +67,42 @@ class _Managed(NamedTuple):
     estimate: Optimum | None
 
 
+_Fished = tuple[Past, Collected | None, Harvest]
+_Carried = tuple[Past, Collected | None, _Managed]
+
+
 def closed_loop(world: World, management: Management, replicates: Replicate) -> Outcome:
-    truth, past = jax.vmap(partial(Truth.begun, world))(replicates)
-    monitoring, estimator = management.monitoring, management.estimator
+    truth, past = jax.vmap(partial(TrueStock.begun, world))(replicates)
+    monitoring = management.monitoring
+    estimator = management.estimator
     n_lanes, n_steps = replicates.implementation.shape
 
-    def each(tree: Any) -> Any:
+    def each(tree: Tree) -> Tree:
         return jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (n_lanes, *leaf.shape)), tree)
 
-    def fished(past: Past, collected: Any, step: Array, tacs: Tacs, rows: Any) -> tuple[Any, ...]:
-        def one(truth: Truth, past: Past, collected: Any, tac: Scalar) -> tuple[Any, ...]:
+    def fished(
+        past: Past, collected: Collected | None, step: Array, tacs: Tacs, rows: AnyArray | bool
+    ) -> _Fished:
+        def in_lane(
+            truth: TrueStock, past: Past, collected: Collected | None, tac: Scalar
+        ) -> _Fished:
             past, harvest = truth.fished(world, past, step, tac)
-            if monitoring is not None:
+            if monitoring is not None and collected is not None:
                 values = truth.observed(world, past, step)
                 collected = monitoring.recorded(
                     collected, step, values, harvest.reported_catch, rows
                 )
             return past, collected, harvest
 
-        return jax.vmap(one)(truth, past, collected, tacs[:, 1 + step])
+        return jax.vmap(in_lane)(truth, past, collected, tacs[:, 1 + step])
 
     errors = None
     if isinstance(estimator, Shortcut):
-        errors = jax.vmap(estimator.errors)(replicates.estimation)
+        errors = jax.vmap(estimator.errors)(jnp.asarray(replicates.estimation))
     blank = jnp.full((), jnp.nan)
     undecided = each(Decision(jnp.int32(Status.NONE.value), blank, jnp.array(False), *[blank] * 4))
 
-    def year(carry: tuple[Past, Any, _Managed], step: Array) -> tuple[Any, Any]:
+    def year(carry: _Carried, step: Array) -> tuple[_Carried, Outcome]:
         past, collected, managed = carry
         past, collected, harvest = fished(past, collected, step, managed.tacs, True)
         managed, decision = jax.lax.cond(
@@ -102,28 +112,35 @@ def closed_loop(world: World, management: Management, replicates: Replicate) -> 
             managed,
         )
         if management.in_season:
-            later = monitoring and monitoring.lag > 0
+            later = False if monitoring is None else monitoring.lag > 0
             past, collected, harvest = fished(past, collected, step, managed.tacs, later)
         past = jax.vmap(lambda truth, past: truth.advanced(world, past, step))(truth, past)
-        fit = (
-            (managed.estimate.theta, managed.estimate.objective)
-            if managed.estimate
-            else (None,) * 2
+        estimate = managed.estimate
+        outcome = Outcome(
+            harvest=harvest,
+            tac=managed.tacs[:, 1 + step],
+            decision=decision,
+            theta=None if estimate is None else jnp.asarray(estimate.theta),
+            objective=None if estimate is None else jnp.asarray(estimate.objective),
+            collected=None,
         )
-        return (past, collected, managed), (harvest, managed.tacs[:, 1 + step], decision, *fit)
+        return (past, collected, managed), outcome
 
     base = estimator.base if isinstance(estimator, Assessor) else None
-    collected = monitoring and jax.vmap(partial(_so_far, world, monitoring))(truth, past)
-    initial = (past, collected, each(_Managed(management.first_tacs, base)))
+    collected = None
+    if monitoring is not None:
+        collected = jax.vmap(partial(_so_far, world, monitoring))(truth, past)
+    initial = (past, collected, each(_Managed(jnp.asarray(management.first_tacs), base)))
     (_, collected, _), steps = jax.lax.scan(year, initial, jnp.arange(n_steps, dtype=jnp.int32))
-    return Outcome(*jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), steps), collected=collected)
+    return jax.tree.map(lambda leaf: leaf.swapaxes(0, 1), steps)._replace(collected=collected)
 
 
-def _so_far(world: World, monitoring: Monitoring, truth: Truth, past: Past) -> Collected:
+def _so_far(world: World, monitoring: Monitoring, truth: TrueStock, past: Past) -> Collected:
     """The real data, and the values of past years that a late series has yet to publish."""
 
     def year(ago: Array, collected: Collected) -> Collected:
-        values, catch = truth.awaited(world, past, ago), collected.catch[monitoring.first - ago]
+        values = truth.awaited(world, past, ago)
+        catch = collected.catch[monitoring.first - ago]
         return monitoring.recorded(collected, -ago, values, catch, True)
 
     if not monitoring.n_awaited:
@@ -133,18 +150,22 @@ def _so_far(world: World, monitoring: Monitoring, truth: Truth, past: Past) -> C
 
 def _decided(
     management: Management,
-    truth: Truth,
+    truth: TrueStock,
     past: Past,
-    errors: Any,
+    errors: Float[Array, "lane step"] | None,
     collected: Collected | None,
     step: Array,
     managed: _Managed,
 ) -> tuple[_Managed, Decision]:
     """Only a shortcut is handed the truth."""
-    estimator, monitoring, lags = management.estimator, management.monitoring, management.lags
-    estimate, view, indices = managed.estimate, None, {}
+    estimator = management.estimator
+    monitoring = management.monitoring
+    lags = management.lags
+    estimate = managed.estimate
+    view = None
+    indices = {}
     status = jnp.full(len(managed.tacs), Status.CONVERGED.value, jnp.int32)
-    if isinstance(estimator, Shortcut):
+    if isinstance(estimator, Shortcut) and errors is not None:
         view = jax.vmap(partial(estimator.view, step=step, lags=lags))(truth, past, errors[:, step])
     if monitoring is not None and collected is not None:
         data = jax.vmap(partial(monitoring.visible, step=step))(collected)
@@ -160,14 +181,16 @@ def _decided(
 def _set(
     management: Management,
     step: Array,
-    view: View | None,
+    view: PerceivedStock | None,
     indices: dict[str, Array],
     tacs: Tacs,
     status: Array,
 ) -> tuple[Tacs, Decision]:
     """A TAC stands until the next decision. A failed fit, or a rule without advice, sets none."""
-    lags, blank = management.lags, jnp.full((), jnp.nan)
-    year, last = step + lags.management + 1 - management.n_decided, tacs[step + lags.management]
+    lags = management.lags
+    blank = jnp.full((), jnp.nan)
+    year = step + lags.management + 1 - management.n_decided
+    last = tacs[step + lags.management]
     seen = Perceived(year, last, blank, blank, lambda f: f * blank, blank, blank, blank, indices)
     if view is None:
         advice = management.rule.advice(seen)
@@ -190,13 +213,13 @@ def _set(
 
 
 def _advised(
-    management: Management, step: Array, view: View, tacs: Tacs, seen: Perceived
+    management: Management, step: Array, view: PerceivedStock, tacs: Tacs, seen: Perceived
 ) -> tuple[Scalar, Perceived]:
     """The advice on an estimate of the stock, and all that the rule read."""
     lags = management.lags
     dynamics, state = view.carried(lags, management.forecast, tacs, 1 + step)
     highest = dynamics.highest_f(state)
-    is_earlier = (management.forecast == Forecast.NONE.value) & (lags.stock + lags.management > 0)
+    is_earlier = (management.forecast == InterimF.NONE.value) & (lags.stock + lags.management > 0)
 
     def stock_at(f: Scalar) -> Scalar:
         """That of an earlier year than the TAC's has had its fishing."""

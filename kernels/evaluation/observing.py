@@ -29,6 +29,7 @@ def observe_stock(
     but_for_counts = jnp.asarray(noise).at[samples.rows].set(0.0)
     values = model.observe_year(p, states, year, but_for_counts)
     values = samples.draw(values, noise, year.position) + bias
-    if (unit := model.composition_units()) is not None:
+    unit = model.composition_units()
+    if unit is not None:
         samples = samples._replace(unit=unit)
     return jnp.append(values, samples.log_amounts(values, year.position))

@@ -18,7 +18,7 @@ from ..laplace.solvers import Optimum, solver_for
 from ..laplace.status import Status
 from ..laplace.verdict import Marks
 from ..problem import Problem
-from .estimators import View
+from .estimators import PerceivedStock
 from .truth import ago
 
 Vector = Float[AnyArray, " free"]
@@ -28,7 +28,7 @@ class Windows(NamedTuple):
     first: Window  # the last assessed year's
     later: Window
     reference: Window
-    caught: Int[Array, ""]  # the position of the last known catch
+    caught: Int[AnyArray, ""]  # the position of the last known catch
 
 
 class Assessor(eqx.Module):
@@ -82,11 +82,12 @@ class Assessor(eqx.Module):
         )
         return jax.vmap(either)(status == Status.CONVERGED.value, new, last), status
 
-    def view(self, problem: Problem, estimate: Optimum, step: Array) -> View:
+    def view(self, problem: Problem, estimate: Optimum, step: Array) -> PerceivedStock:
         model, windows = problem.model, ago(self.windows, step)
         p, states = problem.parameters(jnp.asarray(estimate.theta)), estimate.states
         first: Any = model.dynamics(p, states, windows.first)
         later, series = model.dynamics(p, states, windows.later), model.series(p, states)
+        assert later is not None
         target = jnp.full(3, jnp.nan)
         if self.finds_targets:
             reference: Any = model.dynamics(p, states, windows.reference)
@@ -99,4 +100,6 @@ class Assessor(eqx.Module):
             series[first.f_name][windows.caught],
             series[first.stock_name][windows.first.last],
         )
-        return View(first, later, first.state, f, stock, jnp.ones(()), TargetPoints(*target))
+        return PerceivedStock(
+            first, later, first.state, f, stock, jnp.ones(()), TargetPoints(*target)
+        )

@@ -3,14 +3,15 @@
 import abc
 import enum
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
+from ..arrays import AnyArray
 from ..dynamics import Scalar
 from ..roots import crossing_if
 
@@ -71,20 +72,20 @@ class StockRule(AbstractRule):
     Below `b_lim` the output is kept between `floor` and `ceiling`, which gives ICES's variants.
     """
 
-    output: Int[Array, ""]
-    target: Scalar
-    trigger: Scalar
-    limit: Scalar
-    minimum: Scalar
-    b_lim: Scalar
-    floor: Scalar
-    ceiling: Scalar
-    relative: Bool[Array, ""]
+    output: Int[AnyArray, ""]
+    target: Float[AnyArray, ""]
+    trigger: Float[AnyArray, ""]
+    limit: Float[AnyArray, ""]
+    minimum: Float[AnyArray, ""]
+    b_lim: Float[AnyArray, ""]
+    floor: Float[AnyArray, ""]
+    ceiling: Float[AnyArray, ""]
+    relative: Bool[AnyArray, ""]
 
     def advice(self, seen: Perceived) -> Scalar:
-        f_unit, stock_unit, catch_unit = (
-            jnp.where(self.relative, point, 1.0) for point in (seen.f_msy, seen.b_msy, seen.msy)
-        )
+        f_unit = jnp.where(self.relative, seen.f_msy, 1.0)
+        stock_unit = jnp.where(self.relative, seen.b_msy, 1.0)
+        catch_unit = jnp.where(self.relative, seen.msy, 1.0)
         stock = seen.stock / stock_unit
         ramp = jnp.clip((stock - self.limit) / (self.trigger - self.limit), 0, 1)
         rise = self.target - self.minimum
@@ -108,22 +109,23 @@ class IndexRule(AbstractRule):
     """
 
     index: str = eqx.field(static=True)
-    signal: Int[Array, ""]
-    years: Int[Array, ""]
-    gain: Scalar
-    gain_down: Scalar
-    target: Scalar
+    signal: Int[AnyArray, ""]
+    years: Int[AnyArray, ""]
+    gain: Float[AnyArray, ""]
+    gain_down: Float[AnyArray, ""]
+    target: Float[AnyArray, ""]
 
     def advice(self, seen: Perceived) -> Scalar:
         values = seen.indices[self.index]
         ago = np.arange(len(values))[::-1]
 
-        def mean(of: Any, first: Any = 0, stop: Any = self.years) -> Scalar:
-            used = (ago >= first) & (ago < stop) & jnp.isfinite(values)
+        def mean(of: ArrayLike, first: int = 0, stop: ArrayLike = self.years) -> Scalar:
+            used = (ago >= first) & jnp.less(ago, stop) & jnp.isfinite(values)
             return jnp.where(used, of, 0.0).sum() / used.sum()
 
         year = mean(ago) - ago
-        slope, recent = mean(year * jnp.log(values)) / mean(year**2), mean(values)
+        slope = mean(year * jnp.log(values)) / mean(year**2)
+        recent = mean(values)
         catches = (
             seen.last_tac * (1 + jnp.where(slope < 0, self.gain_down, self.gain) * slope),
             seen.last_tac * (recent / self.target) ** self.gain,
@@ -134,24 +136,24 @@ class IndexRule(AbstractRule):
 
 
 class CustomRule(AbstractRule):
-    function: Callable[..., Any] = eqx.field(static=True)
-    parameters: dict[str, Scalar]
+    function: Callable[..., ArrayLike] = eqx.field(static=True)
+    parameters: dict[str, Float[AnyArray, ""]]
 
     def advice(self, seen: Perceived) -> Scalar:
         return jnp.asarray(self.function(seen, **self.parameters), float).reshape(())
 
 
-class Constraints(NamedTuple):
+class TacLimits(NamedTuple):
     """They act in this order. A change is a share of the last TAC, not of the last catch."""
 
-    down: Scalar
-    up: Scalar
-    lapses_below: Scalar
-    relative: Bool[Array, ""]  # whether `lapses_below` is a multiple of Bmsy
-    reopening: Scalar
-    smallest_change: Scalar
-    lowest: Scalar
-    highest: Scalar
+    down: Float[AnyArray, ""]
+    up: Float[AnyArray, ""]
+    lapses_below: Float[AnyArray, ""]
+    relative: Bool[AnyArray, ""]  # whether `lapses_below` is a multiple of Bmsy
+    reopening: Float[AnyArray, ""]
+    smallest_change: Float[AnyArray, ""]
+    lowest: Float[AnyArray, ""]
+    highest: Float[AnyArray, ""]
 
     def applied(self, advice: Scalar, seen: Perceived) -> Scalar:
         last = seen.last_tac

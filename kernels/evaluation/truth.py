@@ -1,6 +1,6 @@
 """The operating model: one joint draw, carried on as in projections, and fished for a catch."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -11,15 +11,17 @@ from jaxtyping import Array, Float, Int, UInt32
 from ..advice.future import Future, start
 from ..advice.step import FutureYear, Order, TargetPoints, either, harvest
 from ..advice.step import step as take_step
+from ..arrays import AnyArray
 from ..dynamics import AbstractDynamics, Scalar, State, Window
 from ..future_years import Rows, TrueYear
-from ..model import States, Values
+from ..model import Values
 from ..problem import Problem
 from .compositions import AgeSamples
 from .observing import observe_stock
 from .resampling import Resampling
 
-Steps = Float[Array, " step"]
+Steps = Float[AnyArray, " step"]
+Tree = TypeVar("Tree")
 
 REMEMBERED = 7  # this year and those before it, of which an estimator may be told
 _ROUNDING = 1e-9
@@ -30,13 +32,13 @@ class World(eqx.Module):
 
     problem: Problem  # with room for every step
     future: Future
-    first: Int[Array, ""]  # the position of the first step among the model's years
-    implementation_bias: Scalar
-    implementation_sd: Scalar
-    unreported: Scalar  # as a share of the reported catch
-    highest_f: Scalar
-    recruitment: Float[Array, " step+1"]  # multiples of each step's recruits
-    offsets: Float[Array, "step row"]  # added to log observations
+    first: Int[AnyArray, ""]  # the position of the first step among the model's years
+    implementation_bias: Float[AnyArray, ""]
+    implementation_sd: Float[AnyArray, ""]
+    unreported: Float[AnyArray, ""]  # as a share of the reported catch
+    highest_f: Float[AnyArray, ""]
+    recruitment: Float[AnyArray, " step+1"]  # multiples of each step's recruits
+    offsets: Float[AnyArray, "step row"]  # added to log observations
     resampling: Resampling | None
     samples: AgeSamples | None
 
@@ -44,21 +46,21 @@ class World(eqx.Module):
 class Replicate(NamedTuple):
     """A joint draw and its standard normal errors. `seed` gives the process errors."""
 
-    theta: Float[Array, " free"]
-    states: States
+    theta: Float[AnyArray, " free"]
+    states: Float[AnyArray, "state year"]
     target: TargetPoints
-    seed: UInt32[Array, " 2"]
-    observation: Float[Array, "step row"]
+    seed: UInt32[AnyArray, " 2"]
+    observation: Float[AnyArray, "step row"]
     implementation: Steps
     estimation: Steps
-    awaited: Float[Array, "ago row"]  # of observations, from the year before the first step back
-    resampling: Float[Array, "step 2"] | None
+    awaited: Float[AnyArray, "ago row"]  # of observations, from the year before the first step back
+    resampling: Float[AnyArray, "step 2"] | None
 
 
 class Past(NamedTuple):
     """Entry i of each is of i years ago."""
 
-    states: Any
+    states: State
     f: Float[Array, " ago"]
     stock: Float[Array, " ago"]
 
@@ -72,31 +74,38 @@ class Harvest(NamedTuple):
     exhausted: Array  # whether the stock had no more to give; the fleet's highest F is not that
 
 
-class Truth(eqx.Module):
+class TrueStock(eqx.Module):
     """A replicate's stock. What changes from year to year is its `Past`."""
 
     replicate: Replicate
     p: Values
-    assessed: Any  # the dynamics of each year before the first step, the latest first
-    opening: Any  # the dynamics of the first step, if they differ from the later ones
-    later: Any  # at the means of the windows
-    yearly: Any  # those of each step, if they are resampled
+    assessed: AbstractDynamics  # the dynamics of each year before the first step, the latest first
+    opening: (
+        AbstractDynamics | None
+    )  # the dynamics of the first step, if they differ from the later ones
+    later: AbstractDynamics  # at the means of the windows
+    yearly: AbstractDynamics | None  # those of each step, if they are resampled
     noise: Float[Array, "step noise"]
 
     @classmethod
-    def begun(cls, world: World, replicate: Replicate) -> tuple["Truth", Past]:
-        model, states, future = world.problem.model, replicate.states, world.future
-        p = world.problem.parameters(replicate.theta)
-        begun = start(model, p, states, future, jax.random.wrap_key_data(replicate.seed))
-        later, series = begun.later.dynamics, model.series(p, states)
+    def begun(cls, world: World, replicate: Replicate) -> tuple["TrueStock", Past]:
+        model = world.problem.model
+        future = world.future
+        states = jnp.asarray(replicate.states)
+        p = world.problem.parameters(jnp.asarray(replicate.theta))
+        begun = start(
+            model, p, states, future, jax.random.wrap_key_data(jnp.asarray(replicate.seed))
+        )
+        later = begun.later.dynamics
+        series = model.series(p, states)
 
-        def dynamics_in(window: Window) -> Any:
+        def dynamics_in(window: Window) -> AbstractDynamics:
             dynamics = model.dynamics(p, states, window)
             assert dynamics is not None
             recruits = later.recruit_process()
             return dynamics if recruits is None else dynamics.with_recruit_process(recruits)
 
-        def assessed_in(position: Array) -> Any:
+        def assessed_in(position: Array) -> AbstractDynamics:
             year = 1.0 * (np.arange(len(future.later.biology)) == position)
             return dynamics_in(future.later._replace(biology=year, selectivity=year, last=position))
 
@@ -109,30 +118,32 @@ class Truth(eqx.Module):
         past = Past(
             earlier, *(series[name][positions] for name in (later.f_name, later.stock_name))
         )
-        opening = begun.opening and begun.opening.dynamics
+        opening = None if begun.opening is None else begun.opening.dynamics
         yearly = None
-        if (resampling := world.resampling) and replicate.resampling is not None:
+        resampling = world.resampling
+        if resampling is not None and replicate.resampling is not None:
 
-            def drawn(noise: Array) -> Any:
+            def drawn(noise: Array) -> AbstractDynamics:
                 return dynamics_in(resampling.window(future.later, noise))
 
-            yearly = jax.vmap(drawn)(replicate.resampling)
+            yearly = jax.vmap(drawn)(jnp.asarray(replicate.resampling))
         return cls(replicate, p, assessed, opening, later, yearly, begun.noise), past
 
-    def dynamics(self, step: Array) -> Any:
+    def dynamics(self, step: Array) -> AbstractDynamics:
         own = self.later if self.yearly is None else ago(self.yearly, step)
         return own if self.opening is None else either(step == 0, self.opening, own)
 
-    def dynamics_of_any_year(self, step: Array) -> Any:
+    def dynamics_of_any_year(self, step: Array) -> AbstractDynamics:
         """A year before the first step has its own biology and selectivity, as in projections."""
         return either(step < 0, ago(self.assessed, -1 - step), self.dynamics(step))
 
     def fished(self, world: World, past: Past, step: Array, tac: Scalar) -> tuple[Past, Harvest]:
-        dynamics, state = self.dynamics(step), ago(past.states, 0)
+        dynamics = self.dynamics(step)
+        state = ago(past.states, 0)
         error = jnp.exp(world.implementation_sd * self.replicate.implementation[step])
         wanted = tac * world.implementation_bias * error * (1 + world.unreported)
         stock_allows = dynamics.highest_f(state)
-        order = Order.of_catch(wanted, world.highest_f)
+        order = Order.of_catch(wanted, jnp.asarray(world.highest_f))
         stock, f, catch, *_ = harvest(FutureYear(dynamics), state, order)
         capped = (f >= jnp.minimum(stock_allows, world.highest_f)) & (wanted > 0)
         exhausted = (f >= stock_allows * (1 - _ROUNDING)) & (wanted > 0)
@@ -140,48 +151,55 @@ class Truth(eqx.Module):
         return past, Harvest(stock, f, catch, catch / (1 + world.unreported), capped, exhausted)
 
     def observed(self, world: World, past: Past, step: Array) -> Rows:
-        model, window, position = world.problem.model, self._window(world, step), world.first + step
+        model = world.problem.model
+        window = self._window(world, step)
+        position = step + world.first
         samples = world.samples
         if world.resampling is not None:
             model = world.resampling.placed(model, window, position)
             samples = world.resampling.with_units(samples, window, position)
         year = TrueYear(self.dynamics(step), window, ago(past.states, 0), past.f[0], position)
-        noise = self.replicate.observation[step]
-        states = self.replicate.states
+        noise = jnp.asarray(self.replicate.observation[step])
+        states = jnp.asarray(self.replicate.states)
         return observe_stock(model, self.p, states, year, noise, samples, world.offsets[step])
 
     def awaited(self, world: World, past: Past, years: Array) -> Rows:
         """The values of so many years before the first step, for a series that has none yet."""
-        model, position, state = world.problem.model, world.first - years, ago(past.states, years)
+        model = world.problem.model
+        position = jnp.subtract(world.first, years)
+        state = ago(past.states, years)
         then = TrueYear(self.later, world.future.later, state, past.f[years], position)
-        noise = self.replicate.awaited[years - 1]
-        return observe_stock(model, self.p, self.replicate.states, then, noise, world.samples)
+        noise = jnp.asarray(self.replicate.awaited[years - 1])
+        states = jnp.asarray(self.replicate.states)
+        return observe_stock(model, self.p, states, then, noise, world.samples)
 
     def advanced(self, world: World, past: Past, step: Array) -> Past:
         year = FutureYear(self.dynamics(step))
         order = Order.of_f(past.f[0])
-        scale = world.future.process_error
+        scale = jnp.asarray(world.future.process_error)
         _, state = take_step(year, ago(past.states, 0), order, self.noise[step], scale)
         state = _recruited(year.dynamics, state, world.recruitment[step + 1])
         return _pushed(Past(state, past.f[0], past.stock[0]), past, REMEMBERED)
 
     def _window(self, world: World, step: Array) -> Window:
-        window, opening, noise = world.future.later, world.future.opening, self.replicate.resampling
+        window = world.future.later
+        opening = world.future.opening
+        noise = self.replicate.resampling
         if world.resampling is not None and noise is not None:
-            window = world.resampling.window(window, noise[step])
+            window = world.resampling.window(window, jnp.asarray(noise[step]))
         return window if opening is None else either(step == 0, opening, window)
 
 
-def _recruited(dynamics: AbstractDynamics, state: State, multiple: Scalar) -> State:
+def _recruited(dynamics: AbstractDynamics, state: State, multiple: AnyArray) -> State:
     numbers = dynamics.numbers_in(state)
     if numbers is None:
         return state
     return dynamics.with_numbers(state, numbers.at[0].multiply(multiple))
 
 
-def ago(tree: Any, years: Any) -> Any:
+def ago(tree: Tree, years: AnyArray | int) -> Tree:
     return jax.tree.map(lambda leaf: leaf[years], tree)
 
 
-def _pushed(latest: Any, earlier: Any, count: int) -> Any:
+def _pushed(latest: Tree, earlier: Tree, count: int) -> Tree:
     return jax.tree.map(lambda a, b: jnp.concatenate([a[None], b])[:count], latest, earlier)

@@ -77,8 +77,10 @@ class AbstractAgeStock(AbstractModel):
     def dynamics(self, p: Values, states: States, window: Window) -> AgeDynamics:
         """Survival is projected without error."""
         log_n, log_f = self.log_numbers_and_f(p, states)
-        curve, sd = None, jnp.zeros(())
-        if given := self.stock_recruit(p):
+        curve = None
+        sd = jnp.zeros(())
+        given = self.stock_recruit(p)
+        if given:
             kind, a, b, sd = given
             if kind not in CURVES[:2]:
                 raise ValueError(f"`stock_recruit` gives {kind!r}. Use one of {CURVES[:2]}.")

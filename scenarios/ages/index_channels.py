@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from ...kernels.ages.indices import AgeIndices, WeightRecipe
-from ...kernels.models.sam.observations import MEASURES, TOTALS
+from ...kernels.ages.indices import MEASURES, TOTALS, AgeIndices, WeightRecipe
 from ...kernels.parameters import Entry, Free
 from .. import entries as kinds
 from ..entries import Entries, Setting

@@ -15,20 +15,24 @@ _FAR = 10
 def evaluation_notices(
     table: Evaluation, procedures: Mapping[str, Procedure], assessments: Sequence[Assessment]
 ) -> list[str]:
-    notices, tacs = [], [("evaluation.first_tac", tac) for tac in np.atleast_1d(table.first_tac)]
-    for name, one in procedures.items():
-        for key in ("lowest_tac", "highest_tac", "reopening_tac"):
-            tacs.append((f"procedures.{name}.{key}", getattr(one, key)))
-        if not one.rule.relative and (f := one.rule.f or 0) > (table.highest_f or np.inf):
+    notices = []
+    tacs = [("evaluation.first_tac", tac) for tac in np.atleast_1d(table.first_tac)]
+    for name, procedure in procedures.items():
+        tacs.append((f"procedures.{name}.lowest_tac", procedure.lowest_tac))
+        tacs.append((f"procedures.{name}.highest_tac", procedure.highest_tac))
+        tacs.append((f"procedures.{name}.reopening_tac", procedure.reopening_tac))
+        f = procedure.rule.f or 0
+        if not procedure.rule.relative and f > (table.highest_f or np.inf):
             notices.append(
                 f"procedures.{name}.rule.f: {f:g} is above `evaluation.highest_f` "
                 f"({table.highest_f:g}), the most that the fleet can fish. If the rule's numbers "
                 "are multiples of Fmsy and Bmsy, it needs `relative = true`."
             )
-        for reader in _readers(table, one, assessments):
-            notices += _schedule_notices(name, one, reader)
-            notices += _bycatch_notices(name, one, reader.assessment, assessments)
-    catches = np.concatenate([one.directed_catch[one.directed_catch > 0] for one in assessments])
+        for reader in _readers(table, procedure, assessments):
+            notices += _schedule_notices(name, procedure, reader)
+            notices += _bycatch_notices(name, procedure, reader.assessment, assessments)
+    catches = np.concatenate([assessment.directed_catch for assessment in assessments])
+    catches = catches[catches > 0]
     return notices + [
         f"{key}: {tac:g} is far from every past catch ({catches.min():.4g} to "
         f"{catches.max():.4g}). Give it in the same units."
@@ -44,8 +48,11 @@ def _readers(
     estimator = procedure.estimator
     if estimator.kind not in ("full", "empirical"):
         return []
-    read = [one for one in assessments if estimator.scenario in (None, one.name)]
-    return [Monitored(one, table, procedure) for one in read]
+    return [
+        Monitored(assessment, table, procedure)
+        for assessment in assessments
+        if estimator.scenario in (None, assessment.name)
+    ]
 
 
 def _bycatch_notices(
@@ -54,7 +61,9 @@ def _bycatch_notices(
     """A model that takes the catch as one known total is given that of the TAC."""
     if procedure.estimator.kind != "full" or refitted.is_catch.any():
         return
-    for truth in (one for one in truths if one.bycatch_fleets):
+    for truth in truths:
+        if not truth.bycatch_fleets:
+            continue
         yield (
             f"procedures.{name}: where `{truth.name}` is the truth, the new catches that "
             f"`{refitted.name}` is given leave out the bycatch, which no TAC binds."

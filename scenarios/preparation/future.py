@@ -1,8 +1,7 @@
 """A study's assumptions about the years ahead, as the kernel takes them."""
 
-from typing import Any
-
 import numpy as np
+from jaxtyping import Float
 
 from ...kernels.advice.future import CatchReporting, Future
 from ...kernels.advice.removals import has_removals
@@ -15,29 +14,57 @@ _BY_AGE = ("recruitment", "recruitment_rho", "catch_multiplier")
 
 
 def future_of(
-    assessment: Assessment, n_years: int, sound: bool, recruits: Any, process_error: bool
+    assessment: Assessment,
+    n_years: int,
+    sound: bool,
+    recruits: Float[np.ndarray, " year"] | None,
+    process_error: bool,
 ) -> Future:
     """`recruits` are the fit's estimates, which the convention `sam` resamples."""
     table = assessment.scenario.settings.projection or Projection()
-    as_sam, by_age = table.convention == "sam", has_removals(assessment.model)
-    last, later = (future_window(assessment, year, sound) for year in (assessment.years[-1], None))
-    given: dict[str, Any] = dict.fromkeys(("opening", "reporting", "resampled", "rho"))
+    last_year = future_window(assessment, assessment.years[-1], sound)
+    later = future_window(assessment, None, sound)
+    opening = None
     if assessment.n_caught < len(assessment.years):
-        given["opening"] = later._replace(biology=last.biology)
-    split = assessment.landings is not None or assessment.fleets
-    if by_age and (split or as_sam or is_misreported(assessment)):
-        own: Any = (shares(assessment, 1), np.float64(table.catch_multiplier or np.nan))
-        given["reporting"] = CatchReporting(assessment.landings, *own)
-    if by_age and (table.recruitment or ("resampled" if as_sam else "")) == "resampled":
-        given["resampled"] = np.full(assessment.model.n_years, np.nan)
-        if as_sam:
-            given["resampled"][: len(recruits)] = np.log(recruits)
-    if (rho := table.recruitment_rho) is not None:
-        given["rho"] = np.float64(np.nan if rho == "estimate" else rho)
-    given["own_catch_weight"] = np.bool_(_has_last_catch_weight(assessment))
-    given["process_error"] = np.float64(process_error)
-    walks = as_sam and defines(assessment.model, AbstractModel.f_steps)
-    return Future(last_year=last, later=later, n_years=n_years, f_walks=walks, **given)
+        opening = later._replace(biology=last_year.biology)
+    rho = table.recruitment_rho
+    return Future(
+        last_year=last_year,
+        later=later,
+        opening=opening,
+        own_catch_weight=np.array(_has_last_catch_weight(assessment)),
+        process_error=np.array(process_error, float),
+        reporting=_reporting(assessment, table),
+        resampled=_resampled_recruits(assessment, table, recruits),
+        rho=None if rho is None else np.array(np.nan if rho == "estimate" else rho, float),
+        n_years=n_years,
+        f_walks=table.convention == "sam" and defines(assessment.model, AbstractModel.f_steps),
+    )
+
+
+def _reporting(assessment: Assessment, table: Projection) -> CatchReporting | None:
+    """None where the catch is reported whole, as it is removed."""
+    is_split = assessment.landings is not None or assessment.fleets
+    is_needed = is_split or table.convention == "sam" or is_misreported(assessment)
+    if not (is_needed and has_removals(assessment.model)):
+        return None
+    multiplier = np.array(table.catch_multiplier or np.nan, float)
+    return CatchReporting(assessment.landings, shares(assessment, 1), multiplier)
+
+
+def _resampled_recruits(
+    assessment: Assessment, table: Projection, recruits: Float[np.ndarray, " year"] | None
+) -> Float[np.ndarray, " year"] | None:
+    """The log recruits to draw from. NaN stands for each draw's own."""
+    as_sam = table.convention == "sam"
+    is_resampled = table.recruitment == "resampled" or (as_sam and table.recruitment is None)
+    if not (is_resampled and has_removals(assessment.model)):
+        return None
+    log_recruits = np.full(assessment.model.n_years, np.nan)
+    if as_sam:
+        assert recruits is not None
+        log_recruits[: len(recruits)] = np.log(recruits)
+    return log_recruits
 
 
 def is_misreported(assessment: Assessment) -> bool:
@@ -45,17 +72,18 @@ def is_misreported(assessment: Assessment) -> bool:
     settings = assessment.scenario.settings
     if settings.projection and settings.projection.catch_multiplier is not None:
         return settings.projection.catch_multiplier != 1
-    years = getattr(getattr(settings, settings.model, None), "catch_multiplier_years", ())
-    return assessment.years[assessment.n_caught - 1] in years
+    return assessment.years[assessment.n_caught - 1] in settings.misreported_years
 
 
 def check_future(assessment: Assessment) -> None:
-    settings, origin = assessment.scenario.settings, assessment.scenario.origin
+    settings = assessment.scenario.settings
+    origin = assessment.scenario.origin
     if settings.advice and settings.reference_points.b_lim is None:
         message = "`[advice]` needs this limit of SSB, in the units of biomass. Add it."
         raise origin.error("reference_points.b_lim", message)
-    for key in () if has_removals(assessment.model) else _BY_AGE:
-        if getattr(settings.projection, key, None) is not None:
+    projection = dict(settings.projection or ())
+    for key in _BY_AGE:
+        if projection.get(key) is not None and not has_removals(assessment.model):
             message = f"the model `{settings.model}` has no ages to apply this to. Remove it."
             raise origin.error(["projection", key], message)
     if settings.advice and settings.advice.landings and assessment.landings is None:
@@ -79,7 +107,8 @@ def future_notices(assessment: Assessment) -> list[str]:
 
 def _has_last_catch_weight(assessment: Assessment) -> bool:
     """Where its table lacks the last year, the year before stands in for it."""
-    weight, last = assessment.catch_weight, len(assessment.years) - 1
+    weight = assessment.catch_weight
+    last = len(assessment.years) - 1
     if weight is None or assessment.directed_totals:  # whose channels are in weight already
         weight = assessment.inputs.get("catch_weight", assessment.inputs.get("weight", [None]))[0]
     return weight is not None and bool((weight[:, last] != weight[:, last - 1]).any())

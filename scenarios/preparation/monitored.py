@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
+from ...kernels.ages.indices import MEASURES, TOTALS
 from ...kernels.evaluation.monitoring import AWAITED
-from ...kernels.models.sam.observations import MEASURES, TOTALS
 from ..assessment import Assessment, Channel, Composition
 from ..schema.evaluation import Evaluation, Procedure
 from .schedules import Schedule
@@ -18,9 +19,22 @@ _STILL_RUNNING = AWAITED + 1  # the longest lag of an index that has not ended
 _USUAL_AGES = 5  # an age goes on if it is in any of so many of its series' last values
 
 
+class RealData(NamedTuple):
+    values: Float[np.ndarray, "row year"]  # logarithms; zero where there is none
+    seen: Bool[np.ndarray, "row year"]
+
+
+def rows_of(assessment: Assessment) -> tuple[Channel, ...]:
+    """Its channels, and then each age of the catch, if its model takes that as known."""
+    if not assessment.model.has_known_catch_at_age:
+        return assessment.channels
+    ages = [state.age for state in assessment.state_labels if state.quantity == "numbers"]
+    return (*assessment.channels, *(Channel(None, age) for age in ages))
+
+
 @dataclass(frozen=True)
 class Monitored:
-    """A scenario's data as the loop has them. A row is a channel, or an age of a VPA's catch."""
+    """A scenario's data as the loop has them. `rows_of` says what a row is."""
 
     assessment: Assessment
     evaluation: Evaluation
@@ -33,36 +47,38 @@ class Monitored:
 
     @cached_property
     def labels(self) -> tuple[Channel, ...]:
-        channels = self.assessment.channels
-        if not self.assessment.model.has_known_catch_at_age:
-            return channels
-        states = self.assessment.state_labels
-        ages = [state.age for state in states if state.quantity == "numbers"]
-        return (*channels, *(Channel(None, age) for age in ages))
+        return rows_of(self.assessment)
 
     @cached_property
     def given(self) -> list[tuple[Channel, int]]:
         """What it gives as the truth, each with its row: the rows, then counts as amounts."""
-        found = [(label, row) for row, label in enumerate(self.labels)]
-        for label, row in [pair for pair in found if pair[0].is_composition]:
-            ages = (label.age or 0,) * 2 if label.series else None
-            found.append((replace(label, ages=ages, is_count=False, is_composition=False), row))
-        return found
+        given = [(label, row) for row, label in enumerate(self.labels)]
+        for row, label in enumerate(self.labels):
+            if label.is_composition:
+                age = label.age or 0
+                ages = (age, age) if label.series else None
+                given.append((replace(label, ages=ages, is_count=False, is_composition=False), row))
+        return given
 
     @cached_property
-    def real(self) -> tuple[np.ndarray, Bool[np.ndarray, "row year"]]:
-        """The log values, and where there are any. A VPA's catches stay in its model."""
+    def real(self) -> RealData:
+        """A known catch at age is seen in each year, but its values stay in its model."""
         observations = self.assessment.model.observations
-        seen, extra = np.asarray(observations.seen), len(self.labels) - len(observations.seen)
-        caught = np.tile(np.arange(seen.shape[1]) < self.first, (extra, 1))
+        seen = np.asarray(observations.seen)
+        n_known_ages = len(self.labels) - len(seen)
+        caught = np.tile(np.arange(seen.shape[1]) < self.first, (n_known_ages, 1))
         values = np.vstack([np.where(seen, observations.value, 0.0), np.zeros(caught.shape)])
-        return values, np.vstack([seen, caught])
+        return RealData(values, np.vstack([seen, caught]))
 
     @cached_property
     def indices(self) -> dict[str, list[int]]:
         """The rows of each index that has any value. Tags are no index."""
-        rows, counts = self.assessment.index_rows, self.assessment.is_count
-        return {n: own for n, own in rows.items() if self.real[1][own].any() and not counts[own[0]]}
+        is_count = self.assessment.is_count
+        return {
+            name: rows
+            for name, rows in self.assessment.index_rows.items()
+            if self.real.seen[rows].any() and not is_count[rows[0]]
+        }
 
     @cached_property
     def real_schedules(self) -> dict[str, Schedule]:
@@ -72,8 +88,8 @@ class Monitored:
     @property
     def intervals(self) -> dict[str, int]:
         """Those that the study gives."""
-        own = self.procedure.index_interval if self.procedure else {}
-        return self.evaluation.index_interval | own
+        of_procedure = self.procedure.index_interval if self.procedure else {}
+        return self.evaluation.index_interval | of_procedure
 
     def schedule(self, name: str) -> Schedule:
         """Of an index from the first step on."""
@@ -115,9 +131,12 @@ class Monitored:
 
     @cached_property
     def continued(self) -> Bool[np.ndarray, " row"]:
-        seen, going = self.real[1], np.zeros(len(self.labels), bool)
+        """The rows that get new values."""
+        seen = self.real.seen
+        going = np.zeros(len(self.labels), bool)
         catch = [row for row, label in enumerate(self.labels) if label.series is None]
-        for rows in (catch, *(own for name, own in self.indices.items() if name in self.lags)):
+        indices = [rows for name, rows in self.indices.items() if name in self.lags]
+        for rows in (catch, *indices):
             recent = self._years(rows)[-_USUAL_AGES:]
             going[rows] = seen[rows][:, recent].any(1)
         for composition in self.assessment.compositions:
@@ -129,7 +148,7 @@ class Monitored:
     @cached_property
     def simulated(self) -> Bool[np.ndarray, "row year"]:
         """The catch has a value in each year, and the others when their schedules say."""
-        real = self.real[1]
+        real = self.real.seen
         years = np.arange(real.shape[1])
         due = np.tile(years >= self.first, (len(self.labels), 1))
         for name, rows in self.indices.items():
@@ -167,25 +186,35 @@ class Monitored:
 
         A total that the truth gives only by age is `SUMMED`. Any other without one is `LACKING`.
         """
-        composed = {one.total_row: list(one.rows) for one in self.assessment.compositions}
-        ours, theirs = (
-            {c.age for c in one.labels if not c.series} - {None} for one in (self, truth)
-        )
-        found, fitted = np.zeros(len(self.labels), np.int32), np.asarray(truth.real[1].any(1))
+        composed = {series.total_row: list(series.rows) for series in self.assessment.compositions}
+        sources = np.zeros(len(self.labels), np.int32)
         for row in np.flatnonzero(self.continued).tolist():
-            own = self.labels[row]
-            like = [
-                (truth._last([i]), other.series == own.series, other.is_composition, place)
-                for place, (other, i) in enumerate(truth.given)
-                if fitted[i] and _gives(other, own, row in composed)
-                if own.age is not None or own.ages == other.ages or self._shares(row, truth, i)
-            ]
-            other_ages = own.series is None and own.age is not None and ours != theirs
-            found[row] = LACKING if other_ages or not like else max(like)[-1]
+            sources[row] = self._source(row, truth, row in composed)
         for row, ages in composed.items():
-            if found[row] == LACKING and self.continued[ages].any():
-                found[row] = SUMMED
-        return found
+            if sources[row] == LACKING and self.continued[ages].any():
+                sources[row] = SUMMED
+        return sources
+
+    def _source(self, row: int, truth: "Monitored", is_composed: bool) -> int:
+        """Of several, the latest to have a value; then one of the same name; then counts."""
+        label = self.labels[row]
+        is_catch_at_age = label.series is None and label.age is not None
+        if is_catch_at_age and self._catch_ages != truth._catch_ages:
+            return LACKING
+        candidates = []
+        for place, (other, other_row) in enumerate(truth.given):
+            if not (truth.real.seen[other_row].any() and _gives(other, label, is_composed)):
+                continue
+            same_ages = label.age is not None or label.ages == other.ages
+            if same_ages or self._shares_a_value(row, truth, other_row):
+                last_year = truth._years([other_row])[-1]
+                same_name = other.series == label.series
+                candidates.append((last_year, same_name, other.is_composition, place))
+        return max(candidates)[-1] if candidates else LACKING
+
+    @cached_property
+    def _catch_ages(self) -> set[int | None]:
+        return {label.age for label in self.labels if not label.series} - {None}
 
     @cached_property
     def _real_lags(self) -> dict[str, int]:
@@ -218,23 +247,22 @@ class Monitored:
     def _is_count(self) -> Bool[np.ndarray, " row"]:
         return np.array([label.is_count for label in self.labels])
 
-    def _shares(self, row: int, truth: "Monitored", other: int) -> bool:
+    def _shares_a_value(self, row: int, truth: "Monitored", other_row: int) -> bool:
         """Whether two rows have a real value in common, as sums of different ages do not."""
-        ours, theirs = (one.real[0][i][one.real[1][i]] for one, i in ((self, row), (truth, other)))
+        ours = self.real.values[row, self.real.seen[row]]
+        theirs = truth.real.values[other_row, truth.real.seen[other_row]]
         return bool((np.abs(ours[:, None] - theirs) < 1e-9).any())
-
-    def _last(self, rows: list[int]) -> int:
-        return max(self._years(rows), default=-1)
 
     def _years(self, rows: list[int]) -> list[int]:
         """The positions at which any of these rows has a real value."""
-        return np.flatnonzero(self.real[1][rows].any(0)).tolist()
+        return np.flatnonzero(self.real.seen[rows].any(0)).tolist()
 
     def _measuring(self, kinds: tuple[str, ...]) -> Bool[np.ndarray, " row"]:
+        """The rows of the directed catch, and of the indices that measure one of these."""
         indices = self.assessment.scenario.settings.indices
-        own = [getattr(indices.get(label.series), "measures", None) for label in self.labels]
-        found = [one.series is None or k in kinds for one, k in zip(self.labels, own, strict=True)]
-        return np.array(found) & ~self._of_bycatch
+        names = [name for name, index in indices.items() if index.measured_quantity in kinds]
+        rows = np.array([label.series in (None, *names) for label in self.labels])
+        return rows & ~self._of_bycatch
 
     @property
     def _of_bycatch(self) -> Bool[np.ndarray, " row"]:
@@ -249,12 +277,12 @@ class Monitored:
         return rows
 
 
-def _gives(truth: Channel, own: Channel, is_composed: bool) -> bool:
+def _gives(truth: Channel, wanted: Channel, is_composed: bool) -> bool:
     """An index without ages may be taken for any ages. One with them is of those that it has."""
-    if own.is_composition:
-        same_ages = truth.ages in (None, (own.age, own.age))
+    if wanted.is_composition:
+        same_ages = truth.ages in (None, (wanted.age, wanted.age))
     else:
-        any_ages = own.age is None and not is_composed
-        same_ages = not truth.is_composition and (any_ages or own.ages == truth.ages)
-    same_series = (own.source or own.series) == (truth.source or truth.series)
-    return same_series and same_ages and (own.age, own.fleet) == (truth.age, truth.fleet)
+        any_ages = wanted.age is None and not is_composed
+        same_ages = not truth.is_composition and (any_ages or wanted.ages == truth.ages)
+    same_series = (wanted.source or wanted.series) == (truth.source or truth.series)
+    return same_series and same_ages and wanted.age == truth.age and wanted.fleet == truth.fleet

@@ -10,6 +10,7 @@ from ..assessment import Assessment
 from ..library import Library
 from ..schema.fields import File
 from ..study.origin import Origin
+from ..study.redirected import Redirected
 from ..tables import AgeTable, Series
 from ..tables.labels import name_key
 from ..tables.named_columns import NamedColumns
@@ -30,35 +31,38 @@ class SimulatedLibrary(Library):
     ) -> None:
         super().__init__()
         source, values = as_amounts(source, values)
-        self._tables, self._source = real._tables, source
+        self._tables = real._tables
+        self._source = source
         self._values = values[:, : len(source.years)]
 
     def indices(self, origin: Origin, location: str | File) -> dict[str, Series]:
-        years, simulated = self._source.years, {}
-        for name, series in super().indices(origin, location).items():
-            ages = series.ages or (None,)
-            values = np.full((len(years), len(ages)), np.nan)
-            for channel, row in zip(self._source.channels, self._values, strict=True):
-                if channel.series and name_key(channel.source or channel.series) == name_key(name):
-                    column = ages.index(channel.age) if channel.age in ages else 0
-                    values[:, column] = np.where(np.isnan(row), values[:, column], row)
-            cvs = [
-                getattr(index, "cv", None)
-                for index in self._source.scenario.settings.indices.values()
-            ]
-            is_cv = any(isinstance(cv, str) and name_key(cv) == name_key(name) for cv in cvs)
-            simulated[name] = (
-                series if is_cv else replace(series, years=tuple(years), values=values)
-            )
-        return simulated
+        """A series that gives the CV of another stays real."""
+        source = self._source
+        cvs = [index.known_cv for index in source.scenario.settings.indices.values()]
+        cv_names = {name_key(cv) for cv in cvs if isinstance(cv, str)}
+        return {
+            name: series if name_key(name) in cv_names else self._index(name, series)
+            for name, series in super().indices(origin, location).items()
+        }
+
+    def _index(self, name: str, real: Series) -> Series:
+        years = self._source.years
+        ages = real.ages or (None,)
+        values = np.full((len(years), len(ages)), np.nan)
+        for channel, row in zip(self._source.channels, self._values, strict=True):
+            if channel.series and name_key(channel.source or channel.series) == name_key(name):
+                column = ages.index(channel.age) if channel.age in ages else 0
+                values[:, column] = np.where(np.isnan(row), values[:, column], row)
+        return replace(real, years=tuple(years), values=values)
 
     def age_table(self, origin: Origin, key: str, location: str | File) -> AgeTable:
-        table, source = super().age_table(origin, key, location), self._source
+        table = super().age_table(origin, key, location)
+        source = self._source
         if key != "catch_at_age":
             return self._of_biology(key, location, table)
-        if hasattr(origin, "places") or any(channel.fleet for channel in source.channels):
+        if isinstance(origin, Redirected) or any(channel.fleet for channel in source.channels):
             return self._of_fleet(origin, location, table)
-        if not hasattr(source.scenario.settings.data, key):
+        if key not in dict(source.scenario.settings.data):
             raise origin.error(f"data.{key}", f"`{source.name}` simulates no catch at age.")
         if not source.is_catch.any():
             return table
@@ -81,12 +85,12 @@ class SimulatedLibrary(Library):
 
     def _of_biology(self, key: str, location: str | File, real: AgeTable) -> AgeTable:
         """The table that the source fits as a process, if it has this one."""
-        source, settings = self._source, self._source.scenario.settings
-        common = getattr(settings.data, key, None)
-        files = {key: common} | {
-            f"{key} of {name}": getattr(fleet, key, None) or common
-            for name, fleet in getattr(settings, "fleets", {}).items()
-        }
+        source = self._source
+        settings = source.scenario.settings
+        common = dict(settings.data).get(key)
+        files = {key: common}
+        for name, fleet in settings.tables_of_fleets.items():
+            files[f"{key} of {name}"] = dict(fleet).get(key) or common
         for label in (label for label, file in files.items() if file == location):
             rows = [i for i, c in enumerate(source.channels) if c.is_table and c.series == label]
             if rows:
@@ -98,8 +102,9 @@ class SimulatedLibrary(Library):
 
     def _of_fleet(self, origin: Origin, location: str | File, real: AgeTable) -> AgeTable:
         """The catch of the source's fleet that has this file. A year of zeros stays one."""
-        source, fleets = self._source, getattr(self._source.scenario.settings, "fleets", {})
-        names = [name for name, fleet in fleets.items() if fleet.catch_at_age == location]
+        source = self._source
+        fleets = source.scenario.settings.tables_of_fleets
+        names = [name for name, fleet in fleets.items() if dict(fleet)["catch_at_age"] == location]
         if not names:
             raise origin.error("data.catch_at_age", f"`{source.name}` has other fleets.")
         rows = [row for row, channel in enumerate(source.channels) if channel.fleet == names[0]]
@@ -110,7 +115,8 @@ class SimulatedLibrary(Library):
 
     def catch(self, origin: Origin, location: str | File) -> Series:
         """The real total, changed in the ratio of the simulated catch to the real one."""
-        series, source = super().catch(origin, location), self._source
+        series = super().catch(origin, location)
+        source = self._source
         if source.catch_weight is None:
             return series
         total = np.nansum(self._catch_at_age * source.catch_weight[:, : len(source.years)], 0)
@@ -121,7 +127,8 @@ class SimulatedLibrary(Library):
     @property
     def _catch_at_age(self) -> Float[np.ndarray, "age year"]:
         """Where nothing was caught there is no observation, but neither is the catch missing."""
-        source, catch = self._source, self._values[self._source.is_catch]
+        source = self._source
+        catch = self._values[self._source.is_catch]
         if source.blank_catch is None:
             return catch
         reported = ~source.blank_catch[:, : len(source.years)] & np.isfinite(source.catch)

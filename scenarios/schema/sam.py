@@ -143,6 +143,10 @@ class SamSettings(Settings):
     def is_process(self, key: str) -> bool:
         return any(PROCESSES[name] == key for name in self.sam.processes)
 
+    @property
+    def misreported_years(self) -> list[int]:
+        return self.sam.catch_multiplier_years
+
     def key_to_estimate(self, key: str) -> str | None:
         return "sam.natural_mortality" if key == "natural_mortality" else None
 

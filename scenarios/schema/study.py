@@ -58,6 +58,11 @@ class Index(Table):
         return self.known_cv == "cv"
 
     @property
+    def measured_quantity(self) -> str | None:
+        """Its key `measures`, if it has one."""
+        return dict(self).get("measures")
+
+    @property
     def fixed_sd(self) -> float | None:
         """The sd of its logarithm, if the study gives that as a number."""
         sd = dict(self).get("sd")
@@ -90,6 +95,16 @@ class Settings(Table):
     def n_tuning_fits(self) -> int:
         """The fits that choose a setting before the base fit."""
         return 0
+
+    @property
+    def tables_of_fleets(self) -> dict[str, Table]:
+        """Those of `[fleets]` by name, if the model has that key."""
+        return dict(self).get("fleets", {})
+
+    @property
+    def misreported_years(self) -> list[int]:
+        """The years in which the model takes the true catch for a multiple of the reported one."""
+        return []
 
     @classmethod
     def upgrade_study(cls, study: dict[str, Any], text: str) -> list[str]:

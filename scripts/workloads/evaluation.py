@@ -18,7 +18,7 @@ from baselines import tmb
 from shoal.ensemble import Study
 from shoal.ensemble.engine.members import Member, Start
 from shoal.ensemble.engine.optimising.attempts import SAME_OBJECTIVE
-from shoal.ensemble.evaluation.operating_models import Stock
+from shoal.ensemble.evaluation.operating_models import FittedScenario
 from shoal.ensemble.evaluation.procedures import decisions, management
 from shoal.ensemble.evaluation.simulation import Simulator, Truths
 from shoal.ensemble.hardware import programs
@@ -45,7 +45,9 @@ def evaluation(options: Namespace) -> dict:
     if not full or not prepared.evaluation:
         raise SystemExit("The study has no procedure with a full estimator. Add one.")
     tmb.compile_template(_BUILD)
-    stocks = {one.name: Stock(one, engine, prepared.evaluation) for one in fit_bases(engine)}
+    stocks = {
+        one.name: FittedScenario(one, engine, prepared.evaluation) for one in fit_bases(engine)
+    }
     simulator = Simulator(engine, prepared.evaluation, stocks)
     stock = simulator.refitted(full[0])
     assert stock
@@ -103,7 +105,9 @@ def _side(fits: list[dict], objectives: np.ndarray, cores: int) -> dict:
     }
 
 
-def _scaling(simulator: Simulator, procedure: Procedure, stock: Stock, cores: int) -> list[dict]:
+def _scaling(
+    simulator: Simulator, procedure: Procedure, stock: FittedScenario, cores: int
+) -> list[dict]:
     """Some replicates and then ten times as many, with the process's peak memory after each."""
     import resource  # Windows has none, and may run the other workloads
 
@@ -119,7 +123,9 @@ def _scaling(simulator: Simulator, procedure: Procedure, stock: Stock, cores: in
     return found
 
 
-def _sample(stock: Stock, procedure: Procedure, count: int) -> tuple[list[Member], np.ndarray]:
+def _sample(
+    stock: FittedScenario, procedure: Procedure, count: int
+) -> tuple[list[Member], np.ndarray]:
     """Fits of the loop from all its years, each with the start that it had, and their objectives.
 
     The first decision starts from the base fit. The loop does not keep its states, so those of

@@ -17,7 +17,7 @@ an error u in the first year too, and an sd of 0.01 for the u of early years.
 
 import dataclasses
 import math
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -79,7 +79,8 @@ class Production(AbstractModel):
         return 1 + self.walking.shape[-2] + self._has_catch_state
 
     def terms(self) -> list[Term]:
-        cells, n_walks = self.cells, len(self.walking)
+        cells = self.cells
+        n_walks = len(self.walking)
         years = np.arange(self.n_years)
 
         def dynamics(p: Values, x: Array) -> Array:
@@ -112,14 +113,19 @@ class Production(AbstractModel):
         terms = [
             Term("dynamics", np.concatenate([cells[:1, 1:], cells[:, :-1]]), dynamics),
             Term("indices", cells, indices, True),
-            *[Term("standard", spare, standard)] * bool(spare.size),
-            *[Term("first_year", cells[:1, :1], first)] * self.first_year_error,
-            *[Term("soft_bounds", cells[:1], bounds, True)] * bool(self.soft_bounds),
-            *[Term("status_priors", cells, status, True)] * bool(self.status_priors),
         ]
+        if spare.size:
+            terms.append(Term("standard", spare, standard))
+        if self.first_year_error:
+            terms.append(Term("first_year", cells[:1, :1], first))
+        if self.soft_bounds:
+            terms.append(Term("soft_bounds", cells[:1], bounds, True))
+        if self.status_priors:
+            terms.append(Term("status_priors", cells, status, True))
         if n_walks:
-            own = cells[1 : 1 + n_walks]
-            terms.append(Term("q_walk", np.stack([own, own[:, np.maximum(years - 1, 0)]]), walk))
+            walks = cells[1 : 1 + n_walks]
+            year_before = walks[:, np.maximum(years - 1, 0)]
+            terms.append(Term("q_walk", np.stack([walks, year_before]), walk))
         return terms
 
     def expected(self, p: Values, states: States) -> tuple[Array, Array]:
@@ -128,7 +134,8 @@ class Production(AbstractModel):
         if self.timing is not None:
             log_x += self.timing[:, None] * (self._log_survivors(p, states, years)[None] - log_x)
         mean = jnp.log(p["q"])[:, None] + p["power"][:, None] * log_x
-        if n_walks := len(self.walking):
+        n_walks = len(self.walking)
+        if n_walks:
             mean += (self.walks[:, :, None] * states[None, 1 : 1 + n_walks]).sum(1)
         sd = p["index_sd"][:, None]
         return mean, sd if self.known_variance is None else jnp.sqrt(self.known_variance + sd**2)
@@ -139,8 +146,10 @@ class Production(AbstractModel):
         return {"msy": h_msy * b_msy, "b_msy": b_msy, "h_msy": h_msy, **instantaneous}
 
     def series(self, p: Values, states: States) -> Series:
-        years, points = np.arange(self.n_years), self.derived(p)
-        biomass, catch = jnp.exp(self._log_biomass(p, states, years)), self._catch(states, years)
+        years = np.arange(self.n_years)
+        points = self.derived(p)
+        biomass = jnp.exp(self._log_biomass(p, states, years))
+        catch = self._catch(states, years)
         rate = _instantaneous(catch / biomass)
         walked = {
             f"walk_{i}": (self.walks[:, i] * p["q"]).max() * jnp.exp(states[1 + i])
@@ -164,7 +173,8 @@ class Production(AbstractModel):
         return log_biomass < jnp.log(1e4 * self.catch.max())
 
     def simulate(self, p: Values, states: States, noise: States, kept: ArrayLike = 1) -> States:
-        years, walks = np.arange(self.n_years), slice(1, 1 + len(self.walking))
+        years = np.arange(self.n_years)
+        walks = slice(1, 1 + len(self.walking))
         stays = jnp.less(years, kept)[None]
         steps = jnp.where(
             stays, jnp.diff(states[walks], prepend=0), self._walk_sd(p) * noise[walks]
@@ -202,7 +212,8 @@ class Production(AbstractModel):
         return self._growth(p).sampling_shift()
 
     def confined(self, p: Values, states: States, n_years: Int[Array, ""]) -> tuple[States, Array]:
-        years, log_k = np.arange(self.n_years), jnp.log(p["carrying_capacity"])
+        years = np.arange(self.n_years)
+        log_k = jnp.log(p["carrying_capacity"])
         applies = ((years > 0) | self.first_year_error) & (years < n_years - 1)
         share = jnp.where(applies, self._catch(states, years), 0.0) / p["carrying_capacity"]
         low, high = roots(self._growth(p), jnp.maximum(share, 1e-9)) + log_k
@@ -216,7 +227,7 @@ class Production(AbstractModel):
         left_out = ~seen.any(1, keepdims=True) & (np.asarray(self.own_variance) > 0)
         used = np.asarray(self.averaged) & (seen | left_out)
         mean = (used * np.asarray(self.own_variance)).sum(1) / np.maximum(used.sum(1), 1)
-        known: Any = self.own_variance + (np.asarray(self.tie) @ mean)[:, None]
+        known = np.asarray(self.own_variance) + (np.asarray(self.tie) @ mean)[:, None]
         return eqx.tree_at(lambda m: m.known_variance, model, known)
 
     def forecast(
@@ -259,7 +270,8 @@ class Production(AbstractModel):
 
     def _with_catches_to(self, n_years: int) -> Self:
         """As many last years lack a catch as in the base fit, and no later catch fills a gap."""
-        years, catch = np.arange(self.n_years), np.asarray(self.catch)
+        years = np.arange(self.n_years)
+        catch = np.asarray(self.catch)
         gaps = np.zeros(len(years), bool) if self.catch_missing is None else self.catch_missing
         known = ~np.asarray(gaps) & (years < n_years - np.asarray(self.years_after_catch))
         if not known.any():

@@ -31,7 +31,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from ...ages.indices import log_index
+from ...ages.indices import TOTALS, log_index
 from ...arrays import AnyArray
 from ...model import Observations, Term, Values
 from .stock import (
@@ -48,9 +48,6 @@ from .stock import (
 ByChannel = Float[Array, "channel year"]
 Moments = tuple[ByChannel, Float[Array, "channel #year"]]
 """The mean and sd of some log observations."""
-
-TOTALS = ("total_catch", "total_landings")
-MEASURES = ("fishable_biomass", "catch", "fbar", *TOTALS)  # of the indices of the fishery
 
 
 class ChannelGroup(NamedTuple):

@@ -7,10 +7,10 @@ import numpy as np
 from jaxtyping import Float
 
 from ....kernels.ages.correlation import Chains
-from ....kernels.ages.indices import AgeIndices
+from ....kernels.ages.indices import MEASURES, TOTALS, AgeIndices
 from ....kernels.model import Observations
 from ....kernels.models.sam.covariances import KnownCorrelations, MissingCells, SumFleet
-from ....kernels.models.sam.observations import MEASURES, TOTALS, FisheryIndices, Spread
+from ....kernels.models.sam.observations import FisheryIndices, Spread
 from ....kernels.models.sam.stock import TRACE
 from ....kernels.models.sam.tags import TagCounts
 from ....kernels.parameters import Entry, Free

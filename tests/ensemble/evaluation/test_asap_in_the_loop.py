@@ -27,6 +27,7 @@ from shoal.kernels.evaluation.observing import observe_stock
 from shoal.kernels.future_years import TrueYear
 from shoal.kernels.laplace.status import Status
 from shoal.kernels.model import COUNT_OFFSET
+from shoal.kernels.models.asap.closed_loop import split_by_fleet
 from shoal.scenarios.importers.asap import import_dat_file
 from shoal.scenarios.preparation.monitored import Monitored
 from shoal.scenarios.preparation.prepare import prepare
@@ -84,6 +85,29 @@ def test_fleets_discards_and_indices_are_observed_as_the_model_expects(tmp_path,
     assert drawn[:, :n] == pytest.approx((mean + sd * noise)[:, :n], abs=1e-6)
     counts, expected = np.exp(drawn[:, n:]) - COUNT_OFFSET, np.exp(mean[n:]) - COUNT_OFFSET
     assert (np.abs(counts.mean(0) - expected) < 4.5 * np.sqrt(expected / 2000) + 1e-9).all()
+
+
+def test_the_true_discards_are_those_of_the_yields_whatever_the_windows(tmp_path, float64):
+    """The first fleet releases another share in each year, and the second is a bycatch."""
+    member = member_of(with_every_option(tmp_path))
+    assessment = member.assessment
+    years = np.arange(assessment.model.n_years)
+    last = len(assessment.years) - 1
+    window = Window(1.0 * (years == 1), 1.0 * (years == last), years * 0.0, np.False_, last)
+
+    @quick
+    def split(problem, theta):
+        model = problem.model
+        fitted = model.population(problem.parameters(theta))
+        return split_by_fleet(model.population, model.fishery, fitted, window, np.ones(5))
+
+    by_fleet = split(member.problem, assessment.starts(len(member.estimated))[0])
+    given = asap_files.fields()
+    released = given["released"][0, 1]
+    dead = released * given["release_mortality"][0]
+    assert (released != given["released"][0, last]).any()
+    share = by_fleet.discarded[0] / (by_fleet.landed[0] + by_fleet.discarded[0])
+    assert np.asarray(share) == pytest.approx(dead / (dead + 1 - released), abs=1e-5)
 
 
 def test_a_refit_has_steps_in_the_years_to_come_and_the_usual_precision(tmp_path):

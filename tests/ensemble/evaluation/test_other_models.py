@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from closed_loops import assert_unseen_values_change_nothing, errors_of, fitted, inputs, looped
 from helpers import example, two_age
-from plugins import ADVICE, SEPARABLE, delay_study, written
+from plugins import ADVICE, PENALISED, SEPARABLE, delay_study, written
 
 from shoal.ensemble.evaluation.extending import extended
 from shoal.kernels.laplace.status import Status
@@ -67,8 +67,9 @@ def test_a_plugin_without_ages(plugins):
 
 
 @pytest.mark.slow
-def test_a_plugin_with_ages(plugins):
-    register_model(written(plugins / "separable.py", SEPARABLE))
+@pytest.mark.parametrize("code", [SEPARABLE, PENALISED], ids=["states", "fixed_effects"])
+def test_a_plugin_with_ages(plugins, code):
+    register_model(written(plugins / "separable.py", code))
     without = ("grid", "runs", "ensemble", "sam")
     study = example("mackerel-sim", without, model="separable", **keys(300000, f=0.3))
     assert_it_follows_its_own_stock(study, {"catch": 1, "egg_survey": 1})

@@ -9,7 +9,7 @@ import pytest
 from shoal.ensemble.evaluation.operating_models import assigned, deviates
 from shoal.ensemble.evaluation.procedures import kernel_rule
 from shoal.ensemble.evaluation.statistics import resampled, statistics, summary
-from shoal.kernels.evaluation.rules import Constraints, Perceived
+from shoal.kernels.evaluation.rules import Perceived, TacLimits
 from shoal.scenarios.schema.harvest_rules import HarvestRule
 
 INDEX = np.append(np.full(15, np.nan), [1.0, 2.0, 3.0, 5.0, 7.0])
@@ -68,7 +68,7 @@ def test_a_falling_index_with_a_gap_and_one_without_values(float64):
     ],
 )
 def test_constraints_act_in_order(float64, advice, last, stock, tac):
-    constraints = Constraints(-0.2, 0.25, 40.0, False, 6.0, 0.05, 2.0, 21.0)
+    constraints = TacLimits(-0.2, 0.25, 40.0, False, 6.0, 0.05, 2.0, 21.0)
     assert constraints.applied(1.0 * advice, seen(stock, 1.0 * last)) == pytest.approx(tac)
 
 

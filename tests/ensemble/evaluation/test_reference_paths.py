@@ -10,7 +10,7 @@ from closed_loops import REFERENCE, inputs, known_pool, looped, paths
 
 from shoal.ensemble.evaluation.evaluate import _scores
 from shoal.ensemble.evaluation.statistics import quadrants, statistics
-from shoal.ensemble.evaluation.tables import Tables
+from shoal.ensemble.evaluation.tables import EvaluationTables
 from shoal.ensemble.evaluation.tuning import tuned
 from shoal.scenarios.schema.evaluation import Robustness
 
@@ -168,7 +168,7 @@ def searched(folder, **tuning):
     table = LONG | {"periods": {"late": [150, 199]}}
     simulator = known_pool(folder, {"rule": rule, "tuning": tuning}, [40], **table)
     procedure = simulator.engine.prepared.procedures["one"]
-    tables = Tables(simulator.table, np.arange(200), 0.9)
+    tables = EvaluationTables(simulator.table, np.arange(200), 0.9)
     return tuned("one", procedure, partial(_scores, simulator, tables, REFERENCE, procedure.tuning))
 
 

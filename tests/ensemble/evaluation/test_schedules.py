@@ -14,7 +14,7 @@ from shoal.ensemble.evaluation.extending import extended
 from shoal.ensemble.evaluation.procedures import kernel_rule
 from shoal.kernels.evaluation.rules import Perceived
 from shoal.kernels.laplace.status import Status
-from shoal.scenarios.preparation.monitored import Monitored
+from shoal.scenarios.preparation.monitored import Monitored, RealData
 from shoal.scenarios.preparation.prepare import prepare
 from shoal.scenarios.preparation.schedules import Schedule
 from shoal.scenarios.schema.harvest_rules import HarvestRule
@@ -111,7 +111,7 @@ def test_samples_of_ages_keep_their_own_schedule():
     seen = seen.copy()
     seen[list(ages.rows)] &= np.arange(seen.shape[1]) % 3 == 38 % 3  # the last is of 2023
     sparse = Monitored(reader.assessment, reader.evaluation, reader.procedure)
-    vars(sparse)["real"] = (values, seen)
+    vars(sparse)["real"] = RealData(values, seen)
     assert new_years(sparse, ages.rows[0]) == [2026, 2029]
     assert new_years(sparse, ages.total_row) == list(range(2025, 2032))
 

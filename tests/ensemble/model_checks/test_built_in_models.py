@@ -7,7 +7,17 @@ from jabba_studies import EVERY_OPTION, jabba
 from shoal.ensemble import check_model
 
 EVERY = {"rows", "series", "simulate", "innovations", "laplace", "gradient", "peel"}
-EVERY |= {"stock", "f", "catch", "survivors", "f_for", "equilibrium", "unfished"}
+EVERY |= {
+    "stock",
+    "f",
+    "catch",
+    "survivors",
+    "f_for",
+    "equilibrium",
+    "unfished",
+    "extend",
+    "observe_year",
+}
 RICKER = {"recruitment": "ricker", "recruitment_rho": "estimate", "f_break_years": [2010]}
 WALK = {"Japan": {"q_walk_years": [1985, 1995]}}
 

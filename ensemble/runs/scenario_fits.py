@@ -1,7 +1,7 @@
 """All the fits of one scenario."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,8 +56,16 @@ class ScenarioFits:
         return self.of("retrospective") or self.of("hindcast")
 
     def update(self, fits: Iterable[Fit]) -> None:
-        """Puts each fit in the place of that of the same member."""
+        """Puts each fit in the place of that of the same member.
+
+        A hindcast peel that was fitted as a retrospective one goes on sharing its estimates.
+        """
         by_member = {fit.member: fit for fit in fits}
+        for peel in self.of("retrospective"):
+            for twin in self.of("hindcast"):
+                if peel.member in by_member and twin.converged and twin.estimates is peel.estimates:
+                    estimates = by_member[peel.member].estimates
+                    by_member[twin.member] = replace(twin, estimates=estimates)
         self.base = by_member.get(self.base.member, self.base)
         self.refits = [by_member.get(fit.member, fit) for fit in self.refits]
 

@@ -140,7 +140,7 @@ def test_stochastic_msy_nears_the_deterministic_one(float64):
 )
 def test_an_unsound_msy_gives_way_to_the_proxy(b_msy, reason):
     found = DrawnPoints(
-        {"b_msy": b_msy, "r0": 1, "f_proxy": 1, "f_spr_40": [1]},
+        {"b_msy": b_msy, "r0": 1, "f_proxy": [1], "f_spr_40": [1]},
         {"ssb": np.full((101, 40), 100)},
         {},
     )

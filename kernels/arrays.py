@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from types import ModuleType
+from typing import cast, overload
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +14,15 @@ AnyArray = Array | np.ndarray
 
 AnyScalar = AnyArray | np.number | np.bool_
 """The same for a single number, such as an `np.int32`, which cannot be indexed."""
+
+
+@overload
+def as_field(array: np.ndarray | np.generic) -> Array: ...
+@overload
+def as_field(array: None) -> None: ...
+def as_field(array: np.ndarray | np.generic | None) -> Array | None:
+    """The same NumPy array, for a field whose type is the one that it has within a program."""
+    return cast(Array | None, array)
 
 
 def take_rows(table: AnyArray, rows: Sequence[int], axis: int = 0) -> Array:

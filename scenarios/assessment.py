@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ..kernels.advice.removals import Landings
+from ..kernels.arrays import as_field
 from ..kernels.model import AbstractModel
 from ..kernels.parameters import Free, free_parameters, parameter_map, to_theta
 from ..kernels.priors import stack_priors
@@ -289,7 +290,15 @@ class Assessment:
         estimated = self.estimable(np.asarray(self.model.observations.seen), capacity)
         parameters = parameter_map(self.entries, capacity)
         priors = stack_priors([free.prior for free in self.free], capacity)
-        return Problem(self.model, parameters, n_years, estimated, lower, upper, priors)
+        return Problem(
+            self.model,
+            parameters,
+            as_field(n_years),
+            as_field(estimated),
+            as_field(lower),
+            as_field(upper),
+            priors,
+        )
 
     # The fields of its parts, which say what each one means.
 

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from ..kernels.advice.removals import Landings
+from ..kernels.arrays import as_field
 from ..kernels.model import Observations
 from .years import years_of
 
@@ -101,7 +102,7 @@ class ReportedCatch:
     def directed_has_blanks(self) -> Bool[np.ndarray, " year"]:
         if not self.directed_totals:
             return self.has_blanks
-        return np.isnan(list(self.directed_totals.values())).any(0)
+        return np.asarray(np.isnan(list(self.directed_totals.values())).any(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,4 +193,5 @@ def positive(name: str, values: np.ndarray, years: range, notices: list[str]) ->
 
 def observed(values: Float[np.ndarray, "channel year"]) -> Observations:
     """Observations from positive values, with NaN where there is none."""
-    return Observations(np.log(np.nan_to_num(values, nan=1.0)), np.isfinite(values))
+    logs = np.log(np.nan_to_num(values, nan=1.0))
+    return Observations(as_field(logs), as_field(np.isfinite(values)))

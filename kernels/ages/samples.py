@@ -74,7 +74,8 @@ class AbstractSampling(eqx.Module):
         return logs, jnp.maximum(shares, LEAST_SHARE)
 
     def total_variance(self, p: Values) -> Totals:
-        return self.variance + jnp.append(jnp.zeros(self.n_catches), p["index_sd"] ** 2)[:, None]
+        estimated = jnp.append(jnp.zeros(self.n_catches), p["index_sd"] ** 2)
+        return jnp.add(self.variance, estimated[:, None])
 
     def moments(self, p: Values, totals: Totals, shares: Shares) -> tuple[Array, Array]:
         """By channel. The sd of a count's logarithm is only a first-order one."""

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from ...kernels.ages.indices import MEASURES, TOTALS, AgeIndices, WeightRecipe
+from ...kernels.arrays import as_field
 from ...kernels.parameters import Entry, Free
 from .. import entries as kinds
 from ..entries import Entries, Setting
@@ -244,15 +245,15 @@ def age_indices(channels: Sequence[IndexChannel], stock: Stock, recipe: bool = F
     summed_weight = by_age([c.weight for c in summed])
     made_of = WeightRecipe(
         measures=tuple(c.measures for c in channels),
-        timing=np.array([c.when for c in channels]),
-        covered=np.asarray(summed_weight.any(2)),
+        timing=as_field(np.array([c.when for c in channels])),
+        covered=as_field(np.asarray(summed_weight.any(2))),
     )
     return AgeIndices(
         single_ages=tuple(age for _, age in single),
-        single_log_weight=by_row([np.log(c.weight[age]) for c, age in single]),
-        single_timing=by_row([c.timing[age] for c, age in single]),
-        summed_weight=summed_weight,
-        summed_timing=by_age([c.timing for c in summed]) if uses_f else None,
-        vulnerable=vulnerable if vulnerable.any() else None,
+        single_log_weight=as_field(by_row([np.log(c.weight[age]) for c, age in single])),
+        single_timing=as_field(by_row([c.timing[age] for c, age in single])),
+        summed_weight=as_field(summed_weight),
+        summed_timing=as_field(by_age([c.timing for c in summed])) if uses_f else None,
+        vulnerable=as_field(vulnerable) if vulnerable.any() else None,
         recipe=made_of if recipe else None,
     )

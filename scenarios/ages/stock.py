@@ -8,6 +8,7 @@ from jaxtyping import Bool, Float
 
 from ...kernels.advice.removals import Landings
 from ...kernels.ages.biology import Biology
+from ...kernels.arrays import as_field
 from ..assessment import Quantity, StateLabel
 from ..observation_set import Channel, KnownTables, ReportedCatch
 from ..schema.fields import File
@@ -80,14 +81,16 @@ class Stock:
         low, high = self.fbar_ages
         in_fbar = np.array([low <= age <= high for age in self.ages])
         return Biology(
-            natural_mortality=self.natural_mortality,
-            weight=self.weight,
-            catch_weight=self.catch_weight,
-            maturity=self.maturity,
-            m_before_spawning=self.m_before_spawning,
-            f_before_spawning=self.f_before_spawning if self.f_before_spawning.any() else None,
-            spawning_weight=self.spawning_weight,
-            fbar_share=in_fbar / (high - low + 1),
+            natural_mortality=as_field(self.natural_mortality),
+            weight=as_field(self.weight),
+            catch_weight=as_field(self.catch_weight),
+            maturity=as_field(self.maturity),
+            m_before_spawning=as_field(self.m_before_spawning),
+            f_before_spawning=as_field(self.f_before_spawning)
+            if self.f_before_spawning.any()
+            else None,
+            spawning_weight=as_field(self.spawning_weight),
+            fbar_share=as_field(in_fbar / (high - low + 1)),
         )
 
     @property

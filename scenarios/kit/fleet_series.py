@@ -8,6 +8,7 @@ from jaxtyping import Bool, Float
 
 from ...kernels.advice.removals import Landings
 from ...kernels.ages.samples import CATCH_OFFSET, TIE
+from ...kernels.arrays import as_field
 from ...kernels.model import COUNT_OFFSET, Observations
 from ..ages.cohorts import back_calculate, filled
 from ..ages.stock import AtAge
@@ -159,7 +160,7 @@ class SeriesRows:
             if series.path[-1] == "discards" and i < n_catches:
                 self.counted[position] = catches.possible[i] > 0
         self.seen: Cells = np.array(seen)
-        self.observations = Observations(np.where(seen, values, 0.0), self.seen)
+        self.observations = Observations(as_field(np.where(seen, values, 0.0)), as_field(self.seen))
 
     def cells(self, *series: int) -> Cells:
         """A mask of the rows of these series."""

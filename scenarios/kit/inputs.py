@@ -4,7 +4,7 @@ import abc
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -31,7 +31,7 @@ T = TypeVar("T", str, bool, int)
 StartingStates = Float[np.ndarray, "state year"]
 
 _OF_INDICES = ("q", "power", "index_sd")
-_KINDS = {"parameter": Parameter, "parameters": Parameters, "file": Location}
+_KINDS: dict[str, Any] = {"parameter": Parameter, "parameters": Parameters, "file": Location}
 
 
 @cache

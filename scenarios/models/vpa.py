@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from ...kernels.ages.errors import SEED
+from ...kernels.arrays import as_field
 from ...kernels.models.vpa import VPA
 from ...kernels.parameters import Free
 from ...kernels.population.recruitment import CURVES
@@ -71,17 +72,17 @@ def build_vpa(scenario: Scenario[VpaSettings], library: Library, length: int = 0
         observations=values,
         indices=age_indices(channels, stock),
         biology=stock.biology,
-        catch=stock.padded(catch),
-        typical_catch=stock.padded(typical),
+        catch=as_field(stock.padded(catch)),
+        typical_catch=as_field(stock.padded(typical)),
         years_after_catch=late,
         plus_group=vpa.plus_group,
         recruit_age=recruit_age,
         has_curve=vpa.recruitment != "none",
         tunes_oldest=bool(doubted.size),
-        terminal=np.int32(n_caught - 1),
-        closed_years=None if fished.all() else np.int32(0),
-        curve=np.int32(CURVES.index(vpa.recruitment) if vpa.recruitment in CURVES else 0),
-        smoothing=np.float64(vpa.recruitment_smoothing or 1.0),
+        terminal=as_field(np.int32(n_caught - 1)),
+        closed_years=None if fished.all() else as_field(np.int32(0)),
+        curve=as_field(np.int32(CURVES.index(vpa.recruitment) if vpa.recruitment in CURVES else 0)),
+        smoothing=as_field(np.float64(vpa.recruitment_smoothing or 1.0)),
     )
     model = model.observing(np.asarray(model.observations.seen), len(stock.years))
 

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from jaxtyping import Float
 
+from ...kernels.arrays import as_field
 from ...kernels.dynamics import Window
 from ..assessment import Assessment
 from ..schema.advice import Projection
@@ -44,11 +45,11 @@ def _window(
     cut: int = 0,
 ) -> Window:
     return Window(
-        biology=shares(assessment, biology, cut),
-        selectivity=shares(assessment, selectivity, cut),
-        recruitment=shares(assessment, recruitment, cut),
-        use_curve=np.bool_(use_curve),
-        last=np.int32(len(assessment.years) - 1 - cut),
+        biology=as_field(shares(assessment, biology, cut)),
+        selectivity=as_field(shares(assessment, selectivity, cut)),
+        recruitment=as_field(shares(assessment, recruitment, cut)),
+        use_curve=as_field(np.bool_(use_curve)),
+        last=as_field(np.int32(len(assessment.years) - 1 - cut)),
     )
 
 

@@ -81,4 +81,4 @@ class Sampling(AbstractSampling):
         sampled = data.seen[n:].reshape(self.counted.shape).any(1)
         ways = gammaln(jnp.floor(self.counts(data) + 0.5 + TIE) + 1).sum(1)
         ways -= gammaln(jnp.floor(self.sample_size) + 1)
-        return self.weight @ lognormal.sum(1) + jnp.where(sampled, ways, 0).sum()
+        return jnp.matmul(self.weight, lognormal.sum(1)) + jnp.where(sampled, ways, 0).sum()

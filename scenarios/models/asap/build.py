@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import gammaln
 
+from ....kernels.arrays import as_field
 from ....kernels.models.asap import ASAP
 from ....kernels.models.asap.advice import AsapFishery
 from ....kernels.models.asap.population import Population
@@ -48,24 +49,24 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
 
     population = Population(
         biology=dataclasses.replace(stock.biology, catch_weight=catches.mean_weight),
-        ages=np.array(stock.ages, float),
-        form=blocks.forms,
-        in_block=in_block,
-        landed=catches.landed,
-        discarded=catches.discarded if catches.discarding else None,
-        scale_is_r0=np.bool_(table.ssb0 is None),
-        last=np.int32(len(stock.years) - 1),
+        ages=as_field(np.array(stock.ages, float)),
+        form=as_field(blocks.forms),
+        in_block=as_field(in_block),
+        landed=as_field(catches.landed),
+        discarded=as_field(catches.discarded) if catches.discarding else None,
+        scale_is_r0=as_field(np.bool_(table.ssb0 is None)),
+        last=as_field(np.int32(len(stock.years) - 1)),
         constant_recruits=table.steepness == 1,
         recruit_age=recruit_age,
     )
     fishery = AsapFishery(
         table.fbar_weighting,
-        directed=catches.directed,
-        ssb_weight=inputs.ssb_weight,
-        landed_weight=catches.landed_weight,
-        discard_weight=catches.discard_weight,
-        covered=np.array([series.covered for series in catches.landings], float),
-        yield_weight=_yield_weight(scenario, inputs),
+        directed=as_field(catches.directed),
+        ssb_weight=as_field(inputs.ssb_weight),
+        landed_weight=as_field(catches.landed_weight),
+        discard_weight=as_field(catches.discard_weight),
+        covered=as_field(np.array([series.covered for series in catches.landings], float)),
+        yield_weight=as_field(_yield_weight(scenario, inputs)),
     )
     sampling = Sampling(
         discarding=catches.discarding,
@@ -79,8 +80,9 @@ def build_asap(scenario: AsapScenario, library: Library, length: int = 0) -> Ass
         sampling=sampling,
         penalties=penalties,
         fishery=fishery,
-        yearly_constant=parameters.yearly_constant
-        + _idle_constant(rows, table.likelihood_constants),
+        yearly_constant=as_field(
+            parameters.yearly_constant + _idle_constant(rows, table.likelihood_constants)
+        ),
         has_constants=table.likelihood_constants,
     )
     assessment = Assessment(
@@ -212,7 +214,7 @@ def _unknown_f(inputs: FleetInputs, fleet_cells: list[Cells]) -> list[str]:
     notices = []
     for row, (name, cells) in enumerate(zip(inputs.fleets, fleet_cells, strict=True)):
         unfitted = inputs.rows.unfitted(row, cells)[: len(years)]
-        blank = ~(cells & inputs.rows.seen).any(0)[: len(years)] & ~unfitted
+        blank = ~(cells & inputs.rows.seen)[:, : len(years)].any(0) & ~unfitted
         if blank.any():
             notices.append(
                 f"{name}: it has no data for {listing(years[blank].tolist())}, so its F is carried "

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from jaxtyping import Array
 
-from ....kernels.arrays import AnyArray
+from ....kernels.arrays import as_field
 from ....kernels.model import LOG_ROOT_TWO_PI
 from ....kernels.models.asap.penalties import (
     CAP_WEIGHT,
@@ -48,7 +49,7 @@ class AsapParameters:
         self.guesses = Guesses(scenario)
         self.entries: dict[str, Any] = {}
         self.yearly_constant = np.zeros(inputs.stock.length)
-        self._steps: dict[str, AnyArray] = {}
+        self._steps: dict[str, Array] = {}
 
     def add_fleets(self, fleet_cells: list[Cells]) -> None:
         """F steps in the years in which a fleet has data; with a penalty, in all that have any.
@@ -158,11 +159,11 @@ class AsapParameters:
         return Penalties(
             pulls,
             self._steps,
-            weight / variance,
-            np.float64(weight * guesses.has_constants),
+            as_field(weight / variance),
+            as_field(np.float64(weight * guesses.has_constants)),
             first,
-            equilibrium,
-            np.float64(table.highest_f),
+            as_field(equilibrium),
+            as_field(np.float64(table.highest_f)),
             cap_weight=SAMPLED_CAP_WEIGHT if self._scenario.sampled else CAP_WEIGHT,
             curve_priors=priors,
         )
@@ -189,7 +190,7 @@ class AsapParameters:
         self.guesses.count(weight, variance)
         at_equilibrium = bool(weight) and table.centre == "equilibrium"
         self.guesses.constant += 0 if at_equilibrium else weight * np.log(guess).sum()
-        pull = Pull(np.full(len(ages), weight / variance), np.log(guess))
+        pull = Pull(as_field(np.full(len(ages), weight / variance)), as_field(np.log(guess)))
         return pull, np.float64(weight) if at_equilibrium else None
 
     def _walk(
@@ -208,7 +209,7 @@ class AsapParameters:
 
     def _add_steps(self, name: str, rows: list[tuple[list[Entry], np.ndarray]]) -> None:
         self.entries[name] = [entries for entries, _ in rows]
-        self._steps[name] = np.array([precision for _, precision in rows])
+        self._steps[name] = as_field(np.array([precision for _, precision in rows]))
 
     def _from(self, t: int) -> np.ndarray:
         return np.broadcast_to(self._years >= t, self._rows.seen.shape)
@@ -241,4 +242,4 @@ def _centred(
         "beta": Free("recruitment_beta", beta),
     }
     uniform = np.float64(-math.log(2 * LONGEST_STEP))
-    return changed, CurvePriors(stack_priors([steepness.prior, scale.prior], 2), uniform)
+    return changed, CurvePriors(stack_priors([steepness.prior, scale.prior], 2), as_field(uniform))

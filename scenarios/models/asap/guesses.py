@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ....kernels.arrays import as_field
 from ....kernels.model import LOG_ROOT_TWO_PI
 from ....kernels.models.asap.penalties import Pull
 from ....kernels.parameters import Entry, Free
@@ -83,5 +84,5 @@ class Guesses:
                 if isinstance(entry, Free) and entry.name in self._pulls:
                     precision[place], log_guess[place] = self._pulls[entry.name]
             if precision.any():
-                pulls[name] = Pull(precision, log_guess)
+                pulls[name] = Pull(as_field(precision), as_field(log_guess))
         return pulls

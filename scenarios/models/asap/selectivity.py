@@ -65,7 +65,7 @@ class Blocks:
         return in_block, _indicators(index_blocks, self.names), _indicators(index_fleets, fleets)
 
     def _fleet_of_index(self, name: str, table: AsapIndex) -> str | None:
-        fleets = self._inputs.fleets
+        fleets = list(self._inputs.fleets)
         path = ("indices", name, "fleet")
         if table.fleet is None and table.measures == "vulnerable_biomass":
             if len(fleets) > 1:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from jaxtyping import Bool, Float
 
+from ....kernels.arrays import as_field
 from ....kernels.models.production import Production
 from ....kernels.parameters import Entry, Free
 from ...assessment import Assessment, ObjectiveTerms, Quantity
@@ -75,18 +76,18 @@ def _model(
     return Production(
         observations=inputs.observations,
         years_after_catch=np.int32(_years_after_catch(inputs)),
-        catch=inputs.catch,
-        catch_missing=missing if missing.any() else None,
-        is_fox=np.bool_(scenario.settings.production.curve == "fox"),
-        timing=timing if timing.any() else None,
-        own_variance=inputs.known_variance,
-        averaged=np.array(
-            [~np.isin(calendar, index.mean_cv_without) for index in indices.values()]
+        catch=as_field(inputs.catch),
+        catch_missing=as_field(missing) if missing.any() else None,
+        is_fox=as_field(np.bool_(scenario.settings.production.curve == "fox")),
+        timing=as_field(timing) if timing.any() else None,
+        own_variance=as_field(inputs.known_variance),
+        averaged=as_field(
+            np.array([~np.isin(calendar, index.mean_cv_without) for index in indices.values()])
         ),
-        tie=np.array(tie),
-        known_variance=inputs.known_variance if inputs.known_variance.any() else None,
-        walks=np.array([[name == walker for walker in walks] for name in indices], float),
-        walking=np.array(walking, bool).reshape(len(walks), len(calendar)),
+        tie=as_field(np.array(tie)),
+        known_variance=as_field(inputs.known_variance) if inputs.known_variance.any() else None,
+        walks=as_field(np.array([[name == walker for walker in walks] for name in indices], float)),
+        walking=as_field(np.array(walking, bool).reshape(len(walks), len(calendar))),
     )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from ....kernels.arrays import as_field
 from ....kernels.models.production import Production
 from ....kernels.models.production.catches import CatchError
 from ....kernels.models.production.penalties import STATUSES, SoftBounds, StatusPriors
@@ -37,7 +38,7 @@ def with_jabba_options(
     model = replace(model, first_year_error=table.first_year_error)
     if table.catch_sd:
         sd = _catch_sd(scenario, library, catch, years)
-        model = replace(model, catch_error=CatchError(sd, table.under_reported))
+        model = replace(model, catch_error=CatchError(as_field(sd), table.under_reported))
     if table.under_reported and (scenario.settings.projection or scenario.settings.advice):
         notices.append(
             "Catches are under-reported, and projected ones are all that is removed. A reported "
@@ -71,11 +72,13 @@ def _soft_bounds(scenario: ProductionScenario, index_sds: list[Entry]) -> SoftBo
         else:
             counted.append(False)
     return SoftBounds(
-        np.array(bounds.depletion, float),
-        None if bounds.carrying_capacity is None else np.array(bounds.carrying_capacity, float),
-        np.array(bounds.process_sd, float),
-        np.array(bounds.index_sd, float),
-        np.array(counted),
+        as_field(np.array(bounds.depletion, float)),
+        None
+        if bounds.carrying_capacity is None
+        else as_field(np.array(bounds.carrying_capacity, float)),
+        as_field(np.array(bounds.process_sd, float)),
+        as_field(np.array(bounds.index_sd, float)),
+        as_field(np.array(counted)),
     )
 
 
@@ -159,7 +162,7 @@ def _status_priors(
         is_given[cell] = True
         log_median[cell] = math.log(prior.median)
         log_sd[cell] = prior.log_sd
-    return StatusPriors(is_given, log_median, log_sd)
+    return StatusPriors(as_field(is_given), as_field(log_median), as_field(log_sd))
 
 
 def _hockey_stick_notices(scenario: ProductionScenario, parameters: dict[str, Any]) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from ....kernels.arrays import as_field
 from ....kernels.models.two_age import TwoAge
 from ....kernels.parameters import Entry, Free
 from ...ages.closures import carried_on, closed_ages, closure_notices, without_fishing
@@ -53,17 +54,21 @@ def build_two_age(scenario: TwoAgeScenario, library: Library, length: int = 0) -
     index_weight = np.stack([_index_weight(scenario, stock, name) for name in indices], 1)
     model = TwoAge(
         observations=observed(np.vstack([catch, values])),
-        first_f=np.array([np.log(prior.median), 1 / prior.log_sd] if prior else [0.0, 0.0]),
-        fished=~closed if closed.any() else None,
-        weight=stock.weight,
-        catch_weight=stock.catch_weight,
-        spawning_weight=stock.spawning_weight,
+        first_f=as_field(
+            np.array([np.log(prior.median), 1 / prior.log_sd] if prior else [0.0, 0.0])
+        ),
+        fished=as_field(~closed) if closed.any() else None,
+        weight=as_field(stock.weight),
+        catch_weight=as_field(stock.catch_weight),
+        spawning_weight=as_field(stock.spawning_weight),
         mean_spawning_weight=stock.spawning_weight[:, : len(stock.years)].mean(1),
-        spawning_varies=np.bool_(table.age0_spawning == "random"),
-        index_weight=index_weight,
-        timing=selective / 4,
-        selective=selective,
-        sd_multiplier=np.array([_sd_multiplier(scenario, stock, name) for name in indices]),
+        spawning_varies=as_field(np.bool_(table.age0_spawning == "random")),
+        index_weight=as_field(index_weight),
+        timing=as_field(selective / 4),
+        selective=as_field(selective),
+        sd_multiplier=as_field(
+            np.array([_sd_multiplier(scenario, stock, name) for name in indices])
+        ),
     )
     seen_share = np.where(selective, 0.5 * np.exp(-m[:, None] / 4), 1.0)[..., None]
     log_x = np.log((seen_share * index_weight * np.exp(states[:2, None])).sum(0))
@@ -117,7 +122,11 @@ def _closed_years(scenario: TwoAgeScenario, stock: Stock, notices: list[str]) ->
 
 
 def _by_age(
-    scenario: TwoAgeScenario, stock: Stock, entries: Entries, free: Free, weak: PriorSetting | None
+    scenario: TwoAgeScenario,
+    stock: Stock,
+    entries: Entries,
+    free: Free,
+    weak: PriorSetting | None,
 ) -> list[Entry]:
     """One parameter for both ages, or one each if the setting is a list."""
     setting = Setting.of(scenario.settings.two_age, ["two_age"], free.name)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import blank, changed, column, copied, member_of, run_study, starting_point, value
-from plugins import WARM_YEARS, edited, written
+from plugins import ADVICE, DELAY, WARM_YEARS, delay_study, edited, written
 from scipy import stats
 
 from shoal.ensemble import InputError, Study, check_model
@@ -121,7 +121,7 @@ def test_each_series_has_its_kind_precision_and_last_year(plugins):
     np.testing.assert_allclose([one.precision[0] for one in series], [0.05, 0.15, 100, 100])
 
 
-def test_the_density_is_lognormal_and_multinomial_for_two_fleets(plugins):
+def test_the_density_is_lognormal_and_multinomial_for_two_fleets(plugins, float64):
     heavy = FLEET | {"catch_weight_at_age": (2 * WEIGHT).tolist()}
     study = warm_years(plugins, *ANY_FLEETS, fleets={"line": heavy})
     problem, theta, _ = starting_point(study)
@@ -148,7 +148,7 @@ def test_the_density_is_lognormal_and_multinomial_for_two_fleets(plugins):
         np.testing.assert_allclose(density[3 + 5 * i : 8 + 5 * i].sum(0), expected, rtol=1e-7)
 
 
-def test_a_covariate_is_hashed_peeled_and_carried_on(plugins):
+def test_a_covariate_is_hashed_peeled_and_carried_on(plugins, float64):
     study = warm_years(plugins)
     prepared = prepare(study)
     (base,) = prepared.assessments
@@ -166,7 +166,7 @@ def test_a_covariate_is_hashed_peeled_and_carried_on(plugins):
     def objectives():
         member = member_of(changed(study, warm_years={"effect": 0.5}))
         theta = member.assessment.starts(len(member.estimated))[0]
-        return [objective(peel(member, cut).problem, theta) for cut in (0, 2)]
+        return [float(objective(peel(member, cut).problem, theta)) for cut in (0, 2)]
 
     whole, peeled = objectives()
     blank(plugins / "temperature.csv", [2019, 2020], fill=3.0)
@@ -209,7 +209,7 @@ def test_keys_that_the_model_cannot_honour_are_refused(plugins, patch, words):
         prepare(warm_years(plugins, **patch))
 
 
-def test_a_year_without_a_catch_has_no_fishing(plugins):
+def test_a_year_without_a_catch_has_no_fishing(plugins, float64):
     study = warm_years(plugins)
     blank(plugins / "catch.csv", [2010], fill=0.0)
     problem, theta, _ = starting_point(study)
@@ -274,13 +274,11 @@ def test_the_plugin_fits_advises_and_runs_in_the_loop(plugins):
     assert se < 0.06 and abs(effect - EFFECT) < 3 * se
     found = column(results.series, **base, quantity="ssb")
     assert np.abs(np.log(found / ssb)).mean() < 0.1
-    print(effect, se, np.abs(np.log(found / ssb)).mean())
-    for name in sorted(results._tables if hasattr(results, "_tables") else dir(results)):
-        print(name, end=" ")
-    for name in ("projections", "performance", "decisions", "trajectories"):
-        if hasattr(results, name):
-            print(name, getattr(results, name).head(70).to_string())
-    print(results.notices)
+    assert np.isfinite(column(results.projections, scenario="base", quantity="ssb")).all()
+    paths = results.evaluation_paths.query("procedure == 'refit'").dropna(subset="perceived_stock")
+    assert paths["status"].tolist() == ["decided"] * 16
+    assert paths["stock_error"].abs().mean() < 0.15
+    assert paths.query("year == 2025")["advice"].std() > 1  # each replicate has its own new data
 
 
 @pytest.mark.slow
@@ -320,3 +318,21 @@ def test_a_row_of_catch_that_is_not_declared_is_named(plugins):
     more = "jax.tree.map(lambda x: np.vstack([x[:1], x]), inputs.observations)"
     with pytest.raises(InputError, match='catch="observed"'):
         prepare(edited(plugins, OBSERVED_CATCH[1], ("inputs.observations", more)))
+
+
+def test_an_observed_catch_needs_observe_year_in_a_loop(plugins):
+    rule = {"kind": "ices", "f": 0.3, "trigger": 100}
+    loop = {
+        "evaluation": {"first_tac": 20},
+        "procedures": {"a": {"estimator": "full", "rule": rule}},
+    }
+    written(plugins / "delay_difference.py", DELAY, OBSERVED_CATCH[1])
+    register_model(
+        written(
+            plugins / "delay_advice.py",
+            ADVICE,
+            ("(with_advice)\n", '(with_advice, catch="observed")\n'),
+        )
+    )
+    with pytest.raises(InputError, match="Define its `observe_year`"):
+        prepare(delay_study("delay_advice", **loop))

@@ -190,7 +190,9 @@ def _check_data(reader: Monitored, truth: Assessment, origin: Origin, place: lis
     rule = reader.procedure.rule
     kind = reader.procedure.estimator.kind
     reads_data = kind in ("full", "empirical")
-    if reads_data and not truth.model.can_observe_year:
+    # The default `observe_year` sets only the stock, so a fitted catch would not follow the TAC.
+    follows_tac = defines(truth.model, AbstractModel.observe_year) or not truth.is_catch.any()
+    if reads_data and not (truth.model.can_observe_year and follows_tac):
         raise origin.error(
             [*place, "estimator"],
             f"the model of `{truth.name}` cannot give new data in the loop. Define its "

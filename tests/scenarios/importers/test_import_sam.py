@@ -557,5 +557,5 @@ def test_a_damaged_configuration_is_imported_or_refused_cleanly(fuzzed, random):
 def test_north_sea_cod_gives_the_likelihood_of_the_package(shared, tmp_path):
     import_assessment(shared / "data/north_sea_cod", tmp_path / "cod.toml")
     (fit,) = run(tmp_path / "cod.toml").fits.itertuples()
-    assert (fit.status.label, fit.n_parameters) == ("converged", 34)
+    assert (fit.status, fit.n_parameters) == ("converged", 34)
     assert fit.objective == pytest.approx(145.5167, abs=1e-4)

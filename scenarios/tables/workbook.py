@@ -96,7 +96,7 @@ def _read(source: Source, data: bytes) -> Grid:
     ):
         title = _choose_sheet(source, cast("list[ReadOnlyWorksheet]", formulas.worksheets))
         grid = Grid(f'{source.path}, sheet "{title}"', is_workbook=True)
-        is_stale = _read_markup(data, formulas[title], grid)
+        is_stale = _read_markup(data, title, grid)
         calculated: list[Cell] = []
         stored_rows = _Walk(source).rows(results[title])
         written_rows = _Walk(source).rows(formulas[title])
@@ -130,7 +130,7 @@ def _doubt_zeros(grid: Grid, calculated: list[Cell], is_stale: bool) -> None:
         grid.notify(zeros[0], f"every formula here gives 0. {remedy}")
 
 
-def _read_markup(data: bytes, sheet: "ReadOnlyWorksheet", grid: Grid) -> bool:
+def _read_markup(data: bytes, title: str, grid: Grid) -> bool:
     """Note the merged cells, and say whether the workbook is still to be calculated.
 
     openpyxl shows neither when it streams a sheet.
@@ -138,7 +138,7 @@ def _read_markup(data: bytes, sheet: "ReadOnlyWorksheet", grid: Grid) -> bool:
     from openpyxl.utils import range_boundaries
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        markup = archive.read(sheet._worksheet_path)  # pyright: ignore[reportAttributeAccessIssue]
+        markup = archive.read(_sheet_path(data, title))
         for cells in _MERGED.findall(markup):
             # The pattern has both corners, so no bound is None.
             bounds = cast(tuple[int, int, int, int], range_boundaries(cells.decode()))
@@ -146,6 +146,19 @@ def _read_markup(data: bytes, sheet: "ReadOnlyWorksheet", grid: Grid) -> bool:
             grid.merged[top, left] = bottom, right
         books = [name for name in archive.namelist() if name.endswith("workbook.xml")]
         return any(_TO_CALCULATE.search(archive.read(name)) for name in books)
+
+
+def _sheet_path(data: bytes, title: str) -> str:
+    """Where the sheet lies in the archive."""
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(io.BytesIO(data), read_only=True, keep_links=False)
+    with reader.archive:
+        reader.read_manifest()
+        reader.read_workbook()
+        return next(
+            link.target for sheet, link in reader.parser.find_sheets() if sheet.name == title
+        )
 
 
 def _cell(result: "ReadOnlyCell", row: int, column: int) -> Cell:

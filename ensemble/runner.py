@@ -119,7 +119,7 @@ def fit_and_pool(
     from .results.tables import result_tables
 
     with _timed(timings, "advice_and_diagnostics"):
-        scenarios = fitter.in_parallel([partial(appraise, one, fitter) for one in fits])
+        scenarios = fitter.in_parallel([partial(appraise, fitted, fitter) for fitted in fits])
     with _timed(timings, "ensemble"):
         weighting = Weighting(engine.prepared, scenarios)
         ensemble = weighted_ensemble(scenarios, weighting, reporting)
@@ -138,22 +138,23 @@ def fit_and_pool(
         warned = evaluated.notices
     with _timed(timings, "tables"):
         tables = result_tables(scenarios, ensemble, others)
-        distributions = {one.name: one.distributions for one in scenarios} | {
+        distributions = {scenario.name: scenario.distributions for scenario in scenarios} | {
             ENSEMBLE: ensemble.distributions
         }
         draws = as_dataset(distributions, ensemble.source, reporting.n_draws)
-    if imported := engine.prepared.imported:
+    imported = engine.prepared.imported
+    if imported:
         from .appraisal.imported import comparison
 
-        notices = [comparison(imported, [one.base for one in fits]), *notices]
+        notices = [comparison(imported, [fitted.base for fitted in fits]), *notices]
     notices = [
         *notices,
-        *(n for one in fits for n in one.notices),
+        *(notice for fitted in fits for notice in fitted.notices),
         *weighting.notices(),
         *ensemble.notices,
         *warned,
     ]
-    found = {
+    outcome = {
         "notices": list(dict.fromkeys(notices)),
         "weighting": weighting.label,
         "weightings": {
@@ -162,7 +163,7 @@ def fit_and_pool(
         },
         "timings": timings,
     }
-    return Results(manifest_of(engine, scenarios) | found | described, tables, draws)
+    return Results(manifest_of(engine, scenarios) | outcome | described, tables, draws)
 
 
 def _import_later_steps(report: bool) -> None:

@@ -135,11 +135,11 @@ class SeriesIndices:
         cv = index.known_cv
         if not isinstance(cv, str | File):
             return np.full(length, cv or 0.0)
-        own = self.series(name, "series", index.series or name)
-        if _uses_cv_column(index, own):
-            series = cv_column(own)
+        values = self.series(name, "series", index.series or name)
+        if _uses_cv_column(index, values):
+            series = cv_column(values)
         elif isinstance(cv, File) or self._is_file(cv):
-            series = read_cv_file(self.scenario, self.library, name, own.name, cv)
+            series = read_cv_file(self.scenario, self.library, name, values.name, cv)
             if notices is not None:
                 notices.extend(series.notices)
         else:

@@ -41,7 +41,7 @@ def evaluate(
     assert table
     if not any(weights.values()):
         return Evaluated(notices=["No procedure was evaluated, since no scenario has any weight."])
-    stocks = {one.name: FittedScenario(one, engine, table) for one in fits}
+    stocks = {scenario.name: FittedScenario(scenario, engine, table) for scenario in fits}
     simulator = Simulator(engine, table, stocks)
     reference = Truths(weights, Robustness())
     used = [stocks[name] for name in simulator.shares(reference)]
@@ -77,11 +77,13 @@ def evaluate(
         "first_year": first + table.management_lag,
         "periods": table.every_period,
         "replicates": table.replicates,
-        "measures": sorted({one.measures for one in used}),
+        "measures": sorted({truth.measures for truth in used}),
         "b_lim": sorted(
-            {one.assessment.scenario.settings.reference_points.b_lim or 0 for one in used}
+            {truth.assessment.scenario.settings.reference_points.b_lim or 0 for truth in used}
         ),
-        "procedures": {name: one.model_dump(exclude_none=True) for name, one in procedures.items()},
+        "procedures": {
+            name: procedure.model_dump(exclude_none=True) for name, procedure in procedures.items()
+        },
     }
     return evaluated
 
@@ -106,9 +108,11 @@ def _with_baselines(procedures: dict[str, Procedure]) -> dict[str, Procedure]:
     """No fishing, and perfect knowledge under the first rule on the stock, or else at Fmsy."""
     perfect = Estimator(kind="perfect")
     added = {NO_FISHING: Procedure(estimator=perfect, rule=HarvestRule(kind="constant", catch=0))}
-    if all(one.estimator.kind != "perfect" for one in procedures.values()):
+    if all(procedure.estimator.kind != "perfect" for procedure in procedures.values()):
         at_msy = Procedure(estimator=perfect, rule=HarvestRule(kind="constant", f=1, relative=True))
-        twin = next((one for one in procedures.values() if one.rule.reads_stock), at_msy)
+        twin = next(
+            (procedure for procedure in procedures.values() if procedure.rule.reads_stock), at_msy
+        )
         added[PERFECT] = twin.model_copy(update={"estimator": perfect})
     return added | procedures
 
@@ -131,8 +135,10 @@ def _report(
         whole = tables.performance(paths)
         parts = {"ensemble": (whole, tables.table.replicates)}
         for scenario in scenarios if len(scenarios) > 1 else ():
-            own = {key: values[paths["scenario"] == scenario] for key, values in paths.items()}
-            parts[scenario] = tables.performance(own), len(own["stock"])
+            its_paths = {
+                key: values[paths["scenario"] == scenario] for key, values in paths.items()
+            }
+            parts[scenario] = tables.performance(its_paths), len(its_paths["stock"])
         for scenario, (performance, count) in parts.items():
             place = keys | {"scenario": scenario, "replicates": count}
             evaluated.rows["evaluation_sets"] += [
@@ -159,14 +165,15 @@ def _report(
 def _notices(
     procedures: Mapping[str, Procedure], simulator: Simulator, truths: Sequence[FittedScenario]
 ) -> Iterator[str]:
-    if len({one.measures for one in truths}) > 1:
-        listed = "; ".join(sorted({" and ".join(one.measures) for one in truths}))
+    if len({truth.measures for truth in truths}) > 1:
+        listed = "; ".join(sorted({" and ".join(truth.measures) for truth in truths}))
         yield (
             f"The operating models measure the stock and F differently ({listed}). A perfect or "
             "shortcut estimator applies its rule's numbers to each one's own."
         )
-    for truth in (one for one in truths if len(one.joint.theta) == 1):
-        yield f"{truth.fits.name} has no draws, so its replicates all start from its estimate."
+    for truth in truths:
+        if len(truth.joint.theta) == 1:
+            yield f"{truth.fits.name} has no draws, so its replicates all start from its estimate."
     for name, procedure in procedures.items():
         refitted = simulator.refitted(procedure)
         if procedure.estimator.kind == "shortcut":

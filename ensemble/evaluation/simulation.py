@@ -27,7 +27,8 @@ from .procedures import decisions, management, management_lag
 Paths = dict[str, np.ndarray]
 """By name. Each has a row for each replicate, and most have a column for each step."""
 
-_REFITTED, _PLAIN = 32, 256  # replicates in a block, with and without a model to refit
+_REFITTED = 32  # replicates in a block, with a model to refit
+_PLAIN = 256  # and without one
 _BLOCKS_FOR_A_CARD = 64
 
 

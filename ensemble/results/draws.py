@@ -25,30 +25,42 @@ def as_dataset(
     """
     named: dict[str, dict[int, Distribution]] = {}
     scenarios = {name: distributions for name, distributions in scenarios.items() if distributions}
-    series = {key[1] for one in scenarios.values() for key in one if key[0] == "series"}
+    series = {
+        key[1]
+        for distributions in scenarios.values()
+        for key in distributions
+        if key[0] == "series"
+    }
     for column, distributions in enumerate(scenarios.values()):
         for key, distribution in distributions.items():
             if key[0] in _KINDS:
                 # A plug-in's parameter may have the name of its own or another model's series.
                 name = f"{key[0]}.{key[1]}" if key[0] != "series" and key[1] in series else key[1]
                 named.setdefault(name.replace("/", "|"), {}).setdefault(column, distribution)
-    spans = [v.years for own in named.values() for v in own.values() if v.first_year is not None]
+    spans = [
+        v.years
+        for by_column in named.values()
+        for v in by_column.values()
+        if v.first_year is not None
+    ]
     if not spans:
         return xr.Dataset()
     years = range(min(span.start for span in spans), max(span.stop for span in spans))
 
-    axes, shape, arrays = ("chain", "draw", "scenario", "year"), (CHAINS, count // CHAINS), {}
-    for name, own in named.items():
-        first = next(iter(own.values())).draws
+    axes = ("chain", "draw", "scenario", "year")
+    shape = (CHAINS, count // CHAINS)
+    arrays = {}
+    for name, by_column in named.items():
+        first = next(iter(by_column.values())).draws
         size = (count, len(scenarios), len(years))[: first.ndim + 1]
         values = np.full(size, np.nan, first.dtype)
-        for column, one in own.items():
-            at = (
-                ()
-                if one.first_year is None
-                else (slice(one.years.start - years.start, one.years.stop - years.start),)
-            )
-            values[:, column, *at] = one.draws
+        for column, distribution in by_column.items():
+            if distribution.first_year is None:
+                values[:, column] = distribution.draws
+            else:
+                start = distribution.years.start - years.start
+                stop = distribution.years.stop - years.start
+                values[:, column, start:stop] = distribution.draws
         if np.isfinite(values).any():
             values = values.reshape(*shape, *values.shape[1:])
             arrays[name] = (axes[: values.ndim], values)

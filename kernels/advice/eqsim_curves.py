@@ -51,7 +51,9 @@ class CurveFits(NamedTuple):
 
 def median_recruits(curves: Curves, ssb: Array) -> Array:
     """The curves are broadcast against `ssb`."""
-    kind, a, b = curves.kind, curves.a, curves.b
+    kind = curves.kind
+    a = curves.a
+    b = curves.b
     smooth = jnp.where(kind == RICKER, ricker(a, b, ssb), beverton_holt(a, b, ssb))
     return jnp.where(kind == SEGMENTED, segmented(a, b, ssb), smooth)
 

@@ -79,7 +79,8 @@ class AbstractSampling(eqx.Module):
 
     def moments(self, p: Values, totals: Totals, shares: Shares) -> tuple[Array, Array]:
         """By channel. The sd of a count's logarithm is only a first-order one."""
-        count, years = self.sample_size[:, None] * shares, totals.shape[1]
+        count = self.sample_size[:, None] * shares
+        years = totals.shape[1]
         sd = jnp.sqrt(count * jnp.maximum(1 - shares, 0)) / (count + COUNT_OFFSET)
         mean = jnp.concatenate([totals, jnp.log(count + COUNT_OFFSET).reshape(-1, years)])
         return mean, jnp.concatenate([self.total_sd(p), jnp.maximum(sd, 1e-9).reshape(-1, years)])

@@ -1,7 +1,7 @@
 """The full estimator: a model refitted at each decision, from the estimates of the one before."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
@@ -83,23 +83,25 @@ class Assessor(eqx.Module):
         return jax.vmap(either)(status == Status.CONVERGED.value, new, last), status
 
     def view(self, problem: Problem, estimate: Optimum, step: Array) -> PerceivedStock:
-        model, windows = problem.model, ago(self.windows, step)
-        p, states = problem.parameters(jnp.asarray(estimate.theta)), estimate.states
-        first: Any = model.dynamics(p, states, windows.first)
-        later, series = model.dynamics(p, states, windows.later), model.series(p, states)
-        assert later is not None
+        model = problem.model
+        windows = ago(self.windows, step)
+        p = problem.parameters(jnp.asarray(estimate.theta))
+        states = estimate.states
+        first = model.dynamics(p, states, windows.first)
+        later = model.dynamics(p, states, windows.later)
+        series = model.series(p, states)
+        assert first is not None and later is not None
         target = jnp.full(3, jnp.nan)
         if self.finds_targets:
-            reference: Any = model.dynamics(p, states, windows.reference)
+            reference = model.dynamics(p, states, windows.reference)
+            assert reference is not None
             points = reference.reference_points(jnp.asarray(self.proxy_spr))
             target = jnp.stack([points[name] for name in ("f_msy", "b_msy", "msy")])
             if "f_proxy" in points:
                 proxy = jnp.stack([points[name] for name in ("f_proxy", "b_proxy", "yield_proxy")])
                 target = jnp.where(self.uses_msy & jnp.isfinite(target).all(), target, proxy)
-        f, stock = (
-            series[first.f_name][windows.caught],
-            series[first.stock_name][windows.first.last],
-        )
+        f = series[first.f_name][windows.caught]
+        stock = series[first.stock_name][windows.first.last]
         return PerceivedStock(
             first, later, first.state, f, stock, jnp.ones(()), TargetPoints(*target)
         )

@@ -130,8 +130,8 @@ class TrueStock(eqx.Module):
         return cls(replicate, p, assessed, opening, later, yearly, begun.noise), past
 
     def dynamics(self, step: Array) -> AbstractDynamics:
-        own = self.later if self.yearly is None else ago(self.yearly, step)
-        return own if self.opening is None else either(step == 0, self.opening, own)
+        usual = self.later if self.yearly is None else ago(self.yearly, step)
+        return usual if self.opening is None else either(step == 0, self.opening, usual)
 
     def dynamics_of_any_year(self, step: Array) -> AbstractDynamics:
         """A year before the first step has its own biology and selectivity, as in projections."""

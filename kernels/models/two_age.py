@@ -80,7 +80,8 @@ class TwoAge(AbstractModel):
 
     def terms(self) -> list[Term]:
         cells = self.cells
-        n, f = cells[:2], cells[2:4]
+        n = cells[:2]
+        f = cells[2:4]
 
         def recruitment(p: Values, x: Array) -> Array:
             mean = self.curve(p).log_recruits(self._spawners(p, x[1:], slice(-1)))
@@ -116,16 +117,19 @@ class TwoAge(AbstractModel):
         ]
 
     def expected(self, p: Values, states: States) -> tuple[Array, Array]:
-        catch, (mean, sd) = _log_catch(p, states[:2], states[2:4]), self._indices(p, states[:2])
+        catch = _log_catch(p, states[:2], states[2:4])
+        mean, sd = self._indices(p, states[:2])
         exact = jnp.full_like(catch, p["catch_sd"])
         return jnp.concatenate([catch, mean]), jnp.concatenate([exact, sd])
 
     def series(self, p: Values, states: States) -> Series:
-        numbers, catch = jnp.exp(states[:2]), jnp.exp(_log_catch(p, states[:2], states[2:4]))
+        numbers = jnp.exp(states[:2])
+        catch = jnp.exp(_log_catch(p, states[:2], states[2:4]))
         catch = self._where_fished(catch, slice(None))
         present = numbers * jnp.exp(-p["natural_mortality"] / 4)[:, None]
         left = (present * jnp.exp(-self._f(states[2:4], slice(None)))).sum(0) / present.sum(0)
-        biomass, landed = (numbers * self.weight).sum(0), (catch * self.catch_weight).sum(0)
+        biomass = (numbers * self.weight).sum(0)
+        landed = (catch * self.catch_weight).sum(0)
         return {
             "ssb": self._spawners(p, states, slice(None)),
             "biomass": biomass,
@@ -139,7 +143,8 @@ class TwoAge(AbstractModel):
     def removals(self, p: Values, states: States) -> Removals:
         """F by numbers is shared between the ages as the catch is."""
         catch = jnp.exp(_log_catch(p, states[:2], states[2:4]))
-        shares, taken = catch / catch.sum(0, keepdims=True), self._where_fished(catch, slice(None))
+        shares = catch / catch.sum(0, keepdims=True)
+        taken = self._where_fished(catch, slice(None))
         f = shares * self.series(p, states)["fbar"][None]
         return Removals(f[None], taken[None], self.catch_weight[None], jnp.ones(2), shares[None])
 
@@ -148,7 +153,9 @@ class TwoAge(AbstractModel):
         return {"recruitment_a": curve.a, "recruitment_b": curve.b}
 
     def curve(self, p: Values) -> Curve:
-        (m0, m1), (w0, w1), h = p["natural_mortality"], self.mean_spawning_weight, p["steepness"]
+        m0, m1 = p["natural_mortality"]
+        w0, w1 = self.mean_spawning_weight
+        h = p["steepness"]
         spr0 = jnp.exp(-m0 / 2) * (p["spawning_mean"] * w0 + jnp.exp(-m1) * w1)
         a, b = beverton_holt_from_steepness(h, p["unfished_recruitment"], spr0)
         return Curve.named("beverton_holt", a, b)
@@ -189,12 +196,16 @@ class TwoAge(AbstractModel):
 
         _, (catch_change, survival_change) = jax.jvp(residuals, (anchor,), (step,))
         catch, survival = residuals(states)
-        catch, survival, moved = catch + catch_change, survival + survival_change, states + step
-        seen, m = self.observations.seen[:2], p["natural_mortality"]
+        catch = catch + catch_change
+        survival = survival + survival_change
+        moved = states + step
+        seen = self.observations.seen[:2]
+        m = p["natural_mortality"]
         log_n = jnp.where(seen, catch - _log_catch(p, 0.0, moved[2:4]), moved[:2])
 
         # A cohort that was caught at both ages has one freedom left, its second F.
-        young, old = seen[0, :-1], seen[1, 1:]
+        young = seen[0, :-1]
+        old = seen[1, 1:]
         escaped = log_n[1, 1:] - survival + m.sum() / 2
         solved = jax.nn.softplus(catch[0, :-1] + m[0] / 4 - escaped)
         log_f0 = jnp.where(young & old, jnp.log(solved), moved[2, :-1])

@@ -91,7 +91,8 @@ class VPA(AbstractCohorts):
         return {"recruitment_a": curve.a, "recruitment_b": curve.b, "recruitment_sd": sd}
 
     def dynamics(self, p: Values, states: States, window: Window) -> AgeDynamics:
-        (numbers, f), zero = self.cohorts(p), jnp.zeros(())
+        numbers, f = self.cohorts(p)
+        zero = jnp.zeros(())
         curve, sd = self._fitted_curve(p, numbers, f) if self.has_curve else (None, zero)
         return AgeDynamics.of(
             self.biology,
@@ -116,7 +117,8 @@ class VPA(AbstractCohorts):
 
     def resample(self, p: Values, states: States, noise: Array) -> Float[Array, "channel year"]:
         """The fitted values plus residuals drawn, with replacement, from the same channel."""
-        (mean, _), seen = self.expected(p, states), self.observations.seen
+        mean, _ = self.expected(p, states)
+        seen = self.observations.seen
         residuals = jnp.where(seen, self.observations.value - mean, 0.0)
         rank = jnp.ceil(ndtr(noise) * seen.sum(1, keepdims=True)).clip(1)
         chosen = seen[:, None] & (seen.cumsum(1)[:, None] == rank[:, :, None])

@@ -144,14 +144,14 @@ class BiologyTables:
 
     def _refuse(self, key: str, values: AtAge, ages: Sequence[int], wrong: Cells) -> None:
         for t, age in np.argwhere(wrong.T):
-            found = "no value" if np.isnan(values[age, t]) else f"the impossible {values[age, t]:g}"
+            fault = "no value" if np.isnan(values[age, t]) else f"the impossible {values[age, t]:g}"
             if isinstance(self.setting(key), float) and values[age, t] > 1:
                 remedy = "Shares are at most 1, and M at most 10 a year."
-                raise self.scenario.origin.error(f"data.{key}", f"this is {found}. {remedy}")
+                raise self.scenario.origin.error(f"data.{key}", f"this is {fault}. {remedy}")
             kept = ' To use the 0, set zeros_in_biology = "kept".' if values[age, t] == 0 else ""
             raise self.scenario.origin.error(
                 f"data.{key}",
-                f"{self._name(key)} has {found} for age {ages[age]} in {self.years[t]}, and the "
+                f"{self._name(key)} has {fault} for age {ages[age]} in {self.years[t]}, and the "
                 f"model covers {span(self.years)}. Correct it, or set `first_year` and "
                 f"`last_year`.{kept}",
             )

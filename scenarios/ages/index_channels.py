@@ -114,12 +114,14 @@ def _read(
                 f"its ages have no weight or maturity in {stock.years[t]}, so it would be zero."
             )
             raise error("measures", f"{message} Check those tables, or `ages`.")
-        own = {key: parameters[key][i] for key in _KEYS}
+        settings = {key: parameters[key][i] for key in _KEYS}
         if index.measures in TOTALS:
-            own = {key: (stem, Setting(setting.key, 1.0)) for key, (stem, setting) in own.items()}
+            settings = {
+                key: (stem, Setting(setting.key, 1.0)) for key, (stem, setting) in settings.items()
+            }
         safe = np.where(empty, 1.0, weight) * covered
         channels.append(
-            IndexChannel(label, value, safe, timing, index.measures or "numbers", when, own)
+            IndexChannel(label, value, safe, timing, index.measures or "numbers", when, settings)
         )
     return channels
 
@@ -176,9 +178,9 @@ def _groups(
         groups = [shared] * count
     elif groups is None:
         groups = [min(i, max(count - 2, 0)) if key == "q" else 0 for i in range(count)]
-    own = {group for group in groups if isinstance(group, int)}
+    numbered = {group for group in groups if isinstance(group, int)}
     suffixes = [
-        g if isinstance(g, str) else name if len(own) == 1 else f"{name}.{g}" for g in groups
+        g if isinstance(g, str) else name if len(numbered) == 1 else f"{name}.{g}" for g in groups
     ]
     settings = entries.by_group(Setting.of(index, path, key), groups)
     return [

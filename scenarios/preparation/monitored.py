@@ -14,7 +14,9 @@ from ..schema.evaluation import Evaluation, Procedure
 from .schedules import Schedule
 
 CATCH = "catch"
-LACKING, SUMMED = -1, -2  # in the place of a row of the truth
+# In the place of a row of the truth.
+LACKING = -1
+SUMMED = -2
 _STILL_RUNNING = AWAITED + 1  # the longest lag of an index that has not ended
 _USUAL_AGES = 5  # an age goes on if it is in any of so many of its series' last values
 
@@ -234,12 +236,14 @@ class Monitored:
 
     def _sampled_years(self, composition: Composition, due: Bool[np.ndarray, " year"]) -> list[int]:
         """Of the years in which its series is `due`, those whose ages are sampled."""
-        if (samples := self.real_samples(composition)) is None:
+        samples = self.real_samples(composition)
+        if samples is None:
             return []
         schedule, _ = samples
         real = self._years([composition.total_row, *composition.rows])
         years = sorted({*real, *np.flatnonzero(due).tolist()})
-        if interval := self.evaluation.composition_interval.get(self.name_of(composition)):
+        interval = self.evaluation.composition_interval.get(self.name_of(composition))
+        if interval:
             schedule = schedule.changed(interval, len(real))
         return [years[place] for place in schedule.until(len(years))]
 

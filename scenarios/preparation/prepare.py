@@ -64,7 +64,7 @@ class Prepared:
 
     @property
     def n_draws(self) -> int:
-        sampled = all(one.scenario.sampled for one in self.assessments)
+        sampled = all(assessment.scenario.sampled for assessment in self.assessments)
         return self.ensemble.draws or (8000 if sampled else 2000)
 
     def capacity(self, assessment: Assessment) -> int:
@@ -138,7 +138,7 @@ def build_assessment(scenario: Scenario, library: Library, length: int) -> Asses
             raise scenario.origin.error(
                 ["indices", name],
                 f"it has {count} years of values in {span(assessment.years)}, and needs "
-                f"{MIN_INDEX_YEARS} to estimate {', '.join(f'`{one}`' for one in lacking)}. Fix "
+                f"{MIN_INDEX_YEARS} to estimate {', '.join(f'`{key}`' for key in lacking)}. Fix "
                 "these, share them with another index or give them priors, or set use = false.",
             )
     return assessment

@@ -64,8 +64,8 @@ def _has_year_column(header: str, lines: list[str]) -> bool:
 
 def read_table(file: Lowestoft, decimal: str | None) -> AgeTable:
     """Read layout 1 (year by age), 2 (one row), 3 (one value) or 5 (one value a year)."""
-    grid, start = file.grid, file.start
     grid = file.grid
+    start = file.start
     start = file.start
     years = _years(grid, start)
     ages = _ages(grid, start + 1)

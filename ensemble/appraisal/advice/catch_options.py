@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from ....scenarios.schema.catch_advice import Advice
 
-GIVEN, EQSIM = "given", "EqSim"
+GIVEN = "given"
+EQSIM = "EqSim"
 # Each level of F, and the point of EqSim that is its default.
 FROM_EQSIM = {
     "f_msy": "f_msy_eqsim",

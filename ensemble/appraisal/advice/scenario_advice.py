@@ -33,52 +33,53 @@ class Advised(NamedTuple):
 
 
 def advise(
-    one: ScenarioFits, joint: Joint, fitted: Distributions, device: Any, interval: float
+    fits: ScenarioFits, joint: Joint, fitted: Distributions, device: Any, interval: float
 ) -> Advised:
-    base, settings = one.base, one.assessment.scenario.settings
-    if (found := find_points(base, joint, device)) is None:
-        one.notices.append(f"The model `{settings.model}` has no reference points or projections.")
+    base = fits.base
+    settings = fits.assessment.scenario.settings
+    drawn = find_points(base, joint, device)
+    if drawn is None:
+        fits.notices.append(f"The model `{settings.model}` has no reference points or projections.")
         return Advised({}, "", {})
-    basis = choose_basis(base, found)
+    basis = choose_basis(base, drawn)
     if basis.reason:
         proxy = f"Its status uses the {basis.label}, and any projection recent mean recruitment"
         outcome = "Its status is doubtful" if basis.label == MSY else proxy
-        one.notices.append(f"{one.name}: {basis.reason}. {outcome}.")
-    one.notices += proxy_notices(base, found, basis)
-    if (settings.projection or settings.advice) and (
-        late := len(base.member.years) - one.assessment.n_caught
-    ) > 1:
-        one.notices.append(
+        fits.notices.append(f"{fits.name}: {basis.reason}. {outcome}.")
+    fits.notices += proxy_notices(base, drawn, basis)
+    late = len(base.member.years) - fits.assessment.n_caught
+    if (settings.projection or settings.advice) and late > 1:
+        fits.notices.append(
             f"The indices run {late} years past the catch. The options start in "
             f"{base.member.years[-1]}, and the model estimates the catches before that."
         )
-    distributions = status_distributions(base, found, basis)
-    if is_split(one.assessment):
+    distributions = status_distributions(base, drawn, basis)
+    if is_split(fits.assessment):
         distributions |= series_distributions(base, joint, device)
     base = _with_series(base, distributions, interval)
     peels = []
-    if "b_over_bmsy" not in one.assessment.quantities:
+    if "b_over_bmsy" not in fits.assessment.quantities:
         peels = [
-            _with_status(peel, basis, device, interval) for peel in one.peels if peel.converged
+            _with_status(peel, basis, device, interval) for peel in fits.peels if peel.converged
         ]
-    distributions |= point_distributions(base, joint, found, basis, device)
-    if is_split(one.assessment):
-        distributions |= landed_points(base, joint, found.points, distributions, device)
+    distributions |= point_distributions(base, joint, drawn, basis, device)
+    if is_split(fits.assessment):
+        distributions |= landed_points(base, joint, drawn.points, distributions, device)
     if settings.projection:
-        distributions |= projection_distributions(base, joint, found, basis, device)
-    limits = biomass_limits(base, fitted, next(iter(found.stock)), one.notices)
-    return Advised(distributions, basis.label, limits, (found, basis), [base, *peels])
+        distributions |= projection_distributions(base, joint, drawn, basis, device)
+    limits = biomass_limits(base, fitted, next(iter(drawn.stock)), fits.notices)
+    return Advised(distributions, basis.label, limits, (drawn, basis), [base, *peels])
 
 
 def _with_status(peel: Fit, basis: Basis, device: Any, interval: float) -> Fit:
-    found = find_points(peel, with_point(peel, peel.posterior), device)
-    assert found and peel.estimates
+    drawn = find_points(peel, with_point(peel, peel.posterior), device)
+    assert drawn and peel.estimates
     points = {}
     for name in ("b_msy", "b0") if basis.label == MSY else ("b_proxy", "b0_proxy"):
-        if np.isfinite(found.points[name][0]) and name not in peel.estimates.parameters:
-            points[name] = Distribution.of(peel, found.points[name]).interval(interval)
+        if np.isfinite(drawn.points[name][0]) and name not in peel.estimates.parameters:
+            points[name] = Distribution.of(peel, drawn.points[name]).interval(interval)
     peel = peel.with_intervals({}, points)
-    return _with_series(peel, status_distributions(peel, found, basis), interval)
+    return _with_series(peel, status_distributions(peel, drawn, basis), interval)
 
 
 def _with_series(fit: Fit, distributions: Distributions, interval: float) -> Fit:

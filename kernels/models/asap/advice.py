@@ -203,7 +203,8 @@ class AsapFishery(eqx.Module):
         return weight / weight.sum(0, keepdims=True)
 
     def _fbar_weight(self, population: Population) -> AtAge:
-        share, weight = population.biology.fbar_share[:, None], population.biology.weight
+        share = population.biology.fbar_share[:, None]
+        weight = population.biology.weight
         return share * (weight if self.weighting == "biomass" else jnp.ones_like(weight))
 
 

@@ -32,10 +32,13 @@ def straightened(
         return jnp.log(population(p).numbers[0]), population.curve(p)[1]
 
     at, step = jax.jvp(straight, (estimate,), (drawn - estimate,))
-    recruits, beta = jnp.exp(at[0] + step[0]), jnp.maximum(at[1] + step[1], 0)
-    sources, p = parameters.unpack(parameters.source), parameters(drawn)
+    recruits = jnp.exp(at[0] + step[0])
+    beta = jnp.maximum(at[1] + step[1], 0)
+    sources = parameters.unpack(parameters.source)
+    p = parameters(drawn)
     is_free = {name: (source >= 0) & varied[source] for name, source in sources.items()}
-    stock = population(given := p | {"recruits": recruits, "beta": beta})
+    given = p | {"recruits": recruits, "beta": beta}
+    stock = population(given)
     ssb = population.parents(stock.numbers, stock.f)
 
     def deviations(p: Values) -> Array:
@@ -60,9 +63,9 @@ def straightened(
     alone = moved(jax.lax.scan(nearer, jnp.zeros(()), length=_NEWTON_STEPS)[0])
     changes = {name: jnp.where(both, curve[name], value) for name, value in alone.items()}
     theta = _with_values(parameters, varied, drawn, changes)
-    found = deviations(parameters(theta))
-    found -= found.sum() / (population.last + 1)
-    theta = _with_values(parameters, varied, theta, {"recruitment_deviation": found[1:]})
+    centred = deviations(parameters(theta))
+    centred -= centred.sum() / (population.last + 1)
+    theta = _with_values(parameters, varied, theta, {"recruitment_deviation": centred[1:]})
     return jnp.where(is_free["recruitment_deviation"].any(), theta, drawn)
 
 
@@ -70,7 +73,9 @@ def _with_values(
     parameters: ParameterMap, varied: Bool[Array, " free"], theta: Theta, values: Values
 ) -> Theta:
     """Held parameters stay, as do those whose value is outside their support."""
-    low, high, sources = parameters.low, parameters.high, parameters.unpack(parameters.source)
+    low = parameters.low
+    high = parameters.high
+    sources = parameters.unpack(parameters.source)
     for name, value in values.items():
         chosen = jnp.ravel(sources[name])[None] == np.arange(len(theta))[:, None]
         natural = chosen.astype(theta.dtype) @ jnp.ravel(value)

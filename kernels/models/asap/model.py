@@ -83,9 +83,13 @@ class ASAP(AbstractFixedEffects):
         return draws.straightened(self.population, parameters, varied, estimate, drawn)
 
     def derived(self, p: Values) -> dict[str, Array]:
-        r0, own = self.population.curve(p)[2], self.population.by_curve(p)
-        found = {"unfished_recruits": r0, "unfished_ssb": r0 * self.population.unfished_spawners()}
-        return found if "steepness" in p else found | {"steepness": own["steepness"]}
+        r0 = self.population.curve(p)[2]
+        of_curve = self.population.by_curve(p)
+        unfished = {
+            "unfished_recruits": r0,
+            "unfished_ssb": r0 * self.population.unfished_spawners(),
+        }
+        return unfished if "steepness" in p else unfished | {"steepness": of_curve["steepness"]}
 
     def dynamics(self, p: Values, states: States, window: Window) -> AbstractDynamics:
         return self.fishery.dynamics(p, self.population, self.population(p), window)
@@ -96,7 +100,8 @@ class ASAP(AbstractFixedEffects):
     def forecast(
         self, p: Values, states: States, n_years: Int[Array, ""], catch: Float[Array, " year"]
     ) -> tuple[Float[Array, "channel year"], Series]:
-        p, years = self.population.by_curve(p), np.arange(self.n_years)
+        p = self.population.by_curve(p)
+        years = np.arange(self.n_years)
 
         def year(ahead: Array, shift: Array) -> Array:
             t = n_years - 1 + ahead
@@ -162,7 +167,9 @@ class ASAP(AbstractFixedEffects):
         return self.sampling.moments(p, *self.sampling.predicted(p, self.population, stock))
 
     def _series(self, p: Values, stock: Cohorts) -> Series:
-        biology, numbers, f = self.population.biology, stock.numbers, stock.f
+        biology = self.population.biology
+        numbers = stock.numbers
+        f = stock.f
         totals = self.sampling.predicted(p, self.population, stock)[0][: self.sampling.n_catches]
         catch = jnp.maximum(jnp.exp(totals) - CATCH_OFFSET, 0).sum(0)
         biomass = (numbers * biology.weight).sum(0)

@@ -39,7 +39,8 @@ class CurvePriors(NamedTuple):
     deviation: Scalar  # the log density of each, which is uniform
 
     def __call__(self, p: Values, n_years: Array) -> Scalar:
-        h, scale = p["steepness"], p["scale"]
+        h = p["steepness"]
+        scale = p["scale"]
         density = log_density(self.coefficients, jnp.stack([h, scale])).sum()
         jacobian = h * (1 - h) * scale / n_years
         return -density - (n_years - 1) * self.deviation - jnp.log(jacobian)
@@ -61,22 +62,25 @@ class Penalties(eqx.Module):
             return jnp.where(jnp.broadcast_to(population.fitted, values.shape), values, 0).sum()
 
         p = population.by_curve(p, stock)
-        found = {name: in_years(own * p[name] ** 2) / 2 for name, own in self.steps.items()}
+        penalties = {
+            name: in_years(weight * p[name] ** 2) / 2 for name, weight in self.steps.items()
+        }
         for name, (precision, centre) in self.guesses.items():
             distance = jnp.log(jnp.where(precision > 0, p[name], 1)) - centre
-            found[name] = (precision * distance**2).sum() / 2
+            penalties[name] = (precision * distance**2).sum() / 2
         if self.curve_priors is not None:
-            found["curve_priors"] = self.curve_priors(p, population.last + 1)
+            penalties["curve_priors"] = self.curve_priors(p, population.last + 1)
         logs = self.expected_recruits * jnp.log(stock.expected_recruits)
         excess = stock.level * stock.selectivity.max(1) - self.highest_f
-        return found | {
+        return penalties | {
             "recruitment": in_years(self.recruitment * stock.deviations**2 / 2 + logs),
             "first_numbers": self._first_numbers(stock),
             "highest_f": self.cap_weight * in_years(jnp.maximum(excess, 0) ** 2),
         }
 
     def _first_numbers(self, stock: Cohorts) -> Scalar:
-        (precision, centre), logs = self.first_numbers, 0.0
+        precision, centre = self.first_numbers
+        logs = 0.0
         if self.equilibrium is not None:
             z = stock.z[:, 0]
             centre = jnp.log(stock.expected_recruits[0]) + log_survivorship(z)

@@ -64,7 +64,8 @@ class Sampling(AbstractSampling):
     def density(
         self, p: Values, data: Observations, totals: Totals, shares: Shares
     ) -> Float[Array, " channel"]:
-        n, variance = len(totals), self.total_variance(p)
+        n = len(totals)
+        variance = self.total_variance(p)
         normal = (jnp.log(variance) + (data.value[:n] - totals) ** 2 / variance) / 2
         multinomial = -jnp.where(self.counted, self.counts(data), 0) * jnp.log(shares)
         by_series = self.weight * jnp.where(data.seen[:n], normal, 0).sum(1)
@@ -72,7 +73,8 @@ class Sampling(AbstractSampling):
 
     def constants(self, data: Observations, n_fleets: int) -> Float[Array, ""]:
         """ASAP's likelihood constants. Of discards it counts only the last year that has any."""
-        n, rows = len(self.weight), np.arange(len(self.weight))[:, None]
+        n = len(self.weight)
+        rows = np.arange(len(self.weight))[:, None]
         amount = jnp.exp(data.value[:n]) - (rows < self.n_catches) * CATCH_OFFSET
         some = data.seen[:n] & (amount > 1e-15)
         is_last = some.cumsum(1) == some.sum(1, keepdims=True)

@@ -19,7 +19,8 @@ def between(
     low: Yearly, high: Yearly, states: States, applies: Bool[ArrayLike, " year"]
 ) -> tuple[States, Array]:
     """The states with the first row confined, and the log determinant of that map."""
-    above, below = jnp.exp((low - states[0]) / _SOFTNESS), jnp.exp((states[0] - high) / _SOFTNESS)
+    above = jnp.exp((low - states[0]) / _SOFTNESS)
+    below = jnp.exp((states[0] - high) / _SOFTNESS)
     inside = states[0] + _SOFTNESS * jnp.log((1 + above) / (1 + below))
     log_slope = jnp.log((1 - above * below) / ((1 + above) * (1 + below)))
     log_biomass = jnp.where(applies, inside, states[0])
@@ -35,12 +36,14 @@ def roots(growth: Growth, share: Yearly) -> Float[Array, "2 year"]:
     """
     if "m" in growth.p or growth.hockey_stick is not None:
         return _any_roots(growth, share)
-    r, shape = growth.p["growth_rate"], growth.p["shape"]
+    r = growth.p["growth_rate"]
+    shape = growth.p["shape"]
     lowest = jnp.log(share) - jnp.log1p(jnp.where(growth.is_fox, 30 * r, r))
     highest = jnp.where(growth.is_fox, 1 / r, jnp.log1p(1 / r) / shape)
     u = jnp.stack([lowest, jnp.broadcast_to(highest, lowest.shape)])
     for _ in range(2):
-        crowding, taken = jnp.exp(shape * u), share[None] * jnp.exp(-u)
+        crowding = jnp.exp(shape * u)
+        taken = share[None] * jnp.exp(-u)
         value = 1 + r * jnp.where(growth.is_fox, -u, 1 - crowding) - taken
         u -= value / (taken - r * jnp.where(growth.is_fox, 1.0, shape * crowding))
     return u
@@ -48,9 +51,11 @@ def roots(growth: Growth, share: Yearly) -> Float[Array, "2 year"]:
 
 def _any_roots(growth: Growth, share: Yearly) -> Float[Array, "2 year"]:
     """Newton's method again. About the lower root, the log of the grown stock is near a line."""
-    r, shape = growth.rate, growth.p["m"] - 1 if "m" in growth.p else growth.p["shape"]
+    r = growth.rate
+    shape = growth.p["m"] - 1 if "m" in growth.p else growth.p["shape"]
     if "m" not in growth.p:
-        r, shape = jnp.where(growth.is_fox, r, r * shape), jnp.where(growth.is_fox, 0.0, shape)
+        r = jnp.where(growth.is_fox, r, r * shape)
+        shape = jnp.where(growth.is_fox, 0.0, shape)
 
     def log_left(u: Yearly) -> Yearly:
         return u + jnp.log1p(growth.rate * growth.room(u)) - jnp.log(share)

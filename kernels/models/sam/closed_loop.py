@@ -40,7 +40,9 @@ def extend_spread(
     spread: Spread, seen: Bool[AnyArray, "channel year"], extension: Extension
 ) -> Spread:
     """A new observation has the usual precision of its channel, and follows the same rule."""
-    scale, known, linked = spread.scale, spread.known, spread.linked
+    scale = spread.scale
+    known = spread.known
+    linked = spread.linked
     if scale is not None:
         scale = extension.with_usual(scale, seen[: len(scale)])
     if known is not None:

@@ -15,7 +15,11 @@ from .constraints import ScriptConstraints, Slot
 from .original import BIOLOGY, LANDINGS, TAG_COLUMNS, Answer, Original, OriginalFleet
 from .rscript import RValue, read_saved
 
-_CATCH, _SURVEY, _INDEX, _TAGS, _SUM = 0, 2, 3, 5, 7
+_CATCH = 0
+_SURVEY = 2
+_INDEX = 3
+_TAGS = 5
+_SUM = 7
 _LACKING = {1: "a fleet with effort", 6: "an index of a spawning component"}
 _YEARS_BEYOND = 10
 _TAG_EXTRAS = ("RecaptureY", "Yearclass", "Nscan", "R", "Type")
@@ -149,7 +153,8 @@ class _Data:
         Those of the catch have the catch's years and ages, and seldom enter the likelihood.
         """
         kind = BIOLOGY[key]
-        if not (table := self[kind.member]):
+        table = self[kind.member]
+        if not table:
             return []
         values = np.atleast_3d(table.array)
         starts = [str(self._years.start), str(first_age)]

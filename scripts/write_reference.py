@@ -1,4 +1,4 @@
-"""Writes the manual's generated pages: a study's keys, results' columns and the Python names."""
+"""Writes the manual's generated pages: keys, columns, figures and the Python names."""
 
 import ast
 import importlib
@@ -12,6 +12,9 @@ from typing import Any, get_args
 
 from pydantic.json_schema import GenerateJsonSchema
 
+from shoal.ensemble.report.figures.catalogue import FIGURES
+from shoal.ensemble.report.page.sections import SECTIONS
+from shoal.ensemble.report.tables.catalogue import TABLES
 from shoal.ensemble.results.catalogue import SUBJECTS
 from shoal.ensemble.results.catalogue.spec import COMMON, ColumnSpec, TableSpec
 from shoal.kernels import AbstractModel
@@ -47,6 +50,12 @@ same name. A table without rows has no file, except {always_written}. A column m
 folders of an earlier release. `scripts/write_reference.py` writes this page.
 """
 
+FIGURES_INTRODUCTION = """# The report's figures and tables
+
+These are the names for `results.figure` and `results.table`, with the report's captions. A run
+makes those that apply to its study and models. [Results](results.md#figures) says how to save them.
+`scripts/write_reference.py` writes this page.
+"""
 
 PYTHON_INTRODUCTION = """# The Python interface
 
@@ -336,6 +345,23 @@ def columns_page() -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def caption_table(captions: dict[str, str]) -> str:
+    rows = [f"| `{name}` | {caption} |" for name, caption in captions.items()]
+    return "\n".join(["| name | caption |", "| --- | --- |", *rows])
+
+
+def figures_page() -> str:
+    parts = [FIGURES_INTRODUCTION.strip(), "## Figures"]
+    for section, title in SECTIONS.items():
+        captions = {
+            name: figure.caption for name, figure in FIGURES.items() if figure.section == section
+        }
+        if captions:
+            parts += [f"### {title}", caption_table(captions)]
+    parts += ["## Tables", caption_table({name: table.caption for name, table in TABLES.items()})]
+    return "\n\n".join(parts) + "\n"
+
+
 def call(name: str, function: Callable[..., object]) -> str:
     """A call with its arguments and their defaults."""
     arguments = [
@@ -423,6 +449,7 @@ def documents() -> dict[str, str]:
         "study.schema.json": dumped(json_schema()) + "\n",
         "keys.md": keys_page(),
         "columns.md": columns_page(),
+        "figures.md": figures_page(),
         "python.md": python_page(),
     }
 

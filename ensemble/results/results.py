@@ -53,7 +53,7 @@ class Results:
         return list(self.manifest["notices"])
 
     def figure(self, name: str, scenarios: str | Sequence[str] | None = None) -> "Figure":
-        """A figure by its name in docs/results.md, for these scenarios or those with most weight.
+        """A figure by its name in docs/figures.md, for these scenarios or those with most weight.
 
         Raises `KeyError` if these results have no such figure.
         """
@@ -68,9 +68,10 @@ class Results:
         *,
         years: Sequence[int] | None = None,
     ) -> pd.DataFrame:
-        """A table of the report by its name in docs/results.md, for these scenarios or all.
+        """A table of the report by its name in docs/figures.md, for these scenarios or all.
 
-        `years` are those that `stock_history` shows. Raises `KeyError` if there is no such table.
+        `years` are those that `stock_history` shows: by default 1990, 2000 and so on.
+        Raises `KeyError` if there is no such table.
         """
         chosen = [scenarios] if isinstance(scenarios, str) else scenarios
         return _rendering().table(self, name, chosen, years)

@@ -54,7 +54,8 @@ class ReferencePoints(Table):
     b_lim: Positive | None = None
     """The SSB below which recruitment is impaired, in the units of biomass."""
     b_pa: Positive | None = None
-    """Default: `b_lim exp(1.645 s)`, where s is the se of log SSB in the last year."""
+    """Default: `b_lim exp(1.645 s)`, where s is the se of log SSB in the last year, or 0.2 in a
+    fit without errors."""
     b_pa_sd: Annotated[float, Field(gt=0, le=2)] | None = None
     """An s to use there in place of the fit's own, such as 0.2."""
     b_trigger: Positive | None = None
@@ -115,7 +116,7 @@ class Projection(Table):
     process_error: bool = True
     """`false` leaves only the uncertainty of parameters, states and models."""
     deterministic: bool = False
-    """`true` projects the estimate alone, without any error."""
+    """`true` projects the estimate alone (if sampled, the posterior mean), without any error."""
     convention: Literal["each_draw", "sam"] = "each_draw"
     """`each_draw` meets a given F or catch in every draw. `sam` meets it in the median, by one
     multiple of each draw's own F, as the stockassessment package does. It also makes "last" the

@@ -49,7 +49,7 @@ class EqSim(Table):
     """Each year takes the weights, maturity and M of one of `biology_years`, or their mean."""
     selectivity: Literal["resampled", "mean"] = "resampled"
     """Each year takes the selectivity and landed share of one of `selectivity_years`, or their
-    mean."""
+    mean. That of the landed share is weighted by the catch at age."""
     f_cv: LogSd = 0.212
     """The sd of each year's new error in log F."""
     f_phi: Correlation = 0.423

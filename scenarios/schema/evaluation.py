@@ -182,7 +182,9 @@ class Evaluation(Table):
     b_lim_over_b_msy: Positive = 0.5
     """Blim as a multiple of each draw's Bmsy, if `reference_points.b_lim` is not given."""
     resampled: list[Literal["biology", "selectivity"]] = Field(default_factory=list)
-    """What the truth takes, in each year, from one past year of its window. Default: the means."""
+    """What the truth takes, in each year, from one past year of its window. Biology and
+    selectivity are drawn apart, and `perfect` and `shortcut` know those of the assessed year.
+    Default: the means."""
     robustness: dict[str, Robustness] = Field(default_factory=dict)
     """Robustness sets by name."""
 

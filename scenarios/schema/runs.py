@@ -22,7 +22,7 @@ class Runs(Table):
     estimate. A hindcast's peels estimate them."""
     retrospective_bootstrap: Count = 0
     """The number of simulations that show how large Mohn's rho and forecast rho are by chance.
-    Each repeats the base fit and its peels. Give 19 or more."""
+    Each repeats the base fit and its peels, with the base fit's settings. Give 19 or more."""
     bootstrap: Count = 0
     """The number of refits to new observation noise about the base fit's states."""
     refit_errors: bool = True

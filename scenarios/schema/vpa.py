@@ -22,7 +22,7 @@ class VpaTable(Table):
     """The weight of the penalty on terminal F. `retrospective` takes the one of 0.01 to 0.99 with
     the smallest absolute Mohn's rho of SSB."""
     ridge_peels: Annotated[int, Field(ge=1, le=50)] = 5
-    """The number of peels in that rho."""
+    """The number of peels in that rho. A hindcast uses as many as leave five years of catch."""
     catch_sd: Annotated[float, Field(ge=0, le=2)] = 0.0
     """The log sd of the error of each catch at age. It widens the bootstrap's intervals, and
     changes no estimate."""

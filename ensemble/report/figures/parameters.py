@@ -97,8 +97,10 @@ def correlations(view: FigureView) -> Figure | None:
 
 FIGURES = {
     "priors": ReportFigure(priors, "Posteriors (solid) and their priors (dashed).", "priors"),
-    "traces": ReportFigure(traces, "Chains that agree overlap everywhere.", "traces"),
+    "traces": ReportFigure(
+        traces, "The sampled chains. Those that agree overlap everywhere.", "traces"
+    ),
     "correlations": ReportFigure(
-        correlations, "Correlations of the draws of parameters.", "traces"
+        correlations, "Rank correlations of the draws of parameters.", "traces"
     ),
 }

@@ -115,7 +115,9 @@ def projected_stock(view: FigureView) -> Figure | None:
 
 FIGURES = {
     "projections": ReportFigure(
-        projections, "The ensemble's median and interval under each option.", "projections"
+        projections,
+        "The ensemble's status and catch under each option: the median and interval.",
+        "projections",
     ),
     "projected_stock": ReportFigure(
         projected_stock, "The stock itself, in weight, under each option.", "projections"

@@ -196,7 +196,10 @@ FIGURES = {
         catch_residuals, _SMOOTHED.format("the catch at age"), "residuals"
     ),
     "residuals": ReportFigure(
-        residuals, "Red is an observation above its prediction; grey is none.", "residuals"
+        residuals,
+        "Standardised residuals, one step ahead where the model has them. Red is an observation "
+        "above its prediction; grey is none.",
+        "residuals",
     ),
     "state_predictions": ReportFigure(
         state_predictions,

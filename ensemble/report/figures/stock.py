@@ -283,7 +283,9 @@ def stock_recruit(view: FigureView) -> Figure | None:
 
 FIGURES = {
     "ensemble": ReportFigure(
-        ensemble, "Each scenario's estimate, and the weighted ensemble.", "trajectories"
+        ensemble,
+        "The stock, fishing and recruits of each scenario, and of the weighted ensemble.",
+        "trajectories",
     ),
     "status": ReportFigure(status, "The stock and fishing against their targets.", "trajectories"),
     "depletion": ReportFigure(
@@ -313,6 +315,8 @@ FIGURES = {
         selectivity_by_year, "Selectivity, scaled to sum to 1 in each year.", "selectivity"
     ),
     "stock_recruit": ReportFigure(
-        stock_recruit, "Estimates, and the median curve if one is fitted.", "stock-recruit"
+        stock_recruit,
+        "Recruits against SSB, and the median curve if one is fitted.",
+        "stock-recruit",
     ),
 }

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 MOST_SCENARIOS = 6
 
-_SECTIONS = {
+SECTIONS = {
     "summary": "Summary",
     "explorer": "Explorer",
     "kobe": "Stock status",
@@ -87,7 +87,7 @@ def _document(results: "Results", contents: _Contents, drawn: dict[str, bytes]) 
         parts[FIGURES[name].section] += picture(name, png, FIGURES[name].caption)
     for key, tables in contents.below.items():
         parts[key] += tables
-    sections = {key: (title, parts.pop(key, "")) for key, title in _SECTIONS.items()}
+    sections = {key: (title, parts.pop(key, "")) for key, title in SECTIONS.items()}
     assert not parts, f"the page has no section {list(parts)}"
     scripts = explorer.scripts() if "explorer" in contents.above else ()
     return document(results.manifest["name"], sections, scripts)

@@ -23,7 +23,8 @@ TABLES = {
     "parameters": ReportTable(
         estimates.parameters,
         "Parameters. The estimate is the optimum, or the median if sampled or pooled. The mean, "
-        "median, 10% and 90% points are of the draws.",
+        "median, 10% and 90% points are of the draws. The CV is the sd over the mean if sampled "
+        "or pooled, and else the standard error over the estimate.",
     ),
     "management": ReportTable(
         estimates.management,

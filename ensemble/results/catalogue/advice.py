@@ -76,8 +76,8 @@ ADVICE_BY_FLEET = TableSpec(
 
 REFERENCE_POINTS = TableSpec(
     "reference_points",
-    "Rows with a year use that year's own biology and selectivity, and include the ratios "
-    "`f_over_f01`, `f_over_fmsy`, `b_over_bmsy` and `depletion`.",
+    "Rows with a year use that year's own biology and selectivity, on 200 of the draws. They "
+    "include the ratios `f_over_f01`, `f_over_fmsy`, `b_over_bmsy` and `depletion`.",
     [
         *(spec.SCENARIO, spec.QUANTITY, spec.YEAR, *spec.VALUES),
         number(
@@ -175,7 +175,7 @@ EQSIM_CURVES = TableSpec(
     "EqSim's stock-recruit curves, fitted to all pairs.",
     [
         spec.SCENARIO,
-        text("curve", "Its kind"),
+        text("curve", "Its kind, or `tie` for a line through the origin"),
         number("weight", "The share of resamples that it wins", "Share"),
         number("a", "Its first parameter", "a"),
         number("b", "Its second", "b"),

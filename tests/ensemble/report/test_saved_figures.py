@@ -151,7 +151,7 @@ def test_which_figures_pooled_families_have(families):
 
 
 def test_the_manual_lists_every_figure():
-    text = manual.section("results.md", "Every figure")
+    text = manual.section("figures.md", "Figures")
     assert sorted(re.findall(r"^\| `(\w+)` \|", text, re.M)) == sorted(FIGURES)
 
 

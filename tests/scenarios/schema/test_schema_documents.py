@@ -49,7 +49,9 @@ def shoal_accepts(settings):
     return True
 
 
-@pytest.mark.parametrize("name", ["study.schema.json", "keys.md", "columns.md", "python.md"])
+@pytest.mark.parametrize(
+    "name", ["study.schema.json", "keys.md", "columns.md", "figures.md", "python.md"]
+)
 def test_the_published_files_are_current(documents, name):
     is_current = (ROOT / "docs" / name).read_text(encoding="utf-8") == documents[name]
     assert is_current, "Run `python scripts/write_reference.py`."

@@ -101,7 +101,7 @@ def test_the_posterior_in_recruits_is_that_in_deviations(tmp_path, monkeypatch):
     imported(tmp_path)
     study = changed(Study.from_file(tmp_path / "study.toml"), method="nuts")
     centred = member_of(study)
-    monkeypatch.setattr(entries, "centred", lambda given, *_: (given, None))
+    monkeypatch.setattr(entries, "_centred", lambda given, *_: (given, None))
     plain = member_of(study)
     by_curve = quick(lambda one, theta: one.model.population.by_curve(one.parameters(theta)))
     values, theta = disturbed(centred)

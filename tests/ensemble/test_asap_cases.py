@@ -23,6 +23,8 @@ from shoal.scenarios.importers.asap import import_dat_file
 pytestmark = pytest.mark.slow
 
 CASES = ("simple", "gom-cod", "tautog", "atlantic-herring", "american-plaice", "pollock")
+WITH_ERRORS = ("tautog", "atlantic-herring", "american-plaice")
+WITH_PEELS = ("atlantic-herring", "american-plaice")
 SERIES = {
     "ssb": "ssb",
     "f_report": "fbar",
@@ -49,7 +51,8 @@ def test_a_case_gives_asaps_results(shared, tmp_path, name):
     for theirs, ours in SERIES.items():
         estimate, se = fit.estimates.series[ours][:2]
         np.testing.assert_allclose(estimate, expected[theirs], rtol=1e-3, err_msg=ours)
-        if errors := expected.get("standard_errors", {}).get(theirs):
+        if name in WITH_ERRORS:
+            errors = expected["standard_errors"][theirs]
             np.testing.assert_allclose(se[first:], errors[first:], rtol=0.02, err_msg=ours)
     if name == "american-plaice":
         assert {"first_numbers.10", "first_numbers.11"} <= fit.undetermined.keys()
@@ -65,6 +68,7 @@ def test_a_case_gives_asaps_results(shared, tmp_path, name):
         )
         assert ours == pytest.approx(value, rel=1e-3), theirs
 
+    assert bool(expected.get("mohn_rho")) == (name in WITH_PEELS)
     cut = engine.fit(peels(fit, "retrospective", len(expected.get("peels", ()))))
     for theirs, rho in expected.get("mohn_rho", {}).items():
         assert mohn_rho(fit, cut, SERIES[theirs]) == (pytest.approx(rho, abs=1e-3), len(cut))

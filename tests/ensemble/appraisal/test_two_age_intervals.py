@@ -1,6 +1,7 @@
 """Whether the two-age model's defaults can be trusted. Run with -rP to see the figures."""
 
 import jax
+import manual
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,6 +39,7 @@ NOISY = {
     "first": [50_000, 4_500, 0.25, 0.9],
 }
 LIGHTLY_FISHED = USUAL | {"first": [58_000, 9_300, 0.02, 0.08]}
+COVERED = ("biomass", "ssb", "fbar", "f_over_fmsy", "b_over_bmsy")  # the manual's last columns
 
 
 def stocks(truth, count, seed):
@@ -99,19 +101,42 @@ def assessed(truth, seed, count=200, **table):
     return table
 
 
-@pytest.mark.parametrize(("truth", "seed"), [(USUAL, 11), (NOISY, 12)], ids=["usual", "noisy"])
-def test_fits_give_results_and_90_percent_intervals_cover(truth, seed):
-    shares = assessed(truth, seed).mean()
+def assert_as_in_the_manual(table, stock, priors):
+    """Within two standard errors of 200 stocks: those of a share, and those of a median."""
+    lines = manual.section("validation.md", "The two-age model").splitlines()
+    (line,) = [line for line in lines if line.startswith(f"| {stock}") and f"| {priors} |" in line]
+    cells = [cell.strip(" *%") for cell in line.strip("|").split("|")]
+    bias, *coverages = (float(cell) / 100 for cell in cells[-1 - len(COVERED) :])
+    for name, share in zip(COVERED, coverages, strict=True):
+        se = np.sqrt(share * (1 - share) / table[name].count())
+        assert table[name].mean() == pytest.approx(share, abs=2 * se), name
+    errors = np.log1p(table["bias"].dropna())
+    se = np.sqrt(np.pi / 2) * errors.std() / np.sqrt(len(errors))
+    assert errors.median() == pytest.approx(np.log1p(bias), abs=2 * se)
+
+
+@pytest.mark.parametrize(
+    ("truth", "seed", "stock"),
+    [(USUAL, 11, "like the example's"), (NOISY, 12, "noisier")],
+    ids=["usual", "noisy"],
+)
+def test_fits_give_results_and_90_percent_intervals_cover(truth, seed, stock):
+    table = assessed(truth, seed)
+    shares = table.mean()
     assert shares["converged"] >= 0.95
     for name in ("biomass", "ssb", "recruitment", "fbar"):
         assert 0.85 <= shares[name] <= 0.95, name
+    assert_as_in_the_manual(table, stock, "weak")
 
 
 def test_the_output_says_when_the_data_do_not_set_the_scale():
     table = assessed(LIGHTLY_FISHED, 13)
     assert table["converged"].mean() >= 0.95 and table["warned"].mean() > 0.6
+    assert_as_in_the_manual(table, "lightly fished", "weak")
 
 
 def test_the_plain_fit_deserves_its_notice():
-    shares = assessed(USUAL, 11, priors="none").mean()
+    table = assessed(USUAL, 11, priors="none")
+    shares = table.mean()
     assert shares["converged"] < 0.95 and shares["biomass"] < 0.85
+    assert_as_in_the_manual(table, "like the example's", "none")

@@ -56,7 +56,8 @@ def test_numbers_per_recruit_are_where_a_long_run_ends(seed, plus_group, n_ages)
     for _ in range(400):
         numbers = np.append(1, survival.aged(numbers * np.exp(-z), plus_group))
     assert_allclose(survival.numbers_per_recruit(z, plus_group), numbers, rtol=1e-12)
-    assert numbers[-1] > np.exp(-z[:-1].sum()) * (1 + 1e-9) or not plus_group
+    reach_last_age = np.exp(-z[:-1].sum())
+    assert (numbers[-1] > reach_last_age * (1 + 1e-9)) == plus_group
 
 
 def test_numpy_stays_numpy_and_agrees_with_jax():

@@ -36,8 +36,6 @@ STOCKS = [
     "saved-fits/mackerel.RData",
     "saved-fits/yellowtail.RData",
 ]
-# From its default starts the package reaches this one too. The F of one fleet stops walking there.
-LOWER_OPTIMUM = {"her-westbaltic-fleets": 1313.9711}
 
 
 def study_and_answer(shared, tmp_path, stock):
@@ -56,7 +54,6 @@ def study_and_answer(shared, tmp_path, stock):
         "years": fit["data"]["years"].numbers.tolist(),
         "ssb": ssb,
         "ssb_se": ssb * fit["sdrep"]["sd"].numbers[is_ssb],
-        "at_limit": [],
     }
 
 
@@ -81,13 +78,11 @@ def test_a_stock_has_the_fit_of_the_package(shared, tmp_path, float64, stock):
         f"| {stock} | {fit.n_parameters} | {expected['objective']:.4f} | {fit.objective:.4f} "
         f"| {errors[0]:.3%} | {errors[1]:.2%} | {fit.at_limit}"
     )
-    if abs(fit.objective - LOWER_OPTIMUM.get(stock, np.inf)) < 0.01:
-        return
     assert fit.objective == pytest.approx(expected["objective"], abs=0.01)
     assert errors[0] < 0.005
-    assert errors[1] < 0.03 or expected["at_limit"]
-    if imported := engine.prepared.imported:
-        assert "agrees with stockassessment" in comparison(imported, [fit])
+    assert errors[1] < 0.03
+    if stock.startswith("saved-fits/"):  # a folder has no answer to import
+        assert "agrees with stockassessment" in comparison(engine.prepared.imported, [fit])
 
 
 @pytest.mark.slow

@@ -63,7 +63,5 @@ def with_plus_group(numbers: Table, oldest_z: Table) -> Table:
 
 def numbers_per_recruit(z: Table, plus_group: bool) -> Table:
     """The numbers at age at equilibrium, with one recruit a year."""
-    numbers: Table = library_of(z).exp(log_survivorship(z))
-    if plus_group:
-        return with_plus_group(numbers, z[-1])
-    return numbers
+    numbers = library_of(z).exp(log_survivorship(z))
+    return with_plus_group(numbers, z[-1]) if plus_group else numbers

@@ -126,7 +126,7 @@ class Variables:
                 " / ".join(
                     str(part.categories[code]) for part, code in zip(parts, key, strict=True)
                 )
-                for key in groups.size().index.tolist()
+                for key in np.unique(codes[is_whole], axis=0)
             ]
             return pd.Categorical.from_codes(crossed_codes, pd.Index(levels))
         if name == "stratum" and self.strata:

@@ -29,12 +29,13 @@ def standardised(made: IndexResults) -> Figure | None:
     key: Legend = {"index": line(color=COLOURS[0]), "95% interval": shaded("#cce3f0")}
     figure, axes = _panels(len(parts), key | {"nominal CPUE": line(**_NOMINAL)})
     units = dict(zip(made.methods["index"], made.methods["unit"], strict=True))
+    nominal_by_year = dict(zip(made.nominal["year"], made.nominal["ratio_of_sums"], strict=True))
     alike: dict[str, list[Axes]] = {}
     for axis, (name, rows) in zip(axes, parts, strict=False):
         rows = _every_year(rows)
         band(axis, rows, COLOURS[0], 0.2)
         axis.plot(rows["year"], rows["value"], color=COLOURS[0], marker=".", markersize=4)
-        nominal = rows["year"].map(made.nominal.set_index("year")["ratio_of_sums"])
+        nominal = rows["year"].map(nominal_by_year.get).astype(float)
         scale = np.exp(np.log(rows["value"] / nominal).mean())
         axis.plot(rows["year"], nominal * scale, **_NOMINAL)
         finish(axis, name, _UNITS[units[name]])

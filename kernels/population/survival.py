@@ -1,6 +1,6 @@
 """Survival and ageing. Z is the instantaneous rate of all deaths, F + M. Age is the first axis."""
 
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 from jaxtyping import Array
@@ -64,4 +64,4 @@ def with_plus_group(numbers: Table, oldest_z: Table) -> Table:
 def numbers_per_recruit(z: Table, plus_group: bool) -> Table:
     """The numbers at age at equilibrium, with one recruit a year."""
     numbers = library_of(z).exp(log_survivorship(z))
-    return with_plus_group(numbers, z[-1]) if plus_group else numbers
+    return cast(Table, with_plus_group(numbers, z[-1]) if plus_group else numbers)

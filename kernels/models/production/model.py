@@ -31,7 +31,7 @@ from ...model import AbstractModel, Observations, Series, States, Term, Values, 
 from .catches import CatchError, true_catch
 from .dynamics import BiomassDynamics
 from .growth import Growth, Yearly
-from .penalties import SoftBounds, StatusPriors
+from .penalties import BoundPenalties, StatusPriors
 from .walls import between, roots
 
 QUIET_SD = 0.01  # of the process, before its error starts
@@ -62,7 +62,7 @@ class Production(AbstractModel):
     catch_error: CatchError | None = None
     hockey_stick: Scalar | None = None
     quiet: Bool[Array, " year"] | None = None  # whether the step into the year has QUIET_SD
-    soft_bounds: SoftBounds | None = None
+    soft_bounds: BoundPenalties | None = None
     status_priors: StatusPriors | None = None
     first_year_error: bool = eqx.field(static=True, default=False)
     rounded: bool = eqx.field(static=True, default=False)  # see `corners.py`

@@ -16,7 +16,7 @@ STIFFNESS = 500.0
 _TINY = 1e-30  # stands in for zero under a logarithm
 
 
-class SoftBounds(eqx.Module):
+class BoundPenalties(eqx.Module):
     """The objective gains `STIFFNESS d^2`, where d is the log distance beyond a bound."""
 
     depletion: Float[Array, "2"]

@@ -11,7 +11,7 @@ from jaxtyping import Float
 from ....kernels.arrays import as_field
 from ....kernels.models.production import Production
 from ....kernels.models.production.catches import CatchError
-from ....kernels.models.production.penalties import STATUSES, SoftBounds, StatusPriors
+from ....kernels.models.production.penalties import STATUSES, BoundPenalties, StatusPriors
 from ....kernels.parameters import Entry, Free, Scaled
 from ...assessment import Convention
 from ...kit.biomass import BiomassInputs
@@ -58,7 +58,7 @@ def with_jabba_options(
     return replace(model, rounded=has_corners and not scenario.sampled)
 
 
-def _soft_bounds(scenario: ProductionScenario, index_sds: list[Entry]) -> SoftBounds:
+def _soft_bounds(scenario: ProductionScenario, index_sds: list[Entry]) -> BoundPenalties:
     """An estimated sd counts once, with the first index that has it as its own."""
     bounds = scenario.settings.production.soft_bounds
     assert bounds
@@ -71,7 +71,7 @@ def _soft_bounds(scenario: ProductionScenario, index_sds: list[Entry]) -> SoftBo
             counted.append(True)
         else:
             counted.append(False)
-    return SoftBounds(
+    return BoundPenalties(
         as_field(np.array(bounds.depletion, float)),
         None
         if bounds.carrying_capacity is None

@@ -142,8 +142,8 @@ class AbstractDynamics(eqx.Module):
     `stock_name` and `f_name`.
 
     The abstract methods give reference points, projections and catch advice. Those after `f_for`
-    are what a stock with ages can do besides. Nothing but these methods looks into the dynamics
-    or their state, so a model is free to name its fields.
+    serve Shoal's own stocks with ages, and are not public. Nothing but these methods looks into
+    the dynamics or their state, so a model is free to name its fields.
     """
 
     stock_name: ClassVar[str]
@@ -206,12 +206,12 @@ class AbstractDynamics(eqx.Module):
         """What a fish of each age adds to `catch`. None for a catch that is not counted by age."""
         return None
 
-    def weighing(self, weight: ByAge) -> Self:
+    def with_catch_weight(self, weight: ByAge) -> Self:
         """The same stock, where each fish that is caught adds this weight to `catch`.
 
         Needed with `weight_of_caught_fish`. It splits a catch into fleets, landings and discards.
         """
-        raise lacking(self, "weighing")
+        raise lacking(self, "with_catch_weight")
 
     def with_selectivity(self, selectivity: ByAge) -> Self:
         """The same stock with this F at age over Fbar. Needed if the model's F walks on."""

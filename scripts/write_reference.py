@@ -17,7 +17,7 @@ from shoal.ensemble.report.page.sections import SECTIONS
 from shoal.ensemble.report.tables.catalogue import TABLES
 from shoal.ensemble.results.catalogue import SUBJECTS
 from shoal.ensemble.results.catalogue.spec import COMMON, ColumnSpec, TableSpec
-from shoal.kernels import AbstractModel
+from shoal.kernels import AbstractDynamics, AbstractModel
 from shoal.scenarios.schema.fields import File, Range, Table
 from shoal.scenarios.schema.priors import PriorSetting
 from shoal.scenarios.schema.study import Outline, Settings
@@ -400,6 +400,8 @@ def members(cls: type, public: list[object]) -> Iterator[str]:
     if issubclass(cls, AbstractModel):  # its other methods serve the engine, and may change
         offered = words_of_the_kit()
         names = [name for name in names if name in offered]
+    if cls is AbstractDynamics:  # and so do those that follow this one
+        names = names[: names.index("f_for") + 1]
     if listed := [f"`{name}`" for name in names if name in attributes]:
         yield f"- Attributes: {', '.join(listed)}."
     for name in names:

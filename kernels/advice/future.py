@@ -113,7 +113,7 @@ def _with_known_catch_weight(
     later_weight = later.weight_of_caught_fish()
     if weight is None or later_weight is None:
         return assessed
-    return assessed.weighing(jnp.where(future.own_catch_weight, weight, later_weight))
+    return assessed.with_catch_weight(jnp.where(future.own_catch_weight, weight, later_weight))
 
 
 def _fleets(

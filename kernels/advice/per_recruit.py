@@ -52,7 +52,7 @@ class AbstractPerRecruit(AbstractDynamics):
     def weight_of_caught_fish(self) -> ByAge:
         return self.catch_weight
 
-    def weighing(self, weight: ByAge) -> Self:
+    def with_catch_weight(self, weight: ByAge) -> Self:
         return dataclasses.replace(self, catch_weight=weight)
 
     def reference_points(self, spr: Float[Array, " level"]) -> Points:

@@ -88,7 +88,7 @@ class FutureYear(NamedTuple):
     fleets: FleetMeans | None = None
 
     def fished_by(self, fleets: FleetMeans) -> "FutureYear":
-        return FutureYear(self.dynamics.weighing(fleets.reported_catch_weight), fleets)
+        return FutureYear(self.dynamics.with_catch_weight(fleets.reported_catch_weight), fleets)
 
     def drifted(self, drift: Float[Array, "fleet age"] | None) -> "FutureYear":
         """After these changes of log F."""
@@ -146,7 +146,7 @@ def harvest(year: FutureYear, state: State, order: Order) -> YearOutcome:
         return outcome
 
     def catch_weighing(weight: Float[Array, " age"]) -> Scalar:
-        return dynamics.weighing(weight).catch(state, f)
+        return dynamics.with_catch_weight(weight).catch(state, f)
 
     split = Split(jax.vmap(jax.vmap(catch_weighing))(fleets.reported), f * fleets.shares_of_f)
     return outcome._replace(split=split, removed=catch_weighing(fleets.catch_weight))
@@ -184,7 +184,7 @@ def _counting(year: FutureYear, order: Order) -> AbstractDynamics:
     if year.fleets is None or Rule.LANDINGS not in order.possible:
         return year.dynamics
     row = order.follows(Rule.LANDINGS).astype(int)
-    return year.dynamics.weighing(year.fleets.reported[row].sum(0))
+    return year.dynamics.with_catch_weight(year.fleets.reported[row].sum(0))
 
 
 def _wanted_f(dynamics: AbstractDynamics, state: State, order: Order) -> Scalar:

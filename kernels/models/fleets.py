@@ -112,7 +112,7 @@ class AbstractFleetModel(AbstractAgeStock):
     def dynamics(self, p: Values, states: States, window: Window) -> AgeDynamics:
         """The fleets keep their shares of F at each age."""
         fleets = FleetMeans.of(self.removals(p, states), window, None)
-        return super().dynamics(p, states, window).weighing(fleets.catch_weight)
+        return super().dynamics(p, states, window).with_catch_weight(fleets.catch_weight)
 
     def extend(self, extension: Extension) -> Self:
         model = super().extend(extension)

@@ -74,14 +74,14 @@ def split_points(
 
         def shares(f: Array) -> Array:
             def yield_weighing(weight: Array) -> Array:
-                return dynamics.weighing(weight).equilibrium_per_recruit(f).catch
+                return dynamics.with_catch_weight(weight).equilibrium_per_recruit(f).catch
 
             parts = jax.vmap(jax.vmap(yield_weighing))(weights)
             return parts / jnp.maximum(parts[0].sum(), 1e-300)  # F may be 0
 
         if landings is None:
             return jax.vmap(shares)(levels), {}
-        points = dynamics.weighing(weights[1].sum(0)).reference_points(jnp.ones(1))
+        points = dynamics.with_catch_weight(weights[1].sum(0)).reference_points(jnp.ones(1))
         return jax.vmap(shares)(levels), {name: points[name] for name in _OF_LANDINGS}
 
     return jax.vmap(of_draw)(*drawn)

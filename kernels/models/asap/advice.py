@@ -41,7 +41,9 @@ class LandedYield(AgeDynamics):
         assert curve is not None
         with_bycatch = self.equilibrium_per_recruit(jnp.zeros(())).spawners
         ratio = self.unfished_spawners / with_bycatch
-        points = AgeDynamics.reference_points(self.weighing(self.landed_weight), spr * ratio)
+        points = AgeDynamics.reference_points(
+            self.with_catch_weight(self.landed_weight), spr * ratio
+        )
         r0 = curve.equilibrium(with_bycatch * ratio)
         b0 = r0 * with_bycatch * ratio
         at_msy = self.equilibrium_per_recruit(points["f_msy"])

@@ -134,7 +134,9 @@ class SAM(AbstractStructure):
         )
         if not self.fleet_groups:
             return dynamics
-        return dynamics.weighing(FleetMeans.of(self._removals(stock), window, None).catch_weight)
+        return dynamics.with_catch_weight(
+            FleetMeans.of(self._removals(stock), window, None).catch_weight
+        )
 
     def removals(self, p: Values, states: States) -> Removals:
         return self._removals(read(self, p, states))

@@ -201,5 +201,5 @@ def test_dynamics_with_only_the_abstract_methods_are_stepped_whatever_their_fiel
     result = quick(stepped)(*programs.stack([(rule, ramp, process_error, (drawn,))], 1))
     assert_allclose(result.stock, 98)
     assert result.recruits is None and stock.age_schedule() is None
-    with pytest.raises(NotImplementedError, match=r"needs `Plain\.weighing`"):
-        stock.weighing(np.ones(1))
+    with pytest.raises(NotImplementedError, match=r"needs `Plain\.with_catch_weight`"):
+        stock.with_catch_weight(np.ones(1))

@@ -16,6 +16,7 @@ from ....kernels.parameters import Entry, Free, Scaled
 from ...assessment import Convention
 from ...kit.biomass import BiomassInputs
 from ...library import Library, path_of
+from ...schema.fields import suggestion
 from ...schema.production import MOST_CATCH_SD, ProductionSettings
 from ...study.scenario import Scenario
 from ...years import on_years, span
@@ -110,8 +111,9 @@ def _catch_sd(
     path = path_of(origin, location)
     key = "production.catch_sd"
     if name not in found:
-        remedy = "Add the sds to that file as a column and name it here, or give a number."
-        raise origin.error(key, f"{path} has no series `{name}`. {remedy}")
+        remedy = "The sds must be a column of that file, or else give one number."
+        problem = f"{path} has no series `{name}`. {suggestion(name, found)}"
+        raise origin.error(key, f"{problem} {remedy}")
     series = found[name]
     if series.ages or name in (index.series or own for own, index in settings.indices.items()):
         raise origin.error(key, f"in {path}, `{name}` is an index. Name the series of the sds.")

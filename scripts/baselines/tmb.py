@@ -5,7 +5,7 @@ import os
 import shutil
 import subprocess
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,9 +37,16 @@ def compile_template(folder: Path, name: str = "sam") -> None:
         raise SystemExit(f"TMB could not compile the template:\n{done.stderr}")
 
 
-def fit_all(members: Sequence[Member], folder: Path, cores: int) -> list[dict]:
-    """Fit each member from its parent's estimates."""
-    return run_jobs([_job(one, one.start) for one in members], folder, cores, "sam")
+def fit_all(
+    members: Sequence[Member], bases: Mapping[str, Member], folder: Path, cores: int
+) -> list[dict]:
+    """Fit each member from its base's estimates: plainly, and with the base's curvature too."""
+    jobs = []
+    for member in members:
+        job = _job(member, member.start)
+        job["base"] = _job(bases[member.name], member.start) | {"map": job["map"]}
+        jobs.append(job)
+    return run_jobs(jobs, folder, cores, "sam")
 
 
 def run_jobs(fits: Sequence[dict], folder: Path, cores: int, name: str) -> list[dict]:

@@ -62,6 +62,7 @@ def _refits(study: Study, sample: int) -> dict:
     # The two sides take turns, so that a machine whose speed drifts favours neither.
     rows, times, peer = np.random.default_rng(0).permutation(len(members))[:sample], [], []
     plain_times = []
+    bases = {scenario.name: scenario.base.member for scenario in scenarios}
     for turn in np.array_split(rows, min(_TURNS, len(rows))):
         began = time.perf_counter()
         fits = engine.local.optimise(members)
@@ -69,7 +70,7 @@ def _refits(study: Study, sample: int) -> dict:
         began = time.perf_counter()
         plain_fits = plain.local.optimise(unprobed)
         plain_times.append(time.perf_counter() - began)
-        peer += tmb.fit_all([members[i] for i in turn], _BUILD, cores)
+        peer += tmb.fit_all([members[i] for i in turn], bases, _BUILD, cores)
     seconds, chosen = statistics.mean(times), [own[i] for own in (fits, plain_fits) for i in rows]
     plain_rate = sum(fit.converged for fit in plain_fits) / statistics.mean(plain_times)
     converged, evaluations = sum(f.converged for f in fits), sum(f.evaluations for f in fits)
@@ -78,7 +79,10 @@ def _refits(study: Study, sample: int) -> dict:
         for f, other in zip(chosen, 2 * peer, strict=True)
         if f.converged
     ]
-    if not gaps or not np.max(gaps) < SAME_OBJECTIVE:
+    with_curvature = [other["from_base_curvature"] for other in peer]
+    for plainly, rescaled in zip(peer, with_curvature, strict=True):
+        gaps.append(abs(plainly["objective"] - rescaled["objective"]))
+    if not converged or not np.max(gaps) < SAME_OBJECTIVE:
         raise SystemExit(f"Shoal and TMB reach different objectives: gaps of {sorted(gaps)[-3:]}")
 
     def total(*parts: str) -> float:
@@ -87,9 +91,11 @@ def _refits(study: Study, sample: int) -> dict:
     # TMB's wall time is taken as if its processes shared the work perfectly.
     rate, peer_rate = converged / seconds, total("converged") * cores / total("fitting")
     whole = total("taping", "fitting", "curvature", "errors") / cores / len(peer) * study.n_fits
+    like_for_like = sum(other["fitting"] for other in with_curvature) + total("curvature")
     return {
         "study": study.name,
         "device": engine.local.hardware.description,
+        "ratio_like_for_like": rate / peer_rate * like_for_like / total("fitting"),
         "ratio": rate / peer_rate,
         "ratio_with_hessian": rate / peer_rate * total("fitting", "curvature") / total("fitting"),
         "ratio_estimates_only": plain_rate / peer_rate,

@@ -1,13 +1,15 @@
 """Where a study's results go when no folder is named: never over those of another study.
 
 A folder's owner is the study file that last ran there. It is recorded as a path from the folder, so
-that a project can be moved whole, or as `example:NAME`.
+that a project can be moved whole, or as `example:NAME`. A second line has the folder's own name,
+which shows whether it has since been renamed or copied, to be kept.
 """
 
 import contextlib
 import hashlib
 import itertools
 import os
+import re
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -25,15 +27,29 @@ _PYTHON = "python:"  # the owner of results whose study is no file
 
 def owner_name(study_file: Path | None, folder: Path) -> str:
     """How this folder knows this study."""
+    return f"{_study_name(study_file, folder)}\n{folder.resolve().name}"
+
+
+def _recorded_study(folder: Path) -> str:
+    """Blank if there is none."""
+    return owner_of(folder).rpartition("\n")[0]
+
+
+def _place_of(study_file: Path) -> Path:
+    """A link is a study of its own, since tables are read beside it and not beside its target."""
+    return study_file.parent.resolve() / study_file.name
+
+
+def _study_name(study_file: Path | None, folder: Path) -> str:
     if study_file is None:
         return _PYTHON
     example = _example_of(study_file)
     if example:
         return _EXAMPLE + example
     try:
-        return Path(os.path.relpath(study_file.resolve(), folder.resolve())).as_posix()
+        return Path(os.path.relpath(_place_of(study_file), folder.resolve())).as_posix()
     except ValueError:  # on another of Windows' drives
-        return study_file.resolve().as_posix()
+        return _place_of(study_file).as_posix()
 
 
 @dataclass
@@ -56,17 +72,27 @@ class DefaultFolder:
         return self.path
 
     def _owned_folder(self, usual: Path) -> Path | None:
-        other = self._other_name(usual)
+        if self._owns(usual):
+            return usual
         others = []
         with contextlib.suppress(OSError):
-            others = sorted(path for path in self.parent.iterdir() if path.name.startswith(other))
-        return next(filter(self._owns, [usual, *others]), None)
+            others = sorted(self.parent.iterdir())
+        numbered = re.escape(self._other_name(usual)) + r"(-\d+)?"
+        for folder in others:
+            if re.fullmatch(numbered, folder.name) and self._owns(folder):
+                is_renamed = not owner_of(folder).endswith(f"\n{folder.resolve().name}")
+                if not is_renamed:
+                    return folder
+        return None
 
     def _owns(self, folder: Path) -> bool:
-        owner = owner_of(folder)
-        if owner == owner_name(self.study_file, folder):
-            return True
-        return bool(owner) and _is_same_file(folder.resolve() / owner, self.study_file)
+        owner = _recorded_study(folder)
+        if not owner:
+            return False
+        recorded = folder.resolve() / owner
+        is_beside = _is_same_file(recorded.parent, self.study_file.parent)
+        is_same = is_beside and _is_same_file(recorded, self.study_file)
+        return is_same or owner == _study_name(self.study_file, folder)
 
     def _free_folder(self, usual: Path) -> Path:
         if not is_result_folder(usual) or self._adopts(usual):
@@ -77,7 +103,7 @@ class DefaultFolder:
         """Such as `herring-study`, for `herring/study.toml`."""
         if _example_of(self.study_file):
             return f"example-{usual.name}"
-        return f"{self.study_file.resolve().parent.name}-{usual.name}"
+        return f"{_place_of(self.study_file).parent.name}-{usual.name}"
 
     def _adopts(self, folder: Path) -> bool:
         """Whether the study takes a result folder that does not name it as its owner.
@@ -85,7 +111,7 @@ class DefaultFolder:
         Earlier releases recorded no owner, so the manifest must tell. It cannot tell an edited
         study from a like one, and in that doubt the earlier results are copied first.
         """
-        owner = owner_of(folder)
+        owner = _recorded_study(folder)
         manifest = check_version(folder)
         if manifest is None:  # a run was stopped here, and no run removes its fits
             return not owner
@@ -105,7 +131,7 @@ class DefaultFolder:
         """The studies nearby that have this default folder."""
         if folder.name in example_names():
             yield example_path(folder.name)
-        for place in (Path.cwd(), self.study_file.resolve().parent.parent):
+        for place in (Path.cwd(), _place_of(self.study_file).parent.parent):
             yield place / self.study_file.name
             with contextlib.suppress(OSError):
                 yield from (inner / self.study_file.name for inner in place.iterdir())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ..schema.evaluation import LONGEST_INTERVAL
 
-_LONGEST_CYCLE = 3  # gaps, as the 1, 1, 2 of a survey that is run three years in four
+_LONGEST_CYCLE = 5  # gaps, as the 1, 1, 1, 1, 2 of a survey that is run five years in six
 _REPEATS = 3  # of a cycle, for it to be taken as the schedule
 _USUAL_GAPS = 5
 
@@ -27,8 +27,11 @@ class Schedule:
         gaps = [later - earlier for earlier, later in itertools.pairwise(places)]
         if not gaps:
             return cls(last, (1,), is_regular=False)
-        for length in range(1, _LONGEST_CYCLE + 1):
+        # A survey that skips one year in five ends with several like gaps, so cycles come first.
+        for length in (*range(2, _LONGEST_CYCLE + 1), 1):
             cycle = gaps[-length:]
+            if length > 1 and len(set(cycle)) == 1:
+                continue
             repeats = min(_REPEATS, len(gaps)) if length == 1 else _REPEATS
             if gaps[-length * repeats :] == cycle * repeats and max(cycle) <= LONGEST_INTERVAL:
                 return cls(last, tuple(cycle), is_regular=True)

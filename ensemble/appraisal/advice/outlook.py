@@ -203,7 +203,7 @@ class MixedOutlook:
         f = self.solved(lambda _, outcome: left(outcome))
         outcome, after = self._step(Rule.F, f * self._level)
         shortfall = left(outcome) if f == _HIGHEST_F else 0.0
-        return outcome | {"shortfall": np.full(len(self._level), shortfall)}, after
+        return outcome | {"shortfall": np.maximum(outcome["shortfall"], shortfall)}, after
 
     def solved(self, surplus: Callable[[float, Outcome], float]) -> float:
         """The F at which `surplus` falls through zero, or else the nearer end."""

@@ -182,6 +182,12 @@ def _advice_notices(scenario: AsapScenario, inputs: FleetInputs) -> list[str]:
             has_common = scenario.settings.data.catch_weight_at_age is not None
             if has_common and not np.array_equal(weight, inputs.stock.catch_weight):
                 notices.append(_weight_notice(scenario, name))
+            if not all(inputs.catches.landings[i].covered):
+                notices.append(
+                    f"{name}: its reported catch counts only its `ages`, but MSY and a projected "
+                    "catch or TAC count all that it kills. So the recent catch, if projected, "
+                    "takes less than the recent F. To keep that F, project it with `projection.f`."
+                )
             continue
         notice = (
             f"{name}: as a bycatch it keeps its F. Its catch is in the series, but not in MSY, "
@@ -201,7 +207,9 @@ def _weight_notice(scenario: AsapScenario, fleet: str) -> str:
         return (
             f"{fleet}: in reference points and projections its landings have the weights of "
             "`data.catch_weight_at_age`, as in ASAP 3, and not those with which its catch is "
-            "fitted. To use its own, remove `asap.yield_weights`."
+            "fitted. So the recent catch, or a TAC, kills another number of fish than the same "
+            "catch did in the past, and a closed loop's refits do not see the TAC as the catch. To "
+            "use its own, remove `asap.yield_weights`."
         )
     return (
         f"{fleet}: in reference points and projections its landings have its own weights. To "

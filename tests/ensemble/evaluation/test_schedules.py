@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from closed_loops import asap, fitted, inputs, looped, paths, pool_study
 from helpers import blank, changed, copied, sam, vpa
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from shoal.ensemble import InputError
@@ -45,8 +45,9 @@ def new_years(reader, row):
 
 @settings(derandomize=True, deadline=None)
 @given(
-    st.lists(st.integers(1, 10), min_size=1, max_size=3), st.lists(st.integers(1, 9), max_size=5)
+    st.lists(st.integers(1, 10), min_size=1, max_size=5), st.lists(st.integers(1, 9), max_size=5)
 )
+@example([2, 1, 1, 1], [])
 def test_a_cycle_goes_on_whatever_came_before_it(cycle, before):
     places = np.cumsum([0, *before, *cycle * 6]).tolist()
     n_new = 3 * len(cycle)

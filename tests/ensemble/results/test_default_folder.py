@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import sys
 import tomllib
 from pathlib import Path
 
@@ -59,6 +60,23 @@ def test_each_study_keeps_its_folder_even_if_stopped_or_edited(capsys):
     assert [start(file.absolute()) for file in files[::-1]] == expected[::-1]
     shutil.rmtree(USUAL)
     assert start(files[1]) == expected[1]
+
+
+@pytest.mark.parametrize("archive", ["herring-study-2024", "herring-study-2", "herring-study-old"])
+def test_a_folder_that_was_renamed_to_be_kept_is_left_alone(archive):
+    start(study("cod"))
+    folder = start(herring := study("herring"))
+    folder.rename(folder.with_name(archive))
+    assert start(herring) == folder
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege")
+def test_links_to_one_file_beside_different_tables_are_two_studies():
+    template, files = study("template").resolve(), [study("cod"), study("herring")]
+    for file in files:
+        file.unlink()
+        file.symlink_to(template)
+    assert [start(file).name for file in files * 2] == ["study", "herring-study"] * 2
 
 
 def test_a_project_can_be_moved_whole(tmp_path, monkeypatch):

@@ -203,3 +203,12 @@ def test_dynamics_with_only_the_abstract_methods_are_stepped_whatever_their_fiel
     assert result.recruits is None and stock.age_schedule() is None
     with pytest.raises(NotImplementedError, match=r"needs `Plain\.with_catch_weight`"):
         stock.with_catch_weight(np.ones(1))
+
+
+@pytest.mark.parametrize(("f", "target", "short"), [(1.2, 0.5, 30), (1.2, 2, 0), (0.8, 0.5, 0)])
+def test_an_f_over_the_target_that_the_stock_cuts_has_a_shortfall(f, target, short):
+    stock = Plain(np.float64(4), np.float64(2), Pool(np.float64(100)), np.float64(0))
+    points = TargetPoints(*np.array([target, 50.0, 10.0]))
+    order = Order(jnp.int32(Rule.F), np.float64(f), (Rule.F,), points)
+    outcome, _ = step(FutureYear(stock), stock.state, order, np.zeros(1), 0.0)
+    assert outcome.f == min(f, 0.9) and outcome.shortfall == pytest.approx(short)

@@ -242,6 +242,15 @@ def test_each_departure_from_asap_has_a_notice_and_a_key(tmp_path):
         prepare(Study(keys, tmp_path))
 
 
+def test_a_catch_that_the_future_counts_in_another_way_has_a_notice(tmp_path):
+    study = changed(generated(tmp_path, 0), asap={"yield_weights": "data"})
+    first = prepare(study).assessments[0].state_labels[0].age
+    study = changed(study, fleets={"trawl": {"ages": [first + 1, first + 3]}})
+    said = " ".join(prepare(study).notices)
+    assert "trawl: its reported catch counts only its `ages`" in said
+    assert "kills another number of fish" in said
+
+
 def test_a_catch_that_cannot_be_taken_is_overfishing():
     draws = {
         "b_over_bmsy": [0.01, 0.01, 1.2, 1.2],

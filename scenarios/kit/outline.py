@@ -29,8 +29,9 @@ def outline(
     p = {name: np.zeros(np.array(entry, object).shape) for name, entry in entries.items()}
 
     def parts(model: AbstractModel, p: Values, x: States) -> tuple[object, ...]:
+        _require_every_channel(model, model.expected(p, x)[0].shape)
         rows = [term.density(p, x.ravel()[term.touches]) for term in model.terms()]
-        others = rows, model.expected(p, x), model.simulate(p, x, x)
+        others = rows, model.simulate(p, x, x)
         objective = model.parts(p) if isinstance(model, AbstractFixedEffects) else None
         return model.series(p, x), model.innovations(p, x), objective, others
 
@@ -61,6 +62,16 @@ def outline(
         if values.shape != (model.n_years,):
             raise ValueError(f"the series `{name}` has shape {values.shape}, not one value a year")
     return list(series), innovations is not None, bool(objective and objective.penalties)
+
+
+def _require_every_channel(model: AbstractModel, shape: tuple[int, ...]) -> None:
+    """One row would be broadcast, and an index's mean be taken for that of an observed catch."""
+    n_channels = len(model.observations.seen)
+    if n_channels > 1 and (len(shape) != 2 or shape[0] != n_channels):
+        raise ValueError(
+            f"`expected` gives a mean of shape {shape}, and there are {n_channels} channels: give "
+            "a row for each, with an observed catch first"
+        )
 
 
 def _reworded(error: Exception, remedy: str) -> Exception:

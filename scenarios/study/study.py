@@ -241,7 +241,10 @@ def _check_grid(outline: Outline, origin: Origin) -> None:
         for level, patch in levels.items():
             reserved = level == "ensemble" and len(outline.grid) == 1
             if "/" in level or not level.strip() or not level.isprintable() or reserved:
-                message = "a level's name cannot be blank, be `ensemble` or hold a /. Rename it."
+                message = (
+                    "a level's name cannot be blank, be `ensemble`, or hold a / or a character "
+                    "that cannot be printed. Rename it."
+                )
                 raise origin.error(["grid", axis, level], message)
             study_keys = patch.keys() & Outline.model_fields.keys()
             if study_keys:

@@ -100,7 +100,8 @@ def read_levels(
         spellings.setdefault(level_key(cell.text), {})[cell.text] = None
     mixed = [" and ".join(map(quote, texts)) for texts in spellings.values() if len(texts) > 1]
     if mixed:
-        table.grid.notify(None, f"in `{name}`, these were read as one level: {listing(mixed)}.")
+        message = f"in `{name}`, these were read as one level: {listing(mixed)}."
+        table.grid.notify(None, f"{message} If they are not, rename one in the file.")
     keys = {key: i for i, key in enumerate(sorted(spellings, key=_order))}
     twins = [
         " and ".join(map(quote, alike)) for alike in _by_value(list(keys)).values() if alike[1:]

@@ -54,6 +54,7 @@ def test_a_member_depends_on_the_seed_and_itself_alone(linear):
     assert objectives(linear(runs=RUNS, seed=2), "base")[0] != expected[3, 0]
 
 
+@pytest.mark.slow
 def test_wide_batches_on_several_devices_give_the_narrow_results(linear):
     engine, members = refits(linear, bootstrap=600)
     devices = tuple(jax.local_devices(backend="cpu"))

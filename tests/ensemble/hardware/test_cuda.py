@@ -77,7 +77,11 @@ def each_program(model, visit):
 
 
 @pytest.mark.parametrize(
-    "model", [pytest.param(name, marks=[pytest.mark.slow] * (name == "asap")) for name in MODELS]
+    "model",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in ("asap", "two_age")))
+        for name in MODELS
+    ],
 )
 def test_fit_sampler_and_projection_lower_without_a_host_callback(float64, model):
     with tracing_for("shallow"):

@@ -67,7 +67,7 @@ def test_a_peel_is_the_fit_to_tables_cut_by_year(stock, model):
     assert np.isfinite(results.hindcast["mase"]).all() and len(results.hindcast) == 7
 
 
-@pytest.mark.parametrize("model", [sam, vpa])
+@pytest.mark.parametrize("model", [sam, pytest.param(vpa, marks=pytest.mark.slow)])
 def test_each_peel_repeats_a_last_year_without_catch(stock, model):
     without_last_catch(stock)
     results = run_study(model(stock, runs=PEELS, indices={"recruit_survey": {"use": False}}))

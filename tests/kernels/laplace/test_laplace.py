@@ -35,7 +35,9 @@ def evaluate(problem, theta, states):
     return found.objective[0], found.gradient[0]
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(name, marks=[pytest.mark.slow] * (name == "two_age")) for name in CASES]
+)
 def test_objective_and_gradient_against_dense_algebra(float64, case):
     problem, theta, states = starting_point(CASES[case]())
 

@@ -320,6 +320,11 @@ def test_a_row_of_catch_that_is_not_declared_is_named(plugins):
         prepare(edited(plugins, OBSERVED_CATCH[1], ("inputs.observations", more)))
 
 
+def test_an_observed_catch_needs_its_row_of_expected(plugins):
+    with pytest.raises(InputError, match="give a row for each, with an observed catch first"):
+        prepare(edited(plugins, OBSERVED_CATCH[0]))
+
+
 def test_an_observed_catch_needs_observe_year_in_a_loop(plugins):
     rule = {"kind": "ices", "f": 0.3, "trigger": 100}
     loop = {

@@ -130,12 +130,13 @@ def test_a_hindcast_takes_the_blanks_of_its_catch_from_its_forecast(fault):
     engine = engine_for(changed(fault("recent-catch-blanks"), runs={"hindcast": 3}))
     (one,) = fit_bases(engine)
     fit_refits(engine, [one])
-    logs, _ = _forecast_of_peel(one.base, one.of("hindcast")[-1], jax.devices("cpu")[0])
+    # The last two years have the blanks. A peel of three has too few fish for their catch.
+    logs, _ = _forecast_of_peel(one.base, one.of("hindcast")[1], jax.devices("cpu")[0])
     assessment = one.assessment
     weights = np.exp(logs[0, assessment.is_catch]) * assessment.catch_weight
     of_reported = np.where(assessment.blank_catch, 0, weights).sum(0)
-    assert assessment.blank_catch[:, -3:].any()
-    assert of_reported[-3:] == pytest.approx(assessment.catch[-3:], rel=1e-3)
+    assert assessment.blank_catch[:, -2:].any(0).all()
+    assert of_reported[-2:] == pytest.approx(assessment.catch[-2:], rel=1e-3)
 
 
 @pytest.mark.slow

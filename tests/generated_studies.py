@@ -97,6 +97,8 @@ class Stock:
         keys["ensemble"] = {"draws": N_DRAWS, "weights": {"usual": 1, "other": 0}}
         keys["advice"] = {"f_msy": ADVICE_F}
         keys["projection"] = {"process_error": False, "f_msy_fractions": [1.0]}
+        if self.options.get("basis") == "proxy":  # which has the mean recruits, and no curve
+            keys["projection"]["recruitment_years"] = keys["reference_points"]["recruitment_years"]
         if f is None:
             catch = writing.biomass * self.interim_catch
             rule = {"kind": "ices", "f": ADVICE_F}

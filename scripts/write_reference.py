@@ -59,7 +59,8 @@ makes those that apply to its study and models. [Results](results.md#figures) sa
 
 PYTHON_INTRODUCTION = """# The Python interface
 
-These are all of Shoal's public names. They keep working in later releases, as do the command's
+These are Shoal's public names, beside the few submodules that [the kit](model-kit.md) lists.
+They keep working in later releases, as do the command's
 options, the study keys and result folders. Import each from its package, as in
 `from shoal.ensemble import run`. [Results](results.md#from-python) has an example.
 `scripts/write_reference.py` writes this page from the signatures and docstrings.
